@@ -31,19 +31,36 @@
 //!
 //! The default features add `io` (files), `report` (figures and HTML) and `cli` (the command).
 
-mod error;
-mod names;
-mod parallel;
+// In order: each of these uses only those before it.
+mod system;
 
-pub mod certificate;
-pub mod linalg;
-pub mod problem;
+mod exact;
+
 pub mod real;
-pub mod solver;
+
+mod bound;
+
+pub mod linalg;
+
+mod cost;
+
+mod gibbs;
+
+mod run;
+
+mod accelerated;
+
+mod transport;
+
+mod elp;
+
+mod regression;
+
 pub mod traffic;
 
 #[cfg(feature = "io")]
 pub mod io;
+
 pub mod study;
 
 #[cfg(feature = "report")]
@@ -53,8 +70,41 @@ pub mod report;
 #[doc(hidden)]
 pub mod cli;
 
-pub use error::{Error, ErrorKind, Result};
-pub use problem::{Cost, Method, Solution, Status, Transport};
-pub use real::{Exact, Precision, Real};
+/// What is to be solved, and the type of its result.
+pub mod problem {
+    pub use crate::accelerated::{Cone, ElasticNet, Objective, Program, RelativeEntropy, cone};
+    pub use crate::bound::Interval;
+    pub use crate::cost::{Cost, CostScale, Metric};
+    pub use crate::elp::Elp;
+    pub use crate::exact::weights;
+    pub use crate::regression::Regression;
+    pub use crate::run::{Cause, Estimate, Method, Proof, Status};
+    pub use crate::transport::{Certificate, Plan, Potentials, Solution, Transport, Working};
+}
+
+/// The methods, and the one driver that runs them.
+pub mod solver {
+    pub use crate::accelerated::{
+        Astm, Euclidean, Pdastm, Prox, Simplex, Smooth, StepSize, Stop, Tolerances,
+    };
+    pub use crate::elp::{solve_elp, solve_elp_observed};
+    pub use crate::regression::{solve_regression, solve_regression_observed};
+    pub use crate::run::{Driver, Iterative, Limits, Observer, Options, Progress, Step};
+    pub use crate::system::Interrupt;
+    #[doc(hidden)]
+    pub use crate::system::parallel::pool;
+    pub use crate::transport::{solve, solve_in, solve_observed};
+}
+
+/// Proofs of a result.
+pub mod certificate {
+    pub use crate::transport::certify;
+}
+
+pub use cost::Cost;
+pub use exact::Exact;
+pub use real::{Precision, Real};
 pub use rug;
-pub use solver::{Options, solve};
+pub use run::{Method, Options, Status};
+pub use system::{Caller, Error, ErrorKind, Result};
+pub use transport::{Solution, Transport, solve};

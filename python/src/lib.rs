@@ -8,10 +8,11 @@ mod workers;
 
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
+use unsink::Caller;
 
 /// Bad input is a `ValueError` with the library's message.
 fn refused(error: unsink::Error) -> PyErr {
-    PyValueError::new_err(error.to_string())
+    PyValueError::new_err(Caller::Python.reword(&error.to_string()))
 }
 
 /// Parses an argument, and names it if that fails.

@@ -8,7 +8,7 @@ use unsink::real::decimal;
 use unsink::rug::Float;
 use unsink::rug::float::Round;
 use unsink::solver::{Progress, solve_elp_observed, solve_observed};
-use unsink::{Options, Status};
+use unsink::{Caller, Options, Status};
 
 use crate::arrays::{Floats, Table};
 use crate::problem::Transport;
@@ -78,7 +78,7 @@ macro_rules! account_of {
         Account {
             status: Status::name($result.status),
             cause: $result.status.cause().map(Cause::name),
-            message: $result.message,
+            message: $result.message.map(|message| Caller::Python.reword(&message)),
             method: $result.method.to_string(),
             precision: $result.precision,
             iterations: $result.iterations,

@@ -145,7 +145,8 @@ class _Call:
                 print(f"{min(10 * k, solution.iterations):5d}|{error:8e}|")
         was_asked_for = self.is_hurried and solution.status == "iteration_limit"
         if solution.status != "converged" and (warn or not was_asked_for):
-            warnings.warn(f"Sinkhorn did not converge: {solution.message}", stacklevel=4)
+            message = str(solution.message).replace("max_iter", "numItermax")
+            warnings.warn(f"Sinkhorn did not converge: {message}", stacklevel=4)
 
     def _reg(self) -> float:
         return float(_exact.number(_exact.text(self.reg, "reg")))

@@ -8,9 +8,9 @@ use super::flags::{ReadingFlags, SolverFlags};
 use super::output;
 use super::progress::Watch;
 use super::traffic::{self, TotalsFlags};
-use crate::Result;
 use crate::io::{BalanceFiles, Source};
-use crate::solver::solve_observed;
+use crate::system::Result;
+use crate::transport::solve_observed;
 
 const MEANING: &str = "The objective is the relative entropy to the seed, sum x ln(x / seed).";
 

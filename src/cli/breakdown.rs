@@ -5,9 +5,10 @@ use serde_json::{Value, json};
 use super::flags::{LimitFlags, ProblemFlags};
 use super::output;
 use super::progress::{Watch, interrupted};
-use crate::problem::Cause;
+use crate::exact::Exact;
+use crate::run::Cause;
 use crate::study::{Breakdown, Threshold, short};
-use crate::{Exact, Result};
+use crate::system::Result;
 
 /// Where to look for a safe format when none of the user's is.
 const FALLBACKS: &str = "f32,f64,f80,log-f32,log-f64,log-f128";

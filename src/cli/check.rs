@@ -6,9 +6,10 @@ use serde_json::{Value, json};
 
 use super::flags::ProblemFlags;
 use super::output;
+use crate::exact::Exact;
 use crate::io::{Source, read_table};
 use crate::study::{Misplaced, check};
-use crate::{Exact, Result};
+use crate::system::Result;
 
 #[derive(clap::Args)]
 #[command(after_help = "Example:

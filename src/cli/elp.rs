@@ -11,10 +11,11 @@ use super::estimate::{self, MethodFlags, Shown};
 use super::flags::ReadingFlags;
 use super::output;
 use super::progress::Watch;
+use crate::elp::solve_elp_observed;
+use crate::exact::Exact;
 use crate::io::{ElpFiles, Labels, Source, write_table};
-use crate::linalg::Matrix;
-use crate::solver::solve_elp_observed;
-use crate::{Error, Exact, Options, Result};
+use crate::run::Options;
+use crate::system::{Error, Matrix, Result};
 
 #[derive(clap::Args)]
 #[command(

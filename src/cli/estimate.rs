@@ -6,9 +6,9 @@ use serde_json::{Value, json};
 
 use super::flags::SolverFlags;
 use super::output;
-use crate::problem::{Cause, Estimate};
-use crate::real::{brief, decimal, decimal_rounded};
-use crate::{Exact, Options, Result};
+use crate::exact::{Exact, brief, decimal, decimal_rounded};
+use crate::run::{Cause, Estimate, Options};
+use crate::system::Result;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "The solver")]
@@ -70,7 +70,7 @@ fn to_json(estimate: &Estimate, shown: Shown) -> Value {
     let mut all = json!({
         "status": estimate.status.name(),
         "cause": estimate.status.cause().map(Cause::name),
-        "message": estimate.message,
+        "message": output::worded(&estimate.message),
         "method": estimate.method.to_string(),
         "precision": estimate.precision,
         "iterations": estimate.iterations,
@@ -110,7 +110,7 @@ fn summary(estimate: &Estimate, shown: Shown) -> String {
         lines.iter().map(|(name, value)| format!("{name:<width$}{value}\n")).collect()
     };
     let mut parts = vec![aligned(facts.collect()), aligned(values.collect())];
-    parts.extend(estimate.message.clone());
+    parts.extend(output::worded(&estimate.message));
     parts.retain(|part| !part.is_empty());
     parts.join("\n")
 }

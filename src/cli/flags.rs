@@ -6,10 +6,12 @@ use clap::ValueHint::FilePath;
 
 use super::output;
 pub(super) use super::reading::ReadingFlags;
+use crate::cost::{CostScale, Metric};
+use crate::exact::Exact;
 use crate::io::{Margin, Source, TransportFiles, TransportInput};
-use crate::problem::{CostScale, Metric};
-use crate::solver::Limits;
-use crate::{Error, Exact, Method, Options, Precision, Result};
+use crate::real::Precision;
+use crate::run::{Limits, Method, Options};
+use crate::system::{Error, Result};
 
 const MAX_THREADS: i64 = 1024;
 

@@ -11,11 +11,12 @@ use super::flags::{ReadingFlags, SolverFlags};
 use super::output;
 use super::progress::Watch;
 use super::traffic::{self, TotalsFlags};
+use crate::exact::weights::amount;
+use crate::exact::{Exact, decimal};
 use crate::io::{CostFiles, GravityFiles, GravityInput, Source, TripFiles, write_file};
-use crate::problem::weights::amount;
-use crate::real::decimal;
+use crate::run::Status;
+use crate::system::{Error, Result};
 use crate::traffic::{Deterrence, Distribution, Fit, Gravity, Intrazonal};
-use crate::{Error, Exact, Result, Status};
 
 #[derive(clap::Args)]
 #[command(

@@ -21,7 +21,7 @@ use std::ffi::OsString;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::Result;
+use crate::system::Result;
 
 /// The exit code when there is no result.
 const REFUSED: u8 = 2;

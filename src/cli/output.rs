@@ -8,10 +8,12 @@ use std::sync::Mutex;
 use rug::Float;
 use serde_json::{Value, json};
 
+use crate::bound::Interval;
+use crate::exact::{brief, decimal};
 use crate::io::{Source, TableFormat, check_writable, resolved};
-use crate::problem::{Cause, Certificate, Interval};
-use crate::real::{brief, decimal};
-use crate::{Error, ErrorKind, Result, Solution, Status};
+use crate::run::{Cause, Status};
+use crate::system::{Caller, Error, ErrorKind, Result};
+use crate::transport::{Certificate, Solution};
 
 /// Why standard output lost something, if it did.
 static FAILURE: Mutex<Option<io::Error>> = Mutex::new(None);
@@ -39,10 +41,15 @@ pub(super) fn finish() -> Result<()> {
     }
 }
 
-/// Prints a line on standard error.
+/// A message of the library's, with flags for its options.
+pub(super) fn worded(message: &Option<String>) -> Option<String> {
+    message.as_deref().map(|message| Caller::Command.reword(message))
+}
+
+/// Prints a message on standard error.
 pub(super) fn report(text: impl Display) {
     // There is nowhere left to report a failure to print.
-    let _ = writeln!(io::stderr(), "{text}");
+    let _ = writeln!(io::stderr(), "{}", Caller::Command.reword(&text.to_string()));
 }
 
 pub(super) fn warn(warnings: &[String]) {
@@ -62,7 +69,7 @@ pub(super) fn solution_json(solution: &Solution) -> Value {
     json!({
         "status": solution.status.name(),
         "cause": solution.status.cause().map(Cause::name),
-        "message": solution.message,
+        "message": worded(&solution.message),
         "method": solution.method.to_string(),
         "precision": solution.precision,
         "iterations": solution.iterations,
@@ -108,7 +115,7 @@ pub(super) fn summary(solution: &Solution) -> String {
     lines.extend(solution.marginal_error.as_ref().map(|error| ("marginal error", brief(error))));
     lines.extend(proof.map(|proof| ("plan error <=", proof.plan_error_decimal())));
     let table: String = lines.iter().map(|(name, value)| format!("{name:<16}{value}\n")).collect();
-    solution.message.iter().fold(table, |text, message| format!("{text}\n{message}\n"))
+    worded(&solution.message).iter().fold(table, |text, message| format!("{text}\n{message}\n"))
 }
 
 /// A table with its columns lined up.

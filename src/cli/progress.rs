@@ -9,8 +9,8 @@ use indicatif::{ProgressBar, ProgressStyle};
 use rug::Float;
 
 use super::output;
-use crate::real::brief;
-use crate::solver::Progress;
+use crate::exact::brief;
+use crate::run::Progress;
 
 /// Work has begun that can stop with a result.
 static WATCHED: AtomicBool = AtomicBool::new(false);

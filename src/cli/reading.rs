@@ -3,8 +3,9 @@
 use std::path::PathBuf;
 use std::str::FromStr;
 
+use crate::exact::Exact;
 use crate::io::{DecimalMark, Delimiter, Layout, ReadOptions};
-use crate::{Error, Exact, Result};
+use crate::system::{Error, Result};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Reading files (rarely needed; FILE=VALUE applies to one file)")]
@@ -69,7 +70,7 @@ enum Answer {
     No,
 }
 
-crate::names::named!(Answer, "answer", { Yes => "yes", No => "no", });
+crate::system::names::named!(Answer, "answer", { Yes => "yes", No => "no", });
 
 /// `VALUE` for every file, or `FILE=VALUE` for one.
 #[derive(Clone)]

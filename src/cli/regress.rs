@@ -7,9 +7,10 @@ use super::estimate::{self, MethodFlags, Shown};
 use super::flags::ReadingFlags;
 use super::output;
 use super::progress::Watch;
+use crate::exact::Exact;
 use crate::io::{Source, read_regression};
-use crate::solver::solve_regression_observed;
-use crate::{Exact, Result};
+use crate::regression::solve_regression_observed;
+use crate::system::Result;
 
 #[derive(clap::Args)]
 #[command(

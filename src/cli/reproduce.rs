@@ -8,11 +8,12 @@ use serde_json::{Map, Value};
 use super::flags::LimitFlags;
 use super::output;
 use super::progress::Watch;
+use crate::exact::Table;
 use crate::io::{ReadOptions, Source, read_table};
-use crate::linalg::Table;
+use crate::real::Precision;
 use crate::report::{prepare_for_findings, write_findings};
 use crate::study::{Experiment, Records, Reproduction};
-use crate::{Precision, Result};
+use crate::system::Result;
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:

@@ -7,9 +7,12 @@ use rug::Float;
 use super::flags::{ProblemFlags, SolverFlags};
 use super::output;
 use super::progress::Watch;
+use crate::exact::Exact;
 use crate::io::{Labels, TableFormat, Trace, resolved, write_potentials, write_table};
-use crate::solver::solve_observed;
-use crate::{Error, Exact, Method, Options, Real, Result, Solution};
+use crate::real::Real;
+use crate::run::{Method, Options};
+use crate::system::{Error, Result};
+use crate::transport::{Solution, solve_observed};
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:

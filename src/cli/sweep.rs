@@ -7,10 +7,11 @@ use serde_json::{Value, json};
 use super::flags::{LimitFlags, ProblemFlags};
 use super::output;
 use super::progress::Watch;
-use crate::problem::Cause;
+use crate::exact::Exact;
 use crate::report::write_sweep;
+use crate::run::Cause;
 use crate::study::{Cell, Sweep};
-use crate::{Exact, Result};
+use crate::system::Result;
 
 #[derive(clap::Args)]
 #[command(after_help = "Example:

@@ -10,11 +10,11 @@ use serde_json::{Value, json};
 use super::flags::{ReadingFlags, SolverFlags};
 use super::progress::Watch;
 use super::{output, traffic};
+use crate::exact::{Exact, brief, decimal};
 use crate::io::{Source, TomographyFiles};
-use crate::problem::{Cause, Estimate};
-use crate::real::{brief, decimal};
+use crate::run::{Cause, Estimate, Status};
+use crate::system::Result;
 use crate::traffic::{FlowError, Flows};
-use crate::{Exact, Result, Status};
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
@@ -107,7 +107,7 @@ impl Outcome<'_> {
 
     fn message(&self) -> Option<String> {
         let (row, slice) = self.telling();
-        let message = slice.message.as_ref()?;
+        let message = output::worded(&slice.message)?;
         Some(match self.flows.slices.iter().filter(|other| other.message.is_some()).count() - 1 {
             0 => format!("row {} of the loads: {message}", row + 1),
             more => format!("row {} of the loads (and {more} more): {message}", row + 1),

@@ -4,7 +4,8 @@ use std::path::Path;
 
 use super::output;
 use crate::io::{Labels, Margin, Rows, Source, TableFormat, Totals, write_table};
-use crate::{Options, Result};
+use crate::run::Options;
+use crate::system::Result;
 
 #[derive(clap::Args)]
 pub(super) struct TotalsFlags {

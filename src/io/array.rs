@@ -6,8 +6,8 @@ use rug::{Integer, Rational};
 
 use super::limits::check_shape;
 use super::{Labelled, Source};
-use crate::linalg::{Matrix, Table, memory};
-use crate::{Error, Exact, Result};
+use crate::exact::{Exact, Table};
+use crate::system::{Error, Matrix, Result, memory};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Kind {

@@ -7,7 +7,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use tempfile::{Builder, NamedTempFile};
 
-use crate::{Error, ErrorKind, Result};
+use crate::system::{Error, ErrorKind, Result};
 
 /// Writes a file beside `path` and renames it, so that a failure leaves any old file in place.
 /// A device or a pipe is written directly.

@@ -8,8 +8,8 @@ use csv::{Writer, WriterBuilder};
 use rayon::prelude::*;
 
 use super::{Labels, Rows, write_file};
-use crate::Result;
-use crate::real::decimal;
+use crate::exact::decimal;
+use crate::system::Result;
 
 /// A spreadsheet evaluates a cell that starts with one of these.
 const FORMULA_STARTS: [char; 6] = ['=', '+', '-', '@', '\t', '\r'];

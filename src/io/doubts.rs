@@ -2,7 +2,7 @@
 
 use super::matching::same_set;
 use super::{Labelled, Vector};
-use crate::{Error, Result};
+use crate::system::{Error, Result};
 
 /// The other ways in which a table could have been read.
 #[derive(Clone, Debug, Default)]

@@ -2,9 +2,11 @@
 
 use super::labelled::{listed, quoted};
 use super::{Labels, ReadOptions, Source, read_table, read_vector};
+use crate::elp::Elp;
+use crate::exact::Exact;
 use crate::linalg::Sparse;
-use crate::problem::{Elp, Regression};
-use crate::{Error, Exact, Result};
+use crate::regression::Regression;
+use crate::system::{Error, Result};
 
 /// A problem, with the names of its variables.
 pub(crate) struct Named<P> {

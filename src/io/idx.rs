@@ -2,7 +2,7 @@
 
 use super::array::{Array, Kind};
 use super::{Labelled, Source};
-use crate::{Error, Result};
+use crate::system::{Error, Result};
 
 pub(super) fn read(bytes: &[u8], source: &Source) -> Result<Labelled> {
     let cut_short = || Error::invalid("the IDX header is cut short");

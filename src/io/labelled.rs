@@ -2,8 +2,8 @@
 
 use super::Source;
 use super::doubts::Doubts;
-use crate::linalg::{Matrix, Table};
-use crate::{Error, Exact, Result};
+use crate::exact::{Exact, Table};
+use crate::system::{Error, Matrix, Result};
 
 /// The names of a table's rows and columns, where it has them.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]

@@ -4,8 +4,8 @@ use std::io::Read;
 
 use flate2::bufread::MultiGzDecoder;
 
-use crate::linalg::memory;
-use crate::{Error, ErrorKind, Exact, Result};
+use crate::exact::Exact;
+use crate::system::{Error, ErrorKind, Result, memory};
 
 /// The most bytes in a file, after any decompression. Offsets into text then fit in 32 bits.
 pub(super) const MAX_BYTES: u64 = 4_000_000_000;

@@ -4,7 +4,8 @@ use super::doubts::Side;
 use super::matching::{counts, same_set};
 use super::read::{Role, read_as};
 use super::{Labelled, ReadOptions, Source, Vector};
-use crate::{Error, Exact, Result};
+use crate::exact::Exact;
+use crate::system::{Error, Result};
 
 /// A table and its weights, in the table's order.
 pub(crate) struct Margins {

@@ -7,7 +7,7 @@ use unicode_normalization::UnicodeNormalization;
 use super::doubts::Side;
 use super::labelled::{listed, picked, quoted};
 use super::{Labelled, Labels, Vector};
-use crate::{Error, Result};
+use crate::system::{Error, Result};
 
 impl Labelled {
     /// This table with the given shape, and in the order of `labels` where both have labels.

@@ -6,9 +6,8 @@ use super::csv::has_extension;
 use super::labelled::quoted;
 use super::limits::{Budget, check_shape};
 use super::{Labelled, ReadOptions, Rows, Source};
-use crate::linalg::Matrix;
-use crate::real::decimal;
-use crate::{Error, Exact, Result};
+use crate::exact::{Exact, decimal};
+use crate::system::{Error, Matrix, Result};
 
 const BANNER: &str = "%%MatrixMarket";
 

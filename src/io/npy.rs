@@ -8,7 +8,7 @@ use zip::ZipArchive;
 use super::array::{Array, Kind};
 use super::limits::{check_expansion, read_all};
 use super::{Labelled, Rows, Source};
-use crate::{Error, Result};
+use crate::system::{Error, Result};
 
 /// NumPy's own limit.
 const MAX_HEADER: usize = 10_000;

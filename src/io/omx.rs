@@ -9,8 +9,8 @@ use rust_hdf5::{DatatypeMessage, H5Attribute, H5Dataset, H5File, H5Group, Hdf5Er
 use super::limits::{check_expansion, check_shape};
 use super::matching::repeated;
 use super::{Labelled, Labels, Rows, Source};
-use crate::linalg::Matrix;
-use crate::{Error, Exact, Result};
+use crate::exact::Exact;
+use crate::system::{Error, Matrix, Result};
 
 const SIGNATURE: [u8; 8] = *b"\x89HDF\r\n\x1a\n";
 /// The name of the one matrix in the files that we write.

@@ -3,8 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use super::atomic::resolved;
-use crate::Exact;
-use crate::names::named;
+use crate::exact::Exact;
+use crate::system::names::named;
 
 /// How to read text and worksheets. Whatever is left as `None` is worked out from the file.
 #[derive(Clone, Debug, Default)]

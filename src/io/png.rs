@@ -7,8 +7,8 @@ use rug::Rational;
 
 use super::limits::{FRACTION_BYTES, check_expansion, check_shape};
 use super::{Labelled, Source};
-use crate::linalg::{Matrix, memory};
-use crate::{Error, Exact, Result};
+use crate::exact::Exact;
+use crate::system::{Error, Matrix, Result, memory};
 
 /// The thousandths of red, green and blue in the luma of ITU-R BT.601.
 const LUMA: [u64; 3] = [299, 587, 114];

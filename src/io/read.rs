@@ -6,7 +6,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use super::doubts::{Odds, Side};
 use super::limits::{check_length, gunzip, read_all, unreadable};
 use super::{Labelled, ReadOptions, Source, Vector, idx, matrix_market, npy, omx, png, text, xlsx};
-use crate::{Error, Result};
+use crate::system::{Error, Result};
 
 /// What the file should hold, which settles some doubts about its labels.
 #[derive(Clone, Copy)]

@@ -6,11 +6,10 @@ use std::path::Path;
 use rug::Float;
 
 use super::{Labels, Rows, TableFormat, write_file, write_records, write_table};
-use crate::Result;
-use crate::linalg::Matrix;
-use crate::problem::{Plan, Potentials};
-use crate::real::decimal;
-use crate::solver::Progress;
+use crate::exact::decimal;
+use crate::run::Progress;
+use crate::system::{Matrix, Result};
+use crate::transport::{Plan, Potentials};
 
 impl Rows for Plan {
     fn shape(&self) -> (usize, usize) {

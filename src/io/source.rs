@@ -5,7 +5,7 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 
 use super::labelled::listed;
-use crate::{Error, Result};
+use crate::system::{Error, Result};
 
 /// A file, or one item in it: an image by index from 0, a matrix, an array, a worksheet or a column.
 ///

@@ -7,10 +7,11 @@ use super::margins::{Margins, Target, read_margins, read_weights, side};
 use super::matching::same_set;
 use super::read::{Role, read_as};
 use super::{Labelled, Labels, ReadOptions, Source, read_table};
-use crate::linalg::{Matrix, Table, memory};
-use crate::problem::weights::{amount, scaled_to, total, uniform};
-use crate::problem::{Cost, CostScale, Metric, Transport};
-use crate::{Error, Exact, Result};
+use crate::cost::{Cost, CostScale, Metric};
+use crate::exact::weights::{amount, scaled_to, total, uniform};
+use crate::exact::{Exact, Table};
+use crate::system::{Error, Matrix, Result, memory};
+use crate::transport::Transport;
 
 /// The files and settings that state a transport problem, but for gamma.
 ///
@@ -62,7 +63,7 @@ pub enum Margin {
     Nu,
 }
 
-crate::names::named!(Margin, "margin", { Mu => "mu", Nu => "nu", });
+crate::system::names::named!(Margin, "margin", { Mu => "mu", Nu => "nu", });
 
 /// What [`TransportFiles`] hold.
 #[derive(Clone, Debug)]

@@ -7,8 +7,7 @@ use rug::Float;
 use super::atomic::{is_stream, replace};
 use super::csv::{self, has_extension};
 use super::{Labels, matrix_market, npy, omx, write_file};
-use crate::linalg::Matrix;
-use crate::{Error, Result};
+use crate::system::{Error, Matrix, Result};
 
 /// A table that makes its rows on demand, so that it need never be whole in memory.
 pub trait Rows {

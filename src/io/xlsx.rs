@@ -9,8 +9,7 @@ use super::limits::{MAX_BYTES, check_expansion};
 use super::read::Role;
 use super::text::{self, Grid};
 use super::{Labelled, ReadOptions, Source};
-use crate::linalg::memory;
-use crate::{Error, Result};
+use crate::system::{Error, Result, memory};
 
 type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
 

@@ -8,8 +8,8 @@
 
 use std::collections::BTreeSet;
 
-use crate::Real;
-use crate::parallel;
+use crate::real::Real;
+use crate::system::parallel;
 
 /// Neighbours in ascending order, with weights.
 pub(crate) type Links<T> = Vec<(u32, T)>;

@@ -1,25 +1,21 @@
-//! Matrices, and the factorizations that the solvers use.
+//! Matrices, and the factorizations and graph algorithms that the solvers use.
 
-mod bands;
-mod elimination;
-mod matrix;
-pub(crate) mod memory;
-mod sampled;
-mod sets;
-mod table;
-
-pub(crate) use bands::{add_bands, in_bands};
-pub(crate) use elimination::{Elimination, Links};
-pub use matrix::Matrix;
-pub(crate) use sampled::{Edge, SampledFactor};
-pub(crate) use sets::DisjointSets;
-pub use table::Table;
-
-mod operator;
-mod semidefinite;
-mod sparse;
+pub(crate) mod active_set;
+pub(crate) mod elimination;
+pub(crate) mod flow;
+pub(crate) mod operator;
+pub(crate) mod sampled;
+pub(crate) mod semidefinite;
+pub(crate) mod sets;
+pub(crate) mod sparse;
 pub(crate) mod vector;
 
+pub use crate::exact::Table;
+pub use crate::system::Matrix;
+pub(crate) use elimination::{Elimination, Links};
+pub(crate) use flow::can_carry;
 pub use operator::{MatrixFree, Operator};
+pub(crate) use sampled::{Edge, SampledFactor};
 pub(crate) use semidefinite::solve_semidefinite;
+pub(crate) use sets::DisjointSets;
 pub use sparse::Sparse;

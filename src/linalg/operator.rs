@@ -1,7 +1,8 @@
 //! Linear maps, known by their products.
 
-use super::{Matrix, Sparse};
-use crate::Real;
+use super::sparse::Sparse;
+use crate::real::Real;
+use crate::system::Matrix;
 
 /// A linear map A: a [`Matrix`], a [`Sparse`] matrix or a [`MatrixFree`] pair of closures.
 pub trait Operator<T: Real> {

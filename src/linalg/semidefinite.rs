@@ -1,8 +1,8 @@
 //! Cholesky's method for a symmetric matrix that may be singular.
 
-use super::Matrix;
 use super::vector::larger;
-use crate::Real;
+use crate::real::Real;
+use crate::system::Matrix;
 
 /// Below this length, a tuned kernel's dispatch costs more than it saves.
 const SHORT: usize = 64;

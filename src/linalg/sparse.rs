@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::Table;
-use crate::{Error, Exact, Result};
+use crate::exact::{Exact, Table};
+use crate::system::{Error, Result, memory};
 
 /// A matrix that stores only some cells; the others are zero. Cloning it shares the cells.
 #[derive(Clone, Debug)]
@@ -21,7 +21,7 @@ impl<T> Sparse<T> {
         columns: usize,
         mut entries: Vec<(usize, usize, T)>,
     ) -> Result<Self> {
-        super::memory::reserve(8.0 * rows as f64, format_args!("a matrix of {rows} rows"))?;
+        memory::reserve(8.0 * rows as f64, format_args!("a matrix of {rows} rows"))?;
         let refuse = |(i, j): (usize, usize), why: &str| {
             let (i, j) = (i.saturating_add(1), j.saturating_add(1));
             Err(Error::invalid(format!("row {i}, column {j} {why}")))

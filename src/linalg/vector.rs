@@ -1,6 +1,6 @@
 //! Norms that neither overflow nor underflow in a narrow format.
 
-use crate::Real;
+use crate::real::Real;
 
 /// The larger number; `a` if either is NaN.
 pub(crate) fn larger<T: Real>(a: T, b: T) -> T {

@@ -8,8 +8,9 @@ use super::kernel::lanes::Lanewise;
 use super::kernel::{fused, log_fused};
 use super::layout::{Binary, Layout};
 use super::number::plain_cells;
-use super::simd::{self, vectorized};
-use super::{Exact, FormatInfo, Pass, Real};
+use super::{FormatInfo, Pass, Real};
+use crate::exact::Exact;
+use crate::system::simd::{self, vectorized};
 
 /// What the log-domain pass needs of `f32` and `f64`.
 pub(super) trait Hardware: Real<Format = ()> + Copy {

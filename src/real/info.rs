@@ -4,7 +4,7 @@ use std::f64::consts::LN_2;
 
 use rug::Float;
 
-use super::Exact;
+use crate::exact::Exact;
 
 /// What a format can hold.
 #[derive(Clone, Debug, PartialEq)]

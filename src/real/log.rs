@@ -7,7 +7,8 @@ use rug::Float;
 
 use super::kernel::pass::largest;
 use super::number::operators_from_assign;
-use super::{Exact, FormatInfo, Pass, Real, RowScaling};
+use super::{FormatInfo, Pass, Real, RowScaling};
+use crate::exact::Exact;
 
 /// Bits beyond the format's own, for values on their way in and out.
 const GUARD_BITS: u32 = 64;

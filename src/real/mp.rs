@@ -8,7 +8,8 @@ use super::kernel::in_place::{self, InPlace, in_place_kernels};
 use super::kernel::order::Order;
 use super::layout::{Binary, Layout};
 use super::number::{operators_from_assign, plain_cells};
-use super::{Exact, FormatInfo, Pass, Real};
+use super::{FormatInfo, Pass, Real};
+use crate::exact::Exact;
 
 /// An MPFR number. Its format is the number of bits in its significand.
 #[derive(Clone, Debug, PartialEq, PartialOrd)]

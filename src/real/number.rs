@@ -6,7 +6,8 @@ use std::ops::{Add, AddAssign, Div, DivAssign, Mul, MulAssign, Neg, Sub, SubAssi
 use rug::Float;
 
 use super::kernel::order::Order;
-use super::{Exact, FormatInfo, Pass};
+use super::{FormatInfo, Pass};
+use crate::exact::Exact;
 
 /// A real number in some format. Every operation rounds to that format.
 ///

@@ -4,10 +4,10 @@ use std::fmt;
 use std::str::FromStr;
 
 use super::emulated::{Narrow, Packed, Soft, Wide};
-use super::exact::quoted;
 use super::layout::{Binary, Layout};
 use super::{Dd, FormatInfo, Log, Mp, Real};
-use crate::{Error, Result};
+use crate::exact::quoted;
+use crate::system::{Error, Result};
 
 /// A format chosen by name at run time, as `--precision` does.
 ///

@@ -1,10 +1,11 @@
 //! Two images, and the optimal plan between them.
 
 use super::canvas::{COLOURS, Canvas, MUTED, Point};
-use crate::linalg::{Matrix, Table};
-use crate::problem::Plan;
+use crate::exact::Table;
+use crate::run::Options;
 use crate::study::short;
-use crate::{Error, ErrorKind, Options, Result, Transport};
+use crate::system::{Error, ErrorKind, Matrix, Result};
+use crate::transport::{Plan, Transport};
 
 const SIDE: f64 = 220.0;
 const GAP: f64 = 20.0;
@@ -58,7 +59,7 @@ pub(super) fn figure(problem: &Transport, images: &[Table; 2]) -> Result<String>
 
 /// The mean start and end of the mass of each patch, and the plan without its empty lines, binned.
 fn summarize(plan: &Plan, images: &[Table; 2]) -> (Vec<[Point; 2]>, Matrix<f64>) {
-    let [rows, columns] = [0, 1].map(|side| plan.section.lines(side));
+    let [rows, columns] = [0, 1].map(|side| plan.subproblem.lines(side));
     let place = |side: usize, k: usize| {
         ((k % images[side].columns()) as f64, (k / images[side].columns()) as f64)
     };

@@ -3,8 +3,7 @@
 use std::f64::consts::LN_10;
 
 use super::canvas::{COLOURS, Canvas, FAINT, INK, LETTER, Label, MUTED, Point, wrapped};
-use crate::Exact;
-use crate::real::brief;
+use crate::exact::{Exact, brief};
 use crate::study::{Cell, Mark, SweepResult, ln};
 
 /// The least digits of each class, with its shade. The shades darken evenly, so they survive colour

@@ -3,9 +3,9 @@
 use std::path::Path;
 
 use super::canvas::escape;
-use crate::Result;
 use crate::io::write_file;
 use crate::study::folder;
+use crate::system::Result;
 
 const STYLE: &str = "\
 body{font:15px/1.5 system-ui,Helvetica,Arial,sans-serif;color:#1a1a1a;background:#fff;max-width:1040px;margin:2em auto;padding:0 1em}

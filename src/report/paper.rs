@@ -8,7 +8,7 @@ use super::page::Page;
 use crate::io::write_records;
 use crate::study::tables::{Crossover, Curve, Mean, Measure, Reading, grouped, rivalries};
 use crate::study::{Experiment, Findings, Records, folder};
-use crate::{Error, Result};
+use crate::system::{Error, Result};
 
 /// The name, the axis and the value of each way to count work.
 const MEASURES: [(&str, &str, Measure); 2] = [

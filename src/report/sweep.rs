@@ -4,10 +4,10 @@ use std::path::Path;
 
 use super::page::Page;
 use super::{images, map_svg, work};
-use crate::Result;
+use crate::exact::{Table, brief};
 use crate::io::write_records;
-use crate::linalg::Table;
 use crate::study::{Cell, SweepResult, folder};
+use crate::system::Result;
 
 /// The report of a sweep, as one page. For a problem on a grid, `images` are its mu and nu; the
 /// report then solves it once more, to draw the plan.
@@ -48,7 +48,7 @@ fn page(result: &SweepResult, images: Option<&[Table; 2]>) -> Result<Page> {
         "Products until the method's own residual stayed within {}, to about a tenth. A hollow \
          marker is a run that met a limit first. Runs that broke down, or stalled above that \
          level, are left out.",
-        crate::real::brief(&rug::Float::with_val(53, work::target(result)).exp10())
+        brief(&rug::Float::with_val(53, work::target(result)).exp10())
     ));
     page.figure("work-against-gamma", work::work_against_gamma(result));
 

@@ -6,8 +6,8 @@ use super::axis::Axis;
 use super::canvas::Point;
 use super::chart::{Chart, Panel, Series};
 use super::map::log10;
-use crate::Status;
-use crate::problem::coarse_ln;
+use crate::exact::ln_f64;
+use crate::run::Status;
 use crate::study::{Cell, SweepResult, short};
 
 const WORK: &str = "matrix-vector products";
@@ -47,7 +47,7 @@ fn log_work(matvecs: u64) -> f64 {
 
 /// A wild plan's error is drawn at 10, so that it does not squash the rest.
 fn true_error(cell: &Cell) -> Option<(Point, bool)> {
-    let error = (coarse_ln(cell.plan_error.as_ref()?) / LN_10).min(1.0);
+    let error = (ln_f64(cell.plan_error.as_ref()?) / LN_10).min(1.0);
     Some(((log_work(cell.matvecs), error), cell.status.cause().is_none()))
 }
 

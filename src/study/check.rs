@@ -7,9 +7,9 @@ use rug::Float;
 
 use super::jobs::{self, Halt, Watcher};
 use super::reference::{Reference, correct_digits, difference, side_by_side};
-use crate::linalg::Table;
-use crate::real::brief;
-use crate::{Error, Exact, Result, Transport};
+use crate::exact::{Exact, Table, brief, weights};
+use crate::system::{Error, Result};
+use crate::transport::Transport;
 
 /// How many of the worst rows, columns and cells are named.
 const NAMED: usize = 5;
@@ -122,10 +122,10 @@ fn refuse_misfit(problem: &Transport, plan: &Table) -> Result<()> {
 
 /// From exact sums, so that it is right at any size.
 fn marginal_error(problem: &Transport, plan: &Table) -> Float {
-    let exact = |x: Exact| x.to_rational().unwrap_or_default();
+    let exact = |x: Exact| x.rational();
     let line_error = |side: usize, k: usize| {
         let cell = |l| if side == 0 { plan.get(k, l) } else { plan.get(l, k) };
-        let sum = crate::problem::weights::sum((0..[plan.columns(), plan.rows()][side]).map(cell));
+        let sum = weights::sum((0..[plan.columns(), plan.rows()][side]).map(cell));
         Float::with_val(53, sum - exact(problem.weight(side, k))).abs()
     };
     let rows = (0..plan.rows()).into_par_iter().map(|i| line_error(0, i));

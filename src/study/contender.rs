@@ -3,7 +3,10 @@
 use std::fmt;
 use std::str::FromStr;
 
-use crate::{Error, Exact, Method, Options, Precision, Result};
+use crate::exact::Exact;
+use crate::real::Precision;
+use crate::run::{Method, Options};
+use crate::system::{Error, Result};
 
 #[derive(Clone, Debug, PartialEq)]
 pub(super) struct Contender {

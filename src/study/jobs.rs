@@ -5,8 +5,9 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 
-use crate::solver::solve_observed;
-use crate::{Error, Options, Result, Solution, Transport};
+use crate::run::Options;
+use crate::system::{Error, Result};
+use crate::transport::{Solution, Transport, solve_observed};
 
 /// Sees how many of a study's jobs are done, and out of how many, and may stop the study.
 /// It is called on the caller's thread, after each job and ten times a second.

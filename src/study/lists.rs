@@ -5,9 +5,8 @@ use std::str::FromStr;
 use rug::Float;
 use rug::float::Round;
 
-use crate::problem::coarse_ln;
-use crate::real::decimal_rounded;
-use crate::{Error, Exact, Result};
+use crate::exact::{Exact, brief, decimal_rounded, ln_f64};
+use crate::system::{Error, Result};
 
 const MOST_GAMMAS: u32 = 1000;
 
@@ -81,10 +80,10 @@ pub(super) fn from_ln(ln: f64) -> Option<Exact> {
 
 /// The logarithm of a number that may lie outside the range of `f64`.
 pub(crate) fn ln(x: &Exact) -> f64 {
-    coarse_ln(&x.to_float(53))
+    ln_f64(&x.to_float(53))
 }
 
 /// Three digits, for labels.
 pub(crate) fn short(x: &Exact) -> String {
-    crate::real::brief(&x.to_float(53))
+    brief(&x.to_float(53))
 }

@@ -8,8 +8,11 @@ use rug::Float;
 use rug::ops::Pow;
 
 use super::jobs::Halt;
-use crate::problem::{Accuracy, Plan, coarse_ln};
-use crate::{Error, Options, Result, Status, Transport};
+use crate::exact::ln_f64;
+use crate::run::{Options, Status};
+use crate::system::{Error, Result};
+use crate::transport::plan::Accuracy;
+use crate::transport::{Plan, Transport};
 
 /// The relative error of entries that are computed in f64.
 const F64_NOISE: f64 = 1e-11;
@@ -57,7 +60,7 @@ impl Reference {
     /// The `plan_error` of `plan`, down to the resolution of this many digits.
     /// It is not finite if the plan is not.
     pub fn error_of(&self, plan: &Plan, digits: u32) -> Float {
-        let total = Float::with_val(53, &plan.section.total);
+        let total = Float::with_val(53, &plan.subproblem.total);
         let rows = || (0..plan.rows()).into_par_iter();
         let [given, optimal] =
             [plan, &self.plan].map(|plan| narrowed(plan, Accuracy::f64(F64_NOISE)));
@@ -68,7 +71,7 @@ impl Reference {
         let mut error =
             Float::with_val(53, rows().map(coarse).collect::<Vec<_>>().iter().sum::<f64>())
                 / &total;
-        if !(error.is_finite() && error > F64_RESOLVES && coarse_ln(&total).abs() < 600.0) {
+        if !(error.is_finite() && error > F64_RESOLVES && ln_f64(&total).abs() < 600.0) {
             let optimal = self.plan(digits.max(11));
             let fine = |i| {
                 let cells = side_by_side(plan.sparse_row(i), optimal.sparse_row(i));
@@ -87,9 +90,12 @@ impl Reference {
 /// The same plan, evaluated less closely where its potentials allow that.
 fn narrowed(plan: &Plan, accuracy: Accuracy) -> Plan {
     match (&plan.listed, &plan.implied) {
-        (None, Some(implied)) if accuracy.bits < plan.accuracy.bits => {
-            Plan::new(Arc::clone(&plan.section), Some(implied.potentials.clone()), None, accuracy)
-        }
+        (None, Some(implied)) if accuracy.bits < plan.accuracy.bits => Plan::new(
+            Arc::clone(&plan.subproblem),
+            Some(implied.potentials.clone()),
+            None,
+            accuracy,
+        ),
         _ => plan.clone(),
     }
 }
@@ -116,6 +122,6 @@ pub(super) fn difference(a: &Float, b: &Float) -> Float {
 
 /// -log10 of a `plan_error`, and at least 0.
 pub(super) fn correct_digits(error: &Float) -> f64 {
-    let digits = -coarse_ln(error) / LN_10;
+    let digits = -ln_f64(error) / LN_10;
     if digits > 0.0 { digits } else { 0.0 }
 }

@@ -10,10 +10,11 @@ use rug::float::Round;
 use rug::ops::Pow;
 
 use super::Distribution;
-use crate::problem::weights::amount;
-use crate::real::decimal_rounded;
-use crate::solver::{Observer, Progress, solve_observed};
-use crate::{Error, Exact, Options, Result, Status, Transport};
+use crate::exact::weights::amount;
+use crate::exact::{Exact, decimal_rounded};
+use crate::run::{Observer, Options, Progress, Status};
+use crate::system::{Error, Result};
+use crate::transport::{Transport, solve_observed};
 
 /// The fewest digits of gamma to find.
 const LEAST_DIGITS: u32 = 8;
@@ -158,7 +159,7 @@ impl Search<'_, '_> {
             } else if point.excess.is_zero() && was_level {
                 return Err(self.refusal(
                     "to the digits asked for, that is the mean of the cheapest plan with these totals, \
-                     which only gamma 0 gives; more --digits may tell them apart",
+                     which only gamma 0 gives; more `digits` may tell them apart",
                 ));
             }
             was_level = point.excess.is_zero();

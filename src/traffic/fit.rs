@@ -1,6 +1,6 @@
 //! How far modelled trips go, and how well they fit those observed.
 
-use crate::linalg::Matrix;
+use crate::system::Matrix;
 
 /// The bands of cost are of a round width, and about this many at most.
 const BANDS: f64 = 30.0;

@@ -7,10 +7,10 @@ use rug::{Float, Rational};
 
 use super::calibration::calibrate;
 use super::{Fit, Skim};
-use crate::linalg::Table;
-use crate::problem::Plan;
-use crate::solver::{Observer, solve_observed};
-use crate::{Error, ErrorKind, Exact, Options, Result, Solution, Transport};
+use crate::exact::{Exact, Table, weights};
+use crate::run::{Observer, Options};
+use crate::system::{Error, ErrorKind, Result};
+use crate::transport::{Plan, Solution, Transport, solve_observed};
 
 /// Trips `a_i b_j exp(-c_ij / gamma)`, with a and b such that each zone sends and receives its total.
 ///
@@ -85,7 +85,7 @@ impl Gravity {
         let problem = Transport::new(skim.cost.clone(), productions, attractions, 1.into());
         let problem = problem.map_err(|error| match (error.kind(), skim.cells_left_out().next()) {
             (ErrorKind::Infeasible, Some(_)) => Error::infeasible(format!(
-                "{error}; trips within a zone are left out, unless --intrazonal gives them a cost"
+                "{error}; trips within a zone are left out, unless `intrazonal` gives them a cost"
             )),
             _ => error,
         })?;
@@ -104,7 +104,7 @@ impl Gravity {
             let (mut sent, mut spent) = (Rational::new(), Rational::new());
             for (j, count) in (0..columns).filter_map(|j| Some((j, counted(i, j)?))) {
                 sent += &count;
-                spent += count * skim.table.get(i, j).to_rational().unwrap_or_default();
+                spent += count * skim.table.get(i, j).rational();
             }
             (sent, spent)
         };
@@ -117,7 +117,7 @@ impl Gravity {
         if total == 0 {
             return Err(Error::invalid(
                 "no trips are left to model: there are none, or all are on forbidden cells or \
-                 within a zone (see --intrazonal)",
+                 within a zone (see `intrazonal`)",
             ));
         }
         let mean_cost = (spent.iter().sum::<Rational>() / total).into();
@@ -171,7 +171,8 @@ impl Gravity {
             (Deterrence::ObservedMean, Some(observed)) => &observed.mean_cost,
             (Deterrence::ObservedMean, None) => {
                 return Err(Error::invalid(
-                    "--calibrate needs observed trips; pass --trips, or give the mean with --mean-cost",
+                    "`Deterrence::ObservedMean` needs observed trips; use `Gravity::from_trips`, or \
+                     give the mean with `Deterrence::MeanCost`",
                 ));
             }
         };
@@ -210,13 +211,13 @@ fn check_trips(skim: &Skim, trips: &Table) -> Result<()> {
 impl LeftOut {
     fn new(trips: &Table, cells: Vec<(usize, usize)>) -> Self {
         let counts = cells.iter().map(|&(i, j)| trips.get(i, j));
-        Self { trips: crate::problem::weights::sum(counts).into(), cells }
+        Self { trips: weights::sum(counts).into(), cells }
     }
 }
 
 impl Distribution {
     pub(super) fn new(problem: &Transport, solution: Solution) -> Self {
-        let total = problem.total().to_rational().unwrap_or_default();
+        let total = problem.total().rational();
         let mean_cost = solution.transport_cost.clone().map(|cost| cost / total);
         Self { gamma: problem.gamma().clone(), checked_digits: None, mean_cost, solution }
     }

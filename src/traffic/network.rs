@@ -7,8 +7,8 @@ use std::ops::Add;
 use rayon::prelude::*;
 use rug::Rational;
 
-use crate::linalg::{Matrix, Table, memory};
-use crate::{Error, Exact, Result};
+use crate::exact::{Exact, Table};
+use crate::system::{Error, Matrix, Result, memory};
 
 /// A one-way road between two nodes, which are numbered from 1.
 #[derive(Clone, Debug, PartialEq, Eq)]

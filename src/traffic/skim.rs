@@ -2,8 +2,9 @@
 
 use std::collections::HashMap;
 
-use crate::linalg::{Matrix, Table};
-use crate::{Cost, Error, Exact, Result};
+use crate::cost::Cost;
+use crate::exact::{Exact, Table};
+use crate::system::{Error, Matrix, Result};
 
 /// What a trip within a zone costs.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]

@@ -7,10 +7,11 @@ use std::time::Instant;
 use rayon::prelude::*;
 use rug::{Float, Rational};
 
-use crate::linalg::{Matrix, Sparse, Table};
-use crate::problem::{Elp, Estimate};
-use crate::solver::solve_elp_observed;
-use crate::{Error, ErrorKind, Exact, Options, Result, Status};
+use crate::elp::{Elp, solve_elp_observed};
+use crate::exact::{Exact, Table};
+use crate::linalg::Sparse;
+use crate::run::{Estimate, Options, Status};
+use crate::system::{Error, ErrorKind, Matrix, Result};
 
 /// For each row of loads, the flows x of greatest entropy with `routing x = loads`.
 ///
@@ -91,7 +92,7 @@ impl Tomography {
         match noise.to_rational().filter(|noise| *noise >= 0) {
             Some(noise) => Ok(Self { noise, ..self }),
             None => Err(Error::invalid(format!(
-                "--noise is {noise}; it must be finite and not negative"
+                "`noise` is {noise}; it must be finite and not negative"
             ))),
         }
     }
@@ -190,7 +191,7 @@ fn check_cells(table: &Table, name: &str) -> Result<()> {
 fn explained(error: Error) -> Error {
     match error.kind() {
         ErrorKind::Infeasible => Error::infeasible(format!(
-            "{error}; if the loads are measured or rounded, pass --noise or raise it"
+            "{error}; if the loads are measured or rounded, pass `noise` or raise it"
         )),
         _ => error,
     }

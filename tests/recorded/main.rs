@@ -34,7 +34,9 @@ const FORMATS: [&str; 14] = [
 /// FNV-1a of the numbers' text.
 fn digest<'a>(numbers: impl IntoIterator<Item = &'a Float>) -> u64 {
     let bytes = numbers.into_iter().flat_map(|number| decimal(number).into_bytes());
-    bytes.fold(0xcbf2_9ce4_8422_2325, |hash, byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3))
+    bytes.fold(0xcbf2_9ce4_8422_2325, |hash, byte| {
+        (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3)
+    })
 }
 
 fn text(value: &Option<Float>) -> String {
@@ -46,7 +48,9 @@ fn solution_record(found: &Solution) -> String {
     let mut numbers: Vec<Float> = values.into_iter().flatten().cloned().collect();
     if let Some(plan) = &found.plan {
         numbers.extend((0..plan.rows()).flat_map(|i| plan.row(i)));
-        numbers.extend(plan.potentials().iter().flat_map(|both| [&both.f, &both.g]).flatten().cloned());
+        numbers.extend(
+            plan.potentials().iter().flat_map(|both| [&both.f, &both.g]).flatten().cloned(),
+        );
     }
     let Solution { status, iterations, matvecs, .. } = found;
     format!("{status}|{iterations}|{}|{matvecs}|{:x}", text(&found.objective), digest(&numbers))
@@ -54,7 +58,13 @@ fn solution_record(found: &Solution) -> String {
 
 fn estimate_record(found: &Estimate) -> String {
     let numbers = found.x.iter().chain(&found.residual).chain(&found.gap).chain(&found.intercept);
-    format!("{}|{}|{}|{:x}", found.status, found.iterations, text(&found.objective), digest(numbers))
+    format!(
+        "{}|{}|{}|{:x}",
+        found.status,
+        found.iterations,
+        text(&found.objective),
+        digest(numbers)
+    )
 }
 
 /// Each named method and option, stopped short where it is slow.
@@ -120,8 +130,14 @@ fn named_methods_keep_every_bit() {
             writeln!(lines, "net {method} {format}|{record}").unwrap();
         }
     }
-    let changed: Vec<_> = recorded("named.txt", lines).into_iter().filter(|(a, b)| a != b).collect();
-    assert!(changed.is_empty(), "{} changed: {:#?}", changed.len(), &changed[..changed.len().min(9)]);
+    let changed: Vec<_> =
+        recorded("named.txt", lines).into_iter().filter(|(a, b)| a != b).collect();
+    assert!(
+        changed.is_empty(),
+        "{} changed: {:#?}",
+        changed.len(),
+        &changed[..changed.len().min(9)]
+    );
 }
 
 #[test]
@@ -146,7 +162,8 @@ fn auto_keeps_its_statuses_and_values_and_about_its_work() {
         let [now, then] = [&line, &record].map(|line| line.split('|').collect::<Vec<_>>());
         let number = |text: &str| Float::with_val(200, Float::parse(text).unwrap());
         let accuracy = if now[0].ends_with(" 0") { 1e-6 } else { 1e-24 };
-        let is_close = (number(now[3]) - number(then[3])).abs() <= (number(then[3]).abs() + 1) * accuracy;
+        let is_close =
+            (number(now[3]) - number(then[3])).abs() <= (number(then[3]).abs() + 1) * accuracy;
         let is_quick = number(now[2]) <= number(then[2]) * 1.25 + 10;
         assert!(now[..2] == then[..2] && is_close && is_quick, "{line}, and was {record}");
     }

@@ -8,7 +8,8 @@ use unsink::{Cost, Exact, Transport};
 fn scattered(seed: u64) -> impl FnMut() -> f64 {
     let mut state = seed;
     move || {
-        state = state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
+        state =
+            state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
         ((state >> 40) + 1) as f64 / f64::from(1 << 24)
     }
 }
@@ -61,10 +62,18 @@ pub fn clouds() -> Vec<(String, Transport)> {
         let kinds = [
             ("random", cloud(), random_weights(200, 5), random_weights(170, 6)),
             ("uniform", cloud(), weights::uniform(200), weights::uniform(170)),
-            ("image", grid.scaled(CostScale::Max).unwrap(), random_weights(324, 7), random_weights(324, 8)),
+            (
+                "image",
+                grid.scaled(CostScale::Max).unwrap(),
+                random_weights(324, 7),
+                random_weights(324, 8),
+            ),
         ];
         problems.extend(kinds.map(|(name, cost, mu, nu)| {
-            (format!("{name}-{gamma}"), Transport::new(cost, mu, nu, gamma.parse().unwrap()).unwrap())
+            (
+                format!("{name}-{gamma}"),
+                Transport::new(cost, mu, nu, gamma.parse().unwrap()).unwrap(),
+            )
         }));
     }
     problems
@@ -73,7 +82,8 @@ pub fn clouds() -> Vec<(String, Transport)> {
 pub fn programs() -> Vec<(&'static str, Elp)> {
     let rows = |text| Sparse::from(&table(text));
     let die = Elp::new(6).unwrap().equal(rows("1 2 3 4 5 6"), list("4.5")).unwrap();
-    let capped = die.clone().cost(list("3 1 4 1 5 9")).unwrap().gamma("0.05".parse().unwrap()).unwrap();
+    let capped =
+        die.clone().cost(list("3 1 4 1 5 9")).unwrap().gamma("0.05".parse().unwrap()).unwrap();
     let capped = capped.at_most(rows("0 0 0 1 0 0 \n 0 1 0 0 1 0"), list("0.3 0.5")).unwrap();
     let near = Elp::new(4).unwrap().mass(None).unwrap();
     let near = near.near(rows("1 1 0 0 \n 0 1 1 1"), list("5 9"), "0.5".parse().unwrap()).unwrap();

@@ -47,7 +47,7 @@ fn noise_admits_loads_that_contradict_each_other() {
     let refusal = problem.solve(&Options::default()).unwrap_err();
     assert_eq!(refusal.kind(), ErrorKind::Infeasible);
     let message = refusal.to_string();
-    assert!(message.starts_with("row 2 of the loads") && message.contains("--noise"), "{message}");
+    assert!(message.starts_with("row 2 of the loads") && message.contains("`noise`"), "{message}");
     // Equal flows x are at a distance of 68 when 2 (70 - 2x)^2 + 2 (10 - 2x)^2 = 68^2.
     assert_flows(&router("70 70 10 10").noise(&exact("0.68")).unwrap(), "12 12 12 12");
     assert!(

@@ -4,8 +4,7 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::io::ReadOptions;
 use crate::io::limits::check_length;
-use crate::linalg::memory;
-use crate::{Error, Result};
+use crate::system::{Error, Result, memory};
 
 /// Decodes by the byte-order mark or the option; else as UTF-16, UTF-8 or Windows-1252, whichever
 /// fits. Every kind of line end becomes `\n`.

@@ -9,7 +9,7 @@ use super::{Context, Grid};
 use crate::io::Delimiter;
 use crate::io::labelled::quoted;
 use crate::io::limits::Budget;
-use crate::{Error, Result};
+use crate::system::{Error, Result};
 
 /// Some rows and columns of a grid. The first row may be a header, and the first column labels.
 pub(super) struct Frame<'a> {

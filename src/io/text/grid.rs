@@ -1,8 +1,8 @@
 //! Rows of text cells, in one buffer.
 
-use crate::Result;
 use crate::io::Delimiter;
 use crate::io::limits::{Budget, check_length};
+use crate::system::Result;
 
 /// The rows of a file that hold something, without their trailing empty cells.
 #[derive(Default)]

@@ -7,12 +7,12 @@ use super::frame::Frame;
 use super::numbers::Parser;
 use super::wide::label;
 use super::words::{is_integer, is_number, names_destinations, names_origins};
+use crate::exact::Exact;
 use crate::io::labelled::quoted;
 use crate::io::limits::check_shape;
 use crate::io::matching::repeated;
 use crate::io::{Labelled, Labels};
-use crate::linalg::Matrix;
-use crate::{Error, Exact, Result};
+use crate::system::{Error, Matrix, Result};
 
 /// Where a long table keeps its parts.
 struct Parts {

@@ -20,7 +20,7 @@ pub(super) use words::is_number;
 
 use super::read::Role;
 use super::{DecimalMark, Delimiter, Labelled, Layout, ReadOptions, Source};
-use crate::{Error, Result};
+use crate::system::{Error, Result};
 use frame::Frame;
 
 /// What every stage needs to know.

@@ -5,10 +5,11 @@ use std::borrow::Cow;
 use super::Context;
 use super::frame::Frame;
 use super::words::{is_gap_marker, is_integer};
+use crate::exact::Exact;
 use crate::io::labelled::quoted;
 use crate::io::limits::Budget;
 use crate::io::{DecimalMark, Delimiter};
-use crate::{Error, Exact, Result};
+use crate::system::{Error, Result};
 
 const CURRENCIES: [char; 4] = ['$', '€', '£', '¥'];
 /// These group thousands under either decimal mark.

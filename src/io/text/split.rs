@@ -6,7 +6,7 @@
 use super::Grid;
 use super::words::{is_gap_marker, is_name, is_number};
 use crate::io::Delimiter;
-use crate::{Error, Result};
+use crate::system::{Error, Result};
 
 /// In order of preference: the rarer a character is inside a cell, the earlier it comes.
 const DELIMITERS: [Delimiter; 5] =

@@ -5,14 +5,14 @@ use super::frame::Frame;
 use super::headings::Headings;
 use super::numbers::Parser;
 use super::words::{is_gap_marker, is_integer, is_name, is_number, names_a_total, names_labels};
+use crate::exact::Exact;
 use crate::io::csv::restored;
 use crate::io::labelled::quoted;
 use crate::io::limits::check_shape;
 use crate::io::matching::repeated;
 use crate::io::read::Role;
 use crate::io::{Delimiter, Labelled, Labels};
-use crate::linalg::Matrix;
-use crate::{Error, ErrorKind, Exact, Result};
+use crate::system::{Error, ErrorKind, Matrix, Result};
 
 pub(super) fn read(frame: &mut Frame, context: Context) -> Result<Labelled> {
     arrange_text_columns(frame, context);

@@ -3,8 +3,9 @@
 use std::collections::HashSet;
 
 use super::numbers::plain;
+use crate::exact::Exact;
 use crate::io::DecimalMark;
-use crate::{ErrorKind, Exact};
+use crate::system::ErrorKind;
 
 /// What programs write where a value is missing.
 const GAP_MARKERS: &str = "nan na n/a n.a. null none nil <na> - -- ? . \u{2013} \u{2014} true false \

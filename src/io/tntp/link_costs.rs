@@ -3,10 +3,11 @@
 use std::collections::{HashMap, VecDeque};
 
 use super::as_whole;
+use crate::exact::Exact;
 use crate::io::labelled::listed;
 use crate::io::{Labelled, Layout, ReadOptions, Source, read_table, read_vector};
+use crate::system::{Error, Result};
 use crate::traffic::Network;
-use crate::{Error, Exact, Result};
 
 /// Reads a cost for each link of `network`, and returns the network with those as its times.
 ///

@@ -10,7 +10,8 @@ pub(super) use link_costs::read_link_costs;
 pub use network::read_network;
 
 use super::labelled::quoted;
-use crate::{Error, Exact, Result};
+use crate::exact::Exact;
+use crate::system::{Error, Result};
 
 const ZONES: &str = "NUMBER OF ZONES";
 const END: &str = "END OF METADATA";

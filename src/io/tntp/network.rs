@@ -1,9 +1,10 @@
 //! A TNTP network: a line for each link.
 
 use super::{Metadata, ZONES, at_line, lines, one_of, whole};
+use crate::exact::Exact;
 use crate::io::{ReadOptions, Source, read_text};
+use crate::system::{Error, Result};
 use crate::traffic::{Link, Network};
-use crate::{Error, Exact, Result};
 
 const FIELDS: [&str; 10] =
     ["from", "to", "capacity", "length", "free-flow time", "B", "power", "speed", "toll", "type"];

@@ -3,12 +3,12 @@
 use rug::Rational;
 
 use super::{Metadata, ZONES, at_line, lines, one_of};
+use crate::exact::Exact;
+use crate::exact::weights::{amounts, sum};
 use crate::io::labelled::quoted;
 use crate::io::limits::check_shape;
 use crate::io::{Labelled, Labels, Source};
-use crate::linalg::Matrix;
-use crate::problem::weights::{amounts, sum};
-use crate::{Error, Exact, Result};
+use crate::system::{Error, Matrix, Result};
 
 /// Files state their total to as few as six digits.
 const TOTAL_AGREES_TO: u32 = 100_000;
@@ -103,7 +103,7 @@ fn trips(word: &str) -> Result<Exact> {
 
 /// The total is all that shows a file to be cut short.
 fn check_total(stated: &Exact, found: Rational) -> Result<()> {
-    let total = stated.to_rational().unwrap_or_default();
+    let total = stated.rational();
     let difference = Rational::from(&total - &found).abs();
     let is_rounded = total.is_integer() && difference <= 0.5;
     if is_rounded || difference * TOTAL_AGREES_TO <= total {

@@ -1,9 +1,10 @@
 //! A seed table and the totals to balance it to.
 
 use super::Totals;
+use crate::cost::Cost;
 use crate::io::margins::Margins;
 use crate::io::{Labelled, ReadOptions, Source, TransportInput, read_margins};
-use crate::{Cost, Result};
+use crate::system::Result;
 
 /// The files of a table to balance (RAS, Furness, IPF).
 #[derive(Clone, Debug)]

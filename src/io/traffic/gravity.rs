@@ -1,15 +1,16 @@
 //! A gravity model from its files.
 
 use super::{Totals, absent_as_zero, missing_as_zero};
+use crate::exact::Exact;
+use crate::exact::weights::amount;
 use crate::io::doubts::{Odds, Side};
 use crate::io::labelled::USUAL_FILLERS;
 use crate::io::margins::{Margins, Target, read_weights};
 use crate::io::read::{Role, read_as};
 use crate::io::tntp::{read_link_costs, read_network};
 use crate::io::{Labelled, Labels, ReadOptions, Source, read_margins, read_vector};
-use crate::problem::weights::amount;
+use crate::system::{Error, Result};
 use crate::traffic::{Deterrence, Gravity, Intrazonal, Skim};
-use crate::{Error, Exact, Result};
 
 /// The files and settings that state a gravity model.
 #[derive(Clone, Debug)]

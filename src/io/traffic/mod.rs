@@ -9,9 +9,9 @@ pub use gravity::{CostFiles, GravityFiles, GravityInput, TripFiles};
 pub use tomography::{TomographyFiles, TomographyInput};
 
 use super::{Labelled, Margin, ReadOptions};
-use crate::linalg::Matrix;
-use crate::problem::weights::{scaled_to, total};
-use crate::{Exact, Result};
+use crate::exact::Exact;
+use crate::exact::weights::{scaled_to, total};
+use crate::system::{Matrix, Result};
 
 /// How to make the totals of rows and columns agree.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

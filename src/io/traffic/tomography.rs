@@ -1,11 +1,11 @@
 //! Routing, loads and flows from their files.
 
+use crate::exact::Table;
 use crate::io::doubts::Side;
 use crate::io::read::{Role, read_as};
 use crate::io::{Labelled, Labels, ReadOptions, Source};
-use crate::linalg::{Matrix, Table};
+use crate::system::{Error, Matrix, Result};
 use crate::traffic::Tomography;
-use crate::{Error, Result};
 
 /// The files of a problem in network tomography. A single row may also be given as a column.
 #[derive(Clone, Debug)]

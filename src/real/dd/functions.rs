@@ -8,8 +8,8 @@ use rug::Float;
 use rug::float::Constant;
 
 use super::Dd;
-use crate::Real;
-use crate::real::simd::vectorized;
+use crate::real::Real;
+use crate::system::simd::vectorized;
 
 /// The exponential takes whole steps of ln(2) / `STEPS` from tables.
 const STEPS: u32 = 64 * 64;

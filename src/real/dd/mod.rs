@@ -11,8 +11,9 @@ use super::kernel::fused;
 use super::kernel::lanes::Lanewise;
 use super::kernel::order::Order;
 use super::number::plain_cells;
-use super::simd::{LANES, vectorized};
-use super::{Exact, FormatInfo, Pass, Real};
+use super::{FormatInfo, Pass, Real};
+use crate::exact::Exact;
+use crate::system::simd::{LANES, vectorized};
 
 /// A double-double: about 31 digits in the range of `f64`, and far faster than MPFR.
 ///

@@ -10,13 +10,14 @@ use std::ops::{AddAssign, DivAssign, MulAssign, Neg, SubAssign};
 use rug::Float;
 
 use super::Packed;
+use crate::exact::Exact;
 use crate::real::hardware::power_of_two;
 use crate::real::kernel::lanes::Lanewise;
 use crate::real::kernel::order::Order;
 use crate::real::layout::{Binary, Layout};
 use crate::real::number::{operators_from_assign, plain_cells};
-use crate::real::simd::{self, vectorized};
-use crate::real::{Exact, FormatInfo, Pass, Real};
+use crate::real::{FormatInfo, Pass, Real};
+use crate::system::simd::{self, vectorized};
 
 /// The bits of an `f64`, with the format in the 28 low ones, which the value never uses.
 #[derive(Clone, Copy)]

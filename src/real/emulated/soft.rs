@@ -8,11 +8,12 @@ use rug::Float;
 
 use super::soft_lanes::{NonNegative, round_significand, shift_right};
 use super::{Packed, Wide};
+use crate::exact::decimal;
 use crate::real::hardware::scaled;
 use crate::real::kernel::order::Order;
 use crate::real::layout::{Binary, Layout};
 use crate::real::number::{operators_from_assign, plain_cells};
-use crate::real::{Dd, FormatInfo, Pass, Real, decimal};
+use crate::real::{Dd, FormatInfo, Pass, Real};
 
 pub(super) const TOP: u64 = 1 << 63;
 pub(super) const SIGN: u64 = 1 << 31;

@@ -7,8 +7,8 @@ use std::borrow::Cow;
 use super::lanes::{Chunk, Lanes, Lanewise, one_chunk_at_a_time, prefetch_beyond};
 use super::pass::{Pass, RowScaling};
 use super::sweep::Sweep;
-use crate::Real;
-use crate::real::simd::{LANES, vectorized};
+use crate::real::Real;
+use crate::system::simd::{LANES, vectorized};
 
 /// Bytes of a kernel beyond which it is taken to come from main memory. That delivers several rows
 /// at once faster than one, whereas the caches do best with one.

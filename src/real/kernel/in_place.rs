@@ -9,7 +9,7 @@ use rug::{Assign, Float};
 use super::order::{Order, Run};
 use super::pass::Pass;
 use super::sweep::Sweep;
-use crate::Real;
+use crate::real::Real;
 use crate::real::emulated::Wide;
 use crate::real::layout::Binary;
 

@@ -3,8 +3,8 @@
 use std::hint::black_box;
 
 use super::order::{RUN, pairwise};
-use crate::Real;
-use crate::real::simd::LANES;
+use crate::real::Real;
+use crate::system::simd::LANES;
 
 /// A partial sum. Its two parts are kept in separate vector registers.
 pub(in crate::real) type Sum<A> = (<A as Lanewise>::High, <A as Lanewise>::Low);

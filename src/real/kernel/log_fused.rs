@@ -11,9 +11,9 @@ use super::lanes::{Chunk, Lanes, one_chunk_at_a_time, prefetch_beyond};
 use super::order::{RUN, pairwise};
 use super::pass::{Pass, RowScaling, largest};
 use super::sweep::{Sweep, is_worth_sharing};
-use crate::parallel;
 use crate::real::hardware::{Hardware, Native};
-use crate::real::simd::{LANES, vectorized};
+use crate::system::parallel;
+use crate::system::simd::{LANES, vectorized};
 
 /// The work in one cell, where that of a plain `f64` pass is 1.
 const COST: usize = 6;

@@ -3,8 +3,8 @@
 use std::iter::StepBy;
 use std::ops::Range;
 
-use crate::Real;
-use crate::real::simd::LANES;
+use crate::real::Real;
+use crate::system::simd::LANES;
 
 /// Terms that are added in a running sum before sums are paired.
 pub(in crate::real) const RUN: usize = 16;

@@ -1,7 +1,7 @@
 //! A pass over a kernel, and its plain forms: every format's default, and the reference for the tuned ones.
 
-use crate::Real;
-use crate::parallel;
+use crate::real::Real;
+use crate::system::parallel;
 
 /// Cells that make a parallel task worth its overhead.
 const TASK_CELLS: usize = 4096;

@@ -3,7 +3,7 @@
 //! The tree is that of [`Order::Blocked`](super::order::Order), whichever threads walk it.
 
 use super::order::{RUN, left_part};
-use crate::parallel;
+use crate::system::parallel;
 
 /// Work below this, in units of one `f64` cell, is not worth waking another thread for.
 const TASK_COST: usize = 1 << 18;

@@ -1,10 +1,12 @@
 //! The gamma at which a method does fail in a format, by bisection on real runs.
 
 use super::Threshold;
-use crate::problem::Cause;
+use crate::exact::Exact;
+use crate::run::{Cause, Options, Status};
 use crate::study::jobs::Halt;
 use crate::study::lists::{from_ln, ln};
-use crate::{Exact, Options, Result, Status, Transport};
+use crate::system::Result;
+use crate::transport::Transport;
 
 /// The search comes down through these multiples of the prediction, and then by the last ratio.
 /// Starting well above finds the largest failure where rounding makes failures come and go.

@@ -13,9 +13,11 @@ use self::measure::Search;
 use super::contender::Contender;
 use super::jobs::{self, Halt, Watcher};
 use super::lists::{self, ln};
-use crate::problem::Cause;
-use crate::solver::Limits;
-use crate::{Exact, Method, Options, Precision, Result, Transport};
+use crate::exact::Exact;
+use crate::real::Precision;
+use crate::run::{Cause, Limits, Method, Options};
+use crate::system::Result;
+use crate::transport::Transport;
 
 /// A gamma is safe when it is this many times a prediction that no measurement has confirmed.
 const MARGIN: f64 = 1.5;
@@ -103,7 +105,9 @@ impl Breakdown {
     pub fn run_observed(&self, watcher: &mut Watcher) -> Result<Vec<Threshold>> {
         Options { tolerance: self.tolerance.clone(), ..Options::default() }.check()?;
         if self.tolerance.as_ref().is_some_and(|tolerance| tolerance.sign().is_eq()) {
-            return Err(crate::Error::invalid("--tol must be above 0, or no run could converge"));
+            return Err(crate::Error::invalid(
+                "`tolerance` must be above 0, or no run could converge",
+            ));
         }
         let predictor = Predictor::new(&self.problem);
         let in_formats = |method| self.precisions.iter().map(move |precision| (method, precision));

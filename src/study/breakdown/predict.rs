@@ -9,12 +9,14 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use super::Threshold;
 use super::profile::{Line, Profile};
-use crate::problem::{Cause, coarse_ln};
-use crate::real::FormatInfo;
+use crate::exact::{Exact, ln_f64};
+use crate::real::{FormatInfo, Precision};
+use crate::run::{Cause, Method};
 use crate::study::contender::Contender;
 use crate::study::jobs::Halt;
 use crate::study::lists::{from_ln, ln};
-use crate::{Exact, Method, Precision, Result, Transport};
+use crate::system::Result;
+use crate::transport::Transport;
 
 const LN_STEP: f64 = 2.0 * LN_2;
 const MOST_PROFILES: usize = 30;
@@ -46,8 +48,8 @@ struct Demand {
 impl<'a> Predictor<'a> {
     pub fn new(problem: &'a Transport) -> Self {
         let [low, high] = problem.cost().extremes(53);
-        let ln_reward = if low < 0 { coarse_ln(&low.as_neg()) } else { f64::NEG_INFINITY };
-        let ln_top = coarse_ln(&high.abs()).max(ln_reward);
+        let ln_reward = if low < 0 { ln_f64(&low.as_neg()) } else { f64::NEG_INFINITY };
+        let ln_top = ln_f64(&high.abs()).max(ln_reward);
         let ln_top = if ln_top.is_finite() { ln_top } else { 0.0 };
         Self { problem, ln_top, ln_reward, profiles: Mutex::default() }
     }

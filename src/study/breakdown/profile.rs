@@ -2,10 +2,13 @@
 
 use std::sync::Arc;
 
-use crate::problem::{Implied, Section, coarse_ln};
+use crate::exact::ln_f64;
+use crate::gibbs::GibbsPlan;
+use crate::run::{Method, Options, Status};
 use crate::study::jobs::Halt;
 use crate::study::lists::ln;
-use crate::{Method, Options, Result, Status, Transport};
+use crate::system::Result;
+use crate::transport::{Subproblem, Transport};
 
 /// Sinkhorn's first iterations favour one side. After these, both sides move alike.
 const EARLY_ITERATIONS: u64 = 8;
@@ -43,7 +46,7 @@ impl Profile {
         (early.precision, early.limits.max_iterations) =
             (Some("log-f64".parse()?), EARLY_ITERATIONS);
         let optimal = Options { tolerance: Some("1e-6".parse()?), ..Options::default() };
-        let potentials = |options: &Options| -> Result<Option<Arc<Implied>>> {
+        let potentials = |options: &Options| -> Result<Option<Arc<GibbsPlan>>> {
             let solution = halt.solve(problem, options)?;
             Ok(solution
                 .plan
@@ -54,7 +57,7 @@ impl Profile {
             return Ok(None);
         };
         let (mass_by_cost, mean_cost) = weigh_costs(&optimal);
-        let lines = lines(&optimal.section, in_gammas(&optimal), in_gammas(&early));
+        let lines = lines(&optimal.subproblem, in_gammas(&optimal), in_gammas(&early));
         Ok(Some(Self { ln_gamma: ln(problem.gamma()), mass_by_cost, mean_cost, lines }))
     }
 
@@ -79,12 +82,12 @@ impl Profile {
     }
 }
 
-fn in_gammas(implied: &Implied) -> [Vec<f64>; 2] {
+fn in_gammas(implied: &GibbsPlan) -> [Vec<f64>; 2] {
     let scaled = |x: &rug::Float| (x.clone() / &implied.gamma).to_f64();
     implied.potentials.each_ref().map(|side| side.iter().map(scaled).collect())
 }
 
-fn weigh_costs(optimal: &Implied) -> (Vec<(f64, f64)>, f64) {
+fn weigh_costs(optimal: &GibbsPlan) -> (Vec<(f64, f64)>, f64) {
     let [f, g] = in_gammas(optimal);
     let (mut bins, mut mean) = (vec![0.0; 1 << 15], 0.0);
     let mut reader = optimal.reader(DEPTH);
@@ -103,20 +106,21 @@ fn weigh_costs(optimal: &Implied) -> (Vec<(f64, f64)>, f64) {
 
 /// The optimum fixes u and v only up to a factor moved from one to the other, in each block.
 /// Sinkhorn's two half-steps raise the dual objective about equally, and that settles the factor.
-fn lines(section: &Section, optimal: [Vec<f64>; 2], early: [Vec<f64>; 2]) -> [Vec<Line>; 2] {
-    let block =
-        |side: usize, k: usize| section.problem.block_of(side, section.lines(side)[k]).unwrap_or(0);
+fn lines(subproblem: &Subproblem, optimal: [Vec<f64>; 2], early: [Vec<f64>; 2]) -> [Vec<Line>; 2] {
+    let block = |side: usize, k: usize| {
+        subproblem.problem.block_of(side, subproblem.lines(side)[k]).unwrap_or(0)
+    };
     let means = |side: usize, values: &[f64]| {
-        let mut sums = vec![(0.0, f64::MIN_POSITIVE); section.problem.blocks().len()];
+        let mut sums = vec![(0.0, f64::MIN_POSITIVE); subproblem.problem.blocks().len()];
         for (k, value) in values.iter().enumerate().filter(|value| value.1.is_finite()) {
-            let (share, sum) = (section.ln_shares[side][k].exp(), &mut sums[block(side, k)]);
+            let (share, sum) = (subproblem.ln_shares[side][k].exp(), &mut sums[block(side, k)]);
             *sum = (sum.0 + share * value, sum.1 + share);
         }
         sums.into_iter().map(|(sum, mass)| sum / mass).collect::<Vec<_>>()
     };
     let [optimal_means, early_means] =
         [&optimal, &early].map(|sides| [0, 1].map(|side| means(side, &sides[side])));
-    let ln_total = coarse_ln(&rug::Float::with_val(53, &section.total));
+    let ln_total = ln_f64(&rug::Float::with_val(53, &subproblem.total));
     [0, 1].map(|side| {
         // The potentials are for shares of the total, which the method keeps in u.
         let of_total = if side == 0 { ln_total } else { 0.0 };
@@ -133,7 +137,7 @@ fn lines(section: &Section, optimal: [Vec<f64>; 2], early: [Vec<f64>; 2]) -> [Ve
                 centered: optimal[side][k] - optimal_means[side][block],
             }
         };
-        section.ln_shares[side]
+        subproblem.ln_shares[side]
             .iter()
             .enumerate()
             .map(line)

@@ -1,7 +1,7 @@
 //! The runs that make up each experiment.
 
-use crate::linalg::Table;
-use crate::problem::Metric;
+use crate::cost::Metric;
+use crate::exact::Table;
 
 /// One of the paper's experiments.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -19,7 +19,7 @@ pub enum Experiment {
     Size,
 }
 
-crate::names::named!(Experiment, "experiment", {
+crate::system::names::named!(Experiment, "experiment", {
     Adaptive => "adaptive",
     WarmStart => "warm-start",
     Sinkhorn => "sinkhorn",
@@ -37,7 +37,7 @@ pub(crate) enum Weights {
     MnistWithoutZeros,
 }
 
-crate::names::named!(Weights, "kind of weights", {
+crate::system::names::named!(Weights, "kind of weights", {
     Random => "random",
     RandomImages => "random-images",
     Mnist => "mnist",

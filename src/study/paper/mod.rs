@@ -14,12 +14,12 @@ use self::instance::Instance;
 use self::tables::{Reading, Run};
 use super::contender::Contender;
 use super::jobs::{self, Halt, Watcher};
-use crate::linalg::{Matrix, Table};
-use crate::problem::Working;
-use crate::real::Visitor;
-use crate::solver::pdastm_transport::milestones::{self, Milestone, Work};
-use crate::solver::{Driver, Limits, Progress};
-use crate::{Error, Exact, Options, Precision, Real, Result, Transport};
+use crate::exact::{Exact, Table};
+use crate::real::{Precision, Real, Visitor};
+use crate::run::{Driver, Limits, Options, Progress};
+use crate::system::{Error, Matrix, Result};
+use crate::transport::named::pdastm::milestones::{self, Milestone, Work};
+use crate::transport::{Transport, Working};
 
 /// Ten MNIST digits of 28 x 28 bytes, after a header of 16.
 const DIGITS: &[u8] = include_bytes!("../../../examples/data/digits-idx3-ubyte");

@@ -2,8 +2,8 @@
 
 use super::design::Case;
 use super::{Experiment, Findings};
-use crate::Status;
-use crate::solver::pdastm_transport::milestones::Work;
+use crate::run::Status;
+use crate::transport::named::pdastm::milestones::Work;
 
 /// A reading of the paper's tolerance on the duality gap, which is zero as printed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -16,7 +16,7 @@ pub(crate) enum Reading {
     FirstObjective,
 }
 
-crate::names::named!(Reading, "reading", {
+crate::system::names::named!(Reading, "reading", {
     Feasibility => "feasibility",
     FirstError => "first-error",
     FirstObjective => "first-objective",

@@ -5,11 +5,11 @@ use std::fmt;
 use rug::Float;
 use rug::float::Round;
 
-use crate::problem::{Cause, coarse_ln};
-use crate::real::decimal_rounded;
-use crate::solver::Progress;
+use crate::exact::{Exact, decimal_rounded, ln_f64};
+use crate::run::{Cause, Progress, Status};
 use crate::study::reference::correct_digits;
-use crate::{Error, Exact, Result, Solution, Status};
+use crate::system::{Error, Result};
+use crate::transport::Solution;
 
 /// Names a cell of a sweep.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -107,7 +107,7 @@ impl Cell {
         {
             self.trace.pop();
         }
-        let residual = coarse_ln(&progress.residual) / std::f64::consts::LN_10;
+        let residual = ln_f64(&progress.residual) / std::f64::consts::LN_10;
         self.trace.push((progress.matvecs, residual as f32));
     }
 

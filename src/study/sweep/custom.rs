@@ -6,12 +6,13 @@ use std::time::Instant;
 use rug::Float;
 
 use super::Cell;
-use crate::certificate::audit::Tally;
-use crate::linalg::Matrix;
-use crate::problem::{Accuracy, Cause, Plan, Section, Working};
-use crate::real::Visitor;
+use crate::real::{Precision, Real, Visitor};
+use crate::run::{Cause, Status};
 use crate::study::reference::{Reference, side_by_side};
-use crate::{Error, Precision, Real, Result, Status, Transport};
+use crate::system::{Error, Matrix, Result};
+use crate::transport::audit::Tally;
+use crate::transport::plan::Accuracy;
+use crate::transport::{Plan, Subproblem, Transport, Working};
 
 /// A solver of your own, written once for every format.
 ///
@@ -78,7 +79,7 @@ pub(super) trait Erased: Send + Sync {
 /// An answer that is not yet scored.
 pub(super) struct Attempt {
     answer: Answer<Float>,
-    section: Arc<Section>,
+    subproblem: Arc<Subproblem>,
     bits: u32,
     seconds: f64,
 }
@@ -103,13 +104,18 @@ impl<S: Solver> Erased for S {
                 let seconds = started.elapsed().as_secs_f64();
                 let answer =
                     Answer { plan: plan.map(T::to_float), claims_convergence, iterations, matvecs };
-                Ok(Attempt { answer, section: working.section, bits: working.info.bits, seconds })
+                Ok(Attempt {
+                    answer,
+                    subproblem: working.subproblem,
+                    bits: working.info.bits,
+                    seconds,
+                })
             }
         }
 
         let attempt = precision.visit(Run(self, problem, keep_zeros))?;
         let (rows, columns) = (attempt.answer.plan.rows(), attempt.answer.plan.columns());
-        let (height, width) = (attempt.section.rows.len(), attempt.section.columns.len());
+        let (height, width) = (attempt.subproblem.rows.len(), attempt.subproblem.columns.len());
         if (rows, columns) != (height, width) {
             return Err(Error::invalid(format!(
                 "the solver's plan is {rows} x {columns}, but its problem was {height} x {width}"
@@ -128,12 +134,12 @@ impl Attempt {
         }
         let accuracy = Accuracy::wide(self.bits + 16);
         let plan = Plan::new(
-            self.section,
+            self.subproblem,
             None,
             Some(Arc::new(move |i, j| cells[(i, j)].clone())),
             accuracy,
         );
-        let marginal_error = Tally::of(&plan).measures(&plan.section, accuracy).marginal_error;
+        let marginal_error = Tally::of(&plan).measures(&plan.subproblem, accuracy).marginal_error;
         let plan_error = reference.error_of(&plan, digits);
         let status = if missing_share(&plan, &reference.plan(digits)) > tolerance {
             Status::BrokeDown(Cause::KernelUnderflow)
@@ -160,5 +166,5 @@ fn missing_share(plan: &Plan, optimum: &Plan) -> Float {
     let cells =
         (0..plan.rows()).flat_map(|i| side_by_side(plan.sparse_row(i), optimum.sparse_row(i)));
     let missing = cells.filter(|(_, given, _)| given.is_zero());
-    missing.fold(Float::new(53), |sum, (_, _, optimal)| sum + optimal) / &plan.section.total
+    missing.fold(Float::new(53), |sum, (_, _, optimal)| sum + optimal) / &plan.subproblem.total
 }

@@ -1,8 +1,9 @@
 //! A hash that stays the same across versions and machines: 128-bit FNV-1a.
 //! It guards against mistakes, not against forgery.
 
-use crate::problem::cost::Part;
-use crate::{Exact, Transport};
+use crate::cost::Part;
+use crate::exact::Exact;
+use crate::transport::Transport;
 
 struct Fnv(u128);
 
@@ -29,7 +30,7 @@ impl Fnv {
             self.bytes(b"#");
             self.bytes(&near.to_le_bytes());
         } else {
-            self.word(&number.to_rational().unwrap_or_default().to_string());
+            self.word(&number.rational().to_string());
         }
     }
 

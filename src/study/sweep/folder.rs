@@ -10,7 +10,8 @@ use std::path::{Path, PathBuf};
 use super::{Cell, CellKey, Entrant, Sweep, SweepResult, fingerprint};
 use crate::io::write_file;
 use crate::study::Watcher;
-use crate::{Error, ErrorKind, Result, Transport};
+use crate::system::{Error, ErrorKind, Result};
+use crate::transport::Transport;
 
 pub(crate) const MANIFEST: &str = "sweep.txt";
 const TITLE: &str = "unsink sweep folder";

@@ -22,8 +22,11 @@ use super::contender::Contender;
 use super::jobs::{self, Halt, Watcher};
 use super::lists;
 use super::reference::Reference;
-use crate::solver::{Limits, Progress, solve_observed};
-use crate::{Error, Exact, Options, Precision, Result, Status, Transport};
+use crate::exact::Exact;
+use crate::real::Precision;
+use crate::run::{Limits, Options, Progress, Status};
+use crate::system::{Error, Result};
+use crate::transport::{Transport, solve_observed};
 
 /// A grid of runs on one problem. See the [module](super) for an example.
 #[derive(Clone)]

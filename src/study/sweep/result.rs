@@ -3,10 +3,11 @@
 use std::fmt;
 
 use super::{Cell, Sweep};
-use crate::problem::Cause;
+use crate::exact::Exact;
+use crate::real::Precision;
+use crate::run::{Cause, Status};
 use crate::study::contender::Contender;
 use crate::study::{Threshold, ln, short};
-use crate::{Exact, Precision, Status};
 
 /// What a sweep found. It displays as a map of correct digits.
 #[derive(Clone, Debug)]

@@ -1,0 +1,34 @@
+//! Proved bounds on a number, as users see them.
+
+use rug::Float;
+use rug::float::Round;
+
+use crate::exact::decimal_rounded;
+
+/// The numbers from `low` to `high`, both included.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Interval {
+    /// The lower end.
+    pub low: Float,
+    /// The upper end.
+    pub high: Float,
+}
+
+impl Interval {
+    /// Whether `x` lies in the interval.
+    pub fn contains(&self, x: &Float) -> bool {
+        self.low <= *x && *x <= self.high
+    }
+
+    /// Both ends in decimal, rounded outward a few digits past where they differ.
+    pub fn to_decimals(&self) -> [String; 2] {
+        let width = Float::with_val(53, &self.high - &self.low);
+        [(&self.low, Round::Down), (&self.high, Round::Up)].map(|(end, round)| {
+            let agreed = end.get_exp().zip(width.get_exp()).map(|(end, width)| end - width);
+            let bits = agreed.unwrap_or(end.prec() as i32).max(0);
+            let digits = (f64::from(bits) * std::f64::consts::LOG10_2) as usize + 5;
+            decimal_rounded(end, digits, round)
+        })
+    }
+}

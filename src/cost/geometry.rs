@@ -1,0 +1,200 @@
+//! Costs that follow from coordinates: grids and clouds of points.
+
+use std::sync::{Arc, OnceLock};
+
+use rug::{Float, Integer, Rational};
+
+use super::coarse::{CoarseBounds, ROUNDOFF, within_range};
+use super::metric::{DECAY_THOUSANDTHS, Metric};
+use crate::exact::{Exact, Table};
+use crate::system::{Error, Matrix, Result, memory, simd};
+
+/// The (height, width) of two images.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Grids {
+    pub from: (usize, usize),
+    pub to: (usize, usize),
+}
+
+impl Grids {
+    /// How many values the vertical and the horizontal distance take.
+    pub fn offsets(&self) -> (usize, usize) {
+        (self.from.0.max(self.to.0), self.from.1.max(self.to.1))
+    }
+
+    /// The vertical and the horizontal distance between two pixels.
+    pub fn offset(&self, i: usize, j: usize) -> (usize, usize) {
+        let (from, to) = (self.from.1, self.to.1);
+        ((i / from).abs_diff(j / to), (i % from).abs_diff(j % to))
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct Geometry {
+    pub metric: Metric,
+    pub layout: Layout,
+    /// A point in each row, over 2^`power`.
+    pub coarse: [Arc<Matrix<f64>>; 2],
+    pub bounds: CoarseBounds,
+    /// The rate of decay of [`Metric::ExpEuclidean`], for coarse coordinates.
+    decay: f64,
+}
+
+#[derive(Debug)]
+pub(crate) enum Layout {
+    Grids(Grids),
+    Points([Table; 2], OnceLock<Coordinates>),
+}
+
+/// Exact coordinates, so that close points lose nothing to cancellation.
+#[derive(Debug)]
+pub(crate) enum Coordinates {
+    /// Numerators over one denominator, which is the quick form.
+    Whole([Matrix<Integer>; 2], Integer),
+    Fractions([Matrix<Rational>; 2]),
+}
+
+impl Geometry {
+    pub fn grids(grids: Grids, metric: Metric) -> Result<Self> {
+        let pixels = |(height, width): (usize, usize)| {
+            if height == 0 || width == 0 {
+                return Err(Error::invalid(format!("a {height} x {width} image has no pixels")));
+            }
+            memory::reserve(height as f64 * width as f64 * 400.0, "an image of this size")?;
+            let coordinate = |k, axis| if axis == 0 { k / width } else { k % width };
+            Ok(Arc::new(Matrix::from_fn(height * width, 2, |k, axis| coordinate(k, axis) as f64)))
+        };
+        let coarse = [pixels(grids.from)?, pixels(grids.to)?];
+        Ok(Self::new(metric, Layout::Grids(grids), coarse, 0, true))
+    }
+
+    pub fn points(from: &Table, to: &Table, metric: Metric) -> Result<Self> {
+        if from.columns() != to.columns() {
+            let (from, to) = (from.columns(), to.columns());
+            return Err(Error::invalid(format!(
+                "mu's points have {from} coordinates, but nu's have {to}"
+            )));
+        }
+        for (name, table) in [("mu", from), ("nu", to)] {
+            if table.rows() == 0 || table.columns() == 0 {
+                return Err(Error::invalid(format!("{name} has no points")));
+            }
+            if let Some(k) = table.cells().position(|cell| !cell.is_finite()) {
+                let (i, j) = (k / table.columns() + 1, k % table.columns() + 1);
+                return Err(Error::invalid(format!(
+                    "{name}'s points have an infinite coordinate in row {i}, column {j}"
+                )));
+            }
+        }
+        let (coarse, power) = within_range([from, to]);
+        let is_float = |cell: Exact| Exact::try_from(cell.to_f64()).is_ok_and(|near| near == cell);
+        let lossless = |table: &Table| table.is_binary() || table.cells().all(is_float);
+        let exact = power == 0 && lossless(from) && lossless(to);
+        let layout = Layout::Points([from.clone(), to.clone()], OnceLock::new());
+        Ok(Self::new(metric, layout, coarse, power, exact))
+    }
+
+    fn new(
+        metric: Metric,
+        layout: Layout,
+        coarse: [Arc<Matrix<f64>>; 2],
+        power: i32,
+        exact: bool,
+    ) -> Self {
+        let dimension = coarse[0].columns();
+        // The Manhattan and squared widths of the bounding box, and the same for rounding errors.
+        let (mut width, mut square, mut slip, mut slip_square) = (0.0, 0.0, 0.0, 0.0);
+        for axis in 0..dimension {
+            let along = coarse.iter().flat_map(|side| (0..side.rows()).map(|k| side[(k, axis)]));
+            let (low, high) =
+                along.fold((f64::MAX, f64::MIN), |(low, high), x| (low.min(x), high.max(x)));
+            let error = if exact { 0.0 } else { 2.01 * ROUNDOFF * low.abs().max(high.abs()) };
+            width += high - low;
+            square += (high - low) * (high - low);
+            slip += error + 1e-150;
+            slip_square += (error + 1e-150) * (2.0 * (high - low) + error + 1e-150);
+        }
+        let mut relative = (dimension as f64 + 3.0) * ROUNDOFF;
+        let rate = f64::from(DECAY_THOUSANDTHS) / 1000.0;
+        let decay = rate * 2f64.powi(power.min(600));
+        let (absolute, high, unit_power) = match metric {
+            Metric::Euclidean => (slip, square.sqrt(), power),
+            Metric::SqEuclidean => (slip_square, square, 2 * power),
+            Metric::Manhattan => (slip, width, power),
+            // A relative error r in x moves exp(-x) by less than r.
+            Metric::ExpEuclidean => ((decay * slip + relative + 3.0 * ROUNDOFF).min(1.0), 1.0, 0),
+        };
+        if metric == Metric::ExpEuclidean {
+            relative = 4.0 * ROUNDOFF;
+        }
+        let (unit, high) = (Float::with_val(64, 1) << unit_power, high * (1.0 + 4.0 * relative));
+        let bounds = CoarseBounds { unit, absolute, relative, low: 0.0, high };
+        Self { metric, layout, coarse, bounds, decay }
+    }
+
+    pub fn as_grids(&self) -> Option<Grids> {
+        match self.layout {
+            Layout::Grids(grids) => Some(grids),
+            Layout::Points(..) => None,
+        }
+    }
+
+    /// The costs from point `i` to the points that are the columns of `targets`.
+    #[inline(always)]
+    pub fn coarse_row(&self, i: usize, targets: &Matrix<f64>, out: &mut [f64]) {
+        let point = self.coarse[0].row(i);
+        if self.metric == Metric::Manhattan {
+            return sum_terms(point, targets, out, f64::abs);
+        }
+        sum_terms(point, targets, out, |difference| difference * difference);
+        if self.metric == Metric::Euclidean {
+            for cost in out {
+                *cost = cost.sqrt();
+            }
+        } else if self.metric == Metric::ExpEuclidean {
+            for cost in out {
+                *cost = simd::exp(-self.decay * cost.sqrt());
+            }
+        }
+    }
+}
+
+/// Two coordinates at a time, so that points in the plane take one pass.
+#[inline(always)]
+fn sum_terms(point: &[f64], targets: &Matrix<f64>, out: &mut [f64], term: impl Fn(f64) -> f64) {
+    let odd = point.len() % 2;
+    if odd == 1 {
+        for (out, y) in out.iter_mut().zip(targets.row(0)) {
+            *out = term(point[0] - y);
+        }
+    }
+    for axis in (odd..point.len()).step_by(2) {
+        let (first, second) = (point[axis], point[axis + 1]);
+        for ((out, y), z) in out.iter_mut().zip(targets.row(axis)).zip(targets.row(axis + 1)) {
+            let before = if axis == 0 { 0.0 } else { *out };
+            *out = before + term(first - y) + term(second - z);
+        }
+    }
+}
+
+impl Coordinates {
+    /// Past this, one denominator would make every coordinate long.
+    const DENOMINATOR_BITS: u32 = 2048;
+
+    pub fn new(tables: &[Table; 2]) -> Self {
+        let fractions = tables.each_ref().map(|table| {
+            let cell = |i, j| table.get(i, j).rational();
+            Matrix::from_fn(table.rows(), table.columns(), cell)
+        });
+        let mut denominator = Integer::from(1);
+        for fraction in fractions.iter().flat_map(Matrix::cells) {
+            denominator.lcm_mut(fraction.denom());
+            if denominator.significant_bits() > Self::DENOMINATOR_BITS {
+                return Self::Fractions(fractions);
+            }
+        }
+        let numerator = |x: &Rational| Integer::from(&denominator / x.denom()) * x.numer();
+        let whole = fractions.map(|side| side.map(numerator));
+        Self::Whole(whole, denominator)
+    }
+}

@@ -1,0 +1,116 @@
+//! Costs that are given cell by cell.
+
+use std::sync::Arc;
+
+use rug::float::Round;
+use rug::{Assign, Float};
+
+use super::coarse::{CoarseBounds, ROUNDOFF, within_range};
+use crate::exact::{Exact, Table};
+use crate::system::simd::{LANES, vectorized};
+use crate::system::{Error, Matrix, Result};
+
+#[derive(Debug)]
+pub(crate) struct Tabulated {
+    pub table: Table,
+    /// The cost is minus the logarithm of the cell.
+    pub logarithm: bool,
+    pub coarse: Arc<Matrix<f64>>,
+    pub bounds: CoarseBounds,
+    pub has_forbidden: bool,
+}
+
+impl Tabulated {
+    pub fn plain(table: Table) -> Result<Self> {
+        // Most tables are floats of ordinary size, and need only the one pass that `new` makes.
+        if table.is_binary() {
+            let cells = Self::new(table.clone(), false, table.to_f64(), 0)?;
+            if (1e-60..1e60).contains(&cells.bounds.magnitude()) {
+                return Ok(cells);
+            }
+        }
+        let ([coarse], power) = within_range([&table]);
+        Self::new(table, false, coarse, power)
+    }
+
+    pub fn negative_log(seed: Table) -> Result<Self> {
+        let invalid = |cell: Exact| cell.sign().is_lt() || !cell.is_finite();
+        if let Some(k) = seed.cells().position(invalid) {
+            let (i, j) = (k / seed.columns(), k % seed.columns());
+            return Err(Error::invalid(format!(
+                "the seed in row {}, column {} is {}; it must be finite and not negative",
+                i + 1,
+                j + 1,
+                seed.get(i, j)
+            )));
+        }
+        let coarse = Matrix::from_fn(seed.rows(), seed.columns(), |i, j| {
+            let cell = seed.get(i, j);
+            let near = cell.to_f64();
+            if near.is_normal() { -near.ln() } else { -cell.to_float(64).ln().to_f64() }
+        });
+        Self::new(seed, true, Arc::new(coarse), 0)
+    }
+
+    fn new(table: Table, logarithm: bool, coarse: Arc<Matrix<f64>>, power: i32) -> Result<Self> {
+        if coarse.cells().is_empty() {
+            return Err(Error::invalid("the cost matrix is empty"));
+        }
+        let [low, high, top] = vectorized!(range(coarse.cells()));
+        if low == f64::NEG_INFINITY {
+            let k = coarse.cells().iter().position(|&cell| cell == low).unwrap_or(0);
+            let (i, j) = (k / coarse.columns() + 1, k % coarse.columns() + 1);
+            return Err(Error::invalid(format!(
+                "the cost in row {i}, column {j} is -inf; a cost is finite, or inf to forbid its cell"
+            )));
+        }
+        let (low, high) = if low <= high { (low, high) } else { (0.0, 0.0) };
+        let (absolute, relative) = match logarithm {
+            true => (2.0 * ROUNDOFF, 4.0 * ROUNDOFF),
+            false => (1e-300, ROUNDOFF),
+        };
+        let unit = Float::with_val(64, 1) << power;
+        let bounds = CoarseBounds { unit, absolute, relative, low, high };
+        Ok(Self { table, logarithm, coarse, bounds, has_forbidden: top == f64::INFINITY })
+    }
+
+    /// The cost, within two roundings to the precision of `out`.
+    pub fn evaluate(&self, i: usize, j: usize, out: &mut Float) {
+        let cell = self.table.get(i, j);
+        if !self.logarithm {
+            cell.round_into(out, Round::Nearest);
+            return;
+        }
+        match cell.to_rational() {
+            // Near 1, rounding the cell would lose the leading digits of its logarithm.
+            Some(cell) if self.coarse[(i, j)].abs() < 1.0 => {
+                out.assign(cell - 1u32);
+                out.ln_1p_mut();
+            }
+            _ => {
+                cell.round_into(out, Round::Nearest);
+                out.ln_mut();
+            }
+        }
+        *out *= -1;
+    }
+}
+
+/// The least cell, the greatest finite cell, and the greatest cell.
+#[inline(always)]
+fn range(cells: &[f64]) -> [f64; 3] {
+    let (mut low, mut high) = ([f64::INFINITY; LANES], [f64::NEG_INFINITY; LANES]);
+    let mut top = high;
+    let mut take = |k: usize, cell: f64| {
+        low[k] = if cell < low[k] { cell } else { low[k] };
+        top[k] = if cell > top[k] { cell } else { top[k] };
+        high[k] = if (cell > high[k]) & (cell < f64::INFINITY) { cell } else { high[k] };
+    };
+    let (chunks, tail) = cells.as_chunks::<LANES>();
+    for chunk in chunks {
+        (0..LANES).for_each(|k| take(k, chunk[k]));
+    }
+    tail.iter().for_each(|&cell| take(0, cell));
+    let greatest = |lanes: [f64; LANES]| lanes.into_iter().fold(f64::NEG_INFINITY, f64::max);
+    [low.into_iter().fold(f64::INFINITY, f64::min), greatest(high), greatest(top)]
+}

@@ -1,0 +1,122 @@
+//! The named methods on an entropy-linear program, in a format's own arithmetic.
+
+use rug::Float;
+
+use super::continuation::{cost_sizes, descend};
+use super::newton::Stage;
+use super::problem::Relation;
+use super::reduced::Reduced;
+use super::rounded::RoundedElp;
+use crate::accelerated::pdastm::Yardstick;
+use crate::accelerated::{Pdastm, Program, RelativeEntropy, StepSize, cone};
+use crate::linalg::Sparse;
+use crate::linalg::vector::{larger, max_norm};
+use crate::real::{Real, Visitor};
+use crate::run::estimate::Run;
+use crate::run::{Cause, Driver, Goal, Method, Options, Status};
+use crate::system::Result;
+
+pub(crate) struct Named<'a, 'b> {
+    pub reduced: &'a Reduced<'a>,
+    pub options: &'a Options,
+    pub goal: &'a Goal,
+    pub driver: &'a mut Driver<'b>,
+}
+
+impl Visitor for Named<'_, '_> {
+    type Output = Run;
+
+    fn visit<T: Real>(self, format: T::Format) -> Run {
+        let Self { reduced, options, goal, driver } = self;
+        let problem = RoundedElp::<T>::new(reduced, format);
+        let holds_input = !problem.range[0].is_zero() && problem.range[1].is_finite();
+        let (status, x, multipliers) =
+            if options.method == Method::Newton || reduced.live.is_empty() {
+                let gamma = reduced.elp.gamma.to_float(T::info(format).bits + 64);
+                let end = descend(
+                    &gamma.clone().recip(),
+                    &cost_sizes(reduced)[1],
+                    goal,
+                    &mut |at, starts, goal| problem.run(at, starts, goal, driver),
+                );
+                (end.status, end.x, end.z.iter().map(|z| gamma.clone() * z).collect())
+            } else {
+                // What the constructors refuse here was lost in rounding.
+                let refused = (Status::BrokeDown(Cause::Overflow), Vec::new(), Vec::new());
+                accelerate(&problem, options, goal, driver).unwrap_or(refused)
+            };
+        Run { status, x, multipliers, holds_input }
+    }
+}
+
+/// Runs PDASTM or STM, with a fixed mass kept by the inner minimizer.
+fn accelerate<T: Real>(
+    problem: &RoundedElp<T>,
+    options: &Options,
+    goal: &Goal,
+    driver: &mut Driver,
+) -> Result<(Status, Vec<Float>, Vec<Float>)> {
+    let RoundedElp { a, b, cost, prior, gamma, mass, groups, .. } = problem;
+    let entropy = RelativeEntropy::new(cost.clone(), prior, gamma.clone(), mass.clone())?;
+    let (mut program, zero) = (Program::new(entropy), problem.number(0.0));
+    let mut layout = Layout { problem, places: Vec::new() };
+    let mut squares = vec![zero.clone(); a.columns()];
+    for (rows, relation) in &groups[..groups.len() - usize::from(mass.is_some())] {
+        // The cone's first entry is the radius, whatever x is.
+        let radius = if let Relation::Near(radius) = relation { Some(radius) } else { None };
+        let entries = radius.map(|_| &[][..]).into_iter().chain(rows.clone().map(|i| a.row(i)));
+        let matrix = Sparse::from_rows(a.columns(), entries.map(<[_]>::to_vec));
+        let targets = radius.into_iter().chain(&b[rows.clone()]).cloned().collect();
+        program = match relation {
+            Relation::Equal => program.subject_to(matrix, targets, cone::Zero),
+            Relation::AtMost => program.subject_to(matrix, targets, cone::NonNegative),
+            Relation::Near(_) => program.subject_to(matrix, targets, cone::SecondOrder),
+        }?;
+        layout.places.extend(program.targets.len() - rows.len()..program.targets.len());
+        rows.clone().flat_map(|i| a.row(i)).for_each(|(j, a)| squares[*j] += &(a.clone() * a));
+    }
+    if program.targets.is_empty() {
+        let nothing = Sparse::from_rows(a.columns(), [[]]);
+        program = program.subject_to(nothing, vec![zero.clone()], cone::Zero)?;
+    }
+    // On the simplex, entropy is gamma / mass strongly convex in the l1 norm.
+    let widest = squares.into_iter().reduce(larger).filter(|widest| !widest.is_zero());
+    let bound = widest.unwrap_or(zero.int(1)) * mass.as_ref().unwrap_or(&zero) / gamma;
+    let method =
+        Pdastm::aiming(&program, StepSize::chosen(options, bound), goal.into(), Some(&layout))?;
+    let mut method = if options.restart { method.restarting() } else { method };
+    let status = driver.run(&mut method);
+    let floats = |all: &[T]| all.iter().map(T::to_float).collect();
+    Ok((status, floats(method.x()), floats(&layout.by_row(method.multipliers()))))
+}
+
+/// Where each row of the problem stands in the program.
+struct Layout<'a, T: Real> {
+    problem: &'a RoundedElp<T>,
+    places: Vec<usize>,
+}
+
+impl<T: Real> Layout<'_, T> {
+    /// A number for each row of the problem, with zero for that of the mass.
+    fn by_row(&self, numbers: &[T]) -> Vec<T> {
+        let mut rows: Vec<T> = self.places.iter().map(|&k| numbers[k].clone()).collect();
+        rows.resize(self.problem.b.len(), self.problem.number(0.0));
+        rows
+    }
+}
+
+impl<T: Real> Yardstick<T> for Layout<'_, T> {
+    fn violation(&self, x: &[T], slack: &[T]) -> Float {
+        self.problem.violation(&self.by_row(slack), &self.problem.scales(x)).to_float()
+    }
+
+    fn rounding_floor(&self, multipliers: &[T]) -> Float {
+        let (problem, format) = (self.problem, self.problem.format);
+        let terms = max_norm(&problem.price_terms(&self.by_row(multipliers)), format);
+        T::info(format).unit_roundoff() * (terms.to_float() / problem.gamma.to_float() + 2u32)
+    }
+
+    fn gap_unit(&self, x: &[T]) -> Float {
+        self.problem.gap_unit(x).to_float()
+    }
+}

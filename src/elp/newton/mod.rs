@@ -1,0 +1,252 @@
+//! Newton's method on the dual of an entropy-linear program, at one gamma.
+//!
+//! With `z = lambda / gamma` and `x(z) = prior exp(-1 - c / gamma - A' z)`, it minimizes
+//! `sum x(z) + <z, b> + sum radius |z_ball|`, with `z >= 0` on the inequalities. The gradient is
+//! `b - A x` and the Hessian `A diag(x) A'`. It stops when the projected gradient, row by row over
+//! the size of the row's terms, and the relative duality gap both meet the tolerance.
+
+mod direction;
+mod line_search;
+mod refutation;
+mod start;
+
+use rug::Float;
+
+use self::refutation::{Finding, Refuter};
+use super::problem::Relation;
+use super::rounded::{RoundedElp, worse};
+use crate::linalg::vector::{absolute_dot, all_finite, difference, l2_norm, larger, max_norm};
+use crate::linalg::{Operator, Sparse};
+use crate::real::Real;
+use crate::run::{Cause, Driver, Goal, Iterative, Status, Step};
+use crate::system::Result;
+
+/// Iterations without progress that end a run: near the rounding floor, and anywhere.
+const PATIENCE: [u64; 2] = [4, 300];
+
+/// Where Newton's method ended.
+pub(crate) struct StageEnd {
+    pub status: Status,
+    pub z: Vec<Float>,
+    pub x: Vec<Float>,
+    /// Whether the run came close enough to be worth continuing in a wider format.
+    pub is_close: bool,
+    /// Rows that were shown to be infeasible together.
+    pub conflict: Option<Vec<usize>>,
+}
+
+/// A problem in some arithmetic, which the continuation need not know.
+pub(crate) trait Stage {
+    /// Runs at `1 / gamma = sharpness`, from the best of `starts`, or afresh if there is none.
+    fn run(
+        &self,
+        sharpness: &Float,
+        starts: &[Vec<Float>],
+        goal: &Goal,
+        driver: &mut Driver,
+    ) -> StageEnd;
+}
+
+impl<T: Real> Stage for RoundedElp<T> {
+    fn run(
+        &self,
+        sharpness: &Float,
+        starts: &[Vec<Float>],
+        goal: &Goal,
+        driver: &mut Driver,
+    ) -> StageEnd {
+        let mut newton = Newton::new(self, T::from_float(sharpness, self.format), goal);
+        newton.start(starts);
+        let status = driver.run(&mut newton);
+        let [z, x] = [&newton.z, &newton.x].map(|all| all.iter().map(T::to_float).collect());
+        let is_close = newton.errors()[0] < self.number(1e-6) && all_finite(&newton.x);
+        StageEnd { status, z, x, is_close, conflict: newton.conflict }
+    }
+}
+
+struct Newton<'a, T: Real> {
+    problem: &'a RoundedElp<T>,
+    goal: &'a Goal,
+    /// A, column by column.
+    columns: Sparse<T>,
+    /// The size of each row's largest entry.
+    peaks: Vec<T>,
+    sharpness: T,
+    /// ln x(0).
+    base: Vec<T>,
+    z: Vec<T>,
+    /// ln x(z).
+    exponents: Vec<T>,
+    x: Vec<T>,
+    /// b - A x.
+    slack: Vec<T>,
+    scales: Vec<T>,
+    roundoff: T,
+    /// A dependent row is left alone while it is off by less than this share of its scale.
+    negligible: T,
+    steps: u64,
+    /// The least error so far, and the step that reached it.
+    record: Option<(T, u64)>,
+    refuter: Option<Refuter<'a, T>>,
+    conflict: Option<Vec<usize>>,
+}
+
+impl<'a, T: Real> Newton<'a, T> {
+    fn new(problem: &'a RoundedElp<T>, sharpness: T, goal: &'a Goal) -> Self {
+        let (zero, one) = (problem.number(0.0), problem.number(1.0));
+        let base: Vec<T> = (problem.prior.iter().zip(&problem.cost))
+            .map(|(prior, cost)| prior.clone().ln() - &one - cost.clone() * &sharpness)
+            .collect();
+        let peak =
+            |i| problem.a.row(i).iter().map(|(_, a)| a.clone().abs()).fold(zero.clone(), larger);
+        let z = vec![zero.clone(); problem.b.len()];
+        Self {
+            problem,
+            goal,
+            columns: problem.a.transposed(),
+            peaks: (0..z.len()).map(peak).collect(),
+            sharpness,
+            exponents: base.clone(),
+            x: base.clone(),
+            base,
+            slack: z.clone(),
+            scales: z.clone(),
+            z,
+            roundoff: T::from_float(&T::info(problem.format).unit_roundoff(), problem.format),
+            negligible: T::from_float(&(goal.tolerance.clone() / 2u32), problem.format),
+            steps: 0,
+            record: None,
+            refuter: None,
+            conflict: None,
+        }
+    }
+
+    /// `A' y`.
+    fn price(&self, y: &[T]) -> Vec<T> {
+        let mut price = vec![self.problem.number(0.0); self.base.len()];
+        self.problem.a.apply_adjoint(y, &mut price);
+        price
+    }
+
+    /// Moves to `z`, unless x would overflow there.
+    fn move_to(&mut self, z: Vec<T>) -> Result<(), Cause> {
+        let exponents = difference(&self.base, &self.price(&z));
+        let x: Vec<T> = exponents.iter().cloned().map(T::exp).collect();
+        let scales = self.problem.scales(&x);
+        if !(all_finite(&x) && all_finite(&scales)) {
+            return Err(Cause::Overflow);
+        }
+        let mut image = vec![self.problem.number(0.0); z.len()];
+        self.problem.a.apply(&x, &mut image);
+        self.slack = difference(&self.problem.b, &image);
+        (self.z, self.exponents, self.x, self.scales) = (z, exponents, x, scales);
+        Ok(())
+    }
+
+    /// The gradient, with nothing for the norm of a ball whose multipliers are zero.
+    fn gradient(&self) -> Vec<T> {
+        let mut gradient = self.slack.clone();
+        for (rows, radius) in self.problem.balls() {
+            let length = l2_norm(&self.z[rows.clone()], self.problem.format);
+            if !length.is_zero() {
+                T::axpy(&(radius.clone() / length), &self.z[rows.clone()], &mut gradient[rows]);
+            }
+        }
+        gradient
+    }
+
+    /// The relative size of the projected gradient, and of the duality gap.
+    fn errors(&self) -> [T; 2] {
+        let (problem, format, gradient) = (self.problem, self.problem.format, self.gradient());
+        let mut residual = problem.violation(&self.slack, &self.scales);
+        // A constraint with a multiplier must also be tight.
+        for (rows, relation) in &problem.groups {
+            let pressed = rows.clone().filter(|&i| !self.z[i].is_zero());
+            residual = match relation {
+                Relation::Near(_) if pressed.clone().next().is_some() => {
+                    let [off, scale] = [&gradient, &self.scales].map(|all| &all[rows.clone()]);
+                    worse(residual, l2_norm(off, format) / l2_norm(scale, format))
+                }
+                _ => pressed.map(|i| gradient[i].clone() / &self.scales[i]).fold(residual, worse),
+            };
+        }
+        let gap = T::dot(&self.z, &gradient, format).abs();
+        [residual, if gap.is_zero() { gap } else { gap / self.gap_unit() }]
+    }
+
+    fn gap_unit(&self) -> T {
+        let format = self.problem.format;
+        T::sum(&self.x, format)
+            + absolute_dot(&self.problem.cost, &self.x, format) * &self.sharpness
+    }
+
+    /// The error that rounding the exponents could cause.
+    fn rounding_floor(&self) -> T {
+        let top = max_norm(&self.x, self.problem.format) * &self.roundoff;
+        let terms = self.problem.price_terms(&self.z).into_iter().zip(&self.base).zip(&self.x);
+        let sizes =
+            terms.filter(|(_, x)| **x > top).map(|((sum, base), _)| sum + base.clone().abs());
+        sizes.fold(self.problem.number(4.0), larger) * &self.roundoff
+    }
+
+    /// Whether the run has long made no progress.
+    fn is_stuck(&mut self, error: T) -> bool {
+        match &self.record {
+            Some((best, at)) if error >= *best || !error.is_finite() => {
+                let idle = self.steps - at;
+                let near_floor = || error <= self.rounding_floor() * self.problem.number(64.0);
+                idle > PATIENCE[1] || idle > PATIENCE[0] && near_floor()
+            }
+            _ => {
+                self.record = Some((error * self.problem.number(0.9), self.steps));
+                false
+            }
+        }
+    }
+
+    /// Tries the direction and the point as proofs of infeasibility.
+    fn refute(&mut self, direction: &[T]) -> Result<(), Cause> {
+        let refuter = self.refuter.get_or_insert_with(|| Refuter::new(self.problem, &self.peaks));
+        match refuter.examine(direction).or_else(|| refuter.examine(&self.z)) {
+            None => return Ok(()),
+            Some(Finding::Conflict(rows)) => self.conflict = Some(rows),
+            Some(Finding::Suspicion) => {}
+        }
+        // The dual falls without bound.
+        Err(Cause::Overflow)
+    }
+}
+
+impl<T: Real> Iterative for Newton<'_, T> {
+    fn step(&mut self) -> Result<Step, Cause> {
+        if !all_finite(&self.x) {
+            return Err(Cause::Overflow);
+        }
+        self.steps += 1;
+        let before = self.z.clone();
+        self.wake_balls()?;
+        let direction = self.direction();
+        if direction.is_singular || self.steps > 8 {
+            self.refute(&direction.step)?;
+        }
+        if !all_finite(&direction.step) {
+            return Err(Cause::Overflow);
+        }
+        self.search(&direction.step)?;
+
+        let [residual, gap] = self.errors();
+        let mut step = Step::new(residual.to_float(), 2);
+        let error = worse(residual, gap.clone());
+        step.done = self.goal.is_met(&error.to_float());
+        step.gap = Some(gap.to_float());
+        let only_gap_remains = !step.done && step.residual <= self.goal.tolerance;
+        if only_gap_remains {
+            self.negligible /= &self.problem.number(16.0);
+        }
+        let is_frozen = self.z == before && !only_gap_remains;
+        if !step.done && self.goal.may_stall() && (is_frozen || self.is_stuck(error)) {
+            return Err(Cause::RoundingFloor);
+        }
+        Ok(step)
+    }
+}

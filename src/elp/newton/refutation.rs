@@ -1,0 +1,132 @@
+//! Proofs of infeasibility, by Farkas' lemma.
+//!
+//! If y is not negative on the inequalities, `A' y >= 0` and the support of y is below zero, then
+//! no `x >= 0` is feasible. Newton's steps turn towards such a y when there is one. What they lack
+//! of `A' y >= 0` is made up from rows whose entries have one sign, which bound their variables.
+
+use crate::elp::problem::Relation;
+use crate::elp::rounded::RoundedElp;
+use crate::linalg::Operator;
+use crate::linalg::vector::{absolute_dot, larger, max_norm, sort_indices};
+use crate::real::Real;
+
+/// With this many bits, a variable that no row bounds may miss `A' y >= 0` in the last half of them.
+const DECISIVE_BITS: u32 = 192;
+
+/// The most work to spend on naming fewer rows.
+const PRUNING_WORK: usize = 20_000_000;
+
+pub(crate) enum Finding {
+    /// Rows that are infeasible together: as few as could be found.
+    Conflict(Vec<usize>),
+    /// There seems to be a conflict, which takes more bits to decide.
+    Suspicion,
+}
+
+pub(crate) struct Refuter<'a, T: Real> {
+    problem: &'a RoundedElp<T>,
+    peaks: Vec<T>,
+    /// For each variable, the row that bounds it most tightly, and the size of its entry there.
+    bounds: Vec<Option<(usize, T)>>,
+    /// The most that each row can be.
+    ceilings: Vec<T>,
+    /// Bounds the relative error of a sum over the rows, that of the data included.
+    noise: T,
+    /// The square root of the unit roundoff.
+    faint: T,
+    bits: u32,
+}
+
+impl<'a, T: Real> Refuter<'a, T> {
+    pub fn new(problem: &'a RoundedElp<T>, peaks: &[T]) -> Self {
+        let (zero, info) = (problem.number(0.0), T::info(problem.format));
+        let mut ceilings: Vec<T> = problem.b.iter().map(|b| b.clone().abs()).collect();
+        for (rows, relation) in &problem.groups {
+            if let Relation::Near(radius) = relation {
+                ceilings[rows.clone()].iter_mut().for_each(|ceiling| *ceiling += radius);
+            }
+        }
+        let mut bounds: Vec<Option<(usize, T)>> = vec![None; problem.a.columns()];
+        let mut is_two_sided = vec![true; ceilings.len()];
+        problem.inequalities().for_each(|i| is_two_sided[i] = false);
+        let is_bounding = |&i: &usize| {
+            let entries = || problem.a.row(i).iter().map(|(_, a)| a);
+            entries().all(|a| *a > zero) || is_two_sided[i] && entries().all(|a| *a < zero)
+        };
+        for i in (0..ceilings.len()).filter(is_bounding) {
+            for (j, a) in problem.a.row(i) {
+                let a = &a.clone().abs();
+                let is_tighter =
+                    |(k, old): &(usize, T)| ceilings[i].clone() / a < ceilings[*k].clone() / old;
+                if bounds[*j].as_ref().is_none_or(is_tighter) {
+                    bounds[*j] = Some((i, a.clone()));
+                }
+            }
+        }
+        let roundoff = T::from_float(&info.unit_roundoff(), problem.format);
+        let noise = roundoff.clone() * problem.number(2.0 * ceilings.len() as f64 + 16.0);
+        let (peaks, bits) = (peaks.to_vec(), info.bits);
+        Self { problem, peaks, bounds, ceilings, noise, faint: roundoff.sqrt(), bits }
+    }
+
+    /// What `y` shows, if anything.
+    pub fn examine(&self, y: &[T]) -> Option<Finding> {
+        let (problem, zero) = (self.problem, self.problem.number(0.0));
+        let mut y = y.to_vec();
+        problem.inequalities().for_each(|i| y[i] = larger(zero.clone(), y[i].clone()));
+        let weights: Vec<T> =
+            y.iter().zip(&self.peaks).map(|(y, a)| (y.clone() * a).abs()).collect();
+        let least = max_norm(&weights, problem.format) * &self.faint;
+        let is_faint = |i: usize| weights[i] < least && !self.peaks[i].is_zero();
+        (0..y.len()).filter(|&i| is_faint(i)).for_each(|i| y[i] = zero.clone());
+
+        let is_decisive = self.bits >= DECISIVE_BITS;
+        let Some(mut rows) = self.check(&y, is_decisive) else {
+            let may_hint = !is_decisive && self.bits >= f64::MANTISSA_DIGITS;
+            return may_hint.then(|| self.check(&y, true)).flatten().map(|_| Finding::Suspicion);
+        };
+        let entries: usize = (0..y.len()).map(|i| problem.a.row(i).len()).sum();
+        let mut order: Vec<usize> = (0..y.len()).filter(|&i| !y[i].is_zero()).collect();
+        sort_indices(&mut order, &|i, k| weights[i].to_f64().total_cmp(&weights[k].to_f64()));
+        for i in order.into_iter().take(PRUNING_WORK / entries.max(1)) {
+            let removed = std::mem::replace(&mut y[i], zero.clone());
+            match self.check(&y, is_decisive) {
+                Some(fewer) if fewer.len() <= rows.len() => rows = fewer,
+                _ => y[i] = removed,
+            }
+        }
+        Some(Finding::Conflict(rows))
+    }
+
+    /// The rows that the proof by `y` uses, if it holds whatever the rounding errors.
+    fn check(&self, y: &[T], is_lenient: bool) -> Option<Vec<usize>> {
+        let (problem, zero) = (self.problem, self.problem.number(0.0));
+        let size = absolute_dot(y, &self.ceilings, problem.format);
+        let support = problem.support(y) + size.clone() * &self.noise;
+        if support >= zero {
+            return None;
+        }
+        let mut price = vec![zero.clone(); self.bounds.len()];
+        problem.a.apply_adjoint(y, &mut price);
+        let (mut lifts, mut unmet) = (vec![zero.clone(); y.len()], zero.clone());
+        for ((price, terms), bound) in
+            price.into_iter().zip(problem.price_terms(y)).zip(&self.bounds)
+        {
+            let lack = terms.clone() * &self.noise - price;
+            match bound {
+                _ if !lack.is_finite() => return None,
+                _ if lack <= zero => {}
+                Some((i, a)) => lifts[*i] = larger(lifts[*i].clone(), lack / a),
+                None if is_lenient => unmet = larger(unmet, lack / terms),
+                None => return None,
+            }
+        }
+        let lifted = T::dot(&lifts, &self.ceilings, problem.format);
+        // Near the edge of feasibility the support is below zero by about as much as is unmet.
+        let doubt = unmet.clone().sqrt() * &size;
+        let slight = size * problem.number(1e-6);
+        let is_used = |&i: &usize| !y[i].is_zero() || lifts[i].clone() * &self.ceilings[i] > slight;
+        (unmet <= self.faint && lifted.clone() * &self.noise + lifted + doubt + support < zero)
+            .then(|| (0..y.len()).filter(is_used).collect())
+    }
+}

@@ -1,0 +1,24 @@
+//! The sizes of MPFR numbers.
+
+use rug::Float;
+
+/// The logarithm in f64, of a number that may lie outside its range.
+pub(crate) fn ln_f64(x: &Float) -> f64 {
+    let plain = x.to_f64();
+    if plain.is_normal() || !x.is_normal() {
+        return plain.ln();
+    }
+    let (fraction, exponent) = x.to_f64_exp();
+    fraction.ln() + f64::from(exponent) * std::f64::consts::LN_2
+}
+
+/// The precision at which these potentials are exact to 2^-`bits` of gamma.
+pub(crate) fn bits_to_hold<'a>(
+    potentials: impl IntoIterator<Item = &'a Float>,
+    gamma: &Float,
+    bits: u32,
+) -> u32 {
+    let largest = potentials.into_iter().filter_map(Float::get_exp).max();
+    let excess = largest.zip(gamma.get_exp()).map_or(0, |(largest, gamma)| largest - gamma + 1);
+    bits + excess.max(0) as u32
+}

@@ -1,0 +1,14 @@
+//! Input as the user gave it: exact numbers, tables and weights, and their text.
+
+pub(crate) mod decimal;
+pub(crate) mod float;
+pub(crate) mod number;
+pub(crate) mod table;
+pub mod weights;
+
+pub use decimal::decimal;
+pub(crate) use decimal::{brief, decimal_rounded};
+pub(crate) use float::{bits_to_hold, ln_f64};
+pub use number::Exact;
+pub(crate) use number::quoted;
+pub use table::Table;

@@ -1,0 +1,109 @@
+//! A matrix of exact input.
+
+use std::sync::Arc;
+
+use super::number::Exact;
+use crate::system::{Error, Matrix, Result};
+
+/// A matrix of exact numbers. Cloning it shares the cells.
+#[derive(Clone, Debug)]
+pub struct Table(Cells);
+
+#[derive(Clone, Debug)]
+enum Cells {
+    Binary(Arc<Matrix<f64>>),
+    Exact(Arc<Matrix<Exact>>),
+}
+
+impl Table {
+    /// A table from text, with a line for each row and spaces between cells.
+    ///
+    /// ```
+    /// let table = unsink::linalg::Table::parse("0 1/3 \n inf 0.1")?;
+    /// assert_eq!(table.get(0, 1), "1/3".parse()?);
+    /// # Ok::<(), unsink::Error>(())
+    /// ```
+    pub fn parse(text: &str) -> Result<Self> {
+        let (mut cells, mut rows, mut columns) = (Vec::new(), 0, 0);
+        for line in text.lines().filter(|line| !line.trim().is_empty()) {
+            let start = cells.len();
+            for (j, word) in line.split_whitespace().enumerate() {
+                cells.push(word.parse::<Exact>().map_err(|error| error.at(place(rows, j)))?);
+            }
+            let width = cells.len() - start;
+            rows += 1;
+            if rows > 1 && width != columns {
+                return Err(Error::invalid(format!(
+                    "row {rows} has {width} numbers, but row 1 has {columns}"
+                )));
+            }
+            columns = width;
+        }
+        Ok(Matrix::new(rows, columns, cells)?.into())
+    }
+
+    /// The number of rows.
+    pub fn rows(&self) -> usize {
+        match &self.0 {
+            Cells::Binary(cells) => cells.rows(),
+            Cells::Exact(cells) => cells.rows(),
+        }
+    }
+
+    /// The number of columns.
+    pub fn columns(&self) -> usize {
+        match &self.0 {
+            Cells::Binary(cells) => cells.columns(),
+            Cells::Exact(cells) => cells.columns(),
+        }
+    }
+
+    /// The cell in row `i` and column `j`, counted from 0.
+    pub fn get(&self, i: usize, j: usize) -> Exact {
+        match &self.0 {
+            Cells::Binary(cells) => Exact::try_from(cells[(i, j)]).unwrap_or(Exact::ZERO),
+            Cells::Exact(cells) => cells[(i, j)].clone(),
+        }
+    }
+
+    /// Every cell, row by row.
+    pub fn cells(&self) -> impl Iterator<Item = Exact> + '_ {
+        (0..self.rows()).flat_map(move |i| (0..self.columns()).map(move |j| self.get(i, j)))
+    }
+
+    /// The nearest `f64` to each cell; not a copy if the table was made of them.
+    pub(crate) fn to_f64(&self) -> Arc<Matrix<f64>> {
+        match &self.0 {
+            Cells::Binary(cells) => Arc::clone(cells),
+            Cells::Exact(cells) => Arc::new(cells.map(Exact::to_f64)),
+        }
+    }
+
+    /// Whether [`Table::to_f64`] is known to lose nothing.
+    pub(crate) fn is_binary(&self) -> bool {
+        matches!(self.0, Cells::Binary(_))
+    }
+}
+
+fn place(i: usize, j: usize) -> String {
+    format!("row {}, column {}", i + 1, j + 1)
+}
+
+impl From<Matrix<Exact>> for Table {
+    fn from(cells: Matrix<Exact>) -> Self {
+        Self(Cells::Exact(Arc::new(cells)))
+    }
+}
+
+impl TryFrom<Matrix<f64>> for Table {
+    type Error = Error;
+
+    /// Takes each float as the number that it holds, and refuses NaN.
+    fn try_from(cells: Matrix<f64>) -> Result<Self> {
+        if let Some(k) = cells.cells().iter().position(|cell| cell.is_nan()) {
+            let place = place(k / cells.columns(), k % cells.columns());
+            return Err(Error::invalid("NaN is not a number").at(place));
+        }
+        Ok(Self(Cells::Binary(Arc::new(cells))))
+    }
+}

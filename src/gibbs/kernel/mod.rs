@@ -1,0 +1,3 @@
+//! Products with the Gibbs kernel.
+
+pub(crate) mod separable;

@@ -1,0 +1,116 @@
+//! What a user may ask of a solve.
+
+use rug::Rational;
+
+use super::driver::Limits;
+use super::method::Method;
+use crate::exact::Exact;
+use crate::exact::weights::amount;
+use crate::real::{FormatInfo, Precision};
+use crate::system::{Error, Result};
+
+/// How to solve. The default is `auto`, to a marginal error of 1e-8.
+///
+/// ```
+/// let mut options = unsink::Options::default();
+/// options.method = unsink::Method::Sinkhorn;
+/// options.precision = Some("mp256".parse()?);
+/// options.tolerance = Some("1e-60".parse()?);
+/// # Ok::<(), unsink::Error>(())
+/// ```
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// The method.
+    pub method: Method,
+    /// The format of a named method; `f64` if left out. `auto` refuses one.
+    pub precision: Option<Precision>,
+    /// The target for the marginal error, and for `pdastm` and `stm` also for the relative gap.
+    /// With 0 the method runs until a limit. See [`Options::tolerance_in`] for the default.
+    pub tolerance: Option<Exact>,
+    /// `auto` only: solve until this many digits are proved, at most [`Options::MAX_DIGITS`].
+    pub digits: Option<u32>,
+    /// Prove bounds for whatever the method returns.
+    pub certify: bool,
+    /// Bounds on iterations and time.
+    pub limits: Limits,
+    /// Keep in the iteration the rows, columns and cells that are zero in every feasible plan.
+    /// `auto` and `newton` always drop them.
+    pub keep_zeros: bool,
+    /// A named method is judged at the tolerance, but runs on to its rounding floor or a limit.
+    pub run_to_floor: bool,
+    /// `pdastm` and `stm`: start from Sinkhorn's answer at this gamma.
+    pub warm_start: Option<Exact>,
+    /// `pdastm` and `stm`: restart adaptively.
+    pub restart: bool,
+    /// `pdastm` and `stm`: never rebuild the kernel.
+    pub fixed_kernel: bool,
+    /// `pdastm`: the first guess of the Lipschitz constant.
+    pub l0: Option<Exact>,
+    /// `auto`: a guess at the potentials f and g. A poor one is ignored.
+    pub start: Option<[Vec<f64>; 2]>,
+}
+
+impl Options {
+    /// The most digits that can be asked for.
+    pub const MAX_DIGITS: u32 = 5_000;
+
+    /// The tolerance in this format. By default it is the square root of the unit roundoff,
+    /// rounded down to a power of ten, but not below 1e-4 for `stm` and for `pdastm` without restart.
+    pub fn tolerance_in(&self, format: &FormatInfo) -> Exact {
+        let slow = self.method == Method::Stm || self.method == Method::Pdastm && !self.restart;
+        let least = if slow { Rational::from((1, 10_000)).into() } else { Exact::ZERO };
+        self.tolerance.clone().unwrap_or_else(|| format.default_tolerance().max(least))
+    }
+
+    /// Refuses options that contradict each other, or are out of range. Every solve does this.
+    pub fn check(&self) -> Result<()> {
+        let method = self.method;
+        if method == Method::Auto && self.precision.is_some() {
+            return Err(Error::invalid(
+                "auto chooses its own arithmetic; to use `precision`, name a method, \
+                 such as `method = Method::Sinkhorn`",
+            ));
+        }
+        match self.digits {
+            Some(_) if method != Method::Auto => Err(Error::invalid(format!(
+                "`digits` is for `method = Method::Auto`; with {method}, use `tolerance` and `certify`"
+            ))),
+            Some(0) => Err(Error::invalid("`digits` must be at least 1")),
+            Some(digits) if digits > Self::MAX_DIGITS => Err(Error::too_large(format!(
+                "`digits` {digits} is past the limit of {} digits",
+                Self::MAX_DIGITS
+            ))),
+            _ => Ok(()),
+        }?;
+        let accelerated = matches!(method, Method::Pdastm | Method::Stm);
+        let misplaced = [
+            ("`warm_start`", self.warm_start.is_some() && !accelerated),
+            ("`restart`", self.restart && !accelerated),
+            ("`fixed_kernel`", self.fixed_kernel && !accelerated),
+            ("`l0`", self.l0.is_some() && method != Method::Pdastm),
+        ];
+        if let Some((flag, _)) = misplaced.iter().find(|flag| flag.1) {
+            return Err(Error::invalid(format!(
+                "{flag} is for `method = Method::Pdastm`, not {method}"
+            )));
+        }
+        let numbers = [
+            ("`tolerance`", &self.tolerance),
+            ("`warm_start`", &self.warm_start),
+            ("`l0`", &self.l0),
+        ];
+        for (flag, number) in numbers.iter().filter_map(|(flag, x)| Some((*flag, x.as_ref()?))) {
+            let may_be_zero = flag == "`tolerance`";
+            if !number.is_finite() || number.sign().is_lt() || number.sign().is_eq() && !may_be_zero
+            {
+                let rule = if may_be_zero { "not negative" } else { "above 0" };
+                let number = amount(number);
+                return Err(Error::invalid(format!(
+                    "{flag} is {number}; it must be finite and {rule}"
+                )));
+            }
+        }
+        Ok(())
+    }
+}

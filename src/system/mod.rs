@@ -1,0 +1,21 @@
+//! What the machine offers: threads, vector instructions, memory and time; and the error for
+//! what is refused.
+
+mod available;
+pub(crate) mod bands;
+mod checkpoint;
+pub(crate) mod error;
+pub(crate) mod matrix;
+pub(crate) mod memory;
+pub(crate) mod names;
+pub(crate) mod parallel;
+pub(crate) mod scope;
+pub(crate) mod simd;
+mod wording;
+
+pub(crate) use bands::{add_bands, in_bands};
+pub(crate) use checkpoint::checkpoint;
+pub use error::{Error, ErrorKind, Result};
+pub use matrix::Matrix;
+pub use scope::Interrupt;
+pub use wording::Caller;

@@ -1,0 +1,107 @@
+//! The damped Newton direction on a sparse plan, by preconditioned conjugate gradients.
+//!
+//! With the rows eliminated, the Hessian of the dual is diag(X'1) - X' diag(mu)^-1 X. That is what
+//! remains of the Laplacian of the plan's bipartite graph, so a sample of that graph preconditions it.
+
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+use super::dense::zipped;
+use super::quick::Shares;
+use super::support::Support;
+use crate::linalg::{DisjointSets, Edge, SampledFactor};
+use crate::system::simd::{self, vectorized};
+
+/// About this many cells are sampled from each line.
+const SAMPLES: f64 = 4.0;
+
+const MOST_ITERATIONS: u64 = 60;
+
+/// Solves (Hessian + diag(`damping`)) d = `residual` until the error has shrunk by the factor
+/// `forcing`, in l1. Also gives the number of products.
+pub(crate) fn direction(
+    support: &Support,
+    shares: &Shares,
+    mut residual: Vec<f64>,
+    damping: &[f64],
+    forcing: f64,
+) -> (Vec<f64>, u64) {
+    let rows = shares.plain[0].len();
+    let ground = [&vec![0.0; rows], damping].concat();
+    let factor = SampledFactor::new(&sampled_edges(support, shares, damping), ground);
+    let mut both = vec![0.0; rows + residual.len()];
+    let diagonal = zipped(&support.column_sums, damping, |sum, damping| sum + damping);
+    let size = |x: &[f64]| simd::sum(&zipped(x, x, |x, _| x.abs()));
+    let enough = forcing * size(&residual);
+    let [mut solution, mut search] = [(); 2].map(|()| vec![0.0; residual.len()]);
+    let (mut energy, mut products) = (f64::INFINITY, 0);
+    while products < MOST_ITERATIONS && size(&residual) > enough {
+        both[..rows].fill(0.0);
+        both[rows..].copy_from_slice(&residual);
+        factor.solve(&mut both);
+        let before =
+            std::mem::replace(&mut energy, vectorized!(simd::dot(&both[rows..], &residual)));
+        let memory = energy / before;
+        search = zipped(&both[rows..], &search, |new, old| new + memory * old);
+        let mut image = support.spread(&search);
+        products += 1;
+        let length = vectorized!({
+            for ((image, diagonal), search) in image.iter_mut().zip(&diagonal).zip(&search) {
+                *image = diagonal * search - *image;
+            }
+            energy / simd::dot(&image, &search)
+        });
+        if !(length > 0.0 && length.is_finite()) {
+            break;
+        }
+        vectorized!({
+            simd::axpy(length, &search, &mut solution);
+            simd::axpy(-length, &image, &mut residual);
+        });
+    }
+    (solution, products)
+}
+
+/// Cells drawn in proportion to their mass and reweighted, and the heaviest of those that join what
+/// the draw left apart. Nodes are the rows and then the columns.
+fn sampled_edges(support: &Support, shares: &Shares, damping: &[f64]) -> Vec<Edge> {
+    let [mu, nu] = &shares.plain;
+    let nodes = mu.len() + nu.len();
+    let rows = || support.bands.iter().flat_map(|band| band.rows());
+    let (mut edges, mut sets) = (Vec::with_capacity(3 * nodes), DisjointSets::new(nodes));
+    let mut random = ChaCha8Rng::seed_from_u64(0);
+    for (i, columns, cells) in rows() {
+        // One draw for the row, stepped through its cells, varies less than one for each cell.
+        let mut owed = f64::from(random.random::<f32>());
+        for (&j, &cell) in columns.iter().zip(cells) {
+            let certain = mu[i].min(nu[j as usize]) / SAMPLES;
+            owed += if cell < certain { cell / certain } else { 1.0 };
+            if owed >= 1.0 {
+                owed -= 1.0;
+                edges.push((i as u32, mu.len() as u32 + j, cell.max(certain)));
+                sets.join(i, mu.len() + j as usize);
+            }
+        }
+    }
+    let part = sets.numbered();
+    if part.iter().all(|&part| part == 0) {
+        return edges;
+    }
+    let mut bridges: Vec<Edge> = Vec::new();
+    for (i, columns, cells) in rows() {
+        for (&j, &cell) in columns.iter().zip(cells) {
+            if part[i] != part[mu.len() + j as usize] && cell > 1e-3 * damping[j as usize] {
+                bridges.push((i as u32, mu.len() as u32 + j, cell));
+            }
+        }
+    }
+    if bridges.len() > nodes {
+        bridges.sort_unstable_by_key(|bridge| !bridge.2.to_bits());
+        let (mut sets, mut spare) = (DisjointSets::new(nodes), 0..nodes);
+        bridges.retain(|&(i, j, _)| {
+            sets.join(part[i as usize], part[j as usize]) || spare.next().is_some()
+        });
+    }
+    edges.extend(bridges);
+    edges
+}

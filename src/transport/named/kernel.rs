@@ -1,0 +1,112 @@
+//! The Gibbs kernel of a problem, in a working format.
+
+use super::axes::Axes;
+use super::working::Working;
+use crate::real::{Pass, Real, RowScaling};
+use crate::system::{Matrix, Result, parallel};
+
+/// K_ij = exp((f_i + g_j - c_ij) / gamma), each operation rounded to the format.
+#[derive(Debug)]
+pub(crate) struct Kernel<T: Real> {
+    /// As [`Real::into_cell`] stores them.
+    cells: Matrix<T::Bare>,
+    /// In place of the cells, for a large separable cost.
+    axes: Option<Axes<T>>,
+}
+
+impl<T: Real> Kernel<T> {
+    /// exp(-c / `gamma`).
+    pub fn new(working: &Working<T>, gamma: &T::Bare) -> Self {
+        let mut kernel = Self::blank(working);
+        kernel.fill(working, gamma, &|_, _| {});
+        kernel
+    }
+
+    /// [`Kernel::new`] for a method that only takes products. It is separable if that is possible
+    /// and the matrix would be large, and refused if it would not fit in memory.
+    pub fn for_products(working: &Working<T>) -> Result<Self> {
+        const LARGE_BYTES: f64 = 300e6;
+        let gamma = working.gamma();
+        if working.matrix_bytes() > LARGE_BYTES
+            && let Some(axes) = Axes::new(working, gamma)
+        {
+            return Ok(Self { cells: Matrix::filled(0, 0, gamma.clone()), axes: Some(axes) });
+        }
+        working.reserve(1.0)?;
+        Ok(Self::new(working, gamma))
+    }
+
+    /// Storage for [`Kernel::rebuild`] to fill.
+    pub fn blank(working: &Working<T>) -> Self {
+        Self { cells: working.matrix(), axes: None }
+    }
+
+    /// exp((f_i + g_j - c_ij) / `gamma`). The problem keeps its rounded costs from here on.
+    pub fn rebuild(&mut self, working: &Working<T>, f: &[T::Bare], g: &[T::Bare], gamma: &T::Bare) {
+        working.cost();
+        self.fill(working, gamma, &|i, costs| {
+            for (cost, g) in costs.iter_mut().zip(g) {
+                *cost -= g;
+                *cost -= &f[i];
+            }
+        });
+    }
+
+    fn fill(
+        &mut self,
+        working: &Working<T>,
+        gamma: &T::Bare,
+        reduce: &(dyn Fn(usize, &mut [T::Bare]) + Sync),
+    ) {
+        let (columns, minus_gamma) = (self.cells.columns(), -gamma.clone());
+        parallel::chunks(
+            self.cells.cells_mut(),
+            columns,
+            4096usize.div_ceil(columns),
+            &|i, row| {
+                working.cost_row(i, row);
+                reduce(i, row);
+                for cell in row {
+                    *cell = T::exp_of(cell.clone() / &minus_gamma).into_cell();
+                }
+            },
+        );
+    }
+
+    /// `row_sums` = K v, and then `column_sums` = K' u for the u of `scaling`.
+    pub fn pass(&self, v: &[T], row_sums: &mut [T], scaling: RowScaling<T>, column_sums: &mut [T]) {
+        let Some(axes) = &self.axes else {
+            return T::kernel_pass(self.cells.cells(), Pass { v, row_sums, scaling, column_sums });
+        };
+        axes.apply(1, v, row_sums);
+        if !matches!(scaling, RowScaling::None) {
+            let u: Vec<T> =
+                row_sums.iter().enumerate().map(|(i, sum)| scaling.of_row(i, sum)).collect();
+            axes.apply(0, &u, column_sums);
+        }
+    }
+
+    /// The cell, or the smaller of its factors: what underflow would strike.
+    pub fn least_factor(&self, i: usize, j: usize) -> T {
+        match self.axes.as_ref().map(|axes| axes.factors(i, j)) {
+            Some([down, across]) => {
+                if down < across {
+                    down
+                } else {
+                    across
+                }
+            }
+            None => self.cell(i, j),
+        }
+    }
+
+    /// Whether it is quickly seen that every factor exceeds `least`.
+    pub fn stays_above(&self, least: &T) -> bool {
+        self.axes.as_ref().is_some_and(|axes| axes.least() > *least)
+    }
+
+    /// A cell of a kernel that is not separable.
+    pub fn cell(&self, i: usize, j: usize) -> T {
+        T::from_cell(self.cells[(i, j)].clone())
+    }
+}

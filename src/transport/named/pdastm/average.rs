@@ -1,0 +1,120 @@
+//! The weighted average of the plans `x(lambda)`, kept without touching a cell per iteration.
+//!
+//! Plans that share a kernel add up to K times a sum of outer products. Their factors wait in a
+//! list, which a restart throws away unused, and are multiplied out when the list is full, the
+//! kernel changes, or the average is needed.
+
+use rug::Float;
+
+use super::oracle::Factors;
+use crate::linalg::vector::max_norm;
+use crate::real::{Pass, Real, RowScaling};
+use crate::system::{Matrix, parallel};
+use crate::transport::named::kernel::Kernel;
+use crate::transport::named::working::Working;
+
+/// Outer products that are multiplied out together, few enough for their v to stay in cache.
+const BATCH: usize = 128;
+
+pub(crate) struct Average<T> {
+    /// The average before the waiting plans, unless they replace it.
+    cells: Option<Matrix<T>>,
+    /// Each plan, with its share of the average at the time that it joined.
+    waiting: Vec<(Float, Factors<T>)>,
+}
+
+impl<T: Real> Average<T> {
+    pub fn new() -> Self {
+        Self { cells: None, waiting: Vec::new() }
+    }
+
+    /// Gives a plan this share of the average. A share of 1 starts a new one.
+    pub fn include(&mut self, kernel: &Kernel<T>, share: Float, factors: Factors<T>) {
+        if share == 1 {
+            *self = Self::new();
+        }
+        // The list may take as much memory as a matrix, or a few batches if that is more.
+        let (rows, columns) = (factors.u.len(), factors.v.len());
+        self.waiting.push((share, factors));
+        if self.waiting.len() >= (rows * columns / (rows + columns)).max(4 * BATCH) {
+            self.settle(kernel);
+        }
+    }
+
+    /// Multiplies out the waiting plans, and returns the average if there is one.
+    pub fn settle(&mut self, kernel: &Kernel<T>) -> Option<&Matrix<T>> {
+        for batch in std::mem::take(&mut self.waiting).chunks(BATCH) {
+            self.add(kernel, batch);
+        }
+        self.cells.as_ref()
+    }
+
+    pub fn into_cells(mut self, kernel: &Kernel<T>) -> Option<Matrix<T>> {
+        self.settle(kernel);
+        self.cells
+    }
+
+    fn add(&mut self, kernel: &Kernel<T>, batch: &[(Float, Factors<T>)]) {
+        let Factors { u, v, total } = &batch[0].1;
+        let (rows, columns, format, zero) = (u.len(), v.len(), total.format(), total.int(0));
+        let joined = batch.iter().map(|(share, factors)| (share, factors.total.to_float()));
+        let (kept, heaviest, weights) = weigh(joined.collect());
+        let [kept, heaviest] = [kept, heaviest].map(|x| T::from_float(&x, format));
+        let weights: Vec<T> = weights.iter().map(|x| T::from_float(x, format)).collect();
+        // As a kernel with a column for each plan, the v go through the format's tuned product.
+        let stacked =
+            Matrix::from_fn(columns, batch.len(), |j, k| batch[k].1.v[j].clone().into_cell());
+
+        let cells = self.cells.get_or_insert_with(|| Matrix::filled(rows, columns, zero.clone()));
+        let grain = 16_384usize.div_ceil(columns * batch.len());
+        parallel::chunks(cells.cells_mut(), columns, grain, &|i, row| {
+            row.iter_mut().for_each(|cell| *cell *= &kept);
+            let weighted = batch.iter().zip(&weights).map(|((_, plan), w)| plan.u[i].clone() * w);
+            let mut u: Vec<T> = weighted.collect();
+            // Scaling by the largest keeps u v in range where only u K v would be.
+            let top = max_norm(&u, format);
+            if top.is_zero() {
+                return;
+            }
+            u.iter_mut().for_each(|u| *u /= &top);
+            let mut sums = row.to_vec();
+            let scaling = RowScaling::None;
+            let pass = Pass { v: &u, row_sums: &mut sums, scaling, column_sums: &mut [] };
+            T::kernel_pass(stacked.cells(), pass);
+            let scale = top * &heaviest;
+            for (j, (cell, sum)) in row.iter_mut().zip(sums).enumerate() {
+                *cell += &(sum * kernel.cell(i, j) * &scale);
+            }
+        });
+    }
+}
+
+/// From each plan's share on joining and its total: the weight left to the earlier average, the
+/// largest weight over total, and every weight over total as a fraction of that.
+fn weigh(joined: Vec<(&Float, Float)>) -> (Float, Float, Vec<Float>) {
+    let mut kept = Float::with_val(joined[0].0.prec() + 32, 1);
+    let mut weights = Vec::new();
+    for (share, total) in joined.into_iter().rev() {
+        let weight = kept.clone() * share;
+        kept -= &weight;
+        weights.push(weight / total);
+    }
+    let heaviest = weights.iter().fold(weights[0].clone(), |top, weight| top.max(weight));
+    let weights = weights.into_iter().rev().map(|weight| weight / &heaviest).collect();
+    (kept, heaviest, weights)
+}
+
+/// `<C, X> + gamma sum x ln x`, in the format's arithmetic.
+pub(crate) fn objective<T: Real>(working: &Working<T>, plan: &Matrix<T>) -> T::Bare {
+    let (cost, format) = (working.cost(), working.format);
+    let row = |i: usize| {
+        let cells = plan.row(i).iter().zip(cost.row(i)).filter(|(x, _)| !x.is_zero());
+        let terms = cells.map(|(x, cost)| {
+            let ln = x.clone().ln_bare();
+            let x = if working.info.logarithmic { ln.clone().exp() } else { x.clone().into_cell() };
+            (ln * working.gamma() + cost) * x
+        });
+        T::Bare::sum(&terms.collect::<Vec<_>>(), format)
+    };
+    T::Bare::sum(&parallel::map(plan.rows(), 2048usize.div_ceil(plan.columns()), &row), format)
+}

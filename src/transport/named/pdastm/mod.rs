@@ -1,0 +1,206 @@
+//! PDASTM and STM for transport.
+//!
+//! The problem is (P1) with the row and column sums as equalities, and Q the simplex. The method
+//! works on shares of the total mass T, which leaves its iterates as they are and divides L by T.
+//! It stops when the averaged plan's marginal error, and its duality gap over the spread of the
+//! costs plus gamma, both meet the tolerance.
+//! Source: Dvurechensky, Gasnikov, Omelchenko and Tiurin, arXiv 1706.07622, sections 3 and 4.
+
+mod average;
+pub(crate) mod milestones;
+mod oracle;
+mod start;
+
+use std::sync::Arc;
+
+use rug::Float;
+
+use self::average::Average;
+use self::oracle::{Factors, Oracle};
+use super::diagnosis::Outcome;
+use super::working::Working;
+use crate::accelerated::primal_dual::{Aim, Dual, PrimalDual};
+use crate::accelerated::{Euclidean, Smooth, StepSize};
+use crate::exact::bits_to_hold;
+use crate::linalg::vector::{absolute_dot, l1_norm, max_norm};
+use crate::real::Real;
+use crate::run::{Cause, Driver, Iterative, Method, Options, Status, Step};
+use crate::system::Result;
+use crate::transport::plan::Cells;
+
+/// Runs `options.method`. The tolerances of `aim` are for the marginal error and the relative gap.
+pub(crate) fn run<T: Real>(
+    working: &Working<T>,
+    options: &Options,
+    aim: Aim,
+    driver: &mut Driver,
+) -> Result<Outcome> {
+    working.reserve(4.0)?;
+    let Some(mut method) = Accelerated::new(working, options, aim, driver) else {
+        return Ok(Outcome::new(Status::BrokeDown(Cause::Overflow), None));
+    };
+    let status = driver.run(&mut method);
+    Ok(method.finish(status))
+}
+
+fn step_size<T: Real>(oracle: &Oracle<T>, options: &Options) -> StepSize<T::Bare> {
+    let (working, gamma) = (oracle.working, oracle.working.gamma());
+    match &options.l0 {
+        _ if options.method == Method::Stm => StepSize::Fixed(gamma.int(2) / gamma),
+        Some(l0) => {
+            let per_share = l0.to_float(working.info.bits + 64) / &working.subproblem.total;
+            StepSize::Adaptive(T::Bare::from_float(&per_share, working.format))
+        }
+        // The curvature at the optimum is within a factor of two of this.
+        None => StepSize::Adaptive(max_norm(&oracle.shares, working.format) / gamma),
+    }
+}
+
+struct Accelerated<'a, T: Real> {
+    state: PrimalDual<T::Bare>,
+    dual: TransportDual<'a, T>,
+}
+
+impl<T: Real> Iterative for Accelerated<'_, T> {
+    fn step(&mut self) -> Result<Step, Cause> {
+        self.state.step(&mut self.dual, &Euclidean)
+    }
+}
+
+impl<'a, T: Real> Accelerated<'a, T> {
+    /// Runs the warm start, if there is one. `None` if the format cannot hold the first step.
+    fn new(
+        working: &'a Working<T>,
+        options: &Options,
+        aim: Aim,
+        driver: &mut Driver,
+    ) -> Option<Self> {
+        let start = match &options.warm_start {
+            Some(gamma) => start::warm(working, gamma, &aim, driver),
+            None => vec![working.gamma().int(0); working.mu().len() + working.nu().len()],
+        };
+        let oracle = Oracle::new(working, &start, options.fixed_kernel);
+        let mut state = PrimalDual::new(start, step_size(&oracle, options), aim).ok()?;
+        state.triangles.restarts = options.restart;
+        let [low, high] = working.subproblem.cost().extremes(64);
+        let gap_unit = high - low + working.subproblem.problem.gamma().to_float(64);
+        let dual = TransportDual { oracle, average: Average::new(), anchor: None, gap_unit };
+        Some(Self { state, dual })
+    }
+
+    fn finish(mut self, mut status: Status) -> Outcome {
+        let point = &self.state.triangles.point;
+        let usable = self.dual.probe(point, None).is_finite();
+        let TransportDual { oracle, average, .. } = self.dual;
+        let (working, subproblem) = (oracle.working, &oracle.working.subproblem);
+        if status == Status::BrokeDown(Cause::Overflow) && oracle.has_lost_a_line() {
+            status = Status::BrokeDown(Cause::KernelUnderflow);
+        }
+        let floats = |numbers: &[T::Bare]| numbers.iter().map(Real::to_float).collect::<Vec<_>>();
+        let (gamma, bits) = (working.gamma().to_float(), working.info.bits);
+        let potentials = usable.then(|| {
+            to_potentials(floats(point), oracle.rows(), &floats(&oracle.level), &gamma, bits)
+        });
+        let mut outcome = Outcome::new(status, potentials);
+        outcome.averaged = average.into_cells(&oracle.kernel).map(|shares| -> Cells {
+            let total = Float::with_val(bits + 64, &subproblem.total);
+            if total == 1 {
+                return Arc::new(move |i, j| shares[(i, j)].to_float());
+            }
+            Arc::new(move |i, j| Float::with_val(bits + 16, shares[(i, j)].to_float() * &total))
+        });
+        outcome.with_kernel(working, oracle.kernel)
+    }
+}
+
+/// The potentials of `x(multipliers)`, given the terms of gamma ln Z.
+fn to_potentials(
+    multipliers: Vec<Float>,
+    rows: usize,
+    level: &[Float],
+    gamma: &Float,
+    bits: u32,
+) -> [Vec<Float>; 2] {
+    let bits = bits_to_hold(multipliers.iter().chain(level), gamma, bits.max(53) + 40);
+    let level = Float::with_val(bits, Float::sum(level.iter()));
+    let mut f: Vec<Float> = multipliers.iter().map(|x| -Float::with_val(bits, x)).collect();
+    let g = f.split_off(rows);
+    [f.into_iter().map(|f| f - &level).collect(), g]
+}
+
+struct TransportDual<'a, T: Real> {
+    oracle: Oracle<'a, T>,
+    average: Average<T>,
+    /// The plan at the last anchor, unless the kernel has changed since.
+    anchor: Option<Factors<T>>,
+    gap_unit: Float,
+}
+
+impl<T: Real> TransportDual<'_, T> {
+    /// The oracle's answer, from a kernel that can give it.
+    fn ask(
+        &mut self,
+        point: &[T::Bare],
+        mut gradient: Option<&mut [T::Bare]>,
+    ) -> (T::Bare, Factors<T>) {
+        let answer = self.oracle.evaluate(point, gradient.as_deref_mut());
+        if !self.oracle.distrusts(&answer.1) {
+            return answer;
+        }
+        self.average.settle(&self.oracle.kernel);
+        self.anchor = None;
+        self.oracle.rebuild(point);
+        self.oracle.evaluate(point, gradient)
+    }
+}
+
+impl<T: Real> Smooth<T::Bare> for TransportDual<'_, T> {
+    fn evaluate(&mut self, point: &[T::Bare], gradient: &mut [T::Bare]) -> T::Bare {
+        let (value, factors) = self.ask(point, Some(gradient));
+        self.anchor = Some(factors);
+        value
+    }
+
+    fn probe(&mut self, point: &[T::Bare], gradient: Option<&mut [T::Bare]>) -> T::Bare {
+        self.ask(point, gradient).0
+    }
+
+    fn term_size(&self) -> Option<T::Bare> {
+        Some(self.oracle.terms.clone())
+    }
+}
+
+impl<T: Real> Dual<T::Bare> for TransportDual<'_, T> {
+    fn average_in(&mut self, anchor: &[T::Bare], share: &T::Bare) {
+        let factors = self.anchor.take().unwrap_or_else(|| self.ask(anchor, None).1);
+        self.oracle.follow(&factors.total);
+        self.average.include(&self.oracle.kernel, share.to_float(), factors);
+    }
+
+    fn average_objective(&mut self) -> T::Bare {
+        let Oracle { working, kernel, terms, .. } = &self.oracle;
+        let plan = self.average.settle(kernel);
+        plan.map_or_else(|| terms.int(0), |plan| average::objective(working, plan))
+    }
+
+    fn violations(&self, slack: &[T::Bare]) -> [Float; 2] {
+        [l1_norm(slack, self.oracle.working.format).to_float(), Float::new(53)]
+    }
+
+    fn rounding_floors(&self, multipliers: &[T::Bare], _: &T::Bare) -> [Float; 2] {
+        let Oracle { working, shares, .. } = &self.oracle;
+        // Rounding a multiplier changes its line's sum by the fraction |lambda| u / gamma.
+        let reach = absolute_dot(multipliers, shares, working.format);
+        let roundings = Float::with_val(53, reach.to_float()) / working.gamma().to_float() + 2u32;
+        let floor = roundings * working.info.unit_roundoff();
+        [floor.clone(), floor]
+    }
+
+    fn gap_unit(&self) -> Float {
+        self.gap_unit.clone()
+    }
+
+    fn take_matvecs(&mut self) -> u64 {
+        std::mem::take(&mut self.oracle.matvecs)
+    }
+}

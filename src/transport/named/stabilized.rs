@@ -1,0 +1,196 @@
+//! Stabilized Sinkhorn: scalings are absorbed into potentials, and gamma is lowered in stages.
+//!
+//! The plan is diag(u) K diag(v), with K = exp((f + g - C) / gamma). Sinkhorn's iteration runs on K.
+//! When v leaves a safe range, gamma ln v moves into g, f is set so that each row of K peaks at 1,
+//! and K is rebuilt. Each stage ends at a loose tolerance, and the last at the user's.
+//!
+//! Source: Schmitzer, "Stabilized sparse scaling algorithms for entropy regularized transport
+//! problems" (2019).
+
+use super::diagnosis::Outcome;
+use super::kernel::Kernel;
+use super::sinkhorn::Sinkhorn;
+use super::stages::Stages;
+use super::working::Working;
+use crate::real::Real;
+use crate::run::{Cause, Driver, Goal, Iterative, Status, Step};
+use crate::system::{Result, parallel};
+
+/// Chooses a better next column scaling than Sinkhorn's, and counts the products that it spent.
+pub(crate) type Improve<T> = fn(&Working<T>, &mut Sinkhorn<T>) -> u64;
+
+/// The tolerance of a stage that only leads to the next.
+const STAGE_TOLERANCE: f64 = 1e-3;
+
+/// f and g, then u and v.
+type Factored<T> = ([Vec<<T as Real>::Bare>; 2], [Vec<T>; 2]);
+
+struct Stabilized<'a, T: Real> {
+    working: &'a Working<T>,
+    sinkhorn: Sinkhorn<'a, T>,
+    f: Vec<T::Bare>,
+    g: Vec<T::Bare>,
+    gamma: T::Bare,
+    improve: Option<Improve<T>>,
+    /// The range that v may move in.
+    safe: [T; 2],
+    /// The last plan, while the kernel is newer than it.
+    before_rebuild: Option<Factored<T>>,
+}
+
+impl<'a, T: Real> Stabilized<'a, T> {
+    fn new(
+        working: &'a Working<T>,
+        (gamma, goal): (T::Bare, Goal),
+        improve: Option<Improve<T>>,
+    ) -> Self {
+        let zero = gamma.int(0);
+        let reach = (working.info.ln_largest / 4.0).min(50.0);
+        let safe = [-reach, reach].map(|x| T::exp_of(T::Bare::from_f64(x, working.format)));
+        let mut method = Self {
+            working,
+            sinkhorn: Sinkhorn::new(working, Kernel::blank(working), goal),
+            f: vec![zero.clone(); working.mu().len()],
+            g: vec![zero; working.nu().len()],
+            gamma,
+            improve,
+            safe,
+            before_rebuild: None,
+        };
+        method.level_rows();
+        method.lift_columns(&|_| true);
+        method.rebuild();
+        method
+    }
+
+    fn has_strayed(&self) -> bool {
+        let columns = self.sinkhorn.next_v.iter().zip(self.working.nu());
+        columns.filter(|(_, nu)| !nu.is_zero()).any(|(v, _)| *v < self.safe[0] || *v > self.safe[1])
+    }
+
+    /// Sets f so that each row of the kernel peaks at 1.
+    fn level_rows(&mut self) {
+        let (cost, g, nu) = (self.working.cost(), &self.g, self.working.nu());
+        self.f = parallel::map(cost.rows(), 64, &|i| {
+            let cells = cost.row(i).iter().zip(g).zip(nu).filter(|(_, nu)| !nu.is_zero());
+            least(cells.map(|((cost, g), _)| cost.clone() - g)).unwrap_or_else(|| g[0].int(0))
+        });
+    }
+
+    /// Sets g so that each chosen column of the kernel peaks at 1, and each empty one too.
+    fn lift_columns(&mut self, chosen: &(dyn Fn(usize) -> bool + Sync)) {
+        let (cost, f, nu) = (self.working.cost(), &self.f, self.working.nu());
+        self.g = parallel::map(nu.len(), 64, &|j| {
+            if !(nu[j].is_zero() || chosen(j)) {
+                return self.g[j].clone();
+            }
+            let cells = f.iter().enumerate().map(|(i, f)| cost[(i, j)].clone() - f);
+            least(cells).unwrap_or_else(|| f[0].int(0))
+        });
+    }
+
+    fn rebuild(&mut self) {
+        self.sinkhorn.kernel.rebuild(self.working, &self.f, &self.g, &self.gamma);
+    }
+
+    /// Moves v into g, and goes on at `gamma`.
+    fn absorb(&mut self, gamma: T::Bare) {
+        let Sinkhorn { u, v, next_v, .. } = &mut self.sinkhorn;
+        let last = || ([self.f.clone(), self.g.clone()], [u.clone(), v.clone()]);
+        self.before_rebuild.get_or_insert_with(last);
+        let drop = self.gamma.clone() - &gamma;
+        for ((g, v), nu) in self.g.iter_mut().zip(next_v).zip(self.working.nu()) {
+            if nu.is_zero() || v.is_zero() {
+                continue;
+            }
+            // A column's weight enters g as gamma ln nu, which must shrink with gamma.
+            let wanted = v.clone().ln_bare() * &self.gamma - nu.clone().ln_bare() * &drop;
+            let moved = g.clone() + &wanted;
+            // What g is too coarse to take stays in v.
+            *v = T::exp_of((wanted - (moved.clone() - &*g)) / &gamma);
+            *g = moved;
+        }
+        self.gamma = gamma;
+        self.level_rows();
+        self.lift_columns(&|_| false);
+        self.rebuild();
+    }
+
+    /// Brings back the columns whose every cell has underflowed.
+    fn revive(&mut self) {
+        self.absorb(self.gamma.clone());
+        let (kernel, mu) = (&self.sinkhorn.kernel, self.working.mu());
+        let faint = |(j, nu): (usize, &T)| {
+            let least = self.safe[0].clone() * nu;
+            mu.iter().enumerate().all(|(i, mu)| kernel.cell(i, j) * mu <= least)
+        };
+        let faint: Vec<bool> = self.working.nu().iter().enumerate().map(faint).collect();
+        self.lift_columns(&|j| faint[j]);
+        self.rebuild();
+    }
+}
+
+fn least<T: Real>(values: impl Iterator<Item = T>) -> Option<T> {
+    values.filter(T::is_finite).reduce(|least, value| if value < least { value } else { least })
+}
+
+impl<T: Real> Iterative for Stabilized<'_, T> {
+    fn step(&mut self) -> Result<Step, Cause> {
+        if self.has_strayed() {
+            self.absorb(self.gamma.clone());
+            if self.has_strayed() && self.sinkhorn.goal.may_stall() {
+                return Err(Cause::RoundingFloor);
+            }
+        }
+        let mut step = self.sinkhorn.step().or_else(|_| {
+            self.revive();
+            self.sinkhorn.step()
+        })?;
+        self.before_rebuild = None;
+        if let Some(improve) = self.improve.filter(|_| !step.done) {
+            step.matvecs += improve(self.working, &mut self.sinkhorn);
+        }
+        Ok(step)
+    }
+}
+
+pub(crate) fn run<T: Real>(
+    working: &Working<T>,
+    goal: &Goal,
+    driver: &mut Driver,
+) -> Result<Outcome> {
+    working.reserve(2.0)?;
+    Ok(follow(working, goal, STAGE_TOLERANCE, None, driver))
+}
+
+/// Runs every stage, each but the last to `stage_tolerance`.
+pub(crate) fn follow<T: Real>(
+    working: &Working<T>,
+    goal: &Goal,
+    stage_tolerance: f64,
+    improve: Option<Improve<T>>,
+    driver: &mut Driver,
+) -> Outcome {
+    let mut stages = Stages::new(working, goal, stage_tolerance);
+    let mut method = Stabilized::new(working, stages.current(), improve);
+    let mut status = driver.run(&mut method);
+    while matches!(status, Status::Converged | Status::Stalled) && stages.advance() {
+        let (gamma, goal) = stages.current();
+        method.absorb(gamma);
+        method.sinkhorn.goal = goal;
+        status = driver.run(&mut method);
+    }
+    if driver.ended().is_some()
+        && (method.gamma != *working.gamma() || method.before_rebuild.is_some())
+    {
+        // Cut short: the potentials of a larger gamma need their rows fitted to make a plan at this one.
+        method.absorb(working.gamma().clone());
+        if method.sinkhorn.step().is_ok() {
+            method.before_rebuild = None;
+        }
+    }
+    let Stabilized { sinkhorn: Sinkhorn { kernel, u, v, .. }, f, g, before_rebuild, .. } = method;
+    let ([f, g], [u, v]) = before_rebuild.unwrap_or(([f, g], [u, v]));
+    let potentials = working.potentials(Some([&f, &g]), [&u, &v]);
+    Outcome::new(status, potentials).with_kernel(working, kernel)
+}

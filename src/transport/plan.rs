@@ -1,0 +1,236 @@
+//! A transport plan, derived on demand where potentials determine it.
+
+use std::fmt;
+use std::sync::{Arc, OnceLock};
+
+use rayon::prelude::*;
+use rug::{Assign, Float};
+
+use super::potentials::{self, Potentials};
+use super::problem::Transport;
+use super::subproblem::Subproblem;
+use crate::bound::Exponential;
+use crate::exact::brief;
+use crate::gibbs::GibbsPlan;
+use crate::system::simd::{self, vectorized};
+use crate::system::{Error, Matrix, Result, memory};
+
+/// The mass in each cell of a subproblem.
+pub(crate) type Cells = Arc<dyn Fn(usize, usize) -> Float + Send + Sync>;
+
+/// How closely a plan is measured and written.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Accuracy {
+    /// The precision of entries. At 53 they are computed in f64.
+    pub bits: u32,
+    /// At 53 bits, the relative error that an entry may have; else zero.
+    pub noise: f64,
+}
+
+impl Accuracy {
+    pub fn f64(noise: f64) -> Self {
+        Self { bits: f64::MANTISSA_DIGITS, noise }
+    }
+
+    pub fn wide(bits: u32) -> Self {
+        Self { bits: bits.max(64), noise: 0.0 }
+    }
+
+    pub fn is_f64(self) -> bool {
+        self.bits == f64::MANTISSA_DIGITS
+    }
+}
+
+/// How much mass goes from each row to each column, both counted from 0.
+///
+/// A plan is computed a row at a time, so it takes no more memory than its potentials. Write its
+/// entries with [`decimal`](crate::real::decimal): that text is what a certificate speaks of.
+#[derive(Clone)]
+pub struct Plan {
+    pub(crate) subproblem: Arc<Subproblem>,
+    /// The method's potentials. They are the plan, unless `listed` is.
+    pub(crate) implied: Option<Arc<GibbsPlan>>,
+    pub(crate) listed: Option<Cells>,
+    pub(crate) accuracy: Accuracy,
+    potentials: OnceLock<Potentials>,
+}
+
+impl Plan {
+    /// The plan of these entries, which must be finite and not negative.
+    pub fn from_matrix(problem: &Transport, cells: Matrix<Float>) -> Result<Self> {
+        check_shape(problem, "the plan is", cells.rows(), cells.columns())?;
+        if let Some(k) = cells.cells().iter().position(|cell| !cell.is_finite() || *cell < 0) {
+            let (i, j) = (k / cells.columns(), k % cells.columns());
+            return Err(Error::invalid(format!(
+                "the plan's entry in row {}, column {} is {}; it must be finite and not negative",
+                problem.cost().label(0, i),
+                problem.cost().label(1, j),
+                brief(&cells[(i, j)])
+            )));
+        }
+        let accuracy = Accuracy::wide(cells.cells().iter().map(Float::prec).max().unwrap_or(0));
+        let listed: Cells = Arc::new(move |i, j| cells[(i, j)].clone());
+        Ok(Self::new(Arc::new(Subproblem::whole(problem, true)), None, Some(listed), accuracy))
+    }
+
+    /// The plan exp((f_i + g_j - c_ij) / gamma), on the cells that are not zero in every feasible
+    /// plan. Each potential must be finite, or minus infinity.
+    pub fn from_potentials(problem: &Transport, f: &[Float], g: &[Float]) -> Result<Self> {
+        check_shape(problem, "the potentials are for", f.len(), g.len())?;
+        if f.iter().chain(g).any(|x| x.is_nan() || *x == f64::INFINITY) {
+            return Err(Error::invalid("a potential must be finite, or minus infinity"));
+        }
+        let accuracy = Accuracy::wide(f.iter().chain(g).map(Float::prec).max().unwrap_or(0));
+        let subproblem = Arc::new(Subproblem::whole(problem, false));
+        let pick = |all: &[Float], at: &[usize]| at.iter().map(|&k| all[k].clone()).collect();
+        let mut chosen: [Vec<Float>; 2] = [pick(f, &subproblem.rows), pick(g, &subproblem.columns)];
+        potentials::scale_mass(&subproblem, &mut chosen[0], -1, accuracy.bits);
+        Ok(Self::new(subproblem, Some(chosen), None, accuracy))
+    }
+
+    /// `potentials` are for the shares of the total, as in [`GibbsPlan`].
+    pub(crate) fn new(
+        subproblem: Arc<Subproblem>,
+        potentials: Option<[Vec<Float>; 2]>,
+        listed: Option<Cells>,
+        accuracy: Accuracy,
+    ) -> Self {
+        let gamma = subproblem.problem.gamma().to_float(accuracy.bits + 32);
+        let implied = potentials.map(|potentials| {
+            Arc::new(GibbsPlan::new(Arc::clone(&subproblem), potentials, gamma, accuracy.bits))
+        });
+        Self { subproblem, implied, listed, accuracy, potentials: OnceLock::new() }
+    }
+
+    /// The number of rows.
+    pub fn rows(&self) -> usize {
+        self.subproblem.cost().rows()
+    }
+
+    /// The number of columns.
+    pub fn columns(&self) -> usize {
+        self.subproblem.cost().columns()
+    }
+
+    /// The dual variables, if the method has them.
+    pub fn potentials(&self) -> Option<&Potentials> {
+        let implied = self.implied.as_ref()?;
+        Some(self.potentials.get_or_init(|| Potentials::new(implied)))
+    }
+
+    /// Row `i`. Entries some 300 orders below both their weights, and below the plan's precision,
+    /// are zero.
+    pub fn row(&self, i: usize) -> Vec<Float> {
+        let mut row = vec![Float::new(self.accuracy.bits); self.columns()];
+        self.visit(i, self.depth().max(700.0), |j, entry| row[j] = entry);
+        row
+    }
+
+    /// The columns and entries of row `i`, without those that vanish at the plan's precision.
+    pub fn sparse_row(&self, i: usize) -> Vec<(usize, Float)> {
+        let mut row = Vec::new();
+        self.visit(i, self.depth(), |j, entry| row.push((j, entry)));
+        row
+    }
+
+    /// Row `i`, rounded to `f64`.
+    pub fn row_f64(&self, i: usize) -> Vec<f64> {
+        let mut row = vec![0.0; self.columns()];
+        self.fill_f64(i, &mut row);
+        row
+    }
+
+    /// The whole plan, rounded to `f64`. Refused if it would not fit in memory.
+    pub fn to_f64(&self) -> Result<Matrix<f64>> {
+        let (rows, columns) = (self.rows(), self.columns());
+        memory::reserve(8.0 * rows as f64 * columns as f64, "the plan as a matrix")?;
+        let mut cells = memory::zeros(rows * columns);
+        cells.par_chunks_mut(columns).enumerate().for_each(|(i, row)| self.fill_f64(i, row));
+        Matrix::new(rows, columns, cells)
+    }
+
+    /// The plan as written, in any of its forms, is within this times (T + its own mass) of the
+    /// exact plan of its potentials or cells, in l1.
+    pub(crate) fn writing_error(&self) -> Float {
+        // In f64 an exponent is also off in proportion to itself, and its mean is below 64.
+        let noise = 2.0 * self.accuracy.noise + 64.0 * self.subproblem.cost().bounds().relative;
+        let noise = if self.listed.is_none() && self.accuracy.is_f64() { noise } else { 0.0 };
+        (Float::with_val(53, 1) << 14 >> self.accuracy.bits) + noise
+    }
+
+    /// Cells this far below their weights, in logarithm, add up to less than 2^-bits of the mass.
+    pub(crate) fn depth(&self) -> f64 {
+        let lines = (self.subproblem.rows.len() + self.subproblem.columns.len()) as f64;
+        f64::from(self.accuracy.bits) * std::f64::consts::LN_2 + 2.0 * lines.ln()
+    }
+
+    fn fill_f64(&self, i: usize, out: &mut [f64]) {
+        let (subproblem, total) = (&self.subproblem, self.subproblem.total.to_f64());
+        let quiet = self.implied.as_ref().filter(|implied| {
+            self.listed.is_none() && implied.noise() <= self.accuracy.noise && total.is_normal()
+        });
+        let (Some(implied), Ok(i)) = (quiet, subproblem.rows.binary_search(&i)) else {
+            return self.visit(i, self.depth().max(700.0), |j, entry| out[j] = entry.to_f64());
+        };
+        let mut buffers = vec![0.0; 2 * subproblem.columns.len()];
+        let (costs, entries) = buffers.split_at_mut(subproblem.columns.len());
+        let costs = subproblem.coarse_row(i, costs);
+        vectorized!({
+            implied.coarse_row(i, costs, entries);
+            for entry in entries.iter_mut() {
+                *entry = simd::exp(*entry) * total;
+            }
+        });
+        subproblem.columns.iter().zip(entries).for_each(|(&j, entry)| out[j] = *entry);
+    }
+
+    /// Visits the entries of row `i` that are not zero.
+    fn visit(&self, i: usize, depth: f64, mut visit: impl FnMut(usize, Float)) {
+        let (subproblem, bits) = (&self.subproblem, self.accuracy.bits);
+        let Ok(i) = subproblem.rows.binary_search(&i) else { return };
+        if let Some(cell) = &self.listed {
+            for (j, &column) in subproblem.columns.iter().enumerate() {
+                let entry = cell(i, j);
+                if !entry.is_zero() {
+                    visit(column, Float::with_val(bits.max(entry.prec()), entry));
+                }
+            }
+            return;
+        }
+        let Some(implied) = &self.implied else { return };
+        let (mut reader, total) =
+            (implied.reader(depth), Float::with_val(bits + 8, &subproblem.total));
+        if self.accuracy.is_f64() {
+            return reader.coarse(i, self.accuracy.noise, |j, exponent| {
+                let mut share = Float::with_val(bits, exponent.exp());
+                if exponent.abs() > 700.0 {
+                    share.assign(exponent);
+                    share.exp_mut();
+                }
+                visit(subproblem.columns[j], share * &total);
+            });
+        }
+        let mut exponential = Exponential::new();
+        reader.fine(i, |j, exponent, _| {
+            let mut share = Float::new(bits);
+            exponential.assign(&mut share, exponent);
+            visit(subproblem.columns[j], share * &total);
+        });
+    }
+}
+
+fn check_shape(problem: &Transport, subject: &str, rows: usize, columns: usize) -> Result<()> {
+    let (height, width) = (problem.cost().rows(), problem.cost().columns());
+    if (rows, columns) == (height, width) {
+        return Ok(());
+    }
+    Err(Error::invalid(format!(
+        "{subject} {rows} x {columns}, but the problem is {height} x {width}"
+    )))
+}
+
+impl fmt::Debug for Plan {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "Plan({} x {}, {} bits)", self.rows(), self.columns(), self.accuracy.bits)
+    }
+}

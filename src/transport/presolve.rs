@@ -1,0 +1,182 @@
+//! What exact arithmetic settles before any method iterates: totals, feasibility and forced zeros.
+
+use rug::Rational;
+
+use crate::cost::Cost;
+use crate::exact::Exact;
+use crate::exact::weights::{self, amounts};
+use crate::linalg::flow::{Flow, Pattern};
+use crate::system::{Error, Result};
+
+/// Rows and columns that exchange mass only among themselves, in every feasible plan.
+/// Each allowed cell within a block is positive in the optimal plan.
+#[derive(Debug, Default)]
+pub(crate) struct Block {
+    pub rows: Vec<usize>,
+    pub columns: Vec<usize>,
+}
+
+/// The weights of a feasible problem, and its blocks.
+#[derive(Debug)]
+pub(crate) struct Presolved {
+    pub mu: Vec<Exact>,
+    /// As given. Times its block's factor, it matches mu.
+    pub nu: Vec<Exact>,
+    pub total: Rational,
+    /// An allowed cell outside every block has its row in a later block than its column.
+    pub blocks: Vec<Block>,
+    pub factors: Vec<Rational>,
+    /// The block of each row and of each column; `None` if it is empty.
+    pub block_of: [Vec<Option<usize>>; 2],
+}
+
+impl Presolved {
+    pub fn new(cost: &Cost, mu: Vec<Exact>, nu: Vec<Exact>) -> Result<Self> {
+        let [rows, columns] =
+            [(0, &mu), (1, &nu)].map(|(side, weights)| occupied(cost, side, weights));
+        let whole = Block { rows: rows?, columns: columns? };
+        let (total, nu_total) = totals(&whole, &mu, &nu);
+        if !close(&total, &nu_total) {
+            let (mu, nu) = amounts(&total.into(), &nu_total.into());
+            return Err(Error::invalid(format!(
+                "the totals differ: mu sums to {mu} and nu to {nu}; make them agree with \
+                 `weights::scaled_to`"
+            )));
+        }
+        let (blocks, factors) = match cost.has_forbidden_cells() {
+            true => split(cost, &whole, &mu, &nu)?,
+            false => (vec![whole], vec![&total / nu_total]),
+        };
+        let mut block_of = [vec![None; mu.len()], vec![None; nu.len()]];
+        for (k, block) in blocks.iter().enumerate() {
+            block.rows.iter().for_each(|&i| block_of[0][i] = Some(k));
+            block.columns.iter().for_each(|&j| block_of[1][j] = Some(k));
+        }
+        Ok(Self { mu, nu, total, blocks, factors, block_of })
+    }
+}
+
+/// The rows (`side` 0) or columns (`side` 1) of positive weight.
+fn occupied(cost: &Cost, side: usize, weights: &[Exact]) -> Result<Vec<usize>> {
+    let (name, line, count) = [("mu", "row", cost.rows()), ("nu", "column", cost.columns())][side];
+    if weights.len() != count {
+        let (given, rows, columns) = (weights.len(), cost.rows(), cost.columns());
+        return Err(Error::invalid(format!(
+            "{name} has {given} weights, but the {rows} x {columns} cost has {count} {line}s"
+        )));
+    }
+    weights::check(weights, |k| format!("{name}'s weight for {line} {}", cost.label(side, k)))?;
+    let occupied: Vec<usize> = (0..count).filter(|&k| weights[k].sign().is_gt()).collect();
+    if occupied.is_empty() {
+        return Err(Error::invalid(format!(
+            "{name}'s weights are all zero: there is no mass to move"
+        )));
+    }
+    Ok(occupied)
+}
+
+fn totals(block: &Block, mu: &[Exact], nu: &[Exact]) -> (Rational, Rational) {
+    let sum =
+        |weights: &[Exact], at: &[usize]| weights::sum(at.iter().map(|&k| weights[k].clone()));
+    (sum(mu, &block.rows), sum(nu, &block.columns))
+}
+
+/// Whether nu's total is within a millionth of mu's.
+fn close(mu: &Rational, nu: &Rational) -> bool {
+    Rational::from(mu - nu).abs() * 1_000_000u32 <= *mu
+}
+
+/// Groups the rows and columns of `whole` by their numbers, given for the rows and then the columns.
+fn grouped(whole: &Block, numbers: &[usize]) -> Vec<Block> {
+    let mut blocks = Vec::new();
+    blocks.resize_with(numbers.iter().max().map_or(0, |last| last + 1), Block::default);
+    let (of_rows, of_columns) = numbers.split_at(whole.rows.len());
+    whole.rows.iter().zip(of_rows).for_each(|(&i, &k)| blocks[k].rows.push(i));
+    whole.columns.iter().zip(of_columns).for_each(|(&j, &k)| blocks[k].columns.push(j));
+    blocks
+}
+
+/// The blocks of a problem with forbidden cells, and the factor of nu in each.
+fn split(
+    cost: &Cost,
+    whole: &Block,
+    mu: &[Exact],
+    nu: &[Exact],
+) -> Result<(Vec<Block>, Vec<Rational>)> {
+    let Block { rows, columns } = whole;
+    let allowed = |i: usize, j: usize| !cost.is_forbidden(rows[i], columns[j]);
+    let pattern = Pattern::new(rows.len(), columns.len(), allowed);
+    let parts = grouped(whole, &pattern.components());
+    let sums: Vec<_> = parts.iter().map(|part| totals(part, mu, nu)).collect();
+    let unequal = parts.iter().zip(&sums).filter(|(_, (mu, nu))| !close(mu, nu));
+    // A part with too much supply is the clearest culprit, and the smallest the easiest to read.
+    let clarity = |part: &Block, sums: &(Rational, Rational)| {
+        (sums.0 < sums.1 && !part.rows.is_empty(), part.rows.len() + part.columns.len())
+    };
+    if let Some((part, _)) = unequal.min_by_key(|(part, sums)| clarity(part, sums)) {
+        let hint = "; forbidden cells cut these off from the rest, so their totals must agree, \
+                    which no scaling of a whole side can arrange";
+        return Err(Error::infeasible(shortfall(cost, part, mu, nu) + hint));
+    }
+    let mut factor_of = vec![Rational::new(); nu.len()];
+    for (part, (supply, demand)) in parts.iter().zip(sums) {
+        let factor = supply / demand;
+        part.columns.iter().for_each(|&j| factor_of[j].clone_from(&factor));
+    }
+    let exact = |weight: &Exact| weight.rational();
+    let supply = rows.iter().map(|&i| exact(&mu[i])).collect();
+    let demand = columns.iter().map(|&j| exact(&nu[j]) * &factor_of[j]).collect();
+    let flow = Flow::maximal(&pattern, supply, demand);
+    if let Some([senders, receivers]) = flow.bottleneck() {
+        let rows = senders.iter().map(|&i| rows[i]).collect();
+        let culprit = Block { rows, columns: receivers.iter().map(|&j| columns[j]).collect() };
+        let matched: Vec<Exact> =
+            nu.iter().zip(&factor_of).map(|(w, k)| (exact(w) * k).into()).collect();
+        return Err(Error::infeasible(shortfall(cost, &culprit, mu, &matched)));
+    }
+    let blocks = grouped(whole, &flow.blocks());
+    let factors = blocks.iter().map(|block| factor_of[block.columns[0]].clone()).collect();
+    Ok((blocks, factors))
+}
+
+/// Says which rows and columns cannot be matched, and by what amounts.
+fn shortfall(cost: &Cost, part: &Block, mu: &[Exact], nu: &[Exact]) -> String {
+    let (supply, demand) = totals(part, mu, nu);
+    let too_much = supply > demand;
+    let (supply, demand) = amounts(&supply.into(), &demand.into());
+    let (rows, columns) = (listed(cost, 0, &part.rows), listed(cost, 1, &part.columns));
+    let (supplies, reaches) =
+        if part.rows.len() == 1 { ("supplies", "reaches") } else { ("supply", "reach") };
+    let (takes, is) = if part.columns.len() == 1 { ("takes", "is") } else { ("take", "are") };
+    let reason = match (too_much, part.rows.is_empty() || part.columns.is_empty()) {
+        (true, true) => {
+            format!("{rows} {supplies} {supply} but {reaches} no column that takes any")
+        }
+        (true, false) => {
+            format!(
+                "{rows} {supplies} {supply} but {reaches} only {columns}, which {takes} {demand}"
+            )
+        }
+        (false, true) => {
+            format!("{columns} {takes} {demand} but {is} reached by no row with a supply")
+        }
+        (false, false) => format!(
+            "{columns} {takes} {demand} but {is} reached only by {rows}, which {supplies} {supply}"
+        ),
+    };
+    format!("no plan is feasible: {reason}")
+}
+
+/// "row 3", "columns 1, 2 and 5", or the first few of many.
+fn listed(cost: &Cost, side: usize, indices: &[usize]) -> String {
+    const SHOWN: usize = 12;
+    let mut names: Vec<String> = indices.iter().take(SHOWN).map(|&k| cost.label(side, k)).collect();
+    if indices.len() > SHOWN {
+        names.push(format!("{} more", indices.len() - SHOWN));
+    }
+    let (line, last) = (["row", "column"][side], names.pop().unwrap_or_default());
+    match names.is_empty() {
+        true => format!("{line} {last}"),
+        false => format!("{line}s {} and {last}", names.join(", ")),
+    }
+}

@@ -1,0 +1,52 @@
+//! Potentials for a plan that came without any. The proof holds for any potentials, so these need
+//! only be good, not right.
+
+use rug::Float;
+
+use crate::exact::{bits_to_hold, ln_f64};
+use crate::transport::plan::Plan;
+use crate::transport::problem::Transport;
+
+/// Potentials that reproduce the plan on a spanning forest of its largest entries, by Prim's method.
+pub(crate) fn potentials(problem: &Transport, plan: &Plan, bits: u32) -> Option<[Vec<Float>; 2]> {
+    let (cell, subproblem) = (plan.listed.as_ref()?, &*plan.subproblem);
+    let gamma = problem.gamma().to_float(bits + 32);
+    let bounds = problem.cost().bounds();
+    let largest_cost = bounds.unit.clone() * bounds.magnitude();
+    let bits = bits_to_hold([&largest_cost], &gamma, bits + 32);
+    let fine = problem.cost().fine(bits);
+    let mut costs = fine.reader();
+
+    let lines = |side: usize| (0..subproblem.lines(side).len()).map(move |k| (side, k));
+    let index = |(side, k): (usize, usize)| subproblem.lines(side)[k];
+    let block = |line: (usize, usize)| problem.block_of(line.0, index(line));
+    let mut found = [plan.rows(), plan.columns()]
+        .map(|count| vec![Float::with_val(bits, f64::NEG_INFINITY); count]);
+    // Each waiting line, with the logarithm of its largest entry in a settled line, and that line.
+    let occupied = lines(0).chain(lines(1)).filter(|&line| block(line).is_some());
+    let mut waiting: Vec<_> = occupied.map(|line| (line, f64::NEG_INFINITY, None)).collect();
+    let crossing = |a: (usize, usize), b: (usize, usize)| if a.0 == 0 { (a, b) } else { (b, a) };
+    while let Some(next) = (0..waiting.len()).max_by(|&a, &b| waiting[a].1.total_cmp(&waiting[b].1))
+    {
+        let (line, _, parent) = waiting.swap_remove(next);
+        found[line.0][index(line)] = parent.map_or(Float::new(bits), |parent| {
+            let (row, column) = crossing(line, parent);
+            let sum = Float::with_val(bits, cell(row.1, column.1)).ln() * &gamma;
+            sum + costs.get(index(row), index(column)) - &found[parent.0][index(parent)]
+        });
+        for (other, largest, parent) in &mut waiting {
+            let (row, column) = crossing(line, *other);
+            if other.0 == line.0
+                || block(row) != block(column)
+                || problem.cost().is_forbidden(index(row), index(column))
+            {
+                continue;
+            }
+            let size = ln_f64(&cell(row.1, column.1));
+            if size > *largest {
+                (*largest, *parent) = (size, Some(line));
+            }
+        }
+    }
+    Some(found)
+}

@@ -1,0 +1,83 @@
+//! What is proved so far of the optimal plan, for a total mass of 1.
+
+use super::given::Given;
+use super::sums::Sums;
+use crate::bound::{Enclosure, Interval};
+use crate::transport::solution::Certificate;
+
+/// The values of a plan that is known only within some distance.
+pub(crate) struct Values {
+    pub objective: Enclosure,
+    pub cost: Enclosure,
+    /// The sum of x ln x.
+    negentropy: Enclosure,
+}
+
+impl Values {
+    /// What holds for every feasible plan.
+    pub fn a_priori(given: &Given) -> Self {
+        let [rows, columns] = &given.entropies;
+        let entropy = Enclosure::new(rows.max(columns).low, (rows + columns).high);
+        Self::new(given, given.costs.clone(), -entropy)
+    }
+
+    /// What holds for a feasible plan within `distance` of the summed one, in l1.
+    pub fn near(given: &Given, sums: &Sums, distance: &Enclosure) -> Self {
+        let distance = Enclosure::point(&(distance + &sums.error).high);
+        if distance.high > 1 {
+            return Self::a_priori(given);
+        }
+        // Taken about the least cost, so that a constant in the costs counts only with the mass.
+        let least = Enclosure::point(&given.costs.low);
+        let slip = (&given.costs - &least) * &distance + given.costs.abs() * &sums.error;
+        let cost = Enclosure::point(&sums.tally.cost) - least * (&sums.mass - 1.0);
+        // x ln x changes by at most d (3 + ln(1 / d)) over a step of d <= 1 within [0, 2].
+        let cells = Enclosure::of(given.whole.cells(), 64);
+        let swing = ((cells / &distance).ln() + 3.0) * &distance + &sums.error;
+        let negentropy = Enclosure::point(&sums.tally.entropy).widened(&swing.high);
+        Self::new(given, cost.widened(&slip.high), negentropy)
+    }
+
+    fn new(given: &Given, cost: Enclosure, negentropy: Enclosure) -> Self {
+        Self { objective: &cost + &given.gamma * &negentropy, cost, negentropy }
+    }
+
+    /// Adds what `other` says of the same plan.
+    pub fn meet(&mut self, given: &Given, other: &Self) {
+        self.negentropy = self.negentropy.meet(&other.negentropy);
+        self.objective = self.objective.meet(&other.objective);
+        // The way through the objective does not pay for huge costs that the plan avoids.
+        let through_objective = &self.objective - &given.gamma * &self.negentropy;
+        self.cost = self.cost.meet(&other.cost).meet(&through_objective);
+    }
+
+    /// The objective is no more than `bound`.
+    pub fn cap_objective(&mut self, bound: &Enclosure) {
+        if bound.high < self.objective.high {
+            self.objective.high = bound.high.clone();
+        }
+    }
+
+    /// The objective is no less than `bound`.
+    pub fn floor_objective(&mut self, bound: &Enclosure) {
+        if bound.low > self.objective.low {
+            self.objective.low = bound.low.clone();
+        }
+    }
+
+    /// The same bounds, for the problem's own total mass.
+    pub fn certificate(&self, given: &Given, plan_error: &Enclosure) -> Certificate {
+        let of_total = &given.gamma * given.total.ln();
+        let of_weights = &given.gamma * (&given.entropies[0] + &given.entropies[1]);
+        let scaled = |value: Enclosure| {
+            let Enclosure { low, high } = value * &given.total;
+            Interval { low, high }
+        };
+        Certificate {
+            objective: scaled(&self.objective + &of_total),
+            objective_kl: scaled(&self.objective + of_weights - of_total),
+            transport_cost: scaled(self.cost.clone()),
+            plan_error: Enclosure::of(&plan_error.high, f64::MANTISSA_DIGITS).high,
+        }
+    }
+}

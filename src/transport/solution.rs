@@ -1,0 +1,69 @@
+//! The result of a transport solve.
+
+use rug::Float;
+use rug::float::Round;
+
+use super::plan::Plan;
+use crate::bound::Interval;
+use crate::exact::decimal_rounded;
+use crate::run::{Method, Status};
+
+/// What a solve returned. Every value was measured from the exact input, and is that of `plan`;
+/// it is `None` where there is no plan, or where it is not finite.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+#[must_use = "only the status says whether the result is right"]
+pub struct Solution {
+    /// How the run ended.
+    pub status: Status,
+    /// Unless the run converged: what happened, and what to try.
+    pub message: Option<String>,
+    /// The method that ran.
+    pub method: Method,
+    /// The arithmetic that it ran in.
+    pub precision: String,
+    /// Iterations, over all stages.
+    pub iterations: u64,
+    /// Matrix-vector products.
+    pub matvecs: u64,
+    /// The time of the solve, with its audit and proof.
+    pub seconds: f64,
+    /// `<C, X> + gamma * sum x ln x`.
+    pub objective: Option<Float>,
+    /// The objective with `ln(x_ij / (mu_i nu_j))` in place of `ln x_ij`.
+    pub objective_kl: Option<Float>,
+    /// `<C, X>`.
+    pub transport_cost: Option<Float>,
+    /// The l1 error of the row and column sums, over the total mass.
+    pub marginal_error: Option<Float>,
+    /// The method's own residual met the tolerance. With a failed status, it failed in silence.
+    pub claimed_convergence: bool,
+    /// The last plan, whatever the status.
+    pub plan: Option<Plan>,
+    /// Proved bounds, if they were asked for.
+    pub certificate: Option<Certificate>,
+}
+
+/// Proved bounds on the optimum, and on the distance of a plan from it.
+///
+/// The proof covers the plan in l1. It says nothing of the leading digits of far smaller entries,
+/// nor of the potentials.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Certificate {
+    /// Holds the optimal objective.
+    pub objective: Interval,
+    /// Holds the optimal plan's `objective_kl`.
+    pub objective_kl: Interval,
+    /// Holds the optimal plan's transport cost.
+    pub transport_cost: Interval,
+    /// Bounds the l1 distance of the written plan from the optimal one, over the total mass.
+    pub plan_error: Float,
+}
+
+impl Certificate {
+    /// `plan_error` in decimal, rounded up.
+    pub fn plan_error_decimal(&self) -> String {
+        decimal_rounded(&self.plan_error, 3, Round::Up)
+    }
+}
