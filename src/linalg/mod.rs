@@ -7,6 +7,7 @@ pub(crate) mod operator;
 pub(crate) mod sampled;
 pub(crate) mod semidefinite;
 pub(crate) mod sets;
+mod side;
 pub(crate) mod sparse;
 pub(crate) mod vector;
 
@@ -18,4 +19,5 @@ pub use operator::{MatrixFree, Operator};
 pub(crate) use sampled::{Edge, SampledFactor};
 pub(crate) use semidefinite::solve_semidefinite;
 pub(crate) use sets::DisjointSets;
+pub(crate) use side::Side;
 pub use sparse::Sparse;

@@ -75,8 +75,7 @@ pub(crate) fn chunks<T: Send>(
         let count = items.len().div_ceil(size);
         if count <= grain {
             for (chunk, k) in items.chunks_mut(size).zip(first..) {
-                // A task is worth some microseconds, or it would not be one.
-                checkpoint(chunk.len().max(4096 / grain));
+                checkpoint(chunk.len());
                 work(k, chunk);
             }
             return;

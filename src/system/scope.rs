@@ -98,6 +98,12 @@ impl Scope {
     }
 }
 
+/// Runs `work` under any limits that this thread is under, and refuses it if memory runs out.
+pub(crate) fn guarded<R>(work: impl FnOnce() -> Result<R>) -> Result<R> {
+    let scope = Scope::nested(None, None);
+    scope.run(scope.grace, work)
+}
+
 /// The scope that this thread is in.
 pub(crate) fn current() -> Option<Arc<Scope>> {
     CURRENT.with_borrow(Clone::clone)
