@@ -8,6 +8,17 @@ use rug::{Assign, Float};
 
 use super::FormatInfo;
 use super::kernel::order::Order;
+use crate::system::{Error, Result};
+
+/// Refuses a width outside `least..=most` for this part of a number.
+pub(super) fn check_width(bits: u32, part: &str, least: u32, most: u32) -> Result<()> {
+    let limits = || format!("the {part} must have from {least} to {most} bits");
+    match bits {
+        _ if bits < least => Err(Error::invalid(limits())),
+        _ if bits > most => Err(Error::too_large(limits())),
+        _ => Ok(()),
+    }
+}
 
 /// The widths of a binary format.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -9,6 +9,7 @@ use super::kernel::pass::largest;
 use super::number::operators_from_assign;
 use super::{FormatInfo, Pass, Real, RowScaling};
 use crate::exact::Exact;
+use crate::system::Result;
 
 /// Bits beyond the format's own, for values on their way in and out.
 const GUARD_BITS: u32 = 64;
@@ -161,6 +162,10 @@ impl<T: Real<Bare = T>> Real for Log<T> {
         T::info(format).of_logarithms()
     }
 
+    fn check_format(format: T::Format) -> Result<()> {
+        T::check_format(format)
+    }
+
     fn from_float(x: &Float, format: T::Format) -> Self {
         let ln = Float::with_val(T::info(format).bits + GUARD_BITS, x.as_abs().ln_ref());
         Self { negative: x.is_sign_negative(), ln: T::from_float(&ln, format) }
@@ -252,7 +257,7 @@ impl<T: Real<Bare = T>> Real for Log<T> {
     }
 
     fn kernel_pass(cells: &[T], pass: Pass<'_, Self>) {
-        let given = pass.scaling.values().unwrap_or_default();
+        let given = pass.scaling.values();
         if pass.v.iter().chain(given).any(Self::is_below_zero) {
             return pass.plain(&cells.iter().cloned().map(Self::exp_of).collect::<Vec<_>>());
         }
@@ -260,10 +265,13 @@ impl<T: Real<Bare = T>> Real for Log<T> {
         let (v, given) = (bare(pass.v), bare(given));
         let mut row_sums = bare(pass.row_sums);
         let mut column_sums = bare(&pass.column_sums[..pass.columns_wanted()]);
+        let on_logarithms =
+            |i: usize, sum: &T| pass.scaling.of_row(i, &Self::exp_of(sum.clone())).ln_bare();
         let scaling = match pass.scaling {
             RowScaling::None => RowScaling::None,
             RowScaling::Given(_) => RowScaling::Given(&given),
             RowScaling::Fit(_) => RowScaling::Fit(&given),
+            RowScaling::By(_) => RowScaling::By(&on_logarithms),
         };
         T::log_kernel_pass(cells, Pass::new(&v, &mut row_sums, scaling, &mut column_sums));
         for (out, sums) in [(pass.row_sums, row_sums), (pass.column_sums, column_sums)] {

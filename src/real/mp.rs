@@ -6,10 +6,15 @@ use rug::{Assign, Float};
 
 use super::kernel::in_place::{self, InPlace, in_place_kernels};
 use super::kernel::order::Order;
-use super::layout::{Binary, Layout};
+use super::layout::{Binary, Layout, check_width};
 use super::number::{operators_from_assign, plain_cells};
 use super::{FormatInfo, Pass, Real};
 use crate::exact::Exact;
+use crate::system::Result;
+
+/// The type goes further than the names `mpN`, but stays well within MPFR's exponents, which must
+/// reach the square of the unit roundoff.
+const MAX_BITS: u32 = 100_000_000;
 
 /// An MPFR number. Its format is the number of bits in its significand.
 #[derive(Clone, Debug, PartialEq, PartialOrd)]
@@ -62,6 +67,10 @@ impl Real for Mp {
 
     fn info(bits: u32) -> FormatInfo {
         Self::binary(bits).info()
+    }
+
+    fn check_format(bits: u32) -> Result<()> {
+        check_width(bits, "significand", 1, MAX_BITS)
     }
 
     fn from_float(x: &Float, bits: u32) -> Self {

@@ -8,6 +8,7 @@ use rug::Float;
 use super::kernel::order::Order;
 use super::{FormatInfo, Pass};
 use crate::exact::Exact;
+use crate::system::Result;
 
 /// A real number in some format. Every operation rounds to that format.
 ///
@@ -89,6 +90,11 @@ pub trait Real:
 
     /// The inverse of [`Real::into_cell`].
     fn from_cell(cell: Self::Bare) -> Self;
+
+    /// Refuses a format that this type cannot work in.
+    fn check_format(_format: Self::Format) -> Result<()> {
+        Ok(())
+    }
 
     /// Rounds exact input, once.
     fn from_exact(x: &Exact, format: Self::Format) -> Self {

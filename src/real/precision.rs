@@ -4,7 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use super::emulated::{Narrow, Packed, Soft, Wide};
-use super::layout::{Binary, Layout};
+use super::layout::{Binary, Layout, check_width};
 use super::{Dd, FormatInfo, Log, Mp, Real};
 use crate::exact::quoted;
 use crate::system::{Error, Result};
@@ -213,12 +213,8 @@ fn parse_layout(name: &str) -> Result<Option<Layout>> {
 }
 
 fn width(digits: &str, part: &str, least: u32, most: u32) -> Result<u32> {
-    let limits = format!("the {part} must have from {least} to {most} bits");
-    match digits.parse().unwrap_or(u32::MAX) {
-        bits if bits < least => Err(Error::invalid(limits)),
-        bits if bits > most => Err(Error::too_large(limits)),
-        bits => Ok(bits),
-    }
+    let bits = digits.parse().unwrap_or(u32::MAX);
+    check_width(bits, part, least, most).map(|()| bits)
 }
 
 /// The name, which parses back to the same format.

@@ -183,6 +183,39 @@ fn kernels_too_large_for_the_caches() {
 }
 
 #[test]
+fn a_rule_for_the_rows_gives_what_fitting_them_gives() {
+    use unsink::real::{Pass, RowScaling, Visitor};
+    use unsink::{Precision, Real};
+
+    struct Compare;
+
+    impl Visitor for Compare {
+        type Output = ();
+
+        fn visit<T: Real>(self, format: T::Format) {
+            let (rows, columns, mut random) = (37, 21, random());
+            let mut draw = |len| -> Vec<T> {
+                (0..len).map(|_| T::from_f64(random.random_range(0.1..1.0), format)).collect()
+            };
+            let cells: Vec<_> = draw(rows * columns).into_iter().map(T::into_cell).collect();
+            let (v, targets) = (draw(columns), draw(rows));
+            let rule = |i: usize, sum: &T| targets[i].clone() / sum;
+            let [fitted, ruled] = [RowScaling::Fit(&targets), RowScaling::By(&rule)].map(|u| {
+                let mut sums = vec![v[0].int(0); rows + columns];
+                let (row_sums, column_sums) = sums.split_at_mut(rows);
+                T::kernel_pass(&cells, Pass::new(&v, row_sums, u, column_sums));
+                sums
+            });
+            assert!(fitted == ruled, "{}", T::info(format).name);
+        }
+    }
+
+    for name in FORMATS.split_whitespace().chain(["dd", "log-f64", "log-f16", "log-mp80"]) {
+        name.parse::<Precision>().unwrap().visit(Compare);
+    }
+}
+
+#[test]
 fn suffixes_change_what_they_should() {
     let sum = |name: &str, x: f64, len: usize| {
         let terms = vec![wide(x); len];

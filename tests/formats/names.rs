@@ -1,6 +1,7 @@
 //! Names, their limits, and what they say of a format.
 
-use unsink::{ErrorKind, Precision};
+use unsink::real::{Log, Mp};
+use unsink::{ErrorKind, Precision, Real};
 
 use crate::machine::FORMATS;
 
@@ -46,6 +47,20 @@ fn bad_names_are_refused_with_the_reason() {
     ] {
         let error = name.parse::<Precision>().unwrap_err();
         assert!(error.kind() == kind && error.to_string().contains(reason), "{name}: {error}");
+    }
+}
+
+#[test]
+fn mpfr_types_refuse_impossible_widths() {
+    for check in [Mp::check_format, Log::<Mp>::check_format] {
+        for bits in [1, 53, Precision::MAX_BITS + 1] {
+            assert_eq!(check(bits), Ok(()));
+        }
+        for (bits, kind) in [(0, ErrorKind::Invalid), (u32::MAX, ErrorKind::TooLarge)] {
+            let error = check(bits).unwrap_err();
+            assert_eq!(error.kind(), kind);
+            assert!(error.to_string().starts_with("the significand must have from 1 to"));
+        }
     }
 }
 

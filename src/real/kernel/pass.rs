@@ -1,5 +1,7 @@
 //! A pass over a kernel, and its plain forms: every format's default, and the reference for the tuned ones.
 
+use std::fmt;
+
 use crate::real::Real;
 use crate::system::parallel;
 
@@ -21,7 +23,6 @@ pub struct Pass<'a, T> {
 }
 
 /// The scaling of the rows, u, in a [`Pass`].
-#[derive(Debug)]
 #[non_exhaustive]
 pub enum RowScaling<'a, T> {
     /// There is none: only `K v` is wanted.
@@ -30,14 +31,28 @@ pub enum RowScaling<'a, T> {
     Given(&'a [T]),
     /// Sinkhorn's u: these targets over `K v`, and zero where the target is zero.
     Fit(&'a [T]),
+    /// u of a row, not negative, from the row's index and its sum. It may be asked more than once.
+    #[doc(hidden)]
+    By(&'a (dyn Fn(usize, &T) -> T + Sync)),
+}
+
+impl<T: fmt::Debug> fmt::Debug for RowScaling<'_, T> {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::None => out.write_str("None"),
+            Self::Given(u) => out.debug_tuple("Given").field(u).finish(),
+            Self::Fit(targets) => out.debug_tuple("Fit").field(targets).finish(),
+            Self::By(_) => out.write_str("By(..)"),
+        }
+    }
 }
 
 impl<'a, T: Real> RowScaling<'a, T> {
-    /// The given u, or the targets.
-    pub(in crate::real) fn values(&self) -> Option<&'a [T]> {
+    /// The given u or the targets, if there are any.
+    pub(in crate::real) fn values(&self) -> &'a [T] {
         match *self {
-            Self::None => None,
-            Self::Given(values) | Self::Fit(values) => Some(values),
+            Self::None | Self::By(_) => &[],
+            Self::Given(values) | Self::Fit(values) => values,
         }
     }
 
@@ -47,6 +62,7 @@ impl<'a, T: Real> RowScaling<'a, T> {
         match *self {
             Self::Fit(targets) if !targets[i].is_zero() => targets[i].clone() / sum,
             Self::Given(values) | Self::Fit(values) => values[i].clone(),
+            Self::By(rule) => rule(i, sum),
             Self::None => sum.clone(),
         }
     }
@@ -57,6 +73,7 @@ impl<'a, T: Real> RowScaling<'a, T> {
         match *self {
             Self::Fit(targets) if targets[i].is_finite() => targets[i].clone() - sum,
             Self::Given(values) | Self::Fit(values) => values[i].clone(),
+            Self::By(rule) => rule(i, sum),
             Self::None => sum.clone(),
         }
     }
@@ -117,7 +134,7 @@ impl<'a, T: Real> Pass<'a, T> {
 
     /// How many column sums are asked for: all or none.
     pub(in crate::real) fn columns_wanted(&self) -> usize {
-        self.scaling.values().map_or(0, |_| self.v.len())
+        if matches!(self.scaling, RowScaling::None) { 0 } else { self.v.len() }
     }
 
     fn run(self, row: &(dyn Fn(usize) -> T + Sync), rule: Rule<'a, T>, column: &Column<T>) {
