@@ -6,13 +6,17 @@ mod solve;
 mod study;
 mod workers;
 
-use pyo3::exceptions::PyValueError;
+use pyo3::exceptions::{PyTimeoutError, PyValueError};
 use pyo3::prelude::*;
-use unsink::Caller;
+use unsink::{Caller, ErrorKind};
 
 /// Bad input is a `ValueError` with the library's message.
 fn refused(error: unsink::Error) -> PyErr {
-    PyValueError::new_err(Caller::Python.reword(&error.to_string()))
+    let message = Caller::Python.reword(&error.to_string());
+    match error.kind() {
+        ErrorKind::TimeLimit => PyTimeoutError::new_err(message),
+        _ => PyValueError::new_err(message),
+    }
 }
 
 /// Parses an argument, and names it if that fails.
@@ -28,7 +32,7 @@ mod _native {
     use super::{
         arrays::{Floats, Table},
         problem::{Cost, Transport},
-        solve::{Plan, elp, solve},
+        solve::{Plan, elp, solve, unsolved},
         study::{Sweep, breakdown, check},
     };
 

@@ -4,6 +4,7 @@ use pyo3::prelude::*;
 use unsink::io::Totals;
 use unsink::problem::weights::uniform;
 use unsink::problem::{CostScale, Metric};
+use unsink::solver::Limits;
 
 use crate::arrays::Table;
 use crate::{parsed, workers};
@@ -57,6 +58,7 @@ impl Transport {
         nu: Option<Table>,
         statement: Statement,
         threads: Option<usize>,
+        time_limit: Option<f64>,
     ) -> PyResult<Self> {
         let Statement { gamma, scale_cost, normalize, match_totals, labels } = statement;
         let (gamma, scale) =
@@ -66,13 +68,16 @@ impl Transport {
             None if normalize => Totals::Normalized,
             None => Totals::AsGiven,
         };
-        workers::run(py, threads, move |_| {
+        let mut limits = Limits::default();
+        limits.time = crate::solve::duration(time_limit);
+        let state = move || {
             let cost = cost.build()?.scaled(scale)?.labelled(labels.0, labels.1);
             let weights = |given: Option<Table>, count| {
                 given.map_or_else(|| uniform(count), |given| given.list())
             };
             let [mu, nu] = totals.apply(weights(mu, cost.rows()), weights(nu, cost.columns()))?;
             unsink::Transport::new(cost, mu, nu, gamma).map(Self)
-        })
+        };
+        workers::run(py, threads, move || limits.enforce(state))
     }
 }

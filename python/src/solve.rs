@@ -1,5 +1,6 @@
 //! Solves, with their settings and their results.
 
+use std::ops::ControlFlow;
 use std::time::Duration;
 
 use pyo3::prelude::*;
@@ -7,7 +8,7 @@ use unsink::problem::{Cause, Elp, Interval};
 use unsink::real::decimal;
 use unsink::rug::Float;
 use unsink::rug::float::Round;
-use unsink::solver::{Progress, solve_elp_observed, solve_observed};
+use unsink::solver::{Progress, solve_elp, solve_observed};
 use unsink::{Caller, Options, Status};
 
 use crate::arrays::{Floats, Table};
@@ -47,10 +48,14 @@ impl Settings {
             (self.digits, self.certify, self.keep_zeros);
         (options.restart, options.fixed_kernel) = (self.restart, self.fixed_kernel);
         options.limits.max_iterations = self.max_iter.unwrap_or(options.limits.max_iterations);
-        options.limits.time =
-            self.time_limit.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+        options.limits.time = duration(self.time_limit);
         Ok(options)
     }
+}
+
+/// A time limit. One that is too long to hold is none.
+pub fn duration(seconds: Option<f64>) -> Option<Duration> {
+    seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
 }
 
 fn upward(bound: Float) -> String {
@@ -67,6 +72,7 @@ pub struct Account {
     status: &'static str,
     cause: Option<&'static str>,
     message: Option<String>,
+    warnings: Vec<String>,
     method: String,
     precision: String,
     iterations: u64,
@@ -79,6 +85,11 @@ macro_rules! account_of {
             status: Status::name($result.status),
             cause: $result.status.cause().map(Cause::name),
             message: $result.message.map(|message| Caller::Python.reword(&message)),
+            warnings: $result
+                .warnings
+                .iter()
+                .map(|warning| Caller::Python.reword(warning))
+                .collect(),
             method: $result.method.to_string(),
             precision: $result.precision,
             iterations: $result.iterations,
@@ -100,22 +111,8 @@ pub struct Solution {
     residuals: Vec<f64>,
 }
 
-/// `start` is a guess at the potentials.
-#[pyfunction]
-pub fn solve(
-    py: Python,
-    problem: &Transport,
-    settings: Settings,
-    start: Option<[Vec<f64>; 2]>,
-) -> PyResult<Solution> {
-    let (problem, mut options) = (problem.0.clone(), settings.options()?);
-    options.start = start;
-    workers::run(py, settings.threads, move |stop| {
-        let mut residuals = Vec::new();
-        let solution = solve_observed(&problem, &options, &mut |progress: &Progress| {
-            residuals.extend((progress.iteration % 10 == 1).then(|| progress.residual.to_f64()));
-            stop.flow()
-        })?;
+impl Solution {
+    fn new(solution: unsink::Solution, residuals: Vec<f64>, threads: Option<usize>) -> Self {
         let marginal_error = solution.marginal_error.map(|error| Float::with_val(53, error));
         let values = [
             &solution.objective,
@@ -127,15 +124,45 @@ pub fn solve(
             let intervals = [&proved.objective, &proved.objective_kl, &proved.transport_cost];
             (intervals.map(Interval::to_decimals), proved.plan_error_decimal())
         });
-        Ok(Solution {
+        Self {
             values: values.map(text),
             account: account_of!(solution),
             matvecs: solution.matvecs,
             certificate,
-            plan: solution.plan.map(|plan| Plan { plan, threads: settings.threads }),
+            plan: solution.plan.map(|plan| Plan { plan, threads }),
             residuals,
-        })
+        }
+    }
+}
+
+/// `start` is a guess at the potentials.
+#[pyfunction]
+pub fn solve(
+    py: Python,
+    problem: &Transport,
+    settings: Settings,
+    start: Option<[Vec<f64>; 2]>,
+) -> PyResult<Solution> {
+    let (problem, mut options) = (problem.0.clone(), settings.options()?);
+    options.start = start;
+    workers::run(py, settings.threads, move || {
+        let mut residuals = Vec::new();
+        let solution = solve_observed(&problem, &options, &mut |progress: &Progress| {
+            residuals.extend((progress.iteration % 10 == 1).then(|| progress.residual.to_f64()));
+            ControlFlow::Continue(())
+        })?;
+        Ok(Solution::new(solution, residuals, settings.threads))
     })
+}
+
+/// The result of a solve whose time ran out while its problem was being stated.
+#[pyfunction]
+pub fn unsolved(settings: Settings) -> PyResult<Solution> {
+    Ok(Solution::new(
+        unsink::Solution::empty(Status::TimeLimit, &settings.options()?),
+        Vec::new(),
+        None,
+    ))
 }
 
 /// A plan, whose cells are worked out when they are asked for.
@@ -149,13 +176,13 @@ pub struct Plan {
 impl Plan {
     fn floats(&self, py: Python) -> PyResult<Floats> {
         let plan = self.plan.clone();
-        workers::run(py, self.threads, move |_| plan.to_f64().map(Floats))
+        workers::run(py, self.threads, move || plan.to_f64().map(Floats))
     }
 
     /// Whether `floats` loses digits.
     fn is_wide(&self, py: Python) -> PyResult<bool> {
         let plan = self.plan.clone();
-        workers::run(py, self.threads, move |_| {
+        workers::run(py, self.threads, move || {
             Ok(plan.row(0).iter().any(|cell| cell.prec() > f64::MANTISSA_DIGITS))
         })
     }
@@ -168,13 +195,13 @@ impl Plan {
     /// Row `i`, with every digit.
     fn row(&self, py: Python, i: usize) -> PyResult<Vec<String>> {
         let plan = self.plan.clone();
-        workers::run(py, self.threads, move |_| Ok(plan.row(i).iter().map(decimal).collect()))
+        workers::run(py, self.threads, move || Ok(plan.row(i).iter().map(decimal).collect()))
     }
 
     fn potentials(&self, py: Python) -> PyResult<Option<[Vec<String>; 2]>> {
         let plan = self.plan.clone();
         let written = |side: &Vec<Float>| side.iter().map(decimal).collect();
-        workers::run(py, self.threads, move |_| {
+        workers::run(py, self.threads, move || {
             Ok(plan.potentials().map(|both| [&both.f, &both.g].map(written)))
         })
     }
@@ -206,7 +233,7 @@ pub struct Estimate {
 pub fn elp(py: Python, program: Program, settings: Settings) -> PyResult<Estimate> {
     let (options, gamma) = (settings.options()?, parsed(&program.gamma, "gamma")?);
     let mass = program.mass.map(|mass| parsed(&mass, "mass")).transpose()?;
-    workers::run(py, settings.threads, move |stop| {
+    workers::run(py, settings.threads, move || {
         let mut elp = Elp::new(program.variables)?.gamma(gamma)?.mass(mass)?;
         if let Some(prior) = program.prior {
             elp = elp.prior(prior.list())?;
@@ -220,7 +247,7 @@ pub fn elp(py: Python, program: Program, settings: Settings) -> PyResult<Estimat
         if let Some((g, h)) = program.at_most {
             elp = elp.at_most((&g.0).into(), h.list())?;
         }
-        let estimate = solve_elp_observed(&elp, &options, &mut |_| stop.flow())?;
+        let estimate = solve_elp(&elp, &options)?;
         Ok(Estimate {
             values: [&estimate.objective, &estimate.residual, &estimate.gap].map(text),
             x: estimate.x.iter().map(decimal).collect(),

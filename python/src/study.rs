@@ -1,5 +1,7 @@
 //! Sweeps, breakdowns and checks.
 
+use std::ops::ControlFlow;
+
 use pyo3::prelude::*;
 use unsink::Exact;
 use unsink::problem::Cause;
@@ -52,9 +54,7 @@ impl Sweep {
 
     fn run(&self, py: Python) -> PyResult<Report> {
         let sweep = self.sweep.clone();
-        workers::run(py, self.threads, move |stop| {
-            Ok(sweep.run_observed(&mut |_, _| stop.flow())?.into())
-        })
+        workers::run(py, self.threads, move || Ok(sweep.run()?.into()))
     }
 
     /// Ranges of cells, one for each method at each gamma. With every format in it, a piece is
@@ -71,16 +71,17 @@ impl Sweep {
 
     fn run_piece(&self, py: Python, piece: (usize, usize)) -> PyResult<Vec<String>> {
         let sweep = self.sweep.clone();
-        workers::run(py, self.threads, move |stop| {
-            let cells =
-                sweep.run_cells(&sweep.keys()[piece.0..piece.1], &mut |_, _| stop.flow())?;
+        workers::run(py, self.threads, move || {
+            let cells = sweep.run_cells(&sweep.keys()[piece.0..piece.1], &mut |_, _| {
+                ControlFlow::Continue(())
+            })?;
             Ok(cells.iter().map(Cell::encode).collect())
         })
     }
 
     fn assemble(&self, py: Python, cells: Vec<String>) -> PyResult<Report> {
         let sweep = self.sweep.clone();
-        workers::run(py, self.threads, move |_| {
+        workers::run(py, self.threads, move || {
             let cells = cells.iter().map(|cell| Cell::decode(cell)).collect::<Result<_, _>>()?;
             Ok(sweep.assemble(cells)?.into())
         })
@@ -123,9 +124,7 @@ pub fn breakdown(
     (search.max_iterations, search.time_limit) = (settings.max_iter, options.limits.time);
     (search.tolerance, search.keep_zeros) = (options.tolerance, options.keep_zeros);
     search.predict_only = predict_only;
-    workers::run(py, settings.threads, move |stop| {
-        Ok(search.run_observed(&mut |_, _| stop.flow())?.iter().map(Limit::from).collect())
-    })
+    workers::run(py, settings.threads, move || Ok(search.run()?.iter().map(Limit::from).collect()))
 }
 
 /// The plan's error, its marginal error, its correct digits, and an account in words.
@@ -137,10 +136,7 @@ pub fn check(
     threads: Option<usize>,
 ) -> PyResult<(String, String, f64, String)> {
     let problem = problem.0.clone();
-    let found = workers::run(py, threads, move |stop| {
-        study::check_observed(&problem, &plan.0, &mut |_, _| stop.flow())
-    })?;
-    let found = found.expect("only an interrupt stops a check, and that has raised");
+    let found = workers::run(py, threads, move || study::check(&problem, &plan.0))?;
     Ok((
         decimal(&found.plan_error),
         decimal(&found.marginal_error),

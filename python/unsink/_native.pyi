@@ -53,7 +53,13 @@ class Cost:
 @final
 class Transport:
     def __new__(
-        cls, cost: Cost, mu: Table | None, nu: Table | None, statement: Problem, threads: int | None
+        cls,
+        cost: Cost,
+        mu: Table | None,
+        nu: Table | None,
+        statement: Problem,
+        threads: int | None,
+        time_limit: float | None,
     ) -> Self: ...
 
 @final
@@ -78,6 +84,7 @@ class Sweep:
 def solve(
     problem: Transport, settings: Settings, start: tuple[list[float], list[float]] | None
 ) -> dict[str, Any]: ...
+def unsolved(settings: Settings) -> dict[str, Any]: ...
 def elp(program: dict[str, Any], settings: Settings) -> dict[str, Any]: ...
 def breakdown(
     problem: Transport, lists: tuple[str, str], predict_only: bool, settings: Settings

@@ -62,10 +62,11 @@ class Problem:
     normalize: bool
     match_totals: str | None
 
-    def native(self, threads: int | None) -> _native.Transport:
+    def native(self, threads: int | None, time_limit: float | None = None) -> _native.Transport:
         source = (part.native() if isinstance(part, Table) else part for part in self.source)
         mu, nu = (weights.native() if weights else None for weights in self.weights)
-        return _native.Transport(getattr(_native.Cost, self.kind)(*source), mu, nu, self, threads)
+        cost = getattr(_native.Cost, self.kind)(*source)
+        return _native.Transport(cost, mu, nu, self, threads, time_limit)
 
 
 def state(

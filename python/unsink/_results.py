@@ -1,5 +1,6 @@
 """What a solve returns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cached_property
@@ -51,6 +52,8 @@ class _Run:
     iterations: int
     seconds: float
     objective: Decimal | None
+    # Pickles from before this field fall back on the default.
+    warnings: Sequence[str] = field(default=(), kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,7 @@
 """Transport, balancing and entropy-linear programs."""
 
+import time
+from dataclasses import replace
 from typing import Any, Unpack
 
 from . import _exact, _native, _problem, _results
@@ -65,7 +67,15 @@ def balance(
 
 
 def _run(problem: Problem, settings: Settings) -> Solution:
-    return _results.solution(_native.solve(problem.native(settings.threads), settings, None))
+    started = time.monotonic()
+    try:
+        stated = problem.native(settings.threads, settings.time_limit)
+    except TimeoutError:
+        return _results.solution(_native.unsolved(settings))
+    if settings.time_limit is not None:
+        left = max(settings.time_limit - (time.monotonic() - started), 0)
+        settings = replace(settings, time_limit=left)
+    return _results.solution(_native.solve(stated, settings, None))
 
 
 def elp(

@@ -83,7 +83,12 @@ impl<T: Real, F: Smooth<T>, P: Prox<T>> Astm<T, F, P> {
                 "the radius must be finite and above 0, and the accuracy at least 0",
             ));
         }
-        let model = Model { slope: start.clone(), start, height: zero.clone(), reach: zero.int(1) };
+        let model = Model {
+            slope: start.clone(),
+            start,
+            intercept: zero.clone(),
+            step_weight: zero.int(1),
+        };
         Ok(Self { function, prox, state, stop, model, iterations: 0 })
     }
 
@@ -145,20 +150,21 @@ impl<T: Real, F: Smooth<T>, P: Prox<T>> Iterative for Astm<T, F, P> {
     }
 }
 
-/// The average of the tangent planes, `height + <slope, x - start>`: a lower bound on the function.
+/// The average of the tangent planes, `intercept + <slope, x - start>`: a lower bound on the function.
 struct Model<T> {
     start: Vec<T>,
     slope: Vec<T>,
-    height: T,
+    intercept: T,
     /// The weight of the prox step from `start` that last came closest to the radius.
-    reach: T,
+    step_weight: T,
 }
 
 impl<T: Real> Model<T> {
     fn include(&mut self, stride: &Stride<T>) {
         let back = difference(&self.start, &stride.anchor);
-        let height = T::dot(&stride.gradient, &back, self.height.format()) + &stride.anchor_value;
-        self.height += &((height - &self.height) * &stride.share);
+        let intercept =
+            T::dot(&stride.gradient, &back, self.intercept.format()) + &stride.anchor_value;
+        self.intercept += &((intercept - &self.intercept) * &stride.share);
         blend(&mut self.slope, &stride.gradient, &stride.share);
     }
 
@@ -174,18 +180,18 @@ impl<T: Real> Model<T> {
             (drop + (divergence.clone() - &room) / weight, divergence)
         };
         let mut best = bound_at(total_weight).0;
-        let mut reach = self.reach.clone();
+        let mut step_weight = self.step_weight.clone();
         for _ in 0..3 {
-            let (bound, divergence) = bound_at(&reach);
+            let (bound, divergence) = bound_at(&step_weight);
             if !bound.is_finite() {
-                reach = total_weight.clone();
+                step_weight = total_weight.clone();
                 continue;
             }
             best = larger(best, bound);
             // One such correction is exact where the divergence is quadratic.
-            reach *= &(room.clone() / divergence).sqrt();
+            step_weight *= &(room.clone() / divergence).sqrt();
         }
-        self.reach = reach;
-        best + &self.height
+        self.step_weight = step_weight;
+        best + &self.intercept
     }
 }

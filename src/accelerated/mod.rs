@@ -1,14 +1,14 @@
 //! The methods of Dvurechensky, Gasnikov, Omelchenko and Tiurin (arXiv 1706.07622), and their
 //! problem (P1).
 
-pub(crate) mod astm;
+mod astm;
 pub mod cone;
-pub(crate) mod objective;
+mod objective;
 pub(crate) mod pdastm;
 pub(crate) mod primal_dual;
-pub(crate) mod program;
-pub(crate) mod prox;
-pub(crate) mod triangles;
+mod program;
+mod prox;
+mod triangles;
 
 pub use astm::{Astm, Stop};
 pub use cone::Cone;

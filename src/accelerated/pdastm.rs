@@ -212,10 +212,10 @@ impl<T: Real> Dual<T> for ProgramDual<'_, T> {
             return [floor.clone(), floor];
         }
         let format = lipschitz.format();
-        let reach = l2_norm(multipliers, format).to_float();
+        let size = l2_norm(multipliers, format).to_float();
         let targets = l2_norm(&self.program.targets, format).to_float();
-        let floor = T::info(format).unit_roundoff() * (lipschitz.to_float() * &reach + targets);
-        [floor.clone(), floor * reach]
+        let floor = T::info(format).unit_roundoff() * (lipschitz.to_float() * &size + targets);
+        [floor.clone(), floor * size]
     }
 
     fn gap_unit(&self) -> Float {

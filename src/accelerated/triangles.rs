@@ -227,8 +227,8 @@ impl<T: Real> Triangles<T> {
         let direction: Vec<T> = step.iter().map(|d| d.clone() / length).collect();
         let allowed = m.clone() * length / m.int(2);
         let terms = function.term_size().unwrap_or_else(|| {
-            let reach = prox.norm(anchor);
-            anchor_value.clone().abs() + m.clone() * &reach * &reach
+            let size = prox.norm(anchor);
+            anchor_value.clone().abs() + m.clone() * &size * &size
         });
         self.oracle_calls += 1;
         let (value, rise) = if allowed.clone() * length > terms * &self.noise {

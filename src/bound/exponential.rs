@@ -15,6 +15,8 @@ use rug::float::{Constant, Round};
 use rug::integer::Order;
 use rug::{Assign, Float, Integer};
 
+use crate::system::checkpoint;
+
 /// Past this the gain over MPFR fades, and the tables grow.
 const MOST_LIMBS: usize = 20;
 const LEVELS: usize = 4;
@@ -78,6 +80,7 @@ impl Exponential {
     /// Sets `out` to e^`x`, with a relative error below 2^(1 - p) at its precision p.
     /// The time falls with p, so give a small term few bits.
     pub fn assign(&mut self, out: &mut Float, x: &Float) {
+        checkpoint(out.prec() as usize);
         let n = (out.prec() + GUARD_BITS).div_ceil(64) as usize;
         if n > MOST_LIMBS || x.get_exp().is_none_or(|exponent| exponent > 28) {
             return out.assign(x.exp_ref());

@@ -1,9 +1,12 @@
 //! Arithmetic with proved errors.
 
-pub(crate) mod enclosure;
-pub(crate) mod exponential;
-pub(crate) mod interval;
+mod digits;
+mod enclosure;
+mod exponential;
+pub(crate) mod guard;
+mod interval;
 
+pub(crate) use digits::Digits;
 pub(crate) use enclosure::Enclosure;
 pub(crate) use exponential::Exponential;
 pub use interval::Interval;

@@ -6,10 +6,10 @@ use clap::ValueHint::FilePath;
 
 use super::flags::{ReadingFlags, SolverFlags};
 use super::output;
-use super::progress::Watch;
+use super::progress::{Watch, stated};
 use super::traffic::{self, TotalsFlags};
 use crate::io::{BalanceFiles, Source};
-use crate::system::Result;
+use crate::system::{Result, parallel};
 use crate::transport::solve_observed;
 
 const MEANING: &str = "The objective is the relative entropy to the seed, sum x ln(x / seed).";
@@ -45,24 +45,28 @@ pub(super) struct Arguments {
 
 pub(super) fn run(arguments: Arguments) -> Result<u8> {
     let Arguments { seed, mu, nu, totals, plan, json, reading, solver } = arguments;
-    let options = solver.options()?;
+    let mut options = solver.options()?;
     traffic::check_table(plan.as_deref(), &[&seed, &mu, &nu], &options)?;
-    let input = BalanceFiles { seed, mu, nu, totals: totals.totals(), reading: reading.options() }
-        .read()?;
-    output::warn(&input.warnings);
-    let problem = input.transport(1.into())?;
+    let state = || {
+        let input =
+            BalanceFiles { seed, mu, nu, totals: totals.totals(), reading: reading.options() }
+                .read()?;
+        output::warn(&input.warnings);
+        Ok((input.transport(1.into())?, input))
+    };
+    let Some((problem, input)) = stated(&mut options, state)? else {
+        return Ok(output::print_unsolved(&options, json));
+    };
 
     let mut watch = Watch::new("balance");
     let solution =
-        rayon::scope(|_| solve_observed(&problem, &options, &mut |step| watch.observe(step)))?;
+        parallel::in_pool(|| solve_observed(&problem, &options, &mut |step| watch.observe(step)))?;
     drop(watch);
 
     let written = traffic::write(plan.as_deref(), solution.plan.as_ref(), &input.labels);
-    if json {
-        output::print_json(&output::solution_json(&solution));
-        solution.message.iter().for_each(output::report);
-    } else {
-        output::print(format_args!("{}\n{MEANING}", output::summary(&solution)));
+    let code = output::print_solution(&solution, json);
+    if !json {
+        output::print(format_args!("\n{MEANING}"));
     }
-    written.map(|()| output::exit_code(solution.status))
+    written.map(|()| code)
 }

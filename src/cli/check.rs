@@ -9,7 +9,7 @@ use super::output;
 use crate::exact::Exact;
 use crate::io::{Source, read_table};
 use crate::study::{Misplaced, check};
-use crate::system::Result;
+use crate::system::{Result, parallel};
 
 #[derive(clap::Args)]
 #[command(after_help = "Example:
@@ -32,6 +32,7 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(arguments: Arguments) -> Result<u8> {
+    parallel::start(None)?;
     let input = arguments.problem.read()?;
     let problem = input.transport(arguments.gamma)?;
     let mut reading = arguments.problem.reading.options();

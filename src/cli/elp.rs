@@ -10,7 +10,7 @@ use serde_json::json;
 use super::estimate::{self, MethodFlags, Shown};
 use super::flags::ReadingFlags;
 use super::output;
-use super::progress::Watch;
+use super::progress::{Watch, stated};
 use crate::elp::solve_elp_observed;
 use crate::exact::Exact;
 use crate::io::{ElpFiles, Labels, Source, write_table};
@@ -92,7 +92,7 @@ impl FromStr for Mass {
 
 pub(super) fn run(arguments: Arguments) -> Result<u8> {
     let Arguments { gamma, mass, certify, out, json, .. } = arguments;
-    let options = Options { certify, ..arguments.method.options()? };
+    let mut options = Options { certify, ..arguments.method.options()? };
     let files = ElpFiles {
         equal: arguments.a_eq.zip(arguments.b_eq),
         at_most: arguments.a_ub.zip(arguments.b_ub),
@@ -105,7 +105,9 @@ pub(super) fn run(arguments: Arguments) -> Result<u8> {
         output::check_table_output(path)?;
         output::check_outputs(&[path], &files.sources())?;
     }
-    let input = files.read()?;
+    let Some(input) = stated(&mut options, || files.read())? else {
+        return Ok(estimate::print_unsolved(&options, json));
+    };
     output::warn(&input.warnings);
     let problem = input.problem.gamma(gamma)?.mass(mass.0)?;
 

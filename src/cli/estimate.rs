@@ -1,13 +1,12 @@
 //! What `elp` and `regress` share: their solver's flags, and the printing of a result.
 
 use rug::Float;
-use rug::float::Round;
 use serde_json::{Value, json};
 
 use super::flags::SolverFlags;
 use super::output;
-use crate::exact::{Exact, brief, decimal, decimal_rounded};
-use crate::run::{Cause, Estimate, Options};
+use crate::exact::{Exact, brief, decimal, rounded_up};
+use crate::run::{Cause, Estimate, Options, Status};
 use crate::system::Result;
 
 #[derive(clap::Args)]
@@ -57,15 +56,17 @@ pub(super) fn print(estimate: &Estimate, shown: Shown, json: bool) -> u8 {
     output::exit_code(estimate.status)
 }
 
-fn bound(error: &Float) -> String {
-    decimal_rounded(error, 3, Round::Up)
+/// Says that the time ran out before the problem was stated, and returns the exit code.
+pub(super) fn print_unsolved(options: &Options, json: bool) -> u8 {
+    let shown = Shown { error: "", fields: Value::Null, values: Vec::new() };
+    print(&Estimate::empty(Status::TimeLimit, options), shown, json)
 }
 
 fn to_json(estimate: &Estimate, shown: Shown) -> Value {
     let certificate = estimate.proof.as_ref().map(|proof| {
         let ends = [&proof.objective.low, &proof.objective.high].into_iter();
         let ends = ends.zip(proof.objective.to_decimals()).map(|(end, text)| end.is_finite().then_some(text));
-        json!({"objective": ends.collect::<Vec<_>>(), shown.error: proof.x_error.as_ref().map(bound)})
+        json!({"objective": ends.collect::<Vec<_>>(), shown.error: proof.x_error.as_ref().map(rounded_up)})
     });
     let mut all = json!({
         "status": estimate.status.name(),
@@ -98,7 +99,7 @@ fn summary(estimate: &Estimate, shown: Shown) -> String {
         ("  optimum <=", ends.as_ref().map(|ends| ends[1].clone())),
         ("residual", estimate.residual.as_ref().map(brief)),
         ("relative gap", estimate.gap.as_ref().map(brief)),
-        (&error_name, proof.as_ref().and_then(|proof| proof.x_error.as_ref()).map(bound)),
+        (&error_name, proof.as_ref().and_then(|proof| proof.x_error.as_ref()).map(rounded_up)),
     ];
     let facts = facts.into_iter().filter_map(|(name, value)| Some((name.to_string(), value?)));
     // A name comes from the user's file, and must not steer the terminal.

@@ -11,7 +11,7 @@ use crate::exact::Exact;
 use crate::io::{Margin, Source, TransportFiles, TransportInput};
 use crate::real::Precision;
 use crate::run::{Limits, Method, Options};
-use crate::system::{Error, Result};
+use crate::system::{Error, Result, parallel};
 
 const MAX_THREADS: i64 = 1024;
 
@@ -27,7 +27,7 @@ pub(super) struct ProblemFlags {
     /// The cost matrix; inf forbids a cell
     #[arg(long, value_name = "FILE", value_hint = FilePath)]
     cost: Option<Source>,
-    /// Take mu and nu as images on a unit grid, and normalize them; implied by PNG and IDX
+    /// Take mu and nu as images on a unit grid, and normalize them; gibbs by PNG and IDX
     #[arg(long)]
     grid: bool,
     /// Coordinates of the rows, a point per row
@@ -133,22 +133,12 @@ pub(super) struct LimitFlags {
 impl LimitFlags {
     /// The limits. Also starts the threads, so it must come before any parallel work.
     pub(super) fn limits(&self) -> Result<Limits> {
-        if let Some(threads) = self.threads.map(usize::from) {
-            let started = rayon::ThreadPoolBuilder::new().num_threads(threads).build_global();
-            // Without a source, the error says that this process has its threads already.
-            match started {
-                Err(error) if std::error::Error::source(&error).is_some() => {
-                    return Err(Error::too_large(format!(
-                        "cannot start {threads} threads: {error}"
-                    )));
-                }
-                _ => {}
-            }
-        }
+        parallel::start(self.threads.map(usize::from))?;
         let usual = Limits::default();
         Ok(Limits {
             max_iterations: self.max_iter.unwrap_or(usual.max_iterations),
             time: self.time_limit,
+            interrupt: None,
         })
     }
 }

@@ -9,13 +9,13 @@ use serde_json::{Value, json};
 
 use super::flags::{ReadingFlags, SolverFlags};
 use super::output;
-use super::progress::Watch;
+use super::progress::{Watch, stated};
 use super::traffic::{self, TotalsFlags};
 use crate::exact::weights::amount;
 use crate::exact::{Exact, decimal};
 use crate::io::{CostFiles, GravityFiles, GravityInput, Source, TripFiles, write_file};
 use crate::run::Status;
-use crate::system::{Error, Result};
+use crate::system::{Error, Result, parallel};
 use crate::traffic::{Deterrence, Distribution, Fit, Gravity, Intrazonal};
 
 #[derive(clap::Args)]
@@ -82,7 +82,7 @@ pub(super) struct Arguments {
 
 pub(super) fn run(arguments: Arguments) -> Result<u8> {
     let Arguments { plan, figure, .. } = &arguments;
-    let options = arguments.solver.options()?;
+    let mut options = arguments.solver.options()?;
     let files = arguments.files()?;
     let Arguments { network, link_costs, cost, trips, mu, nu, .. } = &arguments;
     let inputs = [network, link_costs, cost, trips, mu, nu, &files.intrazonal_file];
@@ -99,11 +99,15 @@ pub(super) fn run(arguments: Arguments) -> Result<u8> {
         (_, Some(mean)) => Deterrence::MeanCost(mean.clone()),
         _ => Deterrence::ObservedMean,
     };
-    let GravityInput { model, labels, warnings } = files.read(&deterrence)?;
+    let Some(GravityInput { model, labels, warnings }) =
+        stated(&mut options, || files.read(&deterrence))?
+    else {
+        return Ok(output::print_unsolved(&options, arguments.json));
+    };
     output::warn(&warnings);
 
     let mut watch = Watch::new("gravity");
-    let trips = rayon::scope(|_| {
+    let trips = parallel::in_pool(|| {
         model.solve_observed(&deterrence, &options, &mut |step| watch.observe(step))
     })?;
     drop(watch);

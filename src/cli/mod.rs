@@ -21,7 +21,7 @@ use std::ffi::OsString;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::system::Result;
+use crate::system::{Result, memory, scope};
 
 /// The exit code when there is no result.
 const REFUSED: u8 = 2;
@@ -103,11 +103,14 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
             return if error.use_stderr() { REFUSED } else { 0 };
         }
     };
+    memory::share_heap_under_cap();
     progress::catch_interrupts();
-    cli.command.run().and_then(|code| output::finish().map(|()| code)).unwrap_or_else(|error| {
-        output::report(format_args!("error: {error}"));
-        REFUSED
-    })
+    scope::guarded(|| cli.command.run())
+        .and_then(|code| output::finish().map(|()| code))
+        .unwrap_or_else(|error| {
+            output::report(format_args!("error: {error}"));
+            REFUSED
+        })
 }
 
 /// Turns `--gamma -1/3` into `--gamma=-1/3`, since clap would take the value for a flag.

@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 use crate::bound::Interval;
 use crate::exact::{brief, decimal};
 use crate::io::{Source, TableFormat, check_writable, resolved};
-use crate::run::{Cause, Status};
+use crate::run::{Cause, Options, Status};
 use crate::system::{Caller, Error, ErrorKind, Result};
 use crate::transport::{Certificate, Solution};
 
@@ -63,6 +63,23 @@ pub(super) fn exit_code(status: Status) -> u8 {
 /// A decimal string, which no reader of JSON will round, or null.
 pub(super) fn number(value: &Option<Float>) -> Value {
     value.as_ref().map(decimal).into()
+}
+
+/// Prints a solution, and returns the exit code.
+pub(super) fn print_solution(solution: &Solution, json: bool) -> u8 {
+    warn(&solution.warnings);
+    if json {
+        print_json(&solution_json(solution));
+        solution.message.iter().for_each(report);
+    } else {
+        print(summary(solution));
+    }
+    exit_code(solution.status)
+}
+
+/// Says that the time ran out before the problem was stated, and returns the exit code.
+pub(super) fn print_unsolved(options: &Options, json: bool) -> u8 {
+    print_solution(&Solution::empty(Status::TimeLimit, options), json)
 }
 
 pub(super) fn solution_json(solution: &Solution) -> Value {

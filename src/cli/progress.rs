@@ -3,6 +3,7 @@
 use std::fmt::Display;
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
@@ -10,11 +11,12 @@ use rug::Float;
 
 use super::output;
 use crate::exact::brief;
-use crate::run::Progress;
+use crate::run::{Options, Progress};
+use crate::system::{ErrorKind, Interrupt, Result};
 
 /// Work has begun that can stop with a result.
 static WATCHED: AtomicBool = AtomicBool::new(false);
-static INTERRUPTED: AtomicBool = AtomicBool::new(false);
+static INTERRUPT: Mutex<Option<Interrupt>> = Mutex::new(None);
 
 /// Quick runs show no bar.
 const DELAY: Duration = Duration::from_millis(500);
@@ -30,11 +32,12 @@ const BAR_STEPS: u64 = 1000;
 /// This replaces Python's handler, which would wait for the command to return.
 pub(super) fn catch_interrupts() {
     WATCHED.store(false, Relaxed);
-    INTERRUPTED.store(false, Relaxed);
+    INTERRUPT.lock().unwrap_or_else(PoisonError::into_inner).take();
     let mut first = Instant::now();
     // It fails if an earlier run in this process has set it, and then that one serves.
     let _ = ctrlc::set_handler(move || {
-        if WATCHED.load(Relaxed) && !INTERRUPTED.swap(true, Relaxed) {
+        if WATCHED.load(Relaxed) && !interrupted() {
+            interrupt().request();
             first = Instant::now();
             output::report("\nStopping with the result so far. Press Ctrl-C again to quit.");
         } else if !WATCHED.load(Relaxed) || first.elapsed() > ECHO {
@@ -44,8 +47,28 @@ pub(super) fn catch_interrupts() {
     });
 }
 
+fn interrupt() -> Interrupt {
+    INTERRUPT.lock().unwrap_or_else(PoisonError::into_inner).get_or_insert_default().clone()
+}
+
 pub(super) fn interrupted() -> bool {
-    INTERRUPTED.load(Relaxed)
+    interrupt().is_requested()
+}
+
+/// Reads and states a problem within the time limit. It leaves the rest of the time in `options`, and
+/// lets Ctrl-C stop a solve with them. `None` if the time ran out first.
+pub(super) fn stated<P>(
+    options: &mut Options,
+    state: impl FnOnce() -> Result<P>,
+) -> Result<Option<P>> {
+    let started = Instant::now();
+    let problem = match options.limits.enforce(state) {
+        Err(error) if error.kind() == ErrorKind::TimeLimit => None,
+        problem => Some(problem?),
+    };
+    options.limits.time = options.limits.time.map(|time| time.saturating_sub(started.elapsed()));
+    options.limits.interrupt = Some(interrupt());
+    Ok(problem)
 }
 
 /// Shows long work on standard error, if that is a terminal, and tells it when to stop.

@@ -6,7 +6,7 @@ use serde_json::json;
 use super::estimate::{self, MethodFlags, Shown};
 use super::flags::ReadingFlags;
 use super::output;
-use super::progress::Watch;
+use super::progress::{Watch, stated};
 use crate::exact::Exact;
 use crate::io::{Source, read_regression};
 use crate::regression::solve_regression_observed;
@@ -48,8 +48,11 @@ pub(super) struct Arguments {
 
 pub(super) fn run(arguments: Arguments) -> Result<u8> {
     let Arguments { data, target, l1, l2, no_intercept, json, method, reading } = arguments;
-    let options = method.options()?;
-    let input = read_regression(&data, &target, l2, &reading.options())?;
+    let mut options = method.options()?;
+    let state = || read_regression(&data, &target, l2, &reading.options());
+    let Some(input) = stated(&mut options, state)? else {
+        return Ok(estimate::print_unsolved(&options, json));
+    };
     output::warn(&input.warnings);
     let problem = input.problem.l1(l1)?.intercept(!no_intercept);
 

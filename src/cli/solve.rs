@@ -6,12 +6,11 @@ use rug::Float;
 
 use super::flags::{ProblemFlags, SolverFlags};
 use super::output;
-use super::progress::Watch;
+use super::progress::{Watch, stated};
 use crate::exact::Exact;
 use crate::io::{Labels, TableFormat, Trace, resolved, write_potentials, write_table};
-use crate::real::Real;
 use crate::run::{Method, Options};
-use crate::system::{Error, Result};
+use crate::system::{Error, Result, parallel};
 use crate::transport::{Solution, solve_observed};
 
 #[derive(clap::Args)]
@@ -76,20 +75,21 @@ struct Outputs {
 pub(super) fn run(arguments: Arguments) -> Result<u8> {
     let Arguments { gamma, problem, solver, tuning, outputs } = arguments;
     let Tuning { certify, keep_zeros, warm_start, restart, fixed_kernel, l0 } = tuning;
-    let options =
+    let mut options =
         Options { certify, keep_zeros, warm_start, restart, fixed_kernel, l0, ..solver.options()? };
     options.check()?;
     outputs.check(&problem, &options)?;
     if keep_zeros && matches!(options.method, Method::Auto | Method::Newton) {
         output::warn(&[format!("--keep-zeros has no effect on {}", options.method)]);
     }
-    let input = problem.read()?;
-    let transport = input.transport(gamma)?;
+    let state = || problem.read().and_then(|input| Ok((input.transport(gamma)?, input.labels)));
+    let Some((transport, labels)) = stated(&mut options, state)? else {
+        return Ok(output::print_unsolved(&options, outputs.json));
+    };
 
     let mut trace = outputs.trace.as_ref().map(|_| Trace::default());
     let mut watch = Watch::new(options.method).aiming_at(&target(&options));
-    // Inside the pool, a short parallel pass does not wait for a thread to wake.
-    let solution = rayon::scope(|_| {
+    let solution = parallel::in_pool(|| {
         solve_observed(&transport, &options, &mut |progress| {
             trace.iter_mut().for_each(|trace| trace.record(progress));
             watch.observe(progress)
@@ -98,23 +98,16 @@ pub(super) fn run(arguments: Arguments) -> Result<u8> {
     drop(watch);
 
     // The result is printed even if a file fails, since it may have taken long.
-    let written = outputs.write(&solution, &input.labels, trace);
-    if outputs.json {
-        output::print_json(&output::solution_json(&solution));
-        solution.message.iter().for_each(output::report);
-    } else {
-        output::print(output::summary(&solution));
-    }
-    written.map(|()| output::exit_code(solution.status))
+    let written = outputs.write(&solution, &labels, trace);
+    let code = output::print_solution(&solution, outputs.json);
+    written.map(|()| code)
 }
 
 /// About the residual at which the run will end.
 fn target(options: &Options) -> Float {
-    let format =
-        options.precision.as_ref().map_or_else(|| f64::info(()), |precision| precision.info());
     match options.digits {
         Some(digits) => (-Float::with_val(53, digits)).exp10(),
-        None => options.tolerance_in(&format).to_float(53),
+        None => options.tolerance_in(&options.format()).to_float(53),
     }
 }
 

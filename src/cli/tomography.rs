@@ -8,8 +8,8 @@ use rug::Float;
 use serde_json::{Value, json};
 
 use super::flags::{ReadingFlags, SolverFlags};
-use super::progress::Watch;
-use super::{output, traffic};
+use super::progress::{Watch, stated};
+use super::{estimate, output, traffic};
 use crate::exact::{Exact, brief, decimal};
 use crate::io::{Source, TomographyFiles};
 use crate::run::{Cause, Estimate, Status};
@@ -51,11 +51,13 @@ pub(super) struct Arguments {
 pub(super) fn run(arguments: Arguments) -> Result<u8> {
     let Arguments { routing, loads, prior, noise, truth, flows: path, json, reading, solver } =
         arguments;
-    let options = solver.options()?;
+    let mut options = solver.options()?;
     let inputs: Vec<&Source> = [&routing, &loads].into_iter().chain(&prior).chain(&truth).collect();
     traffic::check_table(Some(&path), &inputs, &options)?;
-    let input =
-        TomographyFiles { routing, loads, prior, truth, reading: reading.options() }.read()?;
+    let files = TomographyFiles { routing, loads, prior, truth, reading: reading.options() };
+    let Some(input) = stated(&mut options, || files.read())? else {
+        return Ok(estimate::print_unsolved(&options, json));
+    };
     output::warn(&input.warnings);
     let problem = input.problem.noise(&noise)?;
 
@@ -67,8 +69,11 @@ pub(super) fn run(arguments: Arguments) -> Result<u8> {
 
     let table = flows.table();
     let written = traffic::write(Some(&path), table.as_ref(), &input.labels);
-    let error =
-        input.truth.filter(|_| table.is_some()).map(|truth| flows.error(&truth)).transpose();
+    let error = input
+        .truth
+        .filter(|_| flows.slices.iter().all(|slice| !slice.x.is_empty()))
+        .map(|truth| flows.error(&truth))
+        .transpose();
     let outcome = Outcome { flows: &flows, error: error? };
     if json {
         output::print_json(&outcome.json());

@@ -4,8 +4,9 @@ use std::sync::{Arc, OnceLock};
 
 use rug::{Float, Integer, Rational};
 
-use super::coarse::{CoarseBounds, ROUNDOFF, within_range};
+use super::bounds::{F64Bounds, within_range};
 use super::metric::{DECAY_THOUSANDTHS, Metric};
+use crate::bound::guard::F64_ROUNDOFF;
 use crate::exact::{Exact, Table};
 use crate::system::{Error, Matrix, Result, memory, simd};
 
@@ -34,10 +35,14 @@ pub(crate) struct Geometry {
     pub metric: Metric,
     pub layout: Layout,
     /// A point in each row, over 2^`power`.
-    pub coarse: [Arc<Matrix<f64>>; 2],
-    pub bounds: CoarseBounds,
-    /// The rate of decay of [`Metric::ExpEuclidean`], for coarse coordinates.
+    pub in_f64: [Arc<Matrix<f64>>; 2],
+    pub bounds: F64Bounds,
+    /// The rate of decay of [`Metric::ExpEuclidean`], for f64 coordinates.
     decay: f64,
+    /// The distance at which a decaying cost is 1: zero, unless the costs are to be scaled.
+    /// No two points are closer.
+    pub origin: Float,
+    origin_in_f64: f64,
 }
 
 #[derive(Debug)]
@@ -60,12 +65,14 @@ impl Geometry {
             if height == 0 || width == 0 {
                 return Err(Error::invalid(format!("a {height} x {width} image has no pixels")));
             }
-            memory::reserve(height as f64 * width as f64 * 400.0, "an image of this size")?;
+            /// A pixel's exact weight and its potential, with their copies, as measured on 512 x 512.
+            const PIXEL_BYTES: f64 = 400.0;
+            memory::reserve(height as f64 * width as f64 * PIXEL_BYTES, "an image of this size")?;
             let coordinate = |k, axis| if axis == 0 { k / width } else { k % width };
             Ok(Arc::new(Matrix::from_fn(height * width, 2, |k, axis| coordinate(k, axis) as f64)))
         };
-        let coarse = [pixels(grids.from)?, pixels(grids.to)?];
-        Ok(Self::new(metric, Layout::Grids(grids), coarse, 0, true))
+        let in_f64 = [pixels(grids.from)?, pixels(grids.to)?];
+        Ok(Self::new(metric, Layout::Grids(grids), in_f64, 0, true))
     }
 
     pub fn points(from: &Table, to: &Table, metric: Metric) -> Result<Self> {
@@ -86,50 +93,66 @@ impl Geometry {
                 )));
             }
         }
-        let (coarse, power) = within_range([from, to]);
+        let (in_f64, power) = within_range([from, to]);
         let is_float = |cell: Exact| Exact::try_from(cell.to_f64()).is_ok_and(|near| near == cell);
         let lossless = |table: &Table| table.is_binary() || table.cells().all(is_float);
         let exact = power == 0 && lossless(from) && lossless(to);
         let layout = Layout::Points([from.clone(), to.clone()], OnceLock::new());
-        Ok(Self::new(metric, layout, coarse, power, exact))
+        Ok(Self::new(metric, layout, in_f64, power, exact))
     }
 
     fn new(
         metric: Metric,
         layout: Layout,
-        coarse: [Arc<Matrix<f64>>; 2],
+        in_f64: [Arc<Matrix<f64>>; 2],
         power: i32,
         exact: bool,
     ) -> Self {
-        let dimension = coarse[0].columns();
+        let dimension = in_f64[0].columns();
         // The Manhattan and squared widths of the bounding box, and the same for rounding errors.
-        let (mut width, mut square, mut slip, mut slip_square) = (0.0, 0.0, 0.0, 0.0);
+        let (mut width, mut square, mut error_width, mut error_square) = (0.0, 0.0, 0.0, 0.0);
         for axis in 0..dimension {
-            let along = coarse.iter().flat_map(|side| (0..side.rows()).map(|k| side[(k, axis)]));
+            let along = in_f64.iter().flat_map(|side| (0..side.rows()).map(|k| side[(k, axis)]));
             let (low, high) =
                 along.fold((f64::MAX, f64::MIN), |(low, high), x| (low.min(x), high.max(x)));
-            let error = if exact { 0.0 } else { 2.01 * ROUNDOFF * low.abs().max(high.abs()) };
+            // Two coordinates are rounded once each. The 1e-150 is for squares that underflow.
+            let error = if exact { 0.0 } else { 2.01 * F64_ROUNDOFF * low.abs().max(high.abs()) };
             width += high - low;
             square += (high - low) * (high - low);
-            slip += error + 1e-150;
-            slip_square += (error + 1e-150) * (2.0 * (high - low) + error + 1e-150);
+            error_width += error + 1e-150;
+            error_square += (error + 1e-150) * (2.0 * (high - low) + error + 1e-150);
         }
-        let mut relative = (dimension as f64 + 3.0) * ROUNDOFF;
+        // A difference, its square (twice the error, and one more), and the additions.
+        let mut relative = (dimension as f64 + 3.0) * F64_ROUNDOFF;
         let rate = f64::from(DECAY_THOUSANDTHS) / 1000.0;
+        // Past 2^600 the stated error is 1 anyway, and the rate must stay finite.
         let decay = rate * 2f64.powi(power.min(600));
         let (absolute, high, unit_power) = match metric {
-            Metric::Euclidean => (slip, square.sqrt(), power),
-            Metric::SqEuclidean => (slip_square, square, 2 * power),
-            Metric::Manhattan => (slip, width, power),
+            Metric::Euclidean => (error_width, square.sqrt(), power),
+            Metric::SqEuclidean => (error_square, square, 2 * power),
+            Metric::Manhattan => (error_width, width, power),
             // A relative error r in x moves exp(-x) by less than r.
-            Metric::ExpEuclidean => ((decay * slip + relative + 3.0 * ROUNDOFF).min(1.0), 1.0, 0),
+            Metric::ExpEuclidean => {
+                ((decay * error_width + relative + 3.0 * F64_ROUNDOFF).min(1.0), 1.0, 0)
+            }
         };
         if metric == Metric::ExpEuclidean {
-            relative = 4.0 * ROUNDOFF;
+            relative = 4.0 * F64_ROUNDOFF;
         }
         let (unit, high) = (Float::with_val(64, 1) << unit_power, high * (1.0 + 4.0 * relative));
-        let bounds = CoarseBounds { unit, absolute, relative, low: 0.0, high };
-        Self { metric, layout, coarse, bounds, decay }
+        let bounds = F64Bounds { unit, absolute, relative, low: 0.0, high };
+        Self { metric, layout, in_f64, bounds, decay, origin: Float::new(2), origin_in_f64: 0.0 }
+    }
+
+    /// The same decaying costs times a constant, such that they are 1 at the distance `origin`.
+    /// `unit` is that of the f64 distances.
+    pub fn decaying_from(mut self, origin: Float, unit: &Float) -> Self {
+        self.origin_in_f64 = Float::with_val(53, &origin / unit).to_f64();
+        // Beside the errors of before, the origin is rounded, and so is that part of each distance.
+        let roundings = (self.in_f64[0].columns() as f64 + 5.0) * F64_ROUNDOFF;
+        self.bounds.absolute =
+            (self.bounds.absolute + self.decay * self.origin_in_f64 * roundings).min(1.0);
+        Self { origin, ..self }
     }
 
     pub fn as_grids(&self) -> Option<Grids> {
@@ -141,19 +164,22 @@ impl Geometry {
 
     /// The costs from point `i` to the points that are the columns of `targets`.
     #[inline(always)]
-    pub fn coarse_row(&self, i: usize, targets: &Matrix<f64>, out: &mut [f64]) {
-        let point = self.coarse[0].row(i);
-        if self.metric == Metric::Manhattan {
-            return sum_terms(point, targets, out, f64::abs);
+    pub fn row_in_f64(&self, i: usize, targets: &Matrix<f64>, out: &mut [f64]) {
+        let point = self.in_f64[0].row(i);
+        match self.metric {
+            Metric::Manhattan => return sum_terms(point, targets, out, f64::abs),
+            Metric::SqEuclidean | Metric::Euclidean | Metric::ExpEuclidean => {
+                sum_terms(point, targets, out, |difference| difference * difference);
+            }
         }
-        sum_terms(point, targets, out, |difference| difference * difference);
         if self.metric == Metric::Euclidean {
             for cost in out {
                 *cost = cost.sqrt();
             }
         } else if self.metric == Metric::ExpEuclidean {
             for cost in out {
-                *cost = simd::exp(-self.decay * cost.sqrt());
+                let beyond = cost.sqrt() - self.origin_in_f64;
+                *cost = simd::exp(-self.decay * if beyond > 0.0 { beyond } else { 0.0 });
             }
         }
     }

@@ -1,7 +1,8 @@
 //! What defines a cost exactly, so that two can be told apart.
 
+use super::Cost;
 use super::geometry::Layout;
-use super::{Cost, Source};
+use super::source::Source;
 use crate::exact::Table;
 
 /// A piece of a cost's definition.

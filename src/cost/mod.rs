@@ -1,11 +1,13 @@
 //! A cost is a source: evaluated in f64 with a stated error, or to any precision on demand.
 
-mod coarse;
-mod fine;
+mod bounds;
+mod f64_rows;
 mod geometry;
 #[cfg(feature = "io")]
 mod identity;
 mod metric;
+mod mp_costs;
+mod source;
 mod summary;
 mod tabulated;
 
@@ -13,17 +15,21 @@ use std::sync::{Arc, Mutex};
 
 use rug::Float;
 
-pub(crate) use coarse::{CoarseBounds, CoarseColumns};
-pub(crate) use fine::{CostReader, FineCost};
-use geometry::Geometry;
+pub(crate) use bounds::F64Bounds;
+pub(crate) use f64_rows::F64Rows;
 pub(crate) use geometry::Grids;
 #[cfg(feature = "io")]
 pub(crate) use identity::Part;
 pub use metric::{CostScale, Metric};
-use tabulated::Tabulated;
+pub(crate) use mp_costs::{CostReader, MpCosts};
 
+use self::geometry::Geometry;
+use self::source::Source;
+use self::tabulated::Tabulated;
+use crate::bound::guard::COST_GUARD_BITS;
 use crate::exact::{Table, brief};
-use crate::system::{Error, Result};
+use crate::linalg::Side;
+use crate::system::{Error, Result, scope};
 
 /// The cost of moving a unit of mass from each row to each column. Cloning it shares the data.
 ///
@@ -38,14 +44,8 @@ use crate::system::{Error, Result};
 pub struct Cost {
     source: Arc<Source>,
     divisor: Option<Arc<Divisor>>,
-    bounds: CoarseBounds,
+    bounds: F64Bounds,
     labels: [Option<Arc<[String]>>; 2],
-}
-
-#[derive(Debug)]
-pub(crate) enum Source {
-    Tabulated(Tabulated),
-    Geometry(Geometry),
 }
 
 /// The mean or maximum of the source, kept at the most bits asked for so far.
@@ -58,36 +58,45 @@ struct Divisor {
 impl Cost {
     /// These costs. `inf` forbids a cell.
     pub fn table(table: Table) -> Result<Self> {
-        Ok(Self::new(Source::Tabulated(Tabulated::plain(table)?)))
+        Self::new(|| Ok(Source::Tabulated(Tabulated::plain(table)?)))
     }
 
     /// The cost -ln s for each cell s of `seed`, whose zeros are forbidden. At gamma 1 the optimal
     /// plan is the table nearest to the seed in relative entropy.
     pub fn negative_log(seed: Table) -> Result<Self> {
-        Ok(Self::new(Source::Tabulated(Tabulated::negative_log(seed)?)))
+        Self::new(|| Ok(Source::Tabulated(Tabulated::negative_log(seed)?)))
     }
 
     /// Between the pixels of two images of `(height, width)`, one unit apart and taken row by row.
     pub fn grids(from: (usize, usize), to: (usize, usize), metric: Metric) -> Result<Self> {
-        Ok(Self::new(Source::Geometry(Geometry::grids(Grids { from, to }, metric)?)))
+        Self::new(|| Ok(Source::Geometry(Geometry::grids(Grids { from, to }, metric)?)))
     }
 
     /// Between two sets of points, each a table with a point in each row.
     pub fn points(from: &Table, to: &Table, metric: Metric) -> Result<Self> {
-        Ok(Self::new(Source::Geometry(Geometry::points(from, to, metric)?)))
+        Self::new(|| Ok(Source::Geometry(Geometry::points(from, to, metric)?)))
     }
 
-    fn new(source: Source) -> Self {
+    fn new(source: impl FnOnce() -> Result<Source>) -> Result<Self> {
+        let source = scope::guarded(source)?;
         let bounds = source.bounds().clone();
-        Self { source: Arc::new(source), divisor: None, bounds, labels: [None, None] }
+        Ok(Self { source: Arc::new(source), divisor: None, bounds, labels: [None, None] })
     }
 
     /// These costs divided by the mean or the maximum of their finite cells.
     pub fn scaled(self, scale: CostScale) -> Result<Self> {
-        if scale == CostScale::None {
-            return Ok(self);
+        scope::guarded(|| match scale {
+            CostScale::None => Ok(self),
+            CostScale::Mean | CostScale::Max => self.divided_by(scale),
+        })
+    }
+
+    fn divided_by(mut self, scale: CostScale) -> Result<Self> {
+        let (mut estimate, mut error) = summary::estimate(&self.source, scale);
+        if let Some(source) = summary::without_common_decay(&self.source, &estimate)? {
+            self.source = source;
+            (estimate, error) = summary::estimate(&self.source, scale);
         }
-        let (estimate, error) = summary::estimate(&self.unscaled(), scale);
         if !(estimate.is_finite() && estimate > 0) {
             let value = if estimate.is_finite() { brief(&estimate) } else { "undefined".into() };
             return Err(Error::invalid(format!(
@@ -109,116 +118,94 @@ impl Cost {
 
     /// The number of rows.
     pub fn rows(&self) -> usize {
-        self.shape()[0]
+        self.source.shape()[Side::Rows]
     }
 
     /// The number of columns.
     pub fn columns(&self) -> usize {
-        self.shape()[1]
+        self.source.shape()[Side::Columns]
     }
 
     /// Whether the cell's cost is infinite. Rows and columns count from 0.
     pub fn is_forbidden(&self, i: usize, j: usize) -> bool {
-        match &*self.source {
-            Source::Tabulated(cells) => cells.coarse[(i, j)] == f64::INFINITY,
-            Source::Geometry(_) => false,
-        }
+        self.source.is_forbidden(i, j)
     }
 
     /// The cell's cost, to within a unit in the last of `bits` bits.
     pub fn value(&self, i: usize, j: usize, bits: u32) -> Float {
-        Float::with_val(bits, FineCost::uncached(self, bits + 2).reader().get(i, j))
+        let costs = MpCosts::uncached(&self.source, self.divisor(bits + 2), bits + 2);
+        Float::with_val(bits, costs.reader().get(i, j))
     }
 
     /// Evaluates cells with a relative error below 2^-`bits`.
-    pub(crate) fn fine(&self, bits: u32) -> FineCost {
-        FineCost::new(self, bits)
+    pub(crate) fn in_mp(&self, bits: u32) -> MpCosts {
+        MpCosts::new(&self.source, self.divisor(bits), bits)
+    }
+
+    /// Evaluates rows on these `columns`, which ascend, within [`Cost::bounds`].
+    pub(crate) fn in_f64(&self, columns: &[usize]) -> F64Rows {
+        F64Rows::new(&self.source, columns)
     }
 
     /// The table that the user gave, if the costs are just that.
     pub(crate) fn given_table(&self) -> Option<&Table> {
-        match (&*self.source, &self.divisor) {
-            (Source::Tabulated(cells), None) if !cells.logarithm => Some(&cells.table),
-            _ => None,
-        }
+        let cells = self.source.tabulated()?;
+        (self.divisor.is_none() && !cells.logarithm).then_some(&cells.table)
     }
 
     /// The unit and the error of the costs in f64.
-    pub(crate) fn bounds(&self) -> &CoarseBounds {
+    pub(crate) fn bounds(&self) -> &F64Bounds {
         &self.bounds
     }
 
     /// The least and greatest finite cost, with a relative error below 2^-`bits`.
     pub(crate) fn extremes(&self, bits: u32) -> [Float; 2] {
-        [false, true].map(|largest| summary::extreme(self, largest, bits))
+        [false, true]
+            .map(|largest| summary::extreme(&self.source, self.divisor(bits), largest, bits))
     }
 
     pub(crate) fn has_forbidden_cells(&self) -> bool {
-        matches!(&*self.source, Source::Tabulated(cells) if cells.has_forbidden)
+        self.source.tabulated().is_some_and(|cells| cells.has_forbidden)
     }
 
     /// Whether costs fall exponentially with distance, so that they may leave MPFR's range.
     pub(crate) fn decays(&self) -> bool {
-        matches!(&*self.source, Source::Geometry(Geometry { metric: Metric::ExpEuclidean, .. }))
+        self.source.geometry().is_some_and(|geometry| geometry.metric == Metric::ExpEuclidean)
     }
 
     /// Whether a matrix of the costs is in memory.
     pub(crate) fn is_tabulated(&self) -> bool {
-        matches!(&*self.source, Source::Tabulated(_))
+        self.source.tabulated().is_some()
     }
 
     /// The grids and the power p, if the cost is a multiple of |dy|^p + |dx|^p.
     /// That multiple is the unit of [`Cost::bounds`].
     pub(crate) fn separable(&self) -> Option<(Grids, i32)> {
-        let Source::Geometry(geometry) = &*self.source else { return None };
+        let geometry = self.source.geometry()?;
         match geometry.metric {
             Metric::SqEuclidean => Some((geometry.as_grids()?, 2)),
             Metric::Manhattan => Some((geometry.as_grids()?, 1)),
-            _ => None,
+            Metric::Euclidean | Metric::ExpEuclidean => None,
         }
     }
 
-    /// The name of a row (`side` 0) or a column (`side` 1) in messages.
-    pub(crate) fn label(&self, side: usize, index: usize) -> String {
+    /// The name of a row or a column in messages.
+    pub(crate) fn label(&self, side: Side, index: usize) -> String {
         let label = self.labels[side].as_ref().and_then(|labels| labels.get(index));
         label.cloned().unwrap_or_else(|| (index + 1).to_string())
     }
 
-    fn shape(&self) -> [usize; 2] {
-        match &*self.source {
-            Source::Tabulated(cells) => [cells.table.rows(), cells.table.columns()],
-            Source::Geometry(geometry) => [0, 1].map(|side| geometry.coarse[side].rows()),
-        }
-    }
-
-    fn unscaled(&self) -> Self {
-        Self { divisor: None, bounds: self.source.bounds().clone(), ..self.clone() }
-    }
-
-    /// What the source is divided by, with a relative error below 2^-`bits`.
+    /// What the source is divided by, close enough for costs of `bits` bits.
     fn divisor(&self, bits: u32) -> Option<Float> {
-        let divisor = self.divisor.as_ref()?;
+        let (divisor, bits) = (self.divisor.as_ref()?, bits + COST_GUARD_BITS);
         // The lock is not held while summing: a worker that waits for it could be stolen from.
         let lock = || divisor.known.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
         if let Some(known) = lock().as_ref().filter(|known| known.prec() >= bits + 2) {
             return Some(known.clone());
         }
         // Room to spare, since the next request is often a little wider.
-        let bits = bits + 64;
-        let value = match divisor.scale {
-            CostScale::Mean => summary::mean(&self.unscaled(), bits),
-            _ => summary::extreme(&self.unscaled(), true, bits),
-        };
-        *lock() = Some(Float::with_val(bits, &value));
+        let value = summary::of(&self.source, divisor.scale, bits + 64);
+        *lock() = Some(Float::with_val(bits + 64, &value));
         Some(value)
-    }
-}
-
-impl Source {
-    fn bounds(&self) -> &CoarseBounds {
-        match self {
-            Self::Tabulated(cells) => &cells.bounds,
-            Self::Geometry(geometry) => &geometry.bounds,
-        }
     }
 }

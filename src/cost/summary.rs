@@ -1,50 +1,84 @@
 //! The mean and the extremes of a cost, without forming its matrix.
 
-use rayon::prelude::*;
+use std::sync::Arc;
+
 use rug::{Float, Rational};
 
-use super::coarse::{CoarseColumns, ROUNDOFF};
-use super::fine::FineCost;
+use super::f64_rows::F64Rows;
 use super::geometry::{Geometry, Grids, Layout};
 use super::metric::{CostScale, Metric};
-use super::{Cost, Source};
+use super::mp_costs::MpCosts;
+use super::source::Source;
+use crate::bound::guard::{F64_ROUNDOFF, LONG_SUM_GUARD_BITS};
 use crate::exact::{Table, weights};
 use crate::system::simd::{self, vectorized};
+use crate::system::{Result, checkpoint, in_bands, parallel};
 
-/// Covers the roundings in a sum of up to 2^64 terms of one sign.
-const SUM_GUARD_BITS: u32 = 66;
+/// Below this, a decaying cost has lost its leading digits in f64, and may lose them in MPFR.
+const FAR_DECAYED: f64 = 1e-12;
 
-/// The mean or maximum as well as f64 needs it, and its relative error.
-pub(crate) fn estimate(cost: &Cost, scale: CostScale) -> (Float, f64) {
-    let precise = match scale {
-        CostScale::Mean => match closed_mean(cost, 64) {
-            Some(mean) => mean,
-            None => match coarse_mean(cost) {
-                (mean, error) if error < 256.0 * ROUNDOFF => return (mean, error),
-                _ => mean(cost, 64),
-            },
-        },
-        _ => extreme(cost, true, 64),
+/// What `scale` divides by, with a relative error below 2^-`bits`.
+pub(crate) fn of(source: &Arc<Source>, scale: CostScale, bits: u32) -> Float {
+    match scale {
+        CostScale::None => Float::with_val(bits, 1),
+        CostScale::Mean => mean(source, bits),
+        CostScale::Max => extreme(source, None, true, bits),
+    }
+}
+
+/// The same as well as f64 needs it, and its relative error.
+pub(crate) fn estimate(source: &Arc<Source>, scale: CostScale) -> (Float, f64) {
+    // An error of a few hundred roundings costs the screen nothing.
+    let is_close = |(_, error): &(Float, f64)| *error < 256.0 * F64_ROUNDOFF;
+    let in_mp = |value| (value, F64_ROUNDOFF / 64.0);
+    let quick = || {
+        closed_mean(source, 64).map(in_mp).or_else(|| Some(mean_in_f64(source)).filter(is_close))
     };
-    (precise, ROUNDOFF / 64.0)
+    (scale == CostScale::Mean).then(quick).flatten().unwrap_or_else(|| in_mp(of(source, scale, 64)))
+}
+
+/// For decaying costs between distant clouds, whose scale is `estimate`: the same costs without the
+/// decay over the least distance. Scaling removes that factor, but only after it has underflowed.
+pub(crate) fn without_common_decay(
+    source: &Source,
+    estimate: &Float,
+) -> Result<Option<Arc<Source>>> {
+    let Some(Geometry {
+        metric: Metric::ExpEuclidean, layout: Layout::Points([from, to], _), ..
+    }) = source.geometry().filter(|_| !(*estimate >= FAR_DECAYED))
+    else {
+        return Ok(None);
+    };
+    let distances = Arc::new(Source::Geometry(Geometry::points(from, to, Metric::Euclidean)?));
+    let bounds = distances.bounds();
+    // With these bits the least distance is off by under 2^-60, and the origin is just short of it.
+    let bits = 64 + bounds.largest().get_exp().unwrap_or(0).max(0) as u32;
+    let origin = (extreme(&distances, None, false, bits) - 1e-9f64).max(&Float::new(2));
+    let decaying = Geometry::points(from, to, Metric::ExpEuclidean)?;
+    Ok(Some(Arc::new(Source::Geometry(decaying.decaying_from(origin, &bounds.unit)))))
 }
 
 /// The mean of the finite cells, with a relative error below 2^-`bits`.
-pub(crate) fn mean(cost: &Cost, bits: u32) -> Float {
-    if let Some(mean) = closed_mean(cost, bits) {
+fn mean(source: &Arc<Source>, bits: u32) -> Float {
+    if let Some(mean) = closed_mean(source, bits) {
         return mean;
     }
-    let allowed = |i| (0..cost.columns()).filter(move |&j| !cost.is_forbidden(i, j));
-    let count: usize = (0..cost.rows()).map(|i| allowed(i).count()).sum();
+    let allowed = |i| (0..source.shape()[1]).filter(move |&j| !source.is_forbidden(i, j));
+    let count: usize = (0..source.shape()[0]).map(|i| allowed(i).count()).sum();
     // Cells of both signs can cancel to any depth, so these are summed exactly.
-    if let Some(table) = cost.given_table() {
+    if let Some(table) =
+        source.tabulated().filter(|cells| !cells.logarithm).map(|cells| &cells.table)
+    {
         let row = |i| weights::sum(allowed(i).map(|j| table.get(i, j)));
-        let sum: Rational = (0..cost.rows()).into_par_iter().map(row).sum();
+        let sum: Rational = parallel::map(source.shape()[0], 1, &row).into_iter().sum();
         return Float::with_val(bits + 2, sum) / count;
     }
-    if let Source::Tabulated(cells) = &*cost.source {
+    if let Source::Tabulated(cells) = &**source {
         let seeds = cells.table.cells().filter(|cell| cell.sign().is_gt());
-        let product: Rational = seeds.filter_map(|cell| cell.to_rational()).product();
+        let product = seeds.fold(Rational::from(1), |product, seed| {
+            checkpoint(product.numer().significant_bits() as usize);
+            product * seed.rational()
+        });
         let near_one = product > 0.5;
         let logarithm = match near_one {
             true => Float::with_val(bits + 4, product - 1u32).ln_1p(),
@@ -52,43 +86,45 @@ pub(crate) fn mean(cost: &Cost, bits: u32) -> Float {
         };
         return -logarithm / count;
     }
-    let (fine, wide) = (cost.fine(bits + 1), bits + SUM_GUARD_BITS);
+    let (mp, sum_bits) = (MpCosts::new(source, None, bits + 1), bits + LONG_SUM_GUARD_BITS);
     let row = |i| {
-        let mut reader = fine.reader();
-        allowed(i).fold(Float::new(wide), |sum, j| sum + reader.get(i, j))
+        let mut reader = mp.reader();
+        allowed(i).fold(Float::new(sum_bits), |sum, j| sum + reader.get(i, j))
     };
-    let rows: Vec<Float> = (0..cost.rows()).into_par_iter().map(row).collect();
-    rows.into_iter().fold(Float::new(wide), |sum, row| sum + row) / count
+    let rows: Vec<Float> = parallel::map(source.shape()[0], 1, &row);
+    rows.into_iter().fold(Float::new(sum_bits), |sum, row| sum + row) / count
 }
 
 /// The mean, where it takes far less than a visit to each cell.
-fn closed_mean(cost: &Cost, bits: u32) -> Option<Float> {
-    let Source::Geometry(geometry) = &*cost.source else { return None };
+fn closed_mean(source: &Arc<Source>, bits: u32) -> Option<Float> {
+    let Source::Geometry(geometry) = &**source else { return None };
     match (&geometry.layout, geometry.metric) {
-        (Layout::Grids(grids), metric) => Some(grid_mean(cost, *grids, metric, bits)),
+        (Layout::Grids(grids), _) => Some(grid_mean(source, geometry, *grids, bits)),
         (Layout::Points(tables, _), Metric::SqEuclidean) => {
             Some(Float::with_val(bits + 2, mean_square_distance(tables)))
         }
-        _ => None,
+        (Layout::Points(..), Metric::Euclidean | Metric::Manhattan | Metric::ExpEuclidean) => None,
     }
 }
 
-fn grid_mean(cost: &Cost, grids: Grids, metric: Metric, bits: u32) -> Float {
+fn grid_mean(source: &Arc<Source>, geometry: &Geometry, grids: Grids, bits: u32) -> Float {
     let pairs = |from: usize, to: usize, offset: usize| {
         let shifted = |from: usize, to: usize| from.min(to.saturating_sub(offset));
         shifted(from, to) + if offset > 0 { shifted(to, from) } else { 0 }
     };
-    let (fine, wide) = (FineCost::uncached(cost, bits + 2), bits + SUM_GUARD_BITS);
+    let (mp, sum_bits) = (MpCosts::uncached(source, None, bits + 2), bits + LONG_SUM_GUARD_BITS);
     let (height, width) = grids.offsets();
     let line = |down| {
         let term = |across| {
-            fine.at_offset(metric, (down, across)) * pairs(grids.from.1, grids.to.1, across)
+            mp.at_offset(geometry, (down, across)) * pairs(grids.from.1, grids.to.1, across)
         };
-        let sum = (0..width).fold(Float::new(wide), |sum, across| sum + term(across));
+        let sum = (0..width).fold(Float::new(sum_bits), |sum, across| sum + term(across));
         sum * pairs(grids.from.0, grids.to.0, down)
     };
-    let lines: Vec<Float> = (0..height).into_par_iter().map(line).collect();
-    lines.into_iter().fold(Float::new(wide), |sum, line| sum + line) / cost.rows() / cost.columns()
+    let lines: Vec<Float> = parallel::map(height, 1, &line);
+    lines.into_iter().fold(Float::new(sum_bits), |sum, line| sum + line)
+        / source.shape()[0]
+        / source.shape()[1]
 }
 
 /// E|x - y|^2 = E|x|^2 + E|y|^2 - 2 <Ex, Ey>.
@@ -101,23 +137,26 @@ fn mean_square_distance(tables: &[Table; 2]) -> Rational {
         });
         x_square + y_square - x * y * 2u32
     };
-    (0..tables[0].columns()).into_par_iter().map(along).sum()
+    parallel::map(tables[0].columns(), 1, &along).into_iter().sum()
 }
 
-/// Applies `summary` to each row of coarse costs.
-fn each_row<S: Send>(cost: &Cost, summary: impl Fn(&[f64]) -> S + Sync) -> Vec<S> {
-    let columns = CoarseColumns::new(cost, &(0..cost.columns()).collect::<Vec<_>>());
-    let buffer = || vec![0.0; cost.columns()];
-    let rows = (0..cost.rows()).into_par_iter().with_min_len(16);
-    rows.map_init(buffer, |buffer, i| summary(columns.row(i, buffer))).collect()
+/// Applies `summary` to each row of f64 costs.
+fn each_row<S: Send>(source: &Arc<Source>, summary: impl Fn(&[f64]) -> S + Sync) -> Vec<S> {
+    let columns = F64Rows::new(source, &(0..source.shape()[1]).collect::<Vec<_>>());
+    let [height, width] = source.shape();
+    let bands = in_bands(height, height as f64 * width as f64, |band| {
+        let mut buffer = vec![0.0; width];
+        band.map(|i| summary(columns.row(i, &mut buffer))).collect::<Vec<_>>()
+    });
+    bands.into_iter().flatten().collect()
 }
 
-/// The mean from coarse costs, and its relative error.
-fn coarse_mean(cost: &Cost) -> (Float, f64) {
+/// The mean from f64 costs, and its relative error.
+fn mean_in_f64(source: &Arc<Source>) -> (Float, f64) {
     const PIECE: usize = 128;
     // The longest chain of additions within a piece.
     const DEPTH: f64 = (PIECE / simd::LANES + 2 * simd::LANES) as f64;
-    let rows = each_row(cost, |row| {
+    let rows = each_row(source, |row| {
         let (mut sum, mut magnitude, mut count) = (Float::new(128), 0.0, 0usize);
         let mut finite = [0.0; PIECE];
         for piece in row.chunks(PIECE) {
@@ -138,30 +177,41 @@ fn coarse_mean(cost: &Cost) -> (Float, f64) {
     let (sum, magnitude, count) = rows
         .into_iter()
         .fold((Float::new(128), 0.0, 0), |all, row| (all.0 + row.0, all.1 + row.1, all.2 + row.2));
-    let bounds = cost.bounds();
-    let error = magnitude * (bounds.relative + DEPTH * ROUNDOFF) + bounds.absolute * count as f64;
+    let bounds = source.bounds();
+    let error =
+        magnitude * (bounds.relative + DEPTH * F64_ROUNDOFF) + bounds.absolute * count as f64;
+    // The hundredth covers the errors of these sums of errors.
     let relative = 1.01 * error / sum.to_f64().abs();
     (sum * &bounds.unit / count, relative)
 }
 
-/// The largest or the smallest finite cell, with a relative error below 2^-`bits`. NaN if none.
-pub(crate) fn extreme(cost: &Cost, largest: bool, bits: u32) -> Float {
-    let fine = FineCost::uncached(cost, bits);
-    if let Source::Geometry(Geometry { layout: Layout::Grids(grids), metric, .. }) = &*cost.source {
+/// The largest or the smallest finite cell over `divisor`, with a relative error below 2^-`bits`.
+/// NaN if none.
+pub(crate) fn extreme(
+    source: &Arc<Source>,
+    divisor: Option<Float>,
+    largest: bool,
+    bits: u32,
+) -> Float {
+    let mp = MpCosts::uncached(source, divisor, bits);
+    if let Some(geometry) = source.geometry()
+        && let Some(grids) = geometry.as_grids()
+    {
         let (height, width) = grids.offsets();
-        let far = largest != (*metric == Metric::ExpEuclidean);
-        return fine.at_offset(*metric, if far { (height - 1, width - 1) } else { (0, 0) });
+        let far = largest != (geometry.metric == Metric::ExpEuclidean);
+        return mp.at_offset(geometry, if far { (height - 1, width - 1) } else { (0, 0) });
     }
-    // The coarse costs leave only a few candidates.
+    // The f64 costs leave only a few candidates.
     let sign = if largest { 1.0 } else { -1.0 };
     let score = move |cell: f64| if cell < f64::INFINITY { sign * cell } else { f64::NEG_INFINITY };
-    let best = each_row(cost, |row| vectorized!(simd::max_of(row, score)));
+    let best = each_row(source, |row| vectorized!(simd::max_of(row, score)));
     let top = simd::max(&best);
-    let threshold = top - 3.0 * (cost.bounds().absolute + cost.bounds().relative * top.abs());
-    let columns = CoarseColumns::new(cost, &(0..cost.columns()).collect::<Vec<_>>());
-    let (mut buffer, mut reader) = (vec![0.0; cost.columns()], fine.reader());
+    // The best and a rival are each off by an error, and the third covers the rival's being larger.
+    let threshold = top - 3.0 * (source.bounds().absolute + source.bounds().relative * top.abs());
+    let columns = F64Rows::new(source, &(0..source.shape()[1]).collect::<Vec<_>>());
+    let (mut buffer, mut reader) = (vec![0.0; source.shape()[1]], mp.reader());
     let mut found: Option<Float> = None;
-    for i in (0..cost.rows()).filter(|&i| top.is_finite() && best[i] >= threshold) {
+    for i in (0..source.shape()[0]).filter(|&i| top.is_finite() && best[i] >= threshold) {
         for (j, &cell) in columns.row(i, &mut buffer).iter().enumerate() {
             if score(cell) >= threshold {
                 let value = reader.get(i, j);

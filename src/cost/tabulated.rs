@@ -5,7 +5,8 @@ use std::sync::Arc;
 use rug::float::Round;
 use rug::{Assign, Float};
 
-use super::coarse::{CoarseBounds, ROUNDOFF, within_range};
+use super::bounds::{F64Bounds, ORDINARY_SIZES, within_range};
+use crate::bound::guard::F64_ROUNDOFF;
 use crate::exact::{Exact, Table};
 use crate::system::simd::{LANES, vectorized};
 use crate::system::{Error, Matrix, Result};
@@ -15,8 +16,8 @@ pub(crate) struct Tabulated {
     pub table: Table,
     /// The cost is minus the logarithm of the cell.
     pub logarithm: bool,
-    pub coarse: Arc<Matrix<f64>>,
-    pub bounds: CoarseBounds,
+    pub in_f64: Arc<Matrix<f64>>,
+    pub bounds: F64Bounds,
     pub has_forbidden: bool,
 }
 
@@ -25,12 +26,12 @@ impl Tabulated {
         // Most tables are floats of ordinary size, and need only the one pass that `new` makes.
         if table.is_binary() {
             let cells = Self::new(table.clone(), false, table.to_f64(), 0)?;
-            if (1e-60..1e60).contains(&cells.bounds.magnitude()) {
+            if ORDINARY_SIZES.contains(&cells.bounds.magnitude()) {
                 return Ok(cells);
             }
         }
-        let ([coarse], power) = within_range([&table]);
-        Self::new(table, false, coarse, power)
+        let ([in_f64], power) = within_range([&table]);
+        Self::new(table, false, in_f64, power)
     }
 
     pub fn negative_log(seed: Table) -> Result<Self> {
@@ -44,34 +45,36 @@ impl Tabulated {
                 seed.get(i, j)
             )));
         }
-        let coarse = Matrix::from_fn(seed.rows(), seed.columns(), |i, j| {
+        let in_f64 = Matrix::from_fn(seed.rows(), seed.columns(), |i, j| {
             let cell = seed.get(i, j);
             let near = cell.to_f64();
             if near.is_normal() { -near.ln() } else { -cell.to_float(64).ln().to_f64() }
         });
-        Self::new(seed, true, Arc::new(coarse), 0)
+        Self::new(seed, true, Arc::new(in_f64), 0)
     }
 
-    fn new(table: Table, logarithm: bool, coarse: Arc<Matrix<f64>>, power: i32) -> Result<Self> {
-        if coarse.cells().is_empty() {
+    fn new(table: Table, logarithm: bool, in_f64: Arc<Matrix<f64>>, power: i32) -> Result<Self> {
+        if in_f64.cells().is_empty() {
             return Err(Error::invalid("the cost matrix is empty"));
         }
-        let [low, high, top] = vectorized!(range(coarse.cells()));
+        let [low, high, top] = vectorized!(range(in_f64.cells()));
         if low == f64::NEG_INFINITY {
-            let k = coarse.cells().iter().position(|&cell| cell == low).unwrap_or(0);
-            let (i, j) = (k / coarse.columns() + 1, k % coarse.columns() + 1);
+            let k = in_f64.cells().iter().position(|&cell| cell == low).unwrap_or(0);
+            let (i, j) = (k / in_f64.columns() + 1, k % in_f64.columns() + 1);
             return Err(Error::invalid(format!(
                 "the cost in row {i}, column {j} is -inf; a cost is finite, or inf to forbid its cell"
             )));
         }
         let (low, high) = if low <= high { (low, high) } else { (0.0, 0.0) };
+        // A seed's rounding moves its logarithm by one roundoff, and `ln` is good to two of its own;
+        // both are doubled for safety. A plain cost is rounded once, or underflows.
         let (absolute, relative) = match logarithm {
-            true => (2.0 * ROUNDOFF, 4.0 * ROUNDOFF),
-            false => (1e-300, ROUNDOFF),
+            true => (2.0 * F64_ROUNDOFF, 4.0 * F64_ROUNDOFF),
+            false => (1e-300, F64_ROUNDOFF),
         };
         let unit = Float::with_val(64, 1) << power;
-        let bounds = CoarseBounds { unit, absolute, relative, low, high };
-        Ok(Self { table, logarithm, coarse, bounds, has_forbidden: top == f64::INFINITY })
+        let bounds = F64Bounds { unit, absolute, relative, low, high };
+        Ok(Self { table, logarithm, in_f64, bounds, has_forbidden: top == f64::INFINITY })
     }
 
     /// The cost, within two roundings to the precision of `out`.
@@ -83,7 +86,7 @@ impl Tabulated {
         }
         match cell.to_rational() {
             // Near 1, rounding the cell would lose the leading digits of its logarithm.
-            Some(cell) if self.coarse[(i, j)].abs() < 1.0 => {
+            Some(cell) if self.in_f64[(i, j)].abs() < 1.0 => {
                 out.assign(cell - 1u32);
                 out.ln_1p_mut();
             }

@@ -12,7 +12,7 @@ use crate::real::{Mp, Real};
 const MAX_BITS: u32 = 1 << 18;
 
 /// The values of a point, as in [`Estimate`](crate::problem::Estimate). They may be NaN.
-pub(crate) struct Measures {
+pub(crate) struct Audit {
     pub objective: Float,
     pub residual: Float,
     pub gap: Float,
@@ -20,40 +20,39 @@ pub(crate) struct Measures {
     noise: Float,
 }
 
-impl Measures {
+impl Audit {
     /// Whether the residual and the gap are within `tolerance`, whatever the audit's own error.
     pub fn meet(&self, tolerance: &Float) -> bool {
         [&self.residual, &self.gap].iter().all(|&error| self.noise.clone() + error <= *tolerance)
     }
 }
 
-/// Measures `x` against `multipliers`, in arithmetic wide enough to decide on `tolerance`.
-/// `narrow` is tried first, and may be given only if `x` holds `f64`s.
+/// Measures `x` against `multipliers`, in arithmetic in_mp enough to decide on `tolerance`.
+/// `in_f64` is tried first, and may be given only if `x` holds `f64`s.
 pub(crate) fn audit(
     reduced: &Reduced,
-    narrow: Option<&RoundedElp<f64>>,
+    in_f64: Option<&RoundedElp<f64>>,
     (x, multipliers): (&[Float], &[Float]),
     tolerance: &Float,
-) -> Measures {
-    let decides = |measures: &Measures| measures.noise.clone() * 16u32 <= *tolerance;
-    if let Some(measures) = narrow.map(|narrow| measure(narrow, x, multipliers)).filter(decides) {
-        return measures;
+) -> Audit {
+    let decides = |audit: &Audit| audit.noise.clone() * 16u32 <= *tolerance;
+    if let Some(audit) = in_f64.map(|in_f64| measure(in_f64, x, multipliers)).filter(decides) {
+        return audit;
     }
     let held = x.first().map_or(53, Float::prec).max(53);
     let mut bits = held + 64;
     loop {
-        let mut measures = measure(&RoundedElp::<Mp>::new(reduced, bits), x, multipliers);
-        let is_hopeless =
-            tolerance.is_zero() || !(measures.gap.is_finite() && measures.residual < 0.5);
-        if decides(&measures) || is_hopeless || bits > MAX_BITS {
-            measures.objective.set_prec(held);
-            return measures;
+        let mut audit = measure(&RoundedElp::<Mp>::new(reduced, bits), x, multipliers);
+        let is_hopeless = tolerance.is_zero() || !(audit.gap.is_finite() && audit.residual < 0.5);
+        if decides(&audit) || is_hopeless || bits > MAX_BITS {
+            audit.objective.set_prec(held);
+            return audit;
         }
         bits *= 2;
     }
 }
 
-fn measure<T: Real>(problem: &RoundedElp<T>, x: &[Float], multipliers: &[Float]) -> Measures {
+fn measure<T: Real>(problem: &RoundedElp<T>, x: &[Float], multipliers: &[Float]) -> Audit {
     let (format, gamma, zero) = (problem.format, &problem.gamma, problem.number(0.0));
     let [x, mut y] = [x, multipliers]
         .map(|all| all.iter().map(|x| T::from_float(x, format)).collect::<Vec<T>>());
@@ -93,7 +92,7 @@ fn measure<T: Real>(problem: &RoundedElp<T>, x: &[Float], multipliers: &[Float])
     let unit = if x.is_empty() { problem.number(1.0) } else { problem.gap_unit(&x) };
     // Sums over the variables are pairwise, and those over the rows are not.
     let roundings = ((size / &unit).to_float() + 1u32) * (y.len() + 64);
-    Measures {
+    Audit {
         objective: objective.to_float(),
         residual: Float::with_val(53, residual.to_float()),
         gap: Float::with_val(53, (gap / unit).to_float()),

@@ -2,17 +2,16 @@
 
 use rug::Float;
 
-use super::continuation::{cost_sizes, descend};
-use super::newton::{Stage, StageEnd};
+use super::continuation::{cost_sizes, lower_gamma};
+use super::newton::{NewtonEnd, NewtonStage};
 use super::problem::Relation;
 use super::reduced::Reduced;
 use super::rounded::RoundedElp;
 use crate::real::Mp;
-use crate::run::goal::bits_of;
-use crate::run::{Driver, Goal, Status};
+use crate::run::{Driver, Goal, Status, bits_of};
 
 /// Products of a few numbers up to this size, or down to its inverse, stay in f64's range.
-const TAME: f64 = 1e60;
+const F64_SIZES: f64 = 1e60;
 
 /// Enough for a refutation to be decisive.
 const LEAST_BITS: u32 = 192;
@@ -21,38 +20,47 @@ const LEAST_BITS: u32 = 192;
 const DOUBLINGS: u32 = 2;
 
 /// With more rows, MPFR is too slow for a look before another method starts.
-const WIDE_SCREEN_ROWS: usize = 150;
+const MOST_ROWS_IN_MP: usize = 150;
 
 pub(crate) struct Auto<'a> {
     reduced: &'a Reduced<'a>,
     /// The problem in f64, until that has failed.
-    narrow: Option<RoundedElp<f64>>,
-    used_narrow: bool,
-    wide: Option<RoundedElp<Mp>>,
+    in_f64: Option<RoundedElp<f64>>,
+    used_f64: bool,
+    in_mp: Option<RoundedElp<Mp>>,
     largest_cost: Float,
-    tilt: Float,
+    cost_spread: Float,
     /// The share by which balls are shrunk, so that the answer lies strictly inside them.
     shrink: Option<Float>,
 }
 
 impl<'a> Auto<'a> {
     pub fn new(reduced: &'a Reduced) -> Self {
-        let narrow = RoundedElp::<f64>::new(reduced, ());
-        let narrow = (narrow.range[0] >= 1.0 / TAME && narrow.range[1] <= TAME).then_some(narrow);
-        let [largest_cost, tilt] = cost_sizes(reduced);
-        Self { reduced, narrow, used_narrow: false, wide: None, largest_cost, tilt, shrink: None }
+        let in_f64 = RoundedElp::<f64>::new(reduced, ());
+        let in_f64 =
+            (in_f64.range[0] >= 1.0 / F64_SIZES && in_f64.range[1] <= F64_SIZES).then_some(in_f64);
+        let [largest_cost, cost_spread] = cost_sizes(reduced);
+        Self {
+            reduced,
+            in_f64,
+            used_f64: false,
+            in_mp: None,
+            largest_cost,
+            cost_spread,
+            shrink: None,
+        }
     }
 
     /// The problem in f64, if the last result is from it.
-    pub fn narrow(&self) -> Option<&RoundedElp<f64>> {
-        self.narrow.as_ref().filter(|_| self.wide.is_none())
+    pub fn in_f64(&self) -> Option<&RoundedElp<f64>> {
+        self.in_f64.as_ref().filter(|_| self.in_mp.is_none())
     }
 
     /// The formats used so far.
     pub fn precision(&self) -> String {
-        match &self.wide {
-            Some(wide) if self.used_narrow => format!("f64+mp{}", wide.format),
-            Some(wide) => format!("mp{}", wide.format),
+        match &self.in_mp {
+            Some(in_mp) if self.used_f64 => format!("f64+mp{}", in_mp.format),
+            Some(in_mp) => format!("mp{}", in_mp.format),
             None => "f64".into(),
         }
     }
@@ -73,19 +81,19 @@ impl<'a> Auto<'a> {
         needed.next_multiple_of(64).max(LEAST_BITS)
     }
 
-    pub fn solve(&mut self, goal: &Goal, driver: &mut Driver) -> StageEnd {
-        let (sharpness, tilt) = (self.sharpness(goal), self.tilt.clone());
-        descend(&sharpness, &tilt, goal, &mut |sharpness, starts, goal| {
+    pub fn solve(&mut self, goal: &Goal, driver: &mut Driver) -> NewtonEnd {
+        let (sharpness, cost_spread) = (self.sharpness(goal), self.cost_spread.clone());
+        lower_gamma(&sharpness, &cost_spread, goal, &mut |sharpness, starts, goal| {
             self.stage(sharpness, starts, goal, driver)
         })
     }
 
     /// Looks for a conflict among the constraints, for which the costs do not matter.
-    pub fn screen(&mut self, goal: &Goal, driver: &mut Driver) -> StageEnd {
+    pub fn screen(&mut self, goal: &Goal, driver: &mut Driver) -> NewtonEnd {
         let flat = Float::new(53);
-        match &self.narrow {
-            Some(narrow) if self.reduced.rows() > WIDE_SCREEN_ROWS => {
-                narrow.run(&flat, &[], goal, driver)
+        match &self.in_f64 {
+            Some(in_f64) if self.reduced.rows() > MOST_ROWS_IN_MP => {
+                in_f64.run(&flat, &[], goal, driver)
             }
             _ => self.stage(&flat, &[], goal, driver),
         }
@@ -98,8 +106,8 @@ impl<'a> Auto<'a> {
         goal: &Goal,
         shrink: Option<Float>,
         driver: &mut Driver,
-    ) -> StageEnd {
-        (self.narrow, self.wide, self.shrink) = (None, None, shrink);
+    ) -> NewtonEnd {
+        (self.in_f64, self.in_mp, self.shrink) = (None, None, shrink);
         self.stage(&self.sharpness(goal), &[z.to_vec()], goal, driver)
     }
 
@@ -109,49 +117,50 @@ impl<'a> Auto<'a> {
         starts: &[Vec<Float>],
         goal: &Goal,
         driver: &mut Driver,
-    ) -> StageEnd {
+    ) -> NewtonEnd {
         let steepness = self.largest_cost.clone() * sharpness + 1u32;
-        let reach = steepness.clone() * 1e-14;
+        // An exponent in f64 is off by about a hundred roundings of its terms.
+        let floor = steepness.clone() * 1e-14;
         let mut starts = starts.to_vec();
-        if let Some(narrow) = self.narrow.as_ref().filter(|_| reach < 1e-3) {
-            let suffices = reach <= goal.tolerance || !goal.may_stall();
-            let own_goal = if suffices { goal.clone() } else { Goal::at(reach) };
-            let end = narrow.run(sharpness, &starts, &own_goal, driver);
-            self.used_narrow = true;
+        if let Some(in_f64) = self.in_f64.as_ref().filter(|_| floor < 1e-3) {
+            let suffices = floor <= goal.tolerance || !goal.may_stall();
+            let own_goal = if suffices { goal.clone() } else { Goal::at(floor) };
+            let end = in_f64.run(sharpness, &starts, &own_goal, driver);
+            self.used_f64 = true;
             if is_final(&end) && (suffices || end.status != Status::Converged) {
                 return end;
             }
             starts.extend(end.is_close.then_some(end.z));
         }
-        self.narrow = None;
+        self.in_f64 = None;
         let bits = self.bits(&steepness, goal);
-        let mut end = self.widened(bits).run(sharpness, &starts, goal, driver);
+        let mut end = self.in_bits(bits).run(sharpness, &starts, goal, driver);
         for doubling in 1..=DOUBLINGS {
             if is_final(&end) {
                 break;
             }
             starts.extend(end.is_close.then_some(end.z));
-            end = self.widened(bits << doubling).run(sharpness, &starts, goal, driver);
+            end = self.in_bits(bits << doubling).run(sharpness, &starts, goal, driver);
         }
         end
     }
 
     /// The problem in at least this many bits.
-    fn widened(&mut self, bits: u32) -> &RoundedElp<Mp> {
-        self.wide.take_if(|wide| wide.format < bits);
-        self.wide.get_or_insert_with(|| {
-            let mut wide = RoundedElp::<Mp>::new(self.reduced, bits);
-            for (_, relation) in &mut wide.groups {
+    fn in_bits(&mut self, bits: u32) -> &RoundedElp<Mp> {
+        self.in_mp.take_if(|in_mp| in_mp.format < bits);
+        self.in_mp.get_or_insert_with(|| {
+            let mut in_mp = RoundedElp::<Mp>::new(self.reduced, bits);
+            for (_, relation) in &mut in_mp.groups {
                 if let (Relation::Near(radius), Some(shrink)) = (relation, &self.shrink) {
                     radius.0 -= radius.0.clone() * shrink;
                 }
             }
-            wide
+            in_mp
         })
     }
 }
 
 /// Whether more precision could not change how the stage ended.
-fn is_final(end: &StageEnd) -> bool {
+fn is_final(end: &NewtonEnd) -> bool {
     end.conflict.is_some() || !matches!(end.status, Status::Stalled | Status::BrokeDown(_))
 }

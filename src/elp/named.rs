@@ -2,8 +2,8 @@
 
 use rug::Float;
 
-use super::continuation::{cost_sizes, descend};
-use super::newton::Stage;
+use super::continuation::{cost_sizes, lower_gamma};
+use super::newton::NewtonStage;
 use super::problem::Relation;
 use super::reduced::Reduced;
 use super::rounded::RoundedElp;
@@ -12,8 +12,7 @@ use crate::accelerated::{Pdastm, Program, RelativeEntropy, StepSize, cone};
 use crate::linalg::Sparse;
 use crate::linalg::vector::{larger, max_norm};
 use crate::real::{Real, Visitor};
-use crate::run::estimate::Run;
-use crate::run::{Cause, Driver, Goal, Method, Options, Status};
+use crate::run::{Cause, Driver, Goal, Method, Options, Run, Status};
 use crate::system::Result;
 
 pub(crate) struct Named<'a, 'b> {
@@ -33,7 +32,7 @@ impl Visitor for Named<'_, '_> {
         let (status, x, multipliers) =
             if options.method == Method::Newton || reduced.live.is_empty() {
                 let gamma = reduced.elp.gamma.to_float(T::info(format).bits + 64);
-                let end = descend(
+                let end = lower_gamma(
                     &gamma.clone().recip(),
                     &cost_sizes(reduced)[1],
                     goal,

@@ -11,7 +11,7 @@ use rug::Rational;
 use super::problem::{Elp, Relation, Rows};
 use crate::exact::{Exact, weights};
 use crate::linalg::Sparse;
-use crate::system::{Error, Result};
+use crate::system::{Error, Result, checkpoint};
 
 /// A block of constraints, and a row of it.
 type RowId = (usize, usize);
@@ -98,7 +98,9 @@ impl<'a> Reduced<'a> {
 
     /// The entries that are not zero, by the problem's index of their variable.
     fn live_entries(&self, (block, i): RowId) -> impl Iterator<Item = (usize, &Exact)> {
-        let entries = self.block(block).matrix.row(i).iter().map(|(j, a)| (*j, a));
+        let entries = self.block(block).matrix.row(i);
+        checkpoint(10 * entries.len());
+        let entries = entries.iter().map(|(j, a)| (*j, a));
         entries.filter(|&(j, a)| matches!(self.fates[j], Fate::Live(_)) && a.sign().is_ne())
     }
 

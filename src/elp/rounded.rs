@@ -8,6 +8,7 @@ use crate::exact::Exact;
 use crate::linalg::Sparse;
 use crate::linalg::vector::{absolute_dot, l2_norm, larger};
 use crate::real::Real;
+use crate::system::checkpoint;
 
 /// The data of a [`Reduced`] problem, each number rounded once.
 pub(crate) struct RoundedElp<T: Real> {
@@ -83,6 +84,7 @@ impl<T: Real> RoundedElp<T> {
     pub fn price_terms(&self, y: &[T]) -> Vec<T> {
         let mut terms = vec![self.number(0.0); self.a.columns()];
         for (i, y) in y.iter().enumerate() {
+            checkpoint(self.a.row(i).len());
             self.a.row(i).iter().for_each(|(j, a)| terms[*j] += &(a.clone() * y).abs());
         }
         terms
@@ -93,6 +95,7 @@ impl<T: Real> RoundedElp<T> {
     pub fn scales(&self, x: &[T]) -> Vec<T> {
         let mean = T::sum(x, self.format) / self.number(x.len() as f64);
         let scale = |(i, b): (usize, &T)| {
+            checkpoint(self.a.row(i).len());
             let sizes = || self.a.row(i).iter().map(|(j, a)| (&x[*j], a.clone().abs()));
             let least = || sizes().map(|(_, a)| a).reduce(|a, b| if b < a { b } else { a });
             let start = match b.is_zero().then(least).flatten() {

@@ -19,6 +19,11 @@ pub(crate) fn brief(x: &Float) -> String {
     decimal_rounded(x, 3, Round::Nearest)
 }
 
+/// Three digits of a bound on an error, rounded up.
+pub(crate) fn rounded_up(bound: &Float) -> String {
+    decimal_rounded(bound, 3, Round::Up)
+}
+
 /// At most `digits` significant digits, rounded in the given direction.
 pub(crate) fn decimal_rounded(x: &Float, digits: usize, round: Round) -> String {
     let (negative, text, point) = x.to_sign_string_exp_round(10, Some(digits.max(1)), round);

@@ -22,3 +22,8 @@ pub(crate) fn bits_to_hold<'a>(
     let excess = largest.zip(gamma.get_exp()).map_or(0, |(largest, gamma)| largest - gamma + 1);
     bits + excess.max(0) as u32
 }
+
+/// The memory that one MPFR number takes: its header, its limbs, and the allocator's own words.
+pub(crate) fn mp_bytes(bits: u32) -> f64 {
+    (size_of::<Float>() as u32 + bits / 8 + 32).into()
+}

@@ -4,7 +4,7 @@ use rug::{Float, Rational};
 
 use super::decimal::decimal_rounded;
 use super::number::Exact;
-use crate::system::{Error, Result};
+use crate::system::{Error, Result, checkpoint};
 
 /// `n` weights of 1/`n`.
 pub fn uniform(n: usize) -> Vec<Exact> {
@@ -46,6 +46,7 @@ pub(crate) fn sum(numbers: impl Iterator<Item = Exact>) -> Rational {
     let mut binary = Float::new(2200);
     let mut rest = Rational::new();
     for number in numbers {
+        checkpoint(100);
         match number.as_binary() {
             Some(float) => binary += float,
             None => rest += number.rational(),

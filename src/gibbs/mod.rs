@@ -1,8 +1,21 @@
 //! The plan of some potentials. Nothing here knows what problem they are meant to solve.
 
+mod accuracy;
+mod cutoff;
+mod domain;
+mod hessian;
 pub(crate) mod kernel;
-pub(crate) mod plan;
-pub(crate) mod screen;
-pub(crate) mod shortlist;
+mod moves;
+mod plan;
+mod rule;
+mod scaled;
+mod screen;
+mod shortlist;
+mod sums;
 
+pub(crate) use accuracy::Accuracy;
+pub(crate) use domain::Domain;
+pub(crate) use hessian::newton_direction;
 pub(crate) use plan::GibbsPlan;
+pub(crate) use rule::Rule;
+pub(crate) use sums::{Cells, F64_EXPONENTS, PlanSums};

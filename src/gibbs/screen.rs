@@ -1,15 +1,99 @@
-//! Reading the cells of an implied plan that matter.
+//! Reading the cells of a plan that matter.
+
+use std::sync::Arc;
 
 use rug::{Assign, Float};
 
 use super::plan::GibbsPlan;
+use super::scaled::ScaledPotentials;
 use super::shortlist::Shortlist;
 use crate::cost::CostReader;
-use crate::system::simd::{LANES, vectorized};
+use crate::exact::ln_f64;
+use crate::linalg::Side;
+use crate::system::simd::{self, LANES, vectorized};
+use crate::system::{checkpoint, in_bands};
 
-/// Reads the rows of an [`GibbsPlan`] on one thread.
+/// A shortlist may have this many cells for each line, at 16 bytes each.
+const LISTED_FOR_A_LINE: f64 = 60.0;
+
+/// A shortlist is this many times as deep as its first reader, if it can be. Gamma then falls
+/// through several stages before the next is needed.
+const DEEPER: [f64; 5] = [1000.0, 100.0, 20.0, 8.0, 3.0];
+
+/// The rows that an estimate of the number of cells looks at.
+const SAMPLED_ROWS: usize = 24;
+
+impl GibbsPlan {
+    /// Reads the cells that may lie within `depth`.
+    pub fn reader(&self, depth: f64) -> RowReader<'_> {
+        let shortlist = self.shortlist.as_ref().filter(|(_, deepest)| depth <= *deepest);
+        RowReader::new(self, depth, shortlist.map(|(list, _)| &**list))
+    }
+
+    /// About how many cells a reader of this depth visits, from a sample of the rows.
+    pub fn cells_within(&self, depth: f64) -> f64 {
+        let (rows, mut reader) = (self.domain.rows.len(), self.reader(depth));
+        let count = |i| reader.screen(i).len();
+        // An odd stride does not line up with the columns of an image.
+        let counts: Vec<usize> = (0..rows).step_by((rows / SAMPLED_ROWS) | 1).map(count).collect();
+        counts.iter().sum::<usize>() as f64 * rows as f64 / counts.len() as f64
+    }
+
+    /// Makes a shortlist for readers of this depth, unless one serves or it would not be short.
+    pub fn shorten(&mut self, depth: f64) {
+        if self.shortlist.as_ref().is_some_and(|(_, deepest)| depth <= *deepest) {
+            return;
+        }
+        self.shortlist = None;
+        let lines = self.domain.line_count() as f64;
+        // A listed cell takes as long to screen as a vector of cells in a whole row.
+        let most = (self.domain.cells() / LANES as f64).min(LISTED_FOR_A_LINE * lines);
+        let is_short = |factor: &f64| self.cells_within(factor * depth) <= most;
+        if most > 4.0 * lines
+            && DEEPER.last().is_some_and(is_short)
+            && let Some(factor) = DEEPER.into_iter().find(is_short)
+        {
+            self.shortlist = Some((Arc::new(self.listed(factor * depth)), factor * depth));
+        }
+    }
+
+    fn listed(&self, depth: f64) -> Shortlist {
+        let bands = in_bands(self.domain.rows.len(), self.domain.cells() / 8.0, |band| {
+            let mut reader = self.reader(depth);
+            band.map(|i| reader.screen(i).to_vec()).collect::<Vec<_>>()
+        });
+        let [rows, columns] = self.domain.ln_masses.each_ref().map(|side| simd::max(side));
+        let (rows, ln_heaviest) = (bands.into_iter().flatten().collect(), rows.min(columns));
+        Shortlist { rows, depth, made_for: self.scaled.clone(), ln_heaviest }
+    }
+
+    /// Whether more than the share `limit` of the mass lies on the `chosen` cells, each of which
+    /// counts by the share that `chosen` gives. It is right to about a percent.
+    pub fn mass_exceeds(
+        &self,
+        limit: &Float,
+        chosen: &(dyn Fn(usize, usize) -> f64 + Sync),
+    ) -> bool {
+        let (domain, ln_limit) = (&self.domain, ln_f64(limit));
+        let parts = in_bands(domain.rows.len(), 4.0 * domain.cells(), |band| {
+            let (mut reader, mut sum) = (self.reader(domain.depth_for_bits(0) - ln_limit), 0.0);
+            for i in band {
+                reader.in_f64(i, 0.01, |j, exponent| {
+                    let share = chosen(i, j);
+                    if share > 0.0 {
+                        sum += share * (exponent - ln_limit).exp();
+                    }
+                });
+            }
+            sum
+        });
+        parts.iter().sum::<f64>() > 1.0
+    }
+}
+
+/// Reads the rows of a [`GibbsPlan`] on one thread.
 pub(crate) struct RowReader<'a> {
-    implied: &'a GibbsPlan,
+    gibbs: &'a GibbsPlan,
     /// Cells matter down to this factor, in logarithm, below the lesser of their two weights.
     depth: f64,
     shortlist: Option<&'a Shortlist>,
@@ -17,38 +101,36 @@ pub(crate) struct RowReader<'a> {
     raised: Vec<f64>,
     floors: Vec<f64>,
     costs: Vec<f64>,
-    /// The columns and the coarse costs that passed the last screen.
+    /// The columns and the f64 costs that passed the last screen.
     survivors: Vec<(u32, f64)>,
-    fine: Option<(CostReader<'a>, Float, Float)>,
+    mp: Option<(CostReader<'a>, Float, Float)>,
 }
 
 impl<'a> RowReader<'a> {
-    pub(crate) fn new(
-        implied: &'a GibbsPlan,
-        depth: f64,
-        shortlist: Option<&'a Shortlist>,
-    ) -> Self {
-        let (columns, (relative, _)) = (implied.subproblem.columns.len(), implied.slack());
+    fn new(gibbs: &'a GibbsPlan, depth: f64, shortlist: Option<&'a Shortlist>) -> Self {
+        let (columns, relative) = (gibbs.domain.columns.len(), gibbs.scaled.relative);
         Self {
-            implied,
+            gibbs,
             depth,
             shortlist,
-            raised: implied.coarse[1].iter().map(|g| g + 2.0 * relative * g.abs()).collect(),
+            raised: gibbs.scaled.values[1].iter().map(|g| g + 2.0 * relative * g.abs()).collect(),
             floors: (0..columns)
-                .map(|j| implied.floor(1, j, depth) * implied.coarse_gamma)
+                .map(|j| gibbs.domain.floor(Side::Columns, j, depth) * gibbs.scaled.gamma)
                 .collect(),
             costs: vec![0.0; columns],
             survivors: Vec::new(),
-            fine: None,
+            mp: None,
         }
     }
 
-    /// The columns of row `i` that may matter, with their coarse costs.
-    pub(crate) fn screen(&mut self, i: usize) -> &[(u32, f64)] {
-        let Self { implied, raised, floors, survivors, .. } = self;
-        let ((relative, absolute), f) = (implied.slack(), implied.coarse[0][i]);
-        let (f, factor) = (f + 2.0 * relative * f.abs() + absolute, implied.cost_factor);
-        let floor = implied.floor(0, i, self.depth) * implied.coarse_gamma;
+    /// The columns of row `i` that may matter, with their f64 costs.
+    fn screen(&mut self, i: usize) -> &[(u32, f64)] {
+        let Self { gibbs, raised, floors, survivors, .. } = self;
+        let (&ScaledPotentials { relative, absolute, .. }, f) =
+            (&gibbs.scaled, gibbs.scaled.values[0][i]);
+        // Each term is moved by twice its error, which covers the roundings of this test too.
+        let (f, factor) = (f + 2.0 * relative * f.abs() + absolute, gibbs.scaled.cost_factor);
+        let floor = gibbs.domain.floor(Side::Rows, i, self.depth) * gibbs.scaled.gamma;
         // Infinite costs and potentials give NaN, which fails the comparison.
         let passes = move |g: f64, column_floor: f64, cost: f64| {
             let lowered = factor * (cost - 2.0 * relative * cost.abs());
@@ -56,12 +138,13 @@ impl<'a> RowReader<'a> {
         };
         survivors.clear();
         if let Some(list) = self.shortlist {
+            checkpoint(list.rows[i].len());
             let kept =
                 |&&(j, cost): &&(u32, f64)| passes(raised[j as usize], floors[j as usize], cost);
             survivors.extend(list.rows[i].iter().filter(kept));
             return survivors;
         }
-        let costs = implied.subproblem.coarse_row(i, &mut self.costs);
+        let costs = gibbs.domain.cost_row(i, &mut self.costs);
         let [g_chunks, floor_chunks, cost_chunks] =
             [&raised[..], &floors[..], costs].map(|row| row.as_chunks::<LANES>().0);
         vectorized!(for (k, ((g, floors), costs)) in
@@ -84,33 +167,39 @@ impl<'a> RowReader<'a> {
     }
 
     /// Visits the columns of row `i` that matter, with exponents of absolute error near `accuracy`.
-    pub fn coarse(&mut self, i: usize, accuracy: f64, mut visit: impl FnMut(usize, f64)) {
-        let implied = self.implied;
-        let (f, g) = (implied.coarse[0][i], &implied.coarse[1]);
-        if implied.noise_at(f.abs()) > accuracy {
-            return self.fine(i, |j, exponent, _| visit(j, exponent.to_f64()));
+    pub fn in_f64(&mut self, i: usize, accuracy: f64, mut visit: impl FnMut(usize, f64)) {
+        let gibbs = self.gibbs;
+        let (f, g) = (gibbs.scaled.values[0][i], &gibbs.scaled.values[1]);
+        if gibbs.scaled.noise_at(f) > accuracy {
+            return self.in_mp(i, |j, exponent, _| visit(j, exponent.to_f64()));
         }
-        let inverse = implied.coarse_gamma.recip();
+        let inverse = gibbs.scaled.gamma.recip();
         for &(j, cost) in self.screen(i) {
-            visit(j as usize, (f + g[j as usize] - implied.cost_factor * cost) * inverse);
+            visit(j as usize, (f + g[j as usize] - gibbs.scaled.cost_factor * cost) * inverse);
         }
     }
 
     /// Visits the columns of row `i` that matter, with each cell's exponent and cost in MPFR.
-    pub fn fine(&mut self, i: usize, mut visit: impl FnMut(usize, &Float, &Float)) {
+    pub fn in_mp(&mut self, i: usize, mut visit: impl FnMut(usize, &Float, &Float)) {
         self.screen(i);
-        let implied = self.implied;
-        let (subproblem, [f, g]) = (&implied.subproblem, &implied.potentials);
-        let (fine, inverse) = implied.prepare();
-        let (costs, sum, exponent) = self.fine.get_or_insert_with(|| {
-            (fine.reader(), Float::new(implied.wide_bits), Float::new(implied.bits + 16))
+        let gibbs = self.gibbs;
+        let (domain, [f, g]) = (&gibbs.domain, &gibbs.potentials);
+        let (mp, inverse) = gibbs.prepare();
+        let (costs, sum, exponent) = self.mp.get_or_insert_with(|| {
+            (mp.reader(), Float::new(gibbs.sum_bits), Float::new(gibbs.bits + 16))
         });
         for j in self.survivors.iter().map(|&(j, _)| j as usize) {
-            let cost = costs.get(subproblem.rows[i], subproblem.columns[j]);
+            let cost = costs.get(domain.rows[i], domain.columns[j]);
             sum.assign(&f[i] + &g[j]);
             *sum -= cost;
             exponent.assign(&*sum * inverse);
-            if *exponent >= implied.floor(0, i, self.depth).min(implied.floor(1, j, self.depth)) {
+            if *exponent
+                >= gibbs.domain.floor(Side::Rows, i, self.depth).min(gibbs.domain.floor(
+                    Side::Columns,
+                    j,
+                    self.depth,
+                ))
+            {
                 visit(j, exponent, cost);
             }
         }

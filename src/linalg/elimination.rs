@@ -9,7 +9,7 @@
 use std::collections::BTreeSet;
 
 use crate::real::Real;
-use crate::system::parallel;
+use crate::system::{checkpoint, parallel};
 
 /// Neighbours in ascending order, with weights.
 pub(crate) type Links<T> = Vec<(u32, T)>;
@@ -46,6 +46,7 @@ impl<T: Real> Elimination<T> {
         let mut graph = column_graph(rows, &ground);
         let (mut ground, mut pivots) = (ground, Vec::with_capacity(graph.len()));
         let mut queue: BTreeSet<(usize, usize)> = graph.iter().map(Vec::len).zip(0..).collect();
+        // Once each node is linked to a sixth of the rest, dense rows are quicker than lists.
         while let Some(&(degree, node)) =
             queue.first().filter(|(degree, _)| 6 * degree < queue.len())
         {
@@ -53,6 +54,7 @@ impl<T: Real> Elimination<T> {
             let pivot = Pivot::new(node, std::mem::take(&mut graph[node]), ground[node].clone());
             for (to, weight) in &pivot.links {
                 let (to, share) = (*to as usize, pivot.share(weight));
+                checkpoint(graph[to].len() + pivot.links.len());
                 queue.remove(&(graph[to].len(), to));
                 ground[to] += &(share.clone() * &pivot.ground);
                 graph[to] = merged(std::mem::take(&mut graph[to]), &pivot, &share, to);
@@ -112,6 +114,7 @@ fn column_graph<T: Real>(rows: &[Links<T>], ground: &[T]) -> Vec<Links<T>> {
     let mut holders: Vec<Vec<(usize, usize, T)>> = vec![Vec::new(); ground.len()];
     for (i, row) in rows.iter().enumerate().filter(|(_, row)| row.len() > 1) {
         let sum = row[1..].iter().fold(row[0].1.clone(), |sum, cell| sum + &cell.1);
+        checkpoint(row.len() * size_of::<T>());
         for (k, (j, cell)) in row.iter().enumerate() {
             holders[*j as usize].push((i, k + 1, cell.clone() / &sum));
         }
@@ -122,6 +125,7 @@ fn column_graph<T: Real>(rows: &[Links<T>], ground: &[T]) -> Vec<Links<T>> {
         let mut sums = vec![zero.clone(); ground.len()];
         for (links, j) in upper.iter_mut().zip(32 * chunk..) {
             for (i, after, share) in &holders[j] {
+                checkpoint(rows[*i].len());
                 for (k, cell) in &rows[*i][*after..] {
                     sums[*k as usize] += &(cell.clone() * share);
                 }
@@ -132,6 +136,7 @@ fn column_graph<T: Real>(rows: &[Links<T>], ground: &[T]) -> Vec<Links<T>> {
     });
     let mut graph = vec![Links::new(); ground.len()];
     for (j, links) in upper.into_iter().enumerate() {
+        checkpoint(links.len() * size_of::<T>());
         links.iter().for_each(|(k, weight)| graph[*k as usize].push((j as u32, weight.clone())));
         graph[j].extend(links);
     }
@@ -162,6 +167,7 @@ fn eliminate_densely<T: Real>(
     pivots: &mut Vec<Pivot<T>>,
 ) {
     let upper = |(k, &node): (usize, &usize)| {
+        checkpoint(nodes.len() * size_of::<T>());
         let (later, mut row) = (&nodes[k + 1..], vec![ground[node].int(0); nodes.len() - k - 1]);
         for (to, weight) in std::mem::take(&mut graph[node]) {
             if let Ok(place) = later.binary_search(&(to as usize)) {
@@ -181,6 +187,7 @@ fn eliminate_densely<T: Real>(
         }
         parallel::chunks(&mut rows[k + 1..], 1, 256, &|place, other| {
             if !row[place].is_zero() {
+                checkpoint(row.len());
                 T::axpy(&pivot.share(&row[place]), &row[place + 1..], &mut other[0]);
             }
         });

@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, VecDeque};
 use rug::Rational;
 
 use super::sets::DisjointSets;
+use crate::system::{checkpoint, memory};
 
 /// Whether the `allowed` cells can carry these positive row and column sums, which have one total.
 pub(crate) fn can_carry(sums: [Vec<Rational>; 2], allowed: impl Fn(usize, usize) -> bool) -> bool {
@@ -28,11 +29,14 @@ impl Pattern {
             let bits = (start..columns.min(start + 64)).filter(|&j| allowed(i, j));
             bits.fold(0, |word, j| word | 1 << (j - start))
         };
-        Self { rows, columns, words: (0..rows * width).map(word).collect() }
+        let mut words = memory::with_capacity(rows * width);
+        words.extend((0..rows * width).inspect(|_| checkpoint(64)).map(word));
+        Self { rows, columns, words }
     }
 
     fn row(&self, i: usize) -> &[u64] {
         let width = self.columns.div_ceil(64);
+        checkpoint(8 * width);
         &self.words[i * width..][..width]
     }
 
@@ -112,6 +116,7 @@ impl<'a> Flow<'a> {
     /// Sends all it can along cells listed from the last to the first. Each row of the path takes
     /// as much off the column of the next cell.
     fn push(&mut self, path: &[(usize, usize)]) {
+        checkpoint(100 * path.len());
         let (start, end) = (path[path.len() - 1].0, path[0].1);
         let undone = || path.windows(2).map(|pair| (pair[0].0, pair[1].1));
         let limit = Some((&self.supply[start]).min(&self.demand[end]));

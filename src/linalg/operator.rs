@@ -2,7 +2,7 @@
 
 use super::sparse::Sparse;
 use crate::real::Real;
-use crate::system::Matrix;
+use crate::system::{Matrix, checkpoint};
 
 /// A linear map A: a [`Matrix`], a [`Sparse`] matrix or a [`MatrixFree`] pair of closures.
 pub trait Operator<T: Real> {
@@ -23,12 +23,14 @@ impl<T: Real> Operator<T> for Matrix<T> {
 
     fn apply(&self, x: &[T], out: &mut [T]) {
         for (i, out) in out.iter_mut().enumerate() {
+            checkpoint(x.len());
             *out += &T::dot(self.row(i), x, out.format());
         }
     }
 
     fn apply_adjoint(&self, y: &[T], out: &mut [T]) {
         for (i, y) in y.iter().enumerate() {
+            checkpoint(out.len());
             T::axpy(y, self.row(i), out);
         }
     }
@@ -42,6 +44,7 @@ impl<T: Real> Operator<T> for Sparse<T> {
     fn apply(&self, x: &[T], out: &mut [T]) {
         let mut terms = Vec::new();
         for (i, out) in out.iter_mut().enumerate() {
+            checkpoint(self.row(i).len());
             terms.clear();
             terms.extend(self.row(i).iter().map(|(j, a)| a.clone() * &x[*j]));
             *out += &T::sum(&terms, out.format());
@@ -50,6 +53,7 @@ impl<T: Real> Operator<T> for Sparse<T> {
 
     fn apply_adjoint(&self, y: &[T], out: &mut [T]) {
         for (i, y) in y.iter().enumerate() {
+            checkpoint(self.row(i).len());
             for (j, a) in self.row(i) {
                 out[*j] += &(a.clone() * y);
             }

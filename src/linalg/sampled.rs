@@ -10,6 +10,8 @@
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
+use crate::system::{checkpoint, memory};
+
 const NONE: u32 = u32::MAX;
 
 /// A weighted edge between two nodes.
@@ -34,6 +36,7 @@ struct Graph {
 impl Graph {
     fn add(&mut self, (first, second, weight): Edge) {
         for (from, to) in [(first as usize, second), (second as usize, first)] {
+            memory::grow(&mut self.links, 1);
             self.links.push((self.head[from], to, weight));
             self.head[from] = self.links.len() as u32 - 1;
             self.degree[from] += 1;
@@ -75,18 +78,19 @@ impl SampledFactor {
     /// `ground` is the diagonal. The same input always gives the same factor.
     pub fn new(edges: &[Edge], mut ground: Vec<f64>) -> Self {
         let nodes = ground.len();
-        let links = Vec::with_capacity(6 * edges.len());
+        let links = memory::with_capacity(6 * edges.len());
         let mut graph = Graph { head: vec![NONE; nodes], links, degree: vec![0; nodes] };
         edges.iter().for_each(|&edge| graph.add(edge));
         let mut queue = Queue { buckets: vec![Vec::new(); Queue::TOP + 1], lowest: 0 };
         (0..nodes).for_each(|node| queue.push(node as u32, graph.degree[node]));
 
         let (mut pivots, mut shares) =
-            (Vec::with_capacity(nodes), Vec::with_capacity(2 * edges.len()));
+            (Vec::with_capacity(nodes), memory::with_capacity(2 * edges.len()));
         let (mut star, mut place) = (Vec::<(u32, f64)>::new(), vec![NONE; nodes]);
         let (mut random, mut tails, mut before) =
             (ChaCha8Rng::seed_from_u64(0), Vec::new(), Vec::new());
         while let Some(node) = queue.pop(&graph.degree) {
+            checkpoint(100);
             graph.degree[node] = NONE;
             star.clear();
             before.clear();
@@ -107,6 +111,7 @@ impl SampledFactor {
             }
             // Heaviest first. Each neighbour is then tied to one before it, chosen by weight.
             star.sort_unstable_by_key(|&(_, weight)| !weight.to_bits());
+            memory::grow(&mut shares, star.len());
             tails.clear();
             let mut heavier = 0.0;
             for &(_, weight) in &star {

@@ -2,7 +2,7 @@
 
 use super::vector::larger;
 use crate::real::Real;
-use crate::system::Matrix;
+use crate::system::{Matrix, checkpoint};
 
 /// Below this length, a tuned kernel's dispatch costs more than it saves.
 const SHORT: usize = 64;
@@ -24,6 +24,7 @@ pub(crate) fn solve_semidefinite<T: Real>(
         for &k in &kept {
             let above = &earlier[k * size..][i..size];
             if !above[0].is_zero() {
+                checkpoint(row.len());
                 add_multiple(&-above[0].clone(), above, row);
                 rest -= &(above[0].clone() * &x[k]);
             }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::exact::{Exact, Table};
-use crate::system::{Error, Result, memory};
+use crate::system::{Error, Result, checkpoint, memory};
 
 /// A matrix that stores only some cells; the others are zero. Cloning it shares the cells.
 #[derive(Clone, Debug)]
@@ -39,6 +39,7 @@ impl<T> Sparse<T> {
             starts[i + 1] += 1;
         }
         (0..rows).for_each(|i| starts[i + 1] += starts[i]);
+        memory::reserve((entries.len() * size_of::<(usize, T)>()) as f64, "this matrix")?;
         let entries = entries.into_iter().map(|(_, j, value)| (j, value)).collect();
         Ok(Self { columns, starts: starts.into(), entries: Arc::new(entries) })
     }
@@ -50,7 +51,11 @@ impl<T> Sparse<T> {
     ) -> Self {
         let (mut starts, mut entries) = (vec![0], Vec::new());
         for row in rows {
-            entries.extend(row);
+            for entry in row {
+                checkpoint(size_of::<T>());
+                memory::grow(&mut entries, 1);
+                entries.push(entry);
+            }
             starts.push(entries.len());
         }
         Self { columns, starts: starts.into(), entries: Arc::new(entries) }
@@ -79,8 +84,10 @@ impl<T> Sparse<T> {
         let mut starts = vec![0; self.columns + 1];
         self.entries.iter().for_each(|(j, _)| starts[j + 1] += 1);
         (0..self.columns).for_each(|j| starts[j + 1] += starts[j]);
-        let (mut next, mut entries) = (starts.clone(), self.entries.to_vec());
+        let (mut next, mut entries) = (starts.clone(), memory::with_capacity(self.entries.len()));
+        entries.extend(self.entries.iter().inspect(|_| checkpoint(size_of::<T>())).cloned());
         for i in 0..self.rows() {
+            checkpoint(self.row(i).len());
             for (j, value) in self.row(i) {
                 entries[next[*j]] = (i, value.clone());
                 next[*j] += 1;

@@ -1,5 +1,6 @@
 //! Norms that neither overflow nor underflow in a narrow format.
 
+use crate::exact::mp_bytes;
 use crate::real::Real;
 
 /// The larger number; `a` if either is NaN.
@@ -60,4 +61,10 @@ pub(crate) fn sort_indices(
     compare: &dyn Fn(usize, usize) -> std::cmp::Ordering,
 ) {
     indices.sort_by(|&first, &second| compare(first, second));
+}
+
+/// The memory that one number of this format takes.
+pub(crate) fn bytes_of<T: Real>(format: T::Format) -> f64 {
+    let on_heap = mp_bytes(T::info(format).bits) - size_of::<rug::Float>() as f64;
+    size_of::<T>() as f64 + if std::mem::needs_drop::<T>() { on_heap } else { 0.0 }
 }

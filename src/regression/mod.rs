@@ -1,10 +1,10 @@
 //! Ridge and elastic-net regression: the problem, its methods and its proof.
 
-pub(crate) mod named;
-pub(crate) mod newton;
-pub(crate) mod problem;
-pub(crate) mod proof;
-pub(crate) mod solve;
+mod named;
+mod newton;
+mod problem;
+mod proof;
+mod solve;
 
 pub use problem::Regression;
 pub use solve::{solve_regression, solve_regression_observed};

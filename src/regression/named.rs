@@ -10,8 +10,7 @@ use crate::accelerated::primal_dual::Aim;
 use crate::accelerated::{ElasticNet, Pdastm, Program, StepSize, cone};
 use crate::linalg::MatrixFree;
 use crate::real::{Real, Visitor};
-use crate::run::estimate::Run;
-use crate::run::{Cause, Driver, Goal, Method, Options, Status};
+use crate::run::{Cause, Driver, Goal, Method, Options, Run, Status};
 use crate::system::Result;
 
 pub(crate) struct Named<'a, 'b> {

@@ -9,11 +9,11 @@ use crate::linalg::active_set::{Quadratic, bounded_step};
 use crate::linalg::solve_semidefinite;
 use crate::linalg::vector::{all_finite, l2_norm, larger, max_norm, sort_indices};
 use crate::real::Real;
-use crate::run::{Cause, Goal, Iterative, Step};
-use crate::system::{Matrix, Result, parallel};
+use crate::run::{Cause, Goal, Iterative, Patience, Step};
+use crate::system::{Matrix, Result, checkpoint, parallel};
 
 /// Iterations that may pass with neither the objective nor the error at a new low.
-const PATIENCE: u32 = 2;
+const PATIENCE: u64 = 2;
 
 /// A regression in a working format.
 pub(crate) struct Data<T: Real> {
@@ -50,6 +50,7 @@ impl<T: Real> Data<T> {
     pub fn combine(&self, chosen: impl IntoIterator<Item = usize>, weights: &[T]) -> Vec<T> {
         let mut sum = vec![self.l2.int(0); self.response.len()];
         for (j, weight) in chosen.into_iter().zip(weights).filter(|(_, weight)| !weight.is_zero()) {
+            checkpoint(sum.len());
             T::axpy(weight, &self.columns[j], &mut sum);
         }
         sum
@@ -66,9 +67,8 @@ pub(crate) struct Newton<'a, T: Real> {
     gram: Vec<Vec<T>>,
     admitted: Vec<usize>,
     places: Vec<Option<usize>>,
-    /// The lowest objective and error so far.
-    records: Option<[T; 2]>,
-    idle: u32,
+    /// For the objective and for the error.
+    patience: [Patience<T>; 2],
     /// Steps after which a run that still creeps on counts as stalled.
     pub steps_left: usize,
 }
@@ -85,8 +85,7 @@ impl<'a, T: Real> Newton<'a, T> {
             gram,
             admitted,
             places,
-            records: None,
-            idle: 0,
+            patience: Default::default(),
             steps_left: usize::MAX,
         };
         newton.measure();
@@ -100,6 +99,7 @@ impl<'a, T: Real> Newton<'a, T> {
         T::axpy(&zero.int(-1), response, &mut misfit);
         let mut objective = T::dot(&misfit, &misfit, *format) / zero.int(2);
         for ((slope, w), column) in self.slope.iter_mut().zip(&self.w).zip(columns) {
+            checkpoint(column.len());
             let smooth = T::dot(column, &misfit, *format) + w.clone() * l2;
             let rising = larger(smooth.clone() - l1, zero.clone());
             *slope = match smooth {
@@ -128,6 +128,7 @@ impl<'a, T: Real> Newton<'a, T> {
         let mut outer = Matrix::filled(response.len(), response.len(), l2.int(0));
         for column in chosen.iter().map(|&j| &columns[j]) {
             for (i, x) in column.iter().enumerate() {
+                checkpoint(column.len());
                 T::axpy(x, &column[i..], &mut outer.row_mut(i)[i..]);
             }
         }
@@ -228,15 +229,12 @@ impl<T: Real> Iterative for Newton<'_, T> {
         let mut step =
             Step::new(if error.is_zero() { error.to_float() } else { error.to_float() / unit }, 2);
         step.done = self.goal.is_met(&step.residual);
-        self.idle += 1;
-        let values = [objective, error];
-        for (value, record) in values.clone().into_iter().zip(self.records.get_or_insert(values)) {
-            if value < *record {
-                (*record, self.idle) = (value, 0);
-            }
-        }
+        let [of_objective, of_error] = &mut self.patience;
+        let idle = of_objective
+            .idle_after(objective, |low| low)
+            .min(of_error.idle_after(error, |low| low));
         self.steps_left = self.steps_left.saturating_sub(1);
-        if !step.done && self.goal.may_stall() && (self.idle > PATIENCE || self.steps_left == 0) {
+        if !step.done && self.goal.may_stall() && (idle > PATIENCE || self.steps_left == 0) {
             return Err(Cause::RoundingFloor);
         }
         Ok(step)

@@ -1,12 +1,11 @@
 //! Least squares with an elastic-net penalty, with exact data.
 
-use rayon::prelude::*;
 use rug::{Float, Integer, Rational};
 
 use crate::exact::weights::{amount, require_positive};
 use crate::exact::{Exact, Table};
 use crate::real::Real;
-use crate::system::{Error, Result, memory};
+use crate::system::{Error, Result, checkpoint, memory, parallel};
 
 /// Minimize `|y - X w - w0|^2 / 2 + l1 |w|_1 + l2 |w|^2 / 2`. The intercept w0 is not penalized.
 ///
@@ -41,6 +40,7 @@ impl Regression {
         if let Some(i) = response.iter().position(|y| !y.is_finite()) {
             return Err(Error::invalid(format!("the response is infinite in row {}", i + 1)));
         }
+        // Each cell is held as a whole number on the heap, twice while it is centred, and rounded.
         memory::reserve(160.0 * rows as f64 * columns as f64, "the regression")?;
         Ok(Self { predictors, response, l1: Exact::ZERO, l2, has_intercept: true })
     }
@@ -86,7 +86,7 @@ impl<'a> Centered<'a> {
         let predictor = |j| column(&mut (0..table.rows()).map(|i| table.get(i, j)));
         Self {
             problem,
-            predictors: (0..table.columns()).into_par_iter().map(predictor).collect(),
+            predictors: parallel::map(table.columns(), 1, &predictor),
             response: column(&mut problem.response.iter().cloned()),
         }
     }
@@ -112,6 +112,7 @@ impl Column {
 
     /// The inner product.
     pub fn dot(&self, other: &Self) -> Rational {
+        checkpoint(10 * self.numerators.len());
         let products = Integer::dot(self.numerators.iter().zip(&other.numerators));
         (Integer::from(products), self.denominator.clone() * &other.denominator).into()
     }

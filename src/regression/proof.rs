@@ -3,12 +3,12 @@
 //! Any residuals r give the lower bound `<r, y> - |r|^2 / 2 - |shrink(X' r, l1)|^2 / (2 l2)`. The
 //! objective is l2-strongly convex, so w is within `sqrt(2 gap / l2)` of the optimum.
 
-use rayon::prelude::*;
 use rug::{Float, Integer, Rational};
 
 use super::problem::{Centered, Column};
 use crate::bound::{Enclosure, Interval};
 use crate::run::Proof;
+use crate::system::{checkpoint, parallel};
 
 /// Numbers past 2 to this power are no result, and their fractions would fill the memory.
 const MAX_EXPONENT: i32 = 1 << 20;
@@ -48,7 +48,7 @@ impl Fit {
 
         let lower_bound = |r: &Column| {
             let correlations: Vec<Rational> =
-                data.predictors.par_iter().map(|x| x.dot(r)).collect();
+                parallel::map(data.predictors.len(), 1, &|k| data.predictors[k].dot(r));
             let excess = |c: &Rational| (c.clone().abs() - &l1).max(Rational::new()).square();
             let conjugate = correlations.iter().map(excess).sum::<Rational>() / &l2;
             (r.dot(&data.response) - (r.dot(r) + conjugate) / 2u32, correlations)
@@ -95,6 +95,7 @@ fn residuals(data: &Centered, w: &[Rational]) -> Column {
     let weights = Column::new(weights.zip(columns()).map(|(w, x)| w / &x.denominator).collect());
     let mut numerators = vec![Integer::new(); data.response.numerators.len()];
     for (weight, column) in weights.numerators.iter().zip(columns()).filter(|(w, _)| !w.is_zero()) {
+        checkpoint(10 * numerators.len());
         numerators.iter_mut().zip(&column.numerators).for_each(|(sum, x)| *sum += weight * x);
     }
     Column { numerators, ..weights }

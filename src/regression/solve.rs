@@ -9,14 +9,18 @@ use super::named::Named;
 use super::newton::{Data, Newton};
 use super::problem::{Centered, Regression};
 use super::proof::Fit;
-use crate::real::{Mp, Real, Visitor};
-use crate::run::goal::bits_of;
-use crate::run::verdict::{blank, check, conclude_estimate, earned};
-use crate::run::{Driver, Estimate, Goal, Method, Observer, Options, Progress, Status};
+use crate::bound::Digits;
+use crate::real::{Mp, Real};
+use crate::run::{
+    Driver, Estimate, Goal, Method, Observer, Options, Refinable, Status, bits_of, refine,
+};
 use crate::system::Result;
 
 /// With `--digits`, a value up to this many orders below the largest still gets all its digits.
 const ORDERS: u32 = 30;
+
+/// Solves in MPFR, each with twice the bits of the last.
+const ROUNDS_IN_MP: u32 = 3;
 
 /// Solves `problem` by `auto`, `newton`, `pdastm` or `stm`, and proves bounds on the result.
 ///
@@ -43,43 +47,42 @@ pub fn solve_regression_observed(
     options: &Options,
     observer: &mut Observer,
 ) -> Result<Estimate> {
-    check(options)?;
-    let mut observer = |progress: &Progress| observer(progress);
-    let mut driver = Driver::new(options.limits.clone()).observed_by(&mut observer);
-    let exact = Centered::new(problem);
-    let estimate = match options.method {
-        Method::Auto => automatically(&exact, options, &mut driver),
-        _ => by_name(&exact, options, &mut driver),
-    };
-    Ok(conclude_estimate(estimate, options, &driver))
+    Estimate::from_run(options, observer, |estimate, driver| {
+        let exact = Centered::new(problem);
+        match options.method {
+            Method::Auto => automatically(&exact, options, driver, estimate),
+            _ => Ok(by_name(&exact, options, driver, estimate)),
+        }
+    })
 }
 
-fn by_name(exact: &Centered, options: &Options, driver: &mut Driver) -> Estimate {
-    let info = options.precision.as_ref().map_or_else(|| f64::info(()), |format| format.info());
-    let goal = Goal::new(options, &info);
+fn by_name(
+    exact: &Centered,
+    options: &Options,
+    driver: &mut Driver,
+    estimate: &mut Estimate,
+) -> Status {
+    let (info, goal) = (options.format(), Goal::new(options, &options.format()));
     let named = Named { exact, options, goal: &goal, driver };
-    let run = match &options.precision {
-        Some(precision) => precision.visit_compactly(named),
-        None => named.visit::<f64>(()),
-    };
+    let run = options.precision.clone().unwrap_or_default().visit_compactly(named);
     let residuals = Some(&run.multipliers[..]).filter(|residuals| !residuals.is_empty());
     let fit = Some(&run.x).filter(|w| !w.is_empty()).and_then(|w| Fit::new(exact, w, residuals));
     let is_vague = !is_proved(&fit, &Float::with_val(53, 2));
-    let meets = |tolerance: &Float| {
+    let passes = |slack: u32| {
+        let tolerance = goal.tolerance.clone() * slack;
         // When the fit is nearly exact, a gap that is small beside y can still be all of the objective.
         let is_telling = |fit: &Fit| {
             options.method != Method::Newton
                 || !is_vague
                 || fit.gap <= tolerance.clone() * &fit.objective
         };
-        fit.as_ref().is_some_and(|fit| relative_gap(exact, fit) <= *tolerance && is_telling(fit))
+        fit.as_ref().is_some_and(|fit| relative_gap(exact, fit) <= tolerance && is_telling(fit))
     };
-    let mut estimate =
-        blank(earned(run.status, &goal, &meets, run.holds_input), options, info.name);
     estimate.message = is_vague.then(|| {
         "the gap meets the tolerance, but it proves no digit of the coefficients; use `method = Method::Auto`".into()
     });
-    filled(estimate, exact, fit, info.bits.max(53))
+    fit.iter().for_each(|fit| fill(estimate, exact, fit, info.bits.max(53)));
+    run.earned(&passes)
 }
 
 fn relative_gap(exact: &Centered, fit: &Fit) -> Float {
@@ -87,18 +90,14 @@ fn relative_gap(exact: &Centered, fit: &Fit) -> Float {
     if gap.is_zero() { gap } else { gap / exact.response.dot(&exact.response) }
 }
 
-/// Adds the fit's values, rounded to `bits` bits.
-fn filled(estimate: Estimate, exact: &Centered, fit: Option<Fit>, bits: u32) -> Estimate {
-    let Some(fit) = fit else { return estimate };
+/// Stores the fit's values, rounded to `bits` bits.
+fn fill(estimate: &mut Estimate, exact: &Centered, fit: &Fit, bits: u32) {
     let round = |value: &Rational| Float::with_val(bits, value);
-    Estimate {
-        objective: Some(Float::with_val(bits + 16, &fit.objective)),
-        gap: Some(relative_gap(exact, &fit)),
-        x: fit.coefficients.iter().map(round).collect(),
-        intercept: fit.intercept.as_ref().map(round),
-        proof: Some(fit.proof(bits)),
-        ..estimate
-    }
+    estimate.objective = Some(Float::with_val(bits + 16, &fit.objective));
+    estimate.gap = Some(relative_gap(exact, fit));
+    estimate.x = fit.coefficients.iter().map(round).collect();
+    estimate.intercept = fit.intercept.as_ref().map(round);
+    estimate.proof = Some(fit.proof(bits));
 }
 
 /// The sizes of the fit's values that are not zero.
@@ -113,74 +112,125 @@ fn is_proved(fit: &Option<Fit>, tolerance: &Float) -> bool {
     })
 }
 
-fn automatically(exact: &Centered, options: &Options, driver: &mut Driver) -> Estimate {
-    let asked = Goal::new(options, &f64::info(())).tolerance;
-    let power = |digits: u32| (-Float::with_val(53, digits)).exp10();
-    let fine = options.digits.map(|digits| power(digits + digits.max(ORDERS)));
-    let goal = Goal::at(fine.into_iter().fold(asked.clone(), |least, fine| least.min(&fine)));
-    let tolerance = &goal.tolerance;
-
+fn automatically(
+    exact: &Centered,
+    options: &Options,
+    driver: &mut Driver,
+    estimate: &mut Estimate,
+) -> Result<Status> {
+    let asked = Goal::new(options, &options.format()).tolerance;
+    let of_digits = options.digits.map(|digits| Digits(digits + digits.max(ORDERS)).fraction().low);
+    let goal = Goal::at(of_digits.iter().fold(asked.clone(), Float::min));
     // An error in w costs this many bits more in the proof, which divides a gradient by l2.
     let squares: Rational = exact.predictors.iter().map(|x| x.dot(x)).sum();
     let means: Rational = exact.predictors.iter().map(|x| x.mean.clone().square()).sum();
     let condition = (squares / exact.problem.l2.to_float(53) + 1u32)
         * (Float::with_val(53, means).sqrt() + 1u32);
-    let mut bits = (bits_of(&(tolerance.clone() / condition)) + 64).next_multiple_of(64);
+    let bits = (bits_of(&(goal.tolerance.clone() / condition)) + 64).next_multiple_of(64);
+    let digits = options.digits.map(Digits);
+    refine(
+        &mut Refining {
+            exact,
+            asked,
+            digits,
+            goal,
+            bits,
+            rounds: 0,
+            w: Vec::new(),
+            fit: None,
+            estimate,
+        },
+        driver,
+    )
+}
 
-    let narrow = Data::<f64>::new(exact, ());
-    let mut newton = Newton::new(&narrow, vec![0.0; narrow.columns.len()], &goal);
-    // Past its conditioning f64 can creep on for ever, where MPFR takes a few steps.
-    newton.steps_left = 100 + 2 * narrow.columns.len();
-    let mut status = driver.run(&mut newton);
-    let mut w: Vec<Float> = newton.w.iter().map(Real::to_float).collect();
-    let (mut fit, mut precision) = (Fit::new(exact, &w, None), String::from("f64"));
-    let goes_on = |status: Status, fit: &Option<Fit>| {
-        matches!(status, Status::Converged | Status::Stalled | Status::BrokeDown(_))
+/// `auto`, going on until its coefficients are proved.
+struct Refining<'a> {
+    exact: &'a Centered<'a>,
+    /// The user's own tolerance and digits, and the goal that serves both.
+    asked: Float,
+    digits: Option<Digits>,
+    goal: Goal,
+    bits: u32,
+    rounds: u32,
+    w: Vec<Float>,
+    fit: Option<Fit>,
+    estimate: &'a mut Estimate,
+}
+
+impl Refining<'_> {
+    /// Newton's method in f64, and then iterative refinement while that gains three digits a step.
+    fn solve_in_f64(&mut self, driver: &mut Driver) {
+        let (data, goal) = (Data::<f64>::new(self.exact, ()), self.goal.clone());
+        let mut newton = Newton::new(&data, vec![0.0; data.columns.len()], &goal);
+        // Past its conditioning f64 can creep on for ever, where MPFR takes a few steps.
+        newton.steps_left = 100 + 2 * data.columns.len();
+        let status = driver.run(&mut newton);
+        self.w = newton.w.iter().map(Real::to_float).collect();
+        self.keep(Fit::new(self.exact, &self.w, None));
+        while !status.is_limit()
             && goal.may_stall()
-            && !is_proved(fit, tolerance)
-    };
-    while goes_on(status, &fit)
-        && let Some(current) = &fit
-    {
-        let mended = mend(exact, &mut newton, current, bits);
-        match Fit::new(exact, &mended, None) {
-            Some(better) if better.error.clone() * 1000u32 < current.error => {
-                (w, fit, precision) = (mended, Some(better), format!("f64+mp{bits}"));
+            && !is_proved(&self.fit, &goal.tolerance)
+            && let Some(current) = &self.fit
+        {
+            let mended = mend(self.exact, &mut newton, current, self.bits);
+            let better = Fit::new(self.exact, &mended, None)
+                .filter(|fit| fit.error.clone() * 1000u32 < current.error);
+            if better.is_none() {
+                return;
             }
-            _ => break,
+            (self.w, self.estimate.precision) = (mended, format!("f64+mp{}", self.bits));
+            self.keep(better);
         }
-    }
-    for _ in 0..3 {
-        if goes_on(status, &fit) {
-            let wide = Data::<Mp>::new(exact, bits);
-            let start = w
-                .iter()
-                .map(|w| if w.is_finite() { Mp::from_float(w, bits) } else { wide.l2.int(0) });
-            // The method's own bound leaves out the intercept, so it goes as far as it can.
-            let to_floor = Goal { to_floor: true, ..goal.clone() };
-            let mut newton = Newton::new(&wide, start.collect(), &to_floor);
-            status = driver.run(&mut newton);
-            w = newton.w.iter().map(Real::to_float).collect();
-            (fit, precision) = (Fit::new(exact, &w, None), format!("f64+mp{bits}"));
-            bits *= 2;
-        }
-    }
-    if goal.may_stall() && is_proved(&fit, tolerance) {
-        status = Status::Converged;
-    } else if status == Status::Converged {
-        status = Status::Stalled;
     }
 
-    // Enough bits that rounding the largest value leaves the digits of the smallest proved.
-    let shown = match (options.digits, &fit) {
-        (Some(digits), Some(fit)) => {
-            let exponents = || sizes(fit).filter_map(|size| size.get_exp());
-            let range = exponents().max().zip(exponents().min()).map_or(0, |(top, low)| top - low);
-            (power(digits) >> range).max(tolerance).min(&asked)
+    fn solve_in_mp(&mut self, bits: u32, driver: &mut Driver) {
+        let data = Data::<Mp>::new(self.exact, bits);
+        let start = self
+            .w
+            .iter()
+            .map(|w| if w.is_finite() { Mp::from_float(w, bits) } else { data.l2.int(0) });
+        // The method's own bound leaves out the intercept, so it goes as far as it can.
+        let to_floor = Goal { to_floor: true, ..self.goal.clone() };
+        let mut newton = Newton::new(&data, start.collect(), &to_floor);
+        driver.run(&mut newton);
+        self.w = newton.w.iter().map(Real::to_float).collect();
+        let fit = Fit::new(self.exact, &self.w, None);
+        self.estimate.precision = format!("f64+mp{bits}");
+        self.keep(fit);
+    }
+
+    /// Stores a fit, with enough bits that rounding its largest value leaves the smallest its digits.
+    fn keep(&mut self, fit: Option<Fit>) {
+        self.fit = fit;
+        let Some(fit) = &self.fit else { return };
+        let exponents = || sizes(fit).filter_map(|size| size.get_exp());
+        let range = exponents().max().zip(exponents().min()).map_or(0, |(top, low)| top - low);
+        let of_digits =
+            self.digits.map(|digits| (digits.fraction().low >> range).max(&self.goal.tolerance));
+        let shown = of_digits.iter().fold(self.asked.clone(), Float::min);
+        fill(self.estimate, self.exact, fit, (bits_of(&shown) + 10).max(53));
+    }
+}
+
+impl Refinable for Refining<'_> {
+    /// However Newton's method ends, more bits may mend it.
+    fn solve(&mut self, driver: &mut Driver) -> Result<Status> {
+        match self.rounds {
+            0 => self.solve_in_f64(driver),
+            round => self.solve_in_mp(self.bits << (round - 1), driver),
         }
-        _ => asked,
-    };
-    filled(blank(status, options, precision), exact, fit, (bits_of(&shown) + 10).max(53))
+        Ok(Status::Converged)
+    }
+
+    fn shortfall(&mut self, _: &Driver) -> Result<f64> {
+        Ok(f64::from(!(self.goal.may_stall() && is_proved(&self.fit, &self.goal.tolerance))))
+    }
+
+    fn tighten(&mut self, _: f64) -> bool {
+        self.rounds += 1;
+        self.goal.may_stall() && self.rounds <= ROUNDS_IN_MP
+    }
 }
 
 /// One step of iterative refinement: the exact gradient, and the Hessian in f64.

@@ -2,6 +2,7 @@
 
 use super::canvas::{COLOURS, Canvas, MUTED, Point};
 use crate::exact::Table;
+use crate::linalg::Side;
 use crate::run::Options;
 use crate::study::short;
 use crate::system::{Error, ErrorKind, Matrix, Result};
@@ -59,8 +60,8 @@ pub(super) fn figure(problem: &Transport, images: &[Table; 2]) -> Result<String>
 
 /// The mean start and end of the mass of each patch, and the plan without its empty lines, binned.
 fn summarize(plan: &Plan, images: &[Table; 2]) -> (Vec<[Point; 2]>, Matrix<f64>) {
-    let [rows, columns] = [0, 1].map(|side| plan.subproblem.lines(side));
-    let place = |side: usize, k: usize| {
+    let [rows, columns] = Side::BOTH.map(|side| plan.subproblem.lines(side));
+    let place = |side: Side, k: usize| {
         ((k % images[side].columns()) as f64, (k / images[side].columns()) as f64)
     };
     let (height, width) = (rows.len().min(MOST_PIXELS), columns.len().min(MOST_PIXELS));
@@ -68,11 +69,11 @@ fn summarize(plan: &Plan, images: &[Table; 2]) -> (Vec<[Point; 2]>, Matrix<f64>)
     let patch = images[0].rows().max(images[0].columns()).div_ceil(MOST_ARROWS);
     let mut patches = vec![[0.0; 5]; MOST_ARROWS * MOST_ARROWS];
     for (k, &i) in rows.iter().enumerate() {
-        let (row, from) = (plan.row_f64(i), place(0, i));
+        let (row, from) = (plan.row_f64(i), place(Side::Rows, i));
         let sums = &mut patches[from.1 as usize / patch * MOST_ARROWS + from.0 as usize / patch];
         for (l, &j) in columns.iter().enumerate() {
             matrix.row_mut(k * height / rows.len())[l * width / columns.len()] += row[j];
-            let terms = [1.0, from.0, from.1, place(1, j).0, place(1, j).1];
+            let terms = [1.0, from.0, from.1, place(Side::Columns, j).0, place(Side::Columns, j).1];
             sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term * row[j]);
         }
     }

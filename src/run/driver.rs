@@ -5,24 +5,11 @@ use std::time::{Duration, Instant};
 
 use rug::Float;
 
+use super::limits::{AUDIT_GRACE, ITERATION_GRACE, Limits};
+use super::patience::Patience;
 use super::status::{Cause, Status};
-use crate::system::Result;
-
-/// Bounds on the work of one run.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Limits {
-    /// The most iterations. The default is 100,000.
-    pub max_iterations: u64,
-    /// The longest time.
-    pub time: Option<Duration>,
-}
-
-impl Default for Limits {
-    fn default() -> Self {
-        Self { max_iterations: 100_000, time: None }
-    }
-}
+use crate::system::scope::{self, Scope};
+use crate::system::{Error, Result, checkpoint, memory};
 
 /// A method that advances an iteration at a time.
 pub trait Iterative {
@@ -74,7 +61,8 @@ pub type Observer<'a> = dyn FnMut(&Progress) -> ControlFlow<()> + 'a;
 
 /// Runs methods under limits. Several runs on one driver share its counts and its clock.
 pub struct Driver<'a> {
-    limits: Limits,
+    max_iterations: u64,
+    scope: Scope,
     observer: Option<&'a mut Observer<'a>>,
     started: Instant,
     iterations: u64,
@@ -86,9 +74,16 @@ pub struct Driver<'a> {
 impl<'a> Driver<'a> {
     /// A driver whose clock starts now.
     pub fn new(limits: Limits) -> Self {
-        let ended = (limits.max_iterations == 0).then_some(Status::IterationLimit);
-        let started = Instant::now();
-        Self { limits, observer: None, started, iterations: 0, matvecs: 0, ended, residual: None }
+        Self {
+            max_iterations: limits.max_iterations,
+            scope: limits.scope(),
+            observer: None,
+            started: Instant::now(),
+            iterations: 0,
+            matvecs: 0,
+            ended: (limits.max_iterations == 0).then_some(Status::IterationLimit),
+            residual: None,
+        }
     }
 
     /// Shows each iteration to `observer`.
@@ -100,7 +95,41 @@ impl<'a> Driver<'a> {
     /// Iterates until the method is done, stalls, fails or meets a limit.
     /// `Converged` here is the method's own claim, which is not yet audited.
     pub fn run(&mut self, method: &mut dyn Iterative) -> Status {
-        let mut watch = StallWatch::default();
+        // Outside the library's own solves, a method may not expect to be cut off in mid-step.
+        if scope::current().is_none() {
+            return self.iterate(method);
+        }
+        let scope = self.scope.clone();
+        let status = scope.run(ITERATION_GRACE, || Ok(self.iterate(method)));
+        status.or_else(|error| self.ended_by(error)).unwrap_or_else(|refusal| {
+            scope::cancel(refusal);
+            unreachable!("there is a scope to cancel, since one was cancelled inside it")
+        })
+    }
+
+    /// Runs the whole of a solve, which gives its status. If it is cut off, the status is the limit's,
+    /// so `work` should store each part of its result as soon as it has it.
+    pub(crate) fn conduct(
+        &mut self,
+        work: impl FnOnce(&mut Self) -> Result<Status>,
+    ) -> Result<Status> {
+        memory::share_heap_under_cap();
+        let scope = self.scope.clone();
+        let status = scope.run(AUDIT_GRACE, || {
+            checkpoint(usize::MAX);
+            work(self)
+        });
+        status.or_else(|error| self.ended_by(error))
+    }
+
+    /// The status of work that a limit has cancelled. Any other error is passed on.
+    fn ended_by(&mut self, error: Error) -> Result<Status> {
+        let status = Status::of_limit(error.kind()).ok_or(error)?;
+        Ok(*self.ended.insert(status))
+    }
+
+    fn iterate(&mut self, method: &mut dyn Iterative) -> Status {
+        let mut patience = Patience::default();
         self.residual = None;
         loop {
             if let Some(status) = self.ended {
@@ -111,7 +140,7 @@ impl<'a> Driver<'a> {
                 Err(Cause::RoundingFloor) => return Status::Stalled,
                 Err(cause) => return Status::BrokeDown(cause),
             };
-            let (done, stalled) = (step.done, watch.stalled(&step));
+            let (done, stalled) = (step.done, has_stalled(&mut patience, &step));
             self.record(step);
             if done {
                 return Status::Converged;
@@ -147,8 +176,7 @@ impl<'a> Driver<'a> {
         self.residual.as_ref()
     }
 
-    /// Counts an iteration of a method that runs its own loop.
-    pub(crate) fn record(&mut self, step: Step) {
+    fn record(&mut self, step: Step) {
         self.iterations += 1;
         self.matvecs += step.matvecs;
         let progress = Progress {
@@ -158,42 +186,30 @@ impl<'a> Driver<'a> {
             residual: step.residual,
             gap: step.gap,
         };
-        if self.observer.as_mut().is_some_and(|observer| observer(&progress).is_break()) {
-            self.ended = Some(Status::Interrupted);
-        } else if self.iterations >= self.limits.max_iterations {
-            self.ended = Some(Status::IterationLimit);
-        } else if self.limits.time.is_some_and(|limit| progress.elapsed >= limit) {
-            self.ended = Some(Status::TimeLimit);
-        }
+        // The observer is the caller's code, which must not be unwound.
+        let stops =
+            |observer: &mut &mut Observer| scope::inside(None, || observer(&progress)).is_break();
+        self.ended = if self.observer.as_mut().is_some_and(stops) {
+            Some(Status::Interrupted)
+        } else if self.iterations >= self.max_iterations {
+            Some(Status::IterationLimit)
+        } else {
+            self.scope.limit_met(Duration::ZERO).and_then(Status::of_limit)
+        };
         self.residual = Some(progress.residual);
     }
 }
 
 /// A run has stalled when it is near its floor and has long set no record.
-#[derive(Default)]
-struct StallWatch {
-    steps: u64,
-    record: Option<(Float, u64)>,
-}
-
-impl StallWatch {
-    const PATIENCE: u64 = 20;
-
-    fn stalled(&mut self, step: &Step) -> bool {
-        self.steps += 1;
-        let mut distance = Float::with_val(53, &step.residual);
-        if let Some(gap) = &step.gap {
-            distance.max_mut(&gap.as_abs());
-        }
-        match &self.record {
-            // Slow runs get patience in proportion to their length.
-            Some((best, at)) if distance >= *best => {
-                step.near_floor && self.steps - at > Self::PATIENCE + at / 4
-            }
-            _ => {
-                self.record = Some((distance * 0.95, self.steps));
-                false
-            }
-        }
+fn has_stalled(patience: &mut Patience<Float>, step: &Step) -> bool {
+    /// Noise at the floor seldom betters its own low by a twentieth.
+    const GAIN: f64 = 0.95;
+    /// Slow runs get a quarter of their length more.
+    const STEPS: u64 = 20;
+    let mut distance = Float::with_val(53, &step.residual);
+    if let Some(gap) = &step.gap {
+        distance.max_mut(&gap.as_abs());
     }
+    let idle = patience.idle_after(distance, |distance| distance * GAIN);
+    step.near_floor && idle > STEPS + patience.last_record() / 4
 }

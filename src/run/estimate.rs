@@ -2,12 +2,18 @@
 
 use rug::Float;
 
+use super::advice::Advice;
+use super::driver::{Driver, Observer, Progress};
 use super::method::Method;
-use super::status::Status;
+use super::options::Options;
+use super::status::{Cause, Status};
+use super::verdict::Claim;
 use crate::bound::Interval;
+use crate::exact::brief;
+use crate::system::Result;
 
 /// What a solve returned. Every value was measured again from the exact input, and is that of `x`;
-/// it is `None` where it is not finite.
+/// it is `None` where it is not finite, or where there was no time to measure it.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 #[must_use = "only the status says whether the result is right"]
@@ -16,6 +22,8 @@ pub struct Estimate {
     pub status: Status,
     /// What happened and what to try, if the run did not converge or its digits are not proved.
     pub message: Option<String>,
+    /// What the caller should know, whatever the status.
+    pub warnings: Vec<String>,
     /// The method that ran.
     pub method: Method,
     /// The arithmetic that it ran in.
@@ -40,6 +48,57 @@ pub struct Estimate {
     pub proof: Option<Proof>,
 }
 
+impl Estimate {
+    /// The result of a run that ended with this status before it had found anything.
+    #[doc(hidden)]
+    pub fn empty(status: Status, options: &Options) -> Self {
+        let precision = options.format().name;
+        let advice = Advice { options, format: &precision, errors: None, was_claimed: false };
+        let unused = "`start` is ignored, since only transport takes one";
+        Self {
+            status,
+            message: advice.on(status),
+            warnings: options.start.iter().map(|_| unused.into()).collect(),
+            method: options.method,
+            precision,
+            iterations: 0,
+            seconds: 0.0,
+            objective: None,
+            residual: None,
+            gap: None,
+            x: Vec::new(),
+            intercept: None,
+            proof: None,
+        }
+    }
+
+    /// Lets `solve` fill in a result under the limits of `options`, and adds the account of the run.
+    pub(crate) fn from_run(
+        options: &Options,
+        observer: &mut Observer,
+        solve: impl FnOnce(&mut Self, &mut Driver) -> Result<Status>,
+    ) -> Result<Self> {
+        options.check_for_general_problem()?;
+        let mut observer = |progress: &Progress| observer(progress);
+        let mut driver = Driver::new(options.limits.clone()).observed_by(&mut observer);
+        let mut found = Self::empty(Status::Converged, options);
+        let status = driver.conduct(|driver| solve(&mut found, driver))?;
+        for value in [&mut found.objective, &mut found.residual, &mut found.gap] {
+            value.take_if(|value| !value.is_finite());
+        }
+        let errors = found.gap.as_ref().map(brief).map(|gap| match &found.residual {
+            Some(residual) => {
+                format!("the residual is {} and the relative gap {gap}", brief(residual))
+            }
+            None => format!("the relative gap is {gap}"),
+        });
+        let advice = Advice { options, format: &found.precision, errors, was_claimed: false };
+        let message = advice.on(status).or(found.message);
+        let (iterations, seconds) = (driver.iterations(), driver.elapsed().as_secs_f64());
+        Ok(Self { status, message, iterations, seconds, ..found })
+    }
+}
+
 /// Proved bounds on the optimum, and on the distance of an [`Estimate`] from it.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -57,5 +116,14 @@ pub(crate) struct Run {
     pub status: Status,
     pub x: Vec<Float>,
     pub multipliers: Vec<Float>,
+    /// The format kept every number of the input from zero and infinity.
     pub holds_input: bool,
+}
+
+impl Run {
+    /// The status that the run has earned, given its audit at a multiple of the tolerance.
+    pub fn earned(&self, passes: &dyn Fn(u32) -> bool) -> Status {
+        Claim::from(self.status)
+            .earned(passes, &|| (!self.holds_input).then_some(Cause::InputRounding))
+    }
 }

@@ -1,16 +1,28 @@
 //! What every solve shares: its options, its driver and its verdict.
 
-pub(crate) mod driver;
-pub(crate) mod estimate;
-pub(crate) mod goal;
-pub(crate) mod method;
-pub(crate) mod options;
-pub(crate) mod status;
-pub(crate) mod verdict;
+mod advice;
+mod continuation;
+mod driver;
+mod estimate;
+mod goal;
+mod limits;
+mod method;
+mod options;
+mod patience;
+mod refinement;
+mod status;
+mod verdict;
 
-pub use driver::{Driver, Iterative, Limits, Observer, Progress, Step};
+pub(crate) use advice::Advice;
+pub(crate) use continuation::{Stage, StageEnd, descend};
+pub use driver::{Driver, Iterative, Observer, Progress, Step};
+pub(crate) use estimate::Run;
 pub use estimate::{Estimate, Proof};
-pub(crate) use goal::Goal;
+pub(crate) use goal::{Goal, bits_of};
+pub use limits::Limits;
 pub use method::Method;
 pub use options::Options;
+pub(crate) use patience::Patience;
+pub(crate) use refinement::{Refinable, refine};
 pub use status::{Cause, Status};
+pub(crate) use verdict::Claim;

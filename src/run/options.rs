@@ -2,7 +2,7 @@
 
 use rug::Rational;
 
-use super::driver::Limits;
+use super::limits::Limits;
 use super::method::Method;
 use crate::exact::Exact;
 use crate::exact::weights::amount;
@@ -47,7 +47,8 @@ pub struct Options {
     pub fixed_kernel: bool,
     /// `pdastm`: the first guess of the Lipschitz constant.
     pub l0: Option<Exact>,
-    /// `auto`: a guess at the potentials f and g. A poor one is ignored.
+    /// `auto`: a guess at the potentials f and g. A poor one is ignored. So is one that cannot be
+    /// used, with a warning.
     pub start: Option<[Vec<f64>; 2]>,
 }
 
@@ -61,6 +62,27 @@ impl Options {
         let slow = self.method == Method::Stm || self.method == Method::Pdastm && !self.restart;
         let least = if slow { Rational::from((1, 10_000)).into() } else { Exact::ZERO };
         self.tolerance.clone().unwrap_or_else(|| format.default_tolerance().max(least))
+    }
+
+    /// The format of a named method, or the one that `auto` starts in.
+    pub(crate) fn format(&self) -> FormatInfo {
+        self.precision.clone().unwrap_or_default().info()
+    }
+
+    /// [`Options::check`] for a problem other than transport.
+    pub(crate) fn check_for_general_problem(&self) -> Result<()> {
+        self.check()?;
+        match self.method {
+            Method::Auto | Method::Newton | Method::Pdastm | Method::Stm => {}
+            method @ (Method::Sinkhorn | Method::SinkhornStabilized) => {
+                let advice = "use auto, newton, pdastm or stm";
+                return Err(Error::invalid(format!("{method} solves only transport; {advice}")));
+            }
+        }
+        if self.warm_start.is_some() || self.fixed_kernel {
+            return Err(Error::invalid("a warm start and a fixed kernel are only for transport"));
+        }
+        Ok(())
     }
 
     /// Refuses options that contradict each other, or are out of range. Every solve does this.

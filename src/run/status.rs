@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use crate::system::ErrorKind;
+
 /// How a run ended. Only [`Status::Converged`] vouches for the result.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -12,7 +14,7 @@ pub enum Status {
     IterationLimit,
     /// The time ran out.
     TimeLimit,
-    /// The observer stopped the run.
+    /// The observer or an interrupt stopped the run.
     Interrupted,
     /// The format cannot reach the tolerance.
     Stalled,
@@ -35,6 +37,26 @@ pub enum Cause {
 }
 
 impl Status {
+    /// The status of a run that was cancelled with this kind of error, if that is a limit.
+    #[doc(hidden)]
+    pub fn of_limit(kind: ErrorKind) -> Option<Self> {
+        match kind {
+            ErrorKind::TimeLimit => Some(Self::TimeLimit),
+            ErrorKind::Interrupted => Some(Self::Interrupted),
+            ErrorKind::Invalid | ErrorKind::Infeasible | ErrorKind::TooLarge | ErrorKind::File => {
+                None
+            }
+        }
+    }
+
+    /// Whether the run was stopped from outside, and might have gone on.
+    pub(crate) fn is_limit(self) -> bool {
+        match self {
+            Self::IterationLimit | Self::TimeLimit | Self::Interrupted => true,
+            Self::Converged | Self::Stalled | Self::BrokeDown(_) => false,
+        }
+    }
+
     /// The name in JSON and CSV output.
     pub fn name(self) -> &'static str {
         match self {

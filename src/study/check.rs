@@ -2,13 +2,13 @@
 
 use std::fmt;
 
-use rayon::prelude::*;
 use rug::Float;
 
-use super::jobs::{self, Halt, Watcher};
+use super::jobs::{self, Watcher};
 use super::reference::{Reference, correct_digits, difference, side_by_side};
-use crate::exact::{Exact, Table, brief, weights};
-use crate::system::{Error, Result};
+use crate::exact::{Table, brief, weights};
+use crate::linalg::Side;
+use crate::system::{Error, Result, parallel};
 use crate::transport::Transport;
 
 /// How many of the worst rows, columns and cells are named.
@@ -78,9 +78,9 @@ pub fn check_observed(
     watcher: &mut Watcher,
 ) -> Result<Option<Check>> {
     refuse_misfit(problem, plan)?;
-    let work = |(): &(), halt: &Halt| {
+    let work = |(): &()| {
         let (marginal_error, mut digits) = (marginal_error(problem, plan), FIRST_DIGITS);
-        while let Some(reference) = Reference::new(problem, digits, halt)? {
+        while let Some(reference) = Reference::new(problem, digits)? {
             let mut check = compare(problem, plan, &reference, digits, marginal_error.clone());
             let resolution = reference.resolution(digits);
             // An error too small to see calls for more digits.
@@ -113,8 +113,8 @@ fn refuse_misfit(problem: &Transport, plan: &Table) -> Result<()> {
     match plan.cells().position(|cell| !cell.is_finite()) {
         Some(k) => Err(Error::invalid(format!(
             "the plan's entry in row {}, column {} is infinite",
-            cost.label(0, k / columns),
-            cost.label(1, k % columns)
+            cost.label(Side::Rows, k / columns),
+            cost.label(Side::Columns, k % columns)
         ))),
         None => Ok(()),
     }
@@ -122,15 +122,14 @@ fn refuse_misfit(problem: &Transport, plan: &Table) -> Result<()> {
 
 /// From exact sums, so that it is right at any size.
 fn marginal_error(problem: &Transport, plan: &Table) -> Float {
-    let exact = |x: Exact| x.rational();
-    let line_error = |side: usize, k: usize| {
-        let cell = |l| if side == 0 { plan.get(k, l) } else { plan.get(l, k) };
+    let line_error = |side: Side, k: usize| {
+        let cell = |l| if side == Side::Rows { plan.get(k, l) } else { plan.get(l, k) };
         let sum = weights::sum((0..[plan.columns(), plan.rows()][side]).map(cell));
-        Float::with_val(53, sum - exact(problem.weight(side, k))).abs()
+        Float::with_val(53, sum - problem.weight(side, k).rational()).abs()
     };
-    let rows = (0..plan.rows()).into_par_iter().map(|i| line_error(0, i));
+    let rows = parallel::map(plan.rows(), 1, &|i| line_error(Side::Rows, i));
     let errors: Vec<_> =
-        rows.chain((0..plan.columns()).into_par_iter().map(|j| line_error(1, j))).collect();
+        [rows, parallel::map(plan.columns(), 1, &|j| line_error(Side::Columns, j))].concat();
     Float::with_val(53, Float::sum(errors.iter())) / problem.total().to_float(53)
 }
 
@@ -169,7 +168,7 @@ fn compare(
     let mut cells: Vec<((usize, usize), Sums)> = Vec::new();
     // A few rows at a time, so that no second matrix is held.
     for batch in (0..plan.rows()).collect::<Vec<_>>().chunks(64) {
-        let read: Vec<_> = batch.par_iter().map(|&i| read_row(i)).collect();
+        let read: Vec<_> = parallel::map(batch.len(), 1, &|k| read_row(batch[k]));
         for (&i, row) in batch.iter().zip(read) {
             for (j, cell) in row {
                 let [error, given, optimal] = &cell.0;
@@ -192,8 +191,8 @@ fn compare(
     let share = |mass: Float| Float::with_val(53, mass / &total);
     let name = |(row, column): (Option<usize>, Option<usize>),
                 Sums([error, given, optimal]): Sums| Misplaced {
-        row: row.map(|i| cost.label(0, i)),
-        column: column.map(|j| cost.label(1, j)),
+        row: row.map(|i| cost.label(Side::Rows, i)),
+        column: column.map(|j| cost.label(Side::Columns, j)),
         error: share(error),
         given,
         optimal,

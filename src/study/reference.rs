@@ -3,16 +3,14 @@
 use std::f64::consts::{LN_10, LOG2_10};
 use std::sync::Arc;
 
-use rayon::prelude::*;
 use rug::Float;
 use rug::ops::Pow;
 
-use super::jobs::Halt;
 use crate::exact::ln_f64;
+use crate::gibbs::Accuracy;
 use crate::run::{Options, Status};
-use crate::system::{Error, Result};
-use crate::transport::plan::Accuracy;
-use crate::transport::{Plan, Transport};
+use crate::system::{Error, Result, parallel};
+use crate::transport::{Plan, Transport, solve};
 
 /// The relative error of entries that are computed in f64.
 const F64_NOISE: f64 = 1e-11;
@@ -28,11 +26,11 @@ pub(super) struct Reference {
 }
 
 impl Reference {
-    /// Solves to this many proved digits, or as many as can be had. `None` if it was halted.
-    pub fn new(problem: &Transport, digits: u32, halt: &Halt) -> Result<Option<Self>> {
+    /// Solves to this many proved digits, or as many as can be had. `None` if it was stopped.
+    pub fn new(problem: &Transport, digits: u32) -> Result<Option<Self>> {
         let options =
             Options { digits: Some(digits.min(Options::MAX_DIGITS)), ..Options::default() };
-        let solution = halt.solve(problem, &options)?;
+        let solution = solve(problem, &options)?;
         match (solution.plan, solution.certificate) {
             _ if solution.status == Status::Interrupted => Ok(None),
             (Some(plan), Some(proof)) if proof.plan_error < 1e-3 => {
@@ -53,33 +51,32 @@ impl Reference {
 
     /// The optimum, in arithmetic that is just wide enough for this many digits.
     pub fn plan(&self, digits: u32) -> Plan {
-        let wide = Accuracy::wide((f64::from(digits) * LOG2_10) as u32 + 16);
-        narrowed(&self.plan, if digits <= 10 { Accuracy::f64(F64_NOISE) } else { wide })
+        let in_mp = Accuracy::mp((f64::from(digits) * LOG2_10) as u32 + 16);
+        narrowed(&self.plan, if digits <= 10 { Accuracy::f64(F64_NOISE) } else { in_mp })
     }
 
     /// The `plan_error` of `plan`, down to the resolution of this many digits.
     /// It is not finite if the plan is not.
     pub fn error_of(&self, plan: &Plan, digits: u32) -> Float {
         let total = Float::with_val(53, &plan.subproblem.total);
-        let rows = || (0..plan.rows()).into_par_iter();
         let [given, optimal] =
             [plan, &self.plan].map(|plan| narrowed(plan, Accuracy::f64(F64_NOISE)));
-        let coarse = |i| {
+        let in_f64 = |i| {
             let pairs = given.row_f64(i).into_iter().zip(optimal.row_f64(i));
             pairs.map(|(given, optimal)| (given - optimal).abs()).sum::<f64>()
         };
         let mut error =
-            Float::with_val(53, rows().map(coarse).collect::<Vec<_>>().iter().sum::<f64>())
+            Float::with_val(53, parallel::map(plan.rows(), 1, &in_f64).iter().sum::<f64>())
                 / &total;
         if !(error.is_finite() && error > F64_RESOLVES && ln_f64(&total).abs() < 600.0) {
             let optimal = self.plan(digits.max(11));
-            let fine = |i| {
+            let in_mp = |i| {
                 let cells = side_by_side(plan.sparse_row(i), optimal.sparse_row(i));
                 cells.fold(Float::new(53), |sum, (_, given, optimal)| {
                     sum + difference(&given, &optimal)
                 })
             };
-            error = Float::with_val(53, Float::sum(rows().map(fine).collect::<Vec<_>>().iter()))
+            error = Float::with_val(53, Float::sum(parallel::map(plan.rows(), 1, &in_mp).iter()))
                 / &total;
         }
         // `max` would pass over a NaN, and score a wrecked plan as exact.
@@ -89,13 +86,10 @@ impl Reference {
 
 /// The same plan, evaluated less closely where its potentials allow that.
 fn narrowed(plan: &Plan, accuracy: Accuracy) -> Plan {
-    match (&plan.listed, &plan.implied) {
-        (None, Some(implied)) if accuracy.bits < plan.accuracy.bits => Plan::new(
-            Arc::clone(&plan.subproblem),
-            Some(implied.potentials.clone()),
-            None,
-            accuracy,
-        ),
+    match (&plan.listed, &plan.gibbs) {
+        (None, Some(gibbs)) if accuracy.bits < plan.accuracy.bits => {
+            Plan::new(Arc::clone(&plan.subproblem), Some(gibbs.potentials.clone()), None, accuracy)
+        }
         _ => plan.clone(),
     }
 }

@@ -18,9 +18,16 @@ pub(crate) fn in_bands<R: Send>(
     parallel::map(rows.div_ceil(height), 1, &band)
 }
 
+/// The number of those bands.
+pub(crate) fn band_count(rows: usize, effort: f64) -> usize {
+    rows.div_ceil(band_height(rows, effort))
+}
+
 /// The rows in each band but the last.
 fn band_height(rows: usize, effort: f64) -> usize {
+    /// Several times what it takes to hand a task to another thread.
     const EFFORT_OF_A_BAND: f64 = 30e3;
+    /// Each band may hold a vector of column sums.
     const MOST_BANDS: usize = 32;
     let bands = ((effort / EFFORT_OF_A_BAND) as usize).clamp(1, MOST_BANDS);
     rows.div_ceil(bands).max(8)

@@ -84,12 +84,14 @@ pub(crate) fn zeros(count: usize) -> Vec<f64> {
 /// Fails if no more than the margin is left. It looks again before the rest can have been taken.
 pub(super) fn poll() -> Result<()> {
     static FIRST: LazyLock<Instant> = LazyLock::new(Instant::now);
+    static CORES: LazyLock<f64> =
+        LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from) as f64);
     let now = FIRST.elapsed().as_nanos() as u64;
     if now < NEXT_POLL.load(Relaxed) {
         return Ok(());
     }
     let spare = left_for(MARGIN, true) - MARGIN;
-    let pause = spare / FASTEST_GROWTH / rayon::current_num_threads() as f64;
+    let pause = spare / FASTEST_GROWTH / *CORES;
     NEXT_POLL.store(now + pause.clamp(0.0, LONGEST_PAUSE) as u64, Relaxed);
     if spare < 0.0 { Err(exhausted()) } else { Ok(()) }
 }

@@ -98,3 +98,31 @@ pub(crate) fn map<R: Send>(
     chunks(&mut results, 1, grain, &|k, slot| slot[0] = Some(work(k)));
     results.into_iter().flatten().collect()
 }
+
+/// `work` of the index and the item for each of `items`, in order. Each is a task.
+pub(crate) fn map_mut<T: Send, R: Send>(
+    items: &mut [T],
+    work: &(dyn Fn(usize, &mut T) -> R + Sync),
+) -> Vec<R> {
+    let mut slots: Vec<_> = items.iter_mut().map(|item| (item, None)).collect();
+    chunks(&mut slots, 1, 1, &|k, slot| slot[0].1 = Some(work(k, slot[0].0)));
+    slots.into_iter().filter_map(|slot| slot.1).collect()
+}
+
+/// Runs `work` once on each pool, with a copy of `input`, and `meanwhile` on this thread.
+pub(crate) fn alongside<T: Clone + Send>(
+    pools: &[ThreadPool],
+    input: T,
+    work: &(dyn Fn(T) + Sync),
+    meanwhile: &mut dyn FnMut(),
+) {
+    let Some((pool, others)) = pools.split_first() else {
+        drop(input);
+        return meanwhile();
+    };
+    pool.in_place_scope(|tasks| {
+        let copy = input.clone();
+        tasks.spawn(move |_| work(copy));
+        alongside(others, input, work, meanwhile);
+    });
+}

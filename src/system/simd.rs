@@ -139,3 +139,48 @@ pub(crate) fn ln(x: f64) -> f64 {
     }
     if x < f64::INFINITY { power.mul_add(std::f64::consts::LN_2, series * z) } else { x }
 }
+
+/// `join(x[k], y[k])` for each k.
+#[inline(always)]
+pub(crate) fn zipped(x: &[f64], y: &[f64], join: impl Fn(f64, f64) -> f64) -> Vec<f64> {
+    let mut out = vec![0.0; x.len()];
+    vectorized!(for ((out, &x), &y) in out.iter_mut().zip(x).zip(y) {
+        *out = join(x, y);
+    });
+    out
+}
+
+/// e to the power of each.
+pub(crate) fn exps(x: &[f64]) -> Vec<f64> {
+    zipped(
+        x,
+        x,
+        #[inline(always)]
+        |x, _| exp(x),
+    )
+}
+
+/// The logarithm of each.
+pub(crate) fn lns(x: &[f64]) -> Vec<f64> {
+    zipped(
+        x,
+        x,
+        #[inline(always)]
+        |x, _| ln(x),
+    )
+}
+
+/// `x - y`, entry by entry.
+pub(crate) fn minus(x: &[f64], y: &[f64]) -> Vec<f64> {
+    zipped(x, y, |x, y| x - y)
+}
+
+/// `x + y`, entry by entry.
+pub(crate) fn plus(x: &[f64], y: &[f64]) -> Vec<f64> {
+    zipped(x, y, |x, y| x + y)
+}
+
+/// The sum of the absolute values.
+pub(crate) fn l1_norm(x: &[f64]) -> f64 {
+    vectorized!(reduce((x, x), 0.0, |x, _| x.abs(), |a, b| a + b))
+}

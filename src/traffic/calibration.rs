@@ -12,9 +12,9 @@ use rug::ops::Pow;
 use super::Distribution;
 use crate::exact::weights::amount;
 use crate::exact::{Exact, decimal_rounded};
-use crate::run::{Observer, Options, Progress, Status};
+use crate::run::{Driver, Observer, Options, Progress, Status};
 use crate::system::{Error, Result};
-use crate::transport::{Transport, solve_observed};
+use crate::transport::{Transport, solve_under};
 
 /// The fewest digits of gamma to find.
 const LEAST_DIGITS: u32 = 8;
@@ -34,8 +34,10 @@ pub(super) fn calibrate(
     let digits = digits_wanted(options);
     let bits = 8 * (digits + SPARE_DIGITS) + 64;
     let [least, greatest] = problem.cost().extremes(64);
+    let mut observer = |progress: &Progress| observer(progress);
+    let driver = Driver::new(options.limits.clone()).observed_by(&mut observer);
     let mut search = Search {
-        solves: Solves { problem, options, observer, iterations: 0, matvecs: 0, seconds: 0.0 },
+        solves: Solves { problem, driver },
         target: target.to_float(bits),
         scale: least.clone().abs().max(&greatest.as_abs()),
         spread: greatest - least,
@@ -43,7 +45,7 @@ pub(super) fn calibrate(
     };
     match search.gamma() {
         Ok(gamma) => {
-            let found = search.solves.run(gamma, options.clone())?;
+            let found = search.solves.run(gamma, options)?;
             Ok(Distribution { checked_digits: Some(digits), ..found })
         }
         Err(Halt::Refused(error)) => Err(error),
@@ -75,37 +77,16 @@ impl From<Error> for Halt {
     }
 }
 
-/// Solves that share one set of limits.
+/// Solves that share one driver, and so its limits and its counts.
 struct Solves<'a, 'b> {
     problem: &'a Transport,
-    options: &'a Options,
-    observer: &'a mut Observer<'b>,
-    iterations: u64,
-    matvecs: u64,
-    seconds: f64,
+    driver: Driver<'b>,
 }
 
 impl Solves<'_, '_> {
-    fn run(&mut self, gamma: Exact, mut options: Options) -> Result<Distribution> {
-        let (limits, spent) =
-            (&self.options.limits, std::time::Duration::from_secs_f64(self.seconds));
-        options.limits.max_iterations = limits.max_iterations.saturating_sub(self.iterations);
-        options.limits.time = limits.time.map(|time| time.saturating_sub(spent));
+    fn run(&mut self, gamma: Exact, options: &Options) -> Result<Distribution> {
         let problem = self.problem.with_gamma(gamma)?;
-        let mut observer = |progress: &Progress| {
-            let mut progress = progress.clone();
-            progress.iteration += self.iterations;
-            progress.matvecs += self.matvecs;
-            progress.elapsed += spent;
-            (self.observer)(&progress)
-        };
-        let mut solution = solve_observed(&problem, &options, &mut observer)?;
-        solution.iterations += self.iterations;
-        solution.matvecs += self.matvecs;
-        solution.seconds += self.seconds;
-        (self.iterations, self.matvecs) = (solution.iterations, solution.matvecs);
-        self.seconds = solution.seconds;
-        Ok(Distribution::new(&problem, solution))
+        Ok(Distribution::new(&problem, solve_under(&problem, options, &mut self.driver)?))
     }
 }
 
@@ -226,7 +207,7 @@ impl Search<'_, '_> {
         loop {
             let tolerance = Some(format!("1e-{digits}").parse()?);
             let trial =
-                self.solves.run(gamma.clone(), Options { tolerance, ..Options::default() })?;
+                self.solves.run(gamma.clone(), &Options { tolerance, ..Options::default() })?;
             let (Status::Converged, Some(mean)) = (trial.solution.status, &trial.mean_cost) else {
                 return Err(Halt::Unfinished(Box::new(trial)));
             };

@@ -2,15 +2,14 @@
 
 use std::ops::ControlFlow;
 
-use rayon::prelude::*;
-use rug::{Float, Rational};
+use rug::Rational;
 
 use super::calibration::calibrate;
-use super::{Fit, Skim};
+use super::{Distribution, Fit, Skim};
 use crate::exact::{Exact, Table, weights};
 use crate::run::{Observer, Options};
-use crate::system::{Error, ErrorKind, Result};
-use crate::transport::{Plan, Solution, Transport, solve_observed};
+use crate::system::{Error, ErrorKind, Result, parallel};
+use crate::transport::{Plan, Transport, solve_observed};
 
 /// Trips `a_i b_j exp(-c_ij / gamma)`, with a and b such that each zone sends and receives its total.
 ///
@@ -58,23 +57,6 @@ pub enum Deterrence {
     MeanCost(Exact),
 }
 
-/// The modelled trips.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-#[must_use = "only the solution's status says whether the result is right"]
-pub struct Distribution {
-    /// The gamma of `solution`.
-    pub gamma: Exact,
-    /// After a calibration, the leading digits of gamma that were checked: the mean cost was seen
-    /// to cross its target within them. That is not a proof.
-    pub checked_digits: Option<u32>,
-    /// The mean cost of a modelled trip.
-    pub mean_cost: Option<Float>,
-    /// The solve at this gamma, with the iterations and time of any calibration added.
-    /// Its certificate is for this gamma.
-    pub solution: Solution,
-}
-
 impl Gravity {
     /// The model in which zones send `productions` and receive `attractions`.
     pub fn from_totals(
@@ -109,10 +91,10 @@ impl Gravity {
             (sent, spent)
         };
         let (sent, spent): (Vec<_>, Vec<_>) =
-            (0..trips.rows()).into_par_iter().map(row_sums).unzip();
+            parallel::map(trips.rows(), 1, &row_sums).into_iter().unzip();
         let column_sum =
             |j| (0..trips.rows()).filter_map(|i| counted(i, j)).sum::<Rational>().into();
-        let received = (0..columns).into_par_iter().map(column_sum).collect();
+        let received = parallel::map(columns, 1, &column_sum);
         let total: Rational = sent.iter().sum();
         if total == 0 {
             return Err(Error::invalid(
@@ -212,18 +194,5 @@ impl LeftOut {
     fn new(trips: &Table, cells: Vec<(usize, usize)>) -> Self {
         let counts = cells.iter().map(|&(i, j)| trips.get(i, j));
         Self { trips: weights::sum(counts).into(), cells }
-    }
-}
-
-impl Distribution {
-    pub(super) fn new(problem: &Transport, solution: Solution) -> Self {
-        let total = problem.total().rational();
-        let mean_cost = solution.transport_cost.clone().map(|cost| cost / total);
-        Self { gamma: problem.gamma().clone(), checked_digits: None, mean_cost, solution }
-    }
-
-    /// 1 / gamma, as precise as the mean cost.
-    pub fn beta(&self) -> Float {
-        self.gamma.to_float(self.mean_cost.as_ref().map_or(53, Float::prec)).recip()
     }
 }

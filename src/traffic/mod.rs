@@ -18,14 +18,16 @@
 //! [`Cost::negative_log`](crate::Cost::negative_log) at gamma 1.
 
 mod calibration;
+mod distribution;
 mod fit;
 mod gravity;
 mod network;
 mod skim;
 mod tomography;
 
+pub use distribution::Distribution;
 pub use fit::{Agreement, Fit, TripLengths};
-pub use gravity::{Deterrence, Distribution, Gravity, LeftOut, Observed};
+pub use gravity::{Deterrence, Gravity, LeftOut, Observed};
 pub use network::{Link, Network};
 pub use skim::{Intrazonal, Skim};
 pub use tomography::{FlowError, Flows, Tomography};

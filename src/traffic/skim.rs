@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use crate::cost::Cost;
 use crate::exact::{Exact, Table};
+use crate::linalg::Side;
 use crate::system::{Error, Matrix, Result};
 
 /// What a trip within a zone costs.
@@ -78,7 +79,7 @@ impl Skim {
 
     /// The names of a cell's origin and destination.
     pub(crate) fn names(&self, i: usize, j: usize) -> (String, String) {
-        (self.cost.label(0, i), self.cost.label(1, j))
+        (self.cost.label(Side::Rows, i), self.cost.label(Side::Columns, j))
     }
 
     /// The cells that are forbidden because they lie within a zone.

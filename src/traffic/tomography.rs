@@ -4,14 +4,13 @@ use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Instant;
 
-use rayon::prelude::*;
 use rug::{Float, Rational};
 
 use crate::elp::{Elp, solve_elp_observed};
 use crate::exact::{Exact, Table};
 use crate::linalg::Sparse;
 use crate::run::{Estimate, Options, Status};
-use crate::system::{Error, ErrorKind, Matrix, Result};
+use crate::system::{Error, ErrorKind, Matrix, Result, parallel};
 
 /// For each row of loads, the flows x of greatest entropy with `routing x = loads`.
 ///
@@ -119,11 +118,8 @@ impl Tomography {
         let (started, done, first_refused) =
             (Instant::now(), AtomicUsize::new(0), AtomicUsize::new(usize::MAX));
         let solve = |row: usize| {
-            let mut options = options.clone();
-            options.limits.time =
-                options.limits.time.map(|time| time.saturating_sub(started.elapsed()));
-            let estimate = self.program(row, &options).and_then(|program| {
-                solve_elp_observed(&program, &options, &mut |_| observer(done.load(Relaxed)))
+            let estimate = self.program(row, options).and_then(|program| {
+                solve_elp_observed(&program, options, &mut |_| observer(done.load(Relaxed)))
             });
             done.fetch_add(1, Relaxed);
             estimate.map_err(|error| {
@@ -132,9 +128,10 @@ impl Tomography {
             })
         };
         // Rows before a refused one still run, so the first is reported whatever the threads do.
-        let wanted =
-            (0..self.slices()).into_par_iter().filter(|&row| row < first_refused.load(Relaxed));
-        let slices = wanted.map(solve).collect::<Vec<_>>().into_iter().collect::<Result<_>>()?;
+        let if_wanted = |row| (row < first_refused.load(Relaxed)).then(|| solve(row));
+        let slices = options.limits.share(|| {
+            parallel::map(self.slices(), 1, &if_wanted).into_iter().flatten().collect()
+        })?;
         Ok(Flows {
             slices,
             seconds: started.elapsed().as_secs_f64(),
@@ -212,9 +209,16 @@ impl Flows {
         Some(Float::with_val(bits, Float::sum(each.into_iter())))
     }
 
-    /// A row of flows for each row of loads, unless the method could not start on one.
+    /// A row of flows for each row of loads, unless the method could not start on one. A row that
+    /// a limit left without flows is NaN.
     pub fn table(&self) -> Option<Matrix<Float>> {
-        let cells = self.slices.iter().flat_map(|slice| slice.x.iter().cloned()).collect();
+        let unknown = vec![Float::with_val(53, f64::NAN); self.pairs];
+        let rows =
+            self.slices.iter().map(|slice| match slice.x.is_empty() && slice.status.is_limit() {
+                true => &unknown,
+                false => &slice.x,
+            });
+        let cells = rows.flatten().cloned().collect();
         Matrix::new(self.slices.len(), self.pairs, cells).ok()
     }
 

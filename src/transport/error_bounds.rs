@@ -7,11 +7,12 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rug::{Float, Rational};
 
-use super::plan::{Accuracy, Plan};
+use super::plan::Plan;
 use super::problem::Transport;
 use super::subproblem::Subproblem;
-use crate::cost::{CoarseColumns, Cost, CostScale, Metric};
+use crate::cost::{Cost, CostScale, Metric};
 use crate::exact::{Exact, Table, decimal, weights};
+use crate::gibbs::Accuracy;
 use crate::system::Matrix;
 
 const BITS: u32 = 6000;
@@ -117,18 +118,18 @@ fn costs_are_within_their_stated_errors() {
     for seed in 0..600 {
         let (cost, cells) = any_cost(&mut ChaCha8Rng::seed_from_u64(seed));
         let (bounds, mut buffer) = (cost.bounds(), vec![0.0; cost.columns()]);
-        let columns = CoarseColumns::new(&cost, &(0..cost.columns()).collect::<Vec<_>>());
+        let columns = cost.in_f64(&(0..cost.columns()).collect::<Vec<_>>());
         for bits in [24, 200] {
-            let fine = cost.fine(bits);
+            let in_mp = cost.in_mp(bits);
             for i in 0..cost.rows() {
-                for (j, &coarse) in columns.row(i, &mut buffer).iter().enumerate() {
+                for (j, &in_f64) in columns.row(i, &mut buffer).iter().enumerate() {
                     let exact = &cells[(i, j)];
-                    assert!(is_near(fine.reader().get(i, j), exact, bits), "fine, seed {seed}");
+                    assert!(is_near(in_mp.reader().get(i, j), exact, bits), "in_mp, seed {seed}");
                     if exact.is_finite() {
-                        let error = (exact.clone() / &bounds.unit - coarse).abs();
-                        let allowed = bounds.absolute + bounds.relative * coarse.abs();
-                        assert!(error <= allowed, "coarse, seed {seed}");
-                        assert!((bounds.low..=bounds.high).contains(&coarse), "range, seed {seed}");
+                        let error = (exact.clone() / &bounds.unit - in_f64).abs();
+                        let allowed = bounds.absolute + bounds.relative * in_f64.abs();
+                        assert!(error <= allowed, "in_f64, seed {seed}");
+                        assert!((bounds.low..=bounds.high).contains(&in_f64), "range, seed {seed}");
                     }
                 }
             }
@@ -174,7 +175,7 @@ fn a_written_plan_is_within_its_stated_error() {
             f[1] = times("-1e500");
         }
         let accuracy =
-            pick(random, &[Accuracy::f64(1e-9), Accuracy::f64(1e-14), Accuracy::wide(150)]);
+            pick(random, &[Accuracy::f64(1e-9), Accuracy::f64(1e-14), Accuracy::mp(150)]);
         let subproblem = Arc::new(Subproblem::whole(&problem, false));
         let plan = Plan::new(subproblem, Some([f.clone(), g.clone()]), None, accuracy);
 

@@ -1,25 +1,28 @@
 //! Entropy-regularized transport: the problem, its methods, its audit and its proof.
 
-pub(crate) mod advice;
-pub(crate) mod audit;
-pub(crate) mod auto;
+mod audit;
+mod auto;
+mod balance;
 #[cfg(test)]
 mod error_bounds;
 pub(crate) mod named;
-pub(crate) mod plan;
-pub(crate) mod potentials;
-pub(crate) mod presolve;
-pub(crate) mod problem;
-pub(crate) mod proof;
-pub(crate) mod solution;
-pub(crate) mod solve;
-pub(crate) mod subproblem;
+mod newton;
+mod plan;
+mod potentials;
+mod presolve;
+mod problem;
+mod proof;
+mod solution;
+mod solve;
+mod subproblem;
 
+pub(crate) use audit::Audit;
 pub use named::Working;
 pub use plan::Plan;
 pub use potentials::Potentials;
 pub use problem::Transport;
 pub use proof::certify;
 pub use solution::{Certificate, Solution};
+pub(crate) use solve::solve_under;
 pub use solve::{solve, solve_in, solve_observed};
 pub(crate) use subproblem::Subproblem;

@@ -3,43 +3,20 @@
 use std::fmt;
 use std::sync::{Arc, OnceLock};
 
-use rayon::prelude::*;
 use rug::{Assign, Float};
 
-use super::potentials::{self, Potentials};
+use super::potentials::Potentials;
 use super::problem::Transport;
 use super::subproblem::Subproblem;
 use crate::bound::Exponential;
 use crate::exact::brief;
-use crate::gibbs::GibbsPlan;
+use crate::gibbs::{Accuracy, Cells, F64_EXPONENTS, GibbsPlan, PlanSums};
+use crate::linalg::Side;
 use crate::system::simd::{self, vectorized};
-use crate::system::{Error, Matrix, Result, memory};
+use crate::system::{Error, Matrix, Result, checkpoint, memory, parallel, scope};
 
-/// The mass in each cell of a subproblem.
-pub(crate) type Cells = Arc<dyn Fn(usize, usize) -> Float + Send + Sync>;
-
-/// How closely a plan is measured and written.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Accuracy {
-    /// The precision of entries. At 53 they are computed in f64.
-    pub bits: u32,
-    /// At 53 bits, the relative error that an entry may have; else zero.
-    pub noise: f64,
-}
-
-impl Accuracy {
-    pub fn f64(noise: f64) -> Self {
-        Self { bits: f64::MANTISSA_DIGITS, noise }
-    }
-
-    pub fn wide(bits: u32) -> Self {
-        Self { bits: bits.max(64), noise: 0.0 }
-    }
-
-    pub fn is_f64(self) -> bool {
-        self.bits == f64::MANTISSA_DIGITS
-    }
-}
+/// Exponentials that make a task worth its overhead.
+const CELLS_OF_A_TASK: usize = 8192;
 
 /// How much mass goes from each row to each column, both counted from 0.
 ///
@@ -49,7 +26,7 @@ impl Accuracy {
 pub struct Plan {
     pub(crate) subproblem: Arc<Subproblem>,
     /// The method's potentials. They are the plan, unless `listed` is.
-    pub(crate) implied: Option<Arc<GibbsPlan>>,
+    pub(crate) gibbs: Option<Arc<GibbsPlan>>,
     pub(crate) listed: Option<Cells>,
     pub(crate) accuracy: Accuracy,
     potentials: OnceLock<Potentials>,
@@ -63,12 +40,12 @@ impl Plan {
             let (i, j) = (k / cells.columns(), k % cells.columns());
             return Err(Error::invalid(format!(
                 "the plan's entry in row {}, column {} is {}; it must be finite and not negative",
-                problem.cost().label(0, i),
-                problem.cost().label(1, j),
+                problem.cost().label(Side::Rows, i),
+                problem.cost().label(Side::Columns, j),
                 brief(&cells[(i, j)])
             )));
         }
-        let accuracy = Accuracy::wide(cells.cells().iter().map(Float::prec).max().unwrap_or(0));
+        let accuracy = Accuracy::mp(cells.cells().iter().map(Float::prec).max().unwrap_or(0));
         let listed: Cells = Arc::new(move |i, j| cells[(i, j)].clone());
         Ok(Self::new(Arc::new(Subproblem::whole(problem, true)), None, Some(listed), accuracy))
     }
@@ -80,11 +57,11 @@ impl Plan {
         if f.iter().chain(g).any(|x| x.is_nan() || *x == f64::INFINITY) {
             return Err(Error::invalid("a potential must be finite, or minus infinity"));
         }
-        let accuracy = Accuracy::wide(f.iter().chain(g).map(Float::prec).max().unwrap_or(0));
+        let accuracy = Accuracy::mp(f.iter().chain(g).map(Float::prec).max().unwrap_or(0));
         let subproblem = Arc::new(Subproblem::whole(problem, false));
         let pick = |all: &[Float], at: &[usize]| at.iter().map(|&k| all[k].clone()).collect();
         let mut chosen: [Vec<Float>; 2] = [pick(f, &subproblem.rows), pick(g, &subproblem.columns)];
-        potentials::scale_mass(&subproblem, &mut chosen[0], -1, accuracy.bits);
+        subproblem.scale_by_total(&mut chosen[0], -1, accuracy.bits);
         Ok(Self::new(subproblem, Some(chosen), None, accuracy))
     }
 
@@ -95,11 +72,9 @@ impl Plan {
         listed: Option<Cells>,
         accuracy: Accuracy,
     ) -> Self {
-        let gamma = subproblem.problem.gamma().to_float(accuracy.bits + 32);
-        let implied = potentials.map(|potentials| {
-            Arc::new(GibbsPlan::new(Arc::clone(&subproblem), potentials, gamma, accuracy.bits))
-        });
-        Self { subproblem, implied, listed, accuracy, potentials: OnceLock::new() }
+        let gibbs =
+            potentials.map(|potentials| Arc::new(subproblem.gibbs(potentials, accuracy.bits)));
+        Self { subproblem, gibbs, listed, accuracy, potentials: OnceLock::new() }
     }
 
     /// The number of rows.
@@ -114,15 +89,18 @@ impl Plan {
 
     /// The dual variables, if the method has them.
     pub fn potentials(&self) -> Option<&Potentials> {
-        let implied = self.implied.as_ref()?;
-        Some(self.potentials.get_or_init(|| Potentials::new(implied)))
+        let gibbs = self.gibbs.as_ref()?;
+        Some(self.potentials.get_or_init(|| Potentials::new(&self.subproblem, gibbs)))
     }
 
     /// Row `i`. Entries some 300 orders below both their weights, and below the plan's precision,
     /// are zero.
+    ///
+    /// # Panics
+    /// If there is no row `i`. So do the other methods that give a row.
     pub fn row(&self, i: usize) -> Vec<Float> {
         let mut row = vec![Float::new(self.accuracy.bits); self.columns()];
-        self.visit(i, self.depth().max(700.0), |j, entry| row[j] = entry);
+        self.visit(i, self.depth().max(F64_EXPONENTS), |j, entry| row[j] = entry);
         row
     }
 
@@ -144,39 +122,58 @@ impl Plan {
     pub fn to_f64(&self) -> Result<Matrix<f64>> {
         let (rows, columns) = (self.rows(), self.columns());
         memory::reserve(8.0 * rows as f64 * columns as f64, "the plan as a matrix")?;
-        let mut cells = memory::zeros(rows * columns);
-        cells.par_chunks_mut(columns).enumerate().for_each(|(i, row)| self.fill_f64(i, row));
-        Matrix::new(rows, columns, cells)
+        scope::guarded(|| {
+            let mut cells = memory::zeros(rows * columns);
+            parallel::chunks(&mut cells, columns, CELLS_OF_A_TASK / columns, &|i, row| {
+                self.fill_f64(i, row)
+            });
+            Matrix::new(rows, columns, cells)
+        })
     }
 
     /// The plan as written, in any of its forms, is within this times (T + its own mass) of the
     /// exact plan of its potentials or cells, in l1.
     pub(crate) fn writing_error(&self) -> Float {
-        // In f64 an exponent is also off in proportion to itself, and its mean is below 64.
+        // In f64 an exponent is off by its noise, on each of its two sides of zero, and also in
+        // proportion to itself. Its mean size is the entropy, which is under ln(2^92) = 64.
         let noise = 2.0 * self.accuracy.noise + 64.0 * self.subproblem.cost().bounds().relative;
         let noise = if self.listed.is_none() && self.accuracy.is_f64() { noise } else { 0.0 };
+        // In units of 2^-bits: the cells left out, the exponent's error, the exponential, the product
+        // with the total and the printing take under 8. In f64 the exponent itself is rounded four
+        // times, which takes 4 x 64. The factor of 2^14 leaves the system's `exp` a wide margin.
         (Float::with_val(53, 1) << 14 >> self.accuracy.bits) + noise
     }
 
-    /// Cells this far below their weights, in logarithm, add up to less than 2^-bits of the mass.
-    pub(crate) fn depth(&self) -> f64 {
-        let lines = (self.subproblem.rows.len() + self.subproblem.columns.len()) as f64;
-        f64::from(self.accuracy.bits) * std::f64::consts::LN_2 + 2.0 * lines.ln()
+    /// The sums over the plan's shares of the total.
+    pub(crate) fn sums(&self) -> PlanSums {
+        let Subproblem { domain, total, .. } = &*self.subproblem;
+        match (&self.listed, &self.gibbs) {
+            (Some(cells), _) => PlanSums::of_cells(domain, cells, total, self.accuracy),
+            (None, Some(gibbs)) => PlanSums::of_gibbs(gibbs, self.accuracy),
+            (None, None) => unreachable!("a plan is made from cells or from potentials"),
+        }
+    }
+
+    fn depth(&self) -> f64 {
+        self.subproblem.depth_for_bits(self.accuracy.bits)
     }
 
     fn fill_f64(&self, i: usize, out: &mut [f64]) {
         let (subproblem, total) = (&self.subproblem, self.subproblem.total.to_f64());
-        let quiet = self.implied.as_ref().filter(|implied| {
-            self.listed.is_none() && implied.noise() <= self.accuracy.noise && total.is_normal()
+        let in_f64 = self.gibbs.as_ref().filter(|gibbs| {
+            self.listed.is_none()
+                && gibbs.scaled.noise() <= self.accuracy.noise
+                && total.is_normal()
         });
-        let (Some(implied), Ok(i)) = (quiet, subproblem.rows.binary_search(&i)) else {
-            return self.visit(i, self.depth().max(700.0), |j, entry| out[j] = entry.to_f64());
+        let (Some(gibbs), Ok(i)) = (in_f64, subproblem.rows.binary_search(&i)) else {
+            return self
+                .visit(i, self.depth().max(F64_EXPONENTS), |j, entry| out[j] = entry.to_f64());
         };
         let mut buffers = vec![0.0; 2 * subproblem.columns.len()];
         let (costs, entries) = buffers.split_at_mut(subproblem.columns.len());
-        let costs = subproblem.coarse_row(i, costs);
+        let costs = subproblem.cost_row(i, costs);
         vectorized!({
-            implied.coarse_row(i, costs, entries);
+            gibbs.scaled.exponents(i, costs, entries);
             for entry in entries.iter_mut() {
                 *entry = simd::exp(*entry) * total;
             }
@@ -186,10 +183,16 @@ impl Plan {
 
     /// Visits the entries of row `i` that are not zero.
     fn visit(&self, i: usize, depth: f64, mut visit: impl FnMut(usize, Float)) {
+        assert!(
+            i < self.rows(),
+            "there is no row {i} in a plan of {} rows, counted from 0",
+            self.rows()
+        );
         let (subproblem, bits) = (&self.subproblem, self.accuracy.bits);
         let Ok(i) = subproblem.rows.binary_search(&i) else { return };
         if let Some(cell) = &self.listed {
             for (j, &column) in subproblem.columns.iter().enumerate() {
+                checkpoint(bits as usize);
                 let entry = cell(i, j);
                 if !entry.is_zero() {
                     visit(column, Float::with_val(bits.max(entry.prec()), entry));
@@ -197,13 +200,13 @@ impl Plan {
             }
             return;
         }
-        let Some(implied) = &self.implied else { return };
+        let Some(gibbs) = &self.gibbs else { return };
         let (mut reader, total) =
-            (implied.reader(depth), Float::with_val(bits + 8, &subproblem.total));
+            (gibbs.reader(depth), Float::with_val(bits + 8, &subproblem.total));
         if self.accuracy.is_f64() {
-            return reader.coarse(i, self.accuracy.noise, |j, exponent| {
+            return reader.in_f64(i, self.accuracy.noise, |j, exponent| {
                 let mut share = Float::with_val(bits, exponent.exp());
-                if exponent.abs() > 700.0 {
+                if exponent.abs() > F64_EXPONENTS {
                     share.assign(exponent);
                     share.exp_mut();
                 }
@@ -211,7 +214,7 @@ impl Plan {
             });
         }
         let mut exponential = Exponential::new();
-        reader.fine(i, |j, exponent, _| {
+        reader.in_mp(i, |j, exponent, _| {
             let mut share = Float::new(bits);
             exponential.assign(&mut share, exponent);
             visit(subproblem.columns[j], share * &total);

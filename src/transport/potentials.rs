@@ -5,6 +5,8 @@ use rug::Float;
 use super::subproblem::Subproblem;
 use crate::exact::{bits_to_hold, ln_f64};
 use crate::gibbs::GibbsPlan;
+use crate::linalg::Side;
+use crate::system::checkpoint;
 
 /// The potentials f and g of `x_ij = exp((f_i + g_j - c_ij) / gamma)`.
 ///
@@ -20,14 +22,14 @@ pub struct Potentials {
 }
 
 impl Potentials {
-    pub(crate) fn new(implied: &GibbsPlan) -> Self {
-        let (subproblem, problem) = (&implied.subproblem, &implied.subproblem.problem);
-        let mut sides = implied.potentials.clone();
-        scale_mass(subproblem, &mut sides[0], 1, implied.bits);
+    pub(crate) fn new(subproblem: &Subproblem, gibbs: &GibbsPlan) -> Self {
+        let problem = &subproblem.problem;
+        let mut sides = gibbs.potentials.clone();
+        subproblem.scale_by_total(&mut sides[0], 1, gibbs.bits);
         let bits = sides.iter().flatten().map(Float::prec).max().unwrap_or(0) + 64;
         let counts = [problem.cost().rows(), problem.cost().columns()];
         let mut all = counts.map(|count| vec![Float::with_val(bits, f64::NEG_INFINITY); count]);
-        for (side, values) in sides.iter().enumerate() {
+        for (side, values) in Side::BOTH.into_iter().zip(&sides) {
             for (&k, value) in subproblem.lines(side).iter().zip(values) {
                 if problem.block_of(side, k).is_some() {
                     all[side][k] = Float::with_val(bits, value);
@@ -35,50 +37,38 @@ impl Potentials {
             }
         }
         if subproblem.is_masked() {
-            separate_blocks(implied, &mut all);
+            separate_blocks(subproblem, gibbs, &mut all);
         }
-        let mean = |side: usize| {
+        let mean = |side: Side| {
             let terms = subproblem.shares(side, bits).into_iter().zip(subproblem.lines(side));
             let terms = terms.map(|(share, &k)| share * &all[side][k]).filter(Float::is_finite);
             terms.fold(Float::new(bits), |sum, term| sum + term)
         };
-        let shift = (mean(0) - mean(1)) / 2u32;
+        let shift = (mean(Side::Rows) - mean(Side::Columns)) / 2u32;
         let [f, g] = all;
         let f: Vec<Float> = f.into_iter().map(|f| f - &shift).collect();
         let g: Vec<Float> = g.into_iter().map(|g| g + &shift).collect();
-        let bits = bits_to_hold(f.iter().chain(&g), &implied.gamma, implied.bits);
+        let bits = bits_to_hold(f.iter().chain(&g), &gibbs.gamma, gibbs.bits);
         let [f, g] = [f, g].map(|side| side.iter().map(|x| Float::with_val(bits, x)).collect());
         Self { f, g }
     }
 }
 
-/// Multiplies the plan of these row potentials by the subproblem's total to this `power`.
-pub(crate) fn scale_mass(subproblem: &Subproblem, f: &mut [Float], power: i32, bits: u32) {
-    if subproblem.total == 1 {
-        return;
-    }
-    let gamma = subproblem.problem.gamma().to_float(bits + 32);
-    let shift = Float::with_val(bits + 32, &subproblem.total).ln() * &gamma * power;
-    let bits = bits_to_hold(f.iter().chain([&shift]), &gamma, bits + 8);
-    f.iter_mut().for_each(|f| *f = Float::with_val(bits.max(f.prec()), &*f + &shift));
-}
-
 /// Moves each block's potentials until its allowed cells in earlier blocks' columns vanish.
-fn separate_blocks(implied: &GibbsPlan, [f, g]: &mut [Vec<Float>; 2]) {
-    let (subproblem, problem) = (&implied.subproblem, &implied.subproblem.problem);
+fn separate_blocks(subproblem: &Subproblem, gibbs: &GibbsPlan, [f, g]: &mut [Vec<Float>; 2]) {
+    let problem = &subproblem.problem;
     let bounds = problem.cost().bounds();
     let least_cost = bounds.unit.clone() * (bounds.low - bounds.error());
-    let faintest =
-        subproblem.ln_shares.iter().flatten().fold(0.0, |low: f64, &share| low.min(share));
     let ln_total = ln_f64(&Float::with_val(53, &subproblem.total));
-    let depth = f64::from(implied.bits) + subproblem.cells().ln() - faintest - ln_total.min(0.0);
+    let depth = subproblem.vanishing_exponent(gibbs.bits) - ln_total.min(0.0);
     let mut earlier: Vec<usize> = Vec::new();
     for block in problem.blocks() {
         let mut shift = Float::new(f[block.rows[0]].prec());
         for &i in &block.rows {
+            checkpoint(earlier.len());
             let reached = earlier.iter().filter(|&&j| !problem.cost().is_forbidden(i, j));
             if let Some(top) = reached.map(|&j| &g[j]).max_by(|a, b| a.total_cmp(b)) {
-                shift.max_mut(&(top.clone() + &f[i] - &least_cost + implied.gamma.clone() * depth));
+                shift.max_mut(&(top.clone() + &f[i] - &least_cost + gibbs.gamma.clone() * depth));
             }
         }
         block.rows.iter().for_each(|&i| f[i] -= &shift);

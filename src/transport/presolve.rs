@@ -5,6 +5,7 @@ use rug::Rational;
 use crate::cost::Cost;
 use crate::exact::Exact;
 use crate::exact::weights::{self, amounts};
+use crate::linalg::Side;
 use crate::linalg::flow::{Flow, Pattern};
 use crate::system::{Error, Result};
 
@@ -32,8 +33,8 @@ pub(crate) struct Presolved {
 
 impl Presolved {
     pub fn new(cost: &Cost, mu: Vec<Exact>, nu: Vec<Exact>) -> Result<Self> {
-        let [rows, columns] =
-            [(0, &mu), (1, &nu)].map(|(side, weights)| occupied(cost, side, weights));
+        let [rows, columns] = [(Side::Rows, &mu), (Side::Columns, &nu)]
+            .map(|(side, weights)| occupied(cost, side, weights));
         let whole = Block { rows: rows?, columns: columns? };
         let (total, nu_total) = totals(&whole, &mu, &nu);
         if !close(&total, &nu_total) {
@@ -56,9 +57,10 @@ impl Presolved {
     }
 }
 
-/// The rows (`side` 0) or columns (`side` 1) of positive weight.
-fn occupied(cost: &Cost, side: usize, weights: &[Exact]) -> Result<Vec<usize>> {
-    let (name, line, count) = [("mu", "row", cost.rows()), ("nu", "column", cost.columns())][side];
+/// The rows or columns of positive weight.
+fn occupied(cost: &Cost, side: Side, weights: &[Exact]) -> Result<Vec<usize>> {
+    let (name, line) = (side.weights_name(), side.line_name());
+    let count = [cost.rows(), cost.columns()][side];
     if weights.len() != count {
         let (given, rows, columns) = (weights.len(), cost.rows(), cost.columns());
         return Err(Error::invalid(format!(
@@ -123,15 +125,14 @@ fn split(
         let factor = supply / demand;
         part.columns.iter().for_each(|&j| factor_of[j].clone_from(&factor));
     }
-    let exact = |weight: &Exact| weight.rational();
-    let supply = rows.iter().map(|&i| exact(&mu[i])).collect();
-    let demand = columns.iter().map(|&j| exact(&nu[j]) * &factor_of[j]).collect();
+    let supply = rows.iter().map(|&i| mu[i].rational()).collect();
+    let demand = columns.iter().map(|&j| nu[j].rational() * &factor_of[j]).collect();
     let flow = Flow::maximal(&pattern, supply, demand);
     if let Some([senders, receivers]) = flow.bottleneck() {
         let rows = senders.iter().map(|&i| rows[i]).collect();
         let culprit = Block { rows, columns: receivers.iter().map(|&j| columns[j]).collect() };
         let matched: Vec<Exact> =
-            nu.iter().zip(&factor_of).map(|(w, k)| (exact(w) * k).into()).collect();
+            nu.iter().zip(&factor_of).map(|(w, k)| (w.rational() * k).into()).collect();
         return Err(Error::infeasible(shortfall(cost, &culprit, mu, &matched)));
     }
     let blocks = grouped(whole, &flow.blocks());
@@ -144,7 +145,8 @@ fn shortfall(cost: &Cost, part: &Block, mu: &[Exact], nu: &[Exact]) -> String {
     let (supply, demand) = totals(part, mu, nu);
     let too_much = supply > demand;
     let (supply, demand) = amounts(&supply.into(), &demand.into());
-    let (rows, columns) = (listed(cost, 0, &part.rows), listed(cost, 1, &part.columns));
+    let (rows, columns) =
+        (listed(cost, Side::Rows, &part.rows), listed(cost, Side::Columns, &part.columns));
     let (supplies, reaches) =
         if part.rows.len() == 1 { ("supplies", "reaches") } else { ("supply", "reach") };
     let (takes, is) = if part.columns.len() == 1 { ("takes", "is") } else { ("take", "are") };
@@ -168,13 +170,13 @@ fn shortfall(cost: &Cost, part: &Block, mu: &[Exact], nu: &[Exact]) -> String {
 }
 
 /// "row 3", "columns 1, 2 and 5", or the first few of many.
-fn listed(cost: &Cost, side: usize, indices: &[usize]) -> String {
+fn listed(cost: &Cost, side: Side, indices: &[usize]) -> String {
     const SHOWN: usize = 12;
     let mut names: Vec<String> = indices.iter().take(SHOWN).map(|&k| cost.label(side, k)).collect();
     if indices.len() > SHOWN {
         names.push(format!("{} more", indices.len() - SHOWN));
     }
-    let (line, last) = (["row", "column"][side], names.pop().unwrap_or_default());
+    let (line, last) = (side.line_name(), names.pop().unwrap_or_default());
     match names.is_empty() {
         true => format!("{line} {last}"),
         false => format!("{line}s {} and {last}", names.join(", ")),

@@ -6,9 +6,10 @@ use rug::{Float, Rational};
 
 use super::presolve::{Block, Presolved};
 use crate::cost::Cost;
-use crate::exact::Exact;
 use crate::exact::weights::require_positive;
-use crate::system::Result;
+use crate::exact::{Exact, mp_bytes};
+use crate::linalg::Side;
+use crate::system::{Result, memory, scope};
 
 /// Minimise `<C, X> + gamma * sum x ln x` over `X >= 0` with row sums mu and column sums nu.
 ///
@@ -25,7 +26,7 @@ impl Transport {
     /// it; likewise in each block that forbidden cells cut off from the rest.
     pub fn new(cost: Cost, mu: Vec<Exact>, nu: Vec<Exact>, gamma: Exact) -> Result<Self> {
         require_positive("gamma", &gamma)?;
-        let presolved = Arc::new(Presolved::new(&cost, mu, nu)?);
+        let presolved = Arc::new(scope::guarded(|| Presolved::new(&cost, mu, nu))?);
         Ok(Self { cost, gamma, presolved })
     }
 
@@ -52,12 +53,23 @@ impl Transport {
 
     /// The column sums, rescaled to match the row sums.
     pub fn nu(&self) -> Vec<Exact> {
-        (0..self.cost.columns()).map(|j| self.weight(1, j)).collect()
+        (0..self.cost.columns()).map(|j| self.weight(Side::Columns, j)).collect()
     }
 
     /// The total mass, T.
     pub fn total(&self) -> Exact {
         self.presolved.total.clone().into()
+    }
+
+    /// Refuses a solve whose vectors alone, at `bits` bits, would not fit in memory.
+    pub(crate) fn reserve_lines(&self, bits: u32) -> Result<()> {
+        /// Weights, potentials, sums and their copies that a solve holds at once, for each line.
+        const NUMBERS_OF_A_LINE: f64 = 10.0;
+        let lines = self.cost.rows() + self.cost.columns();
+        memory::reserve(
+            lines as f64 * NUMBERS_OF_A_LINE * mp_bytes(bits),
+            format_args!("a solve of {lines} rows and columns"),
+        )
     }
 
     /// Whether this is `other` or a clone of it. Equal problems that were built apart are not.
@@ -71,13 +83,13 @@ impl Transport {
         &self.presolved.blocks
     }
 
-    /// The block of a row (`side` 0) or a column (`side` 1), unless its weight is zero.
-    pub(crate) fn block_of(&self, side: usize, index: usize) -> Option<usize> {
+    /// The block of a row or a column, unless its weight is zero.
+    pub(crate) fn block_of(&self, side: Side, index: usize) -> Option<usize> {
         self.presolved.block_of[side][index]
     }
 
-    /// The weight of a row (`side` 0) or a column (`side` 1).
-    pub(crate) fn weight(&self, side: usize, index: usize) -> Exact {
+    /// The weight of a row or a column.
+    pub(crate) fn weight(&self, side: Side, index: usize) -> Exact {
         let given = &[&self.presolved.mu, &self.presolved.nu][side][index];
         match self.factor(side, index).filter(|&factor| *factor != 1) {
             Some(factor) => (given.rational() * factor).into(),
@@ -88,7 +100,7 @@ impl Transport {
     /// Those weights over `total`, each within four roundings to `bits` bits.
     pub(crate) fn shares(
         &self,
-        side: usize,
+        side: Side,
         indices: &[usize],
         total: &Rational,
         bits: u32,
@@ -106,8 +118,8 @@ impl Transport {
         indices.iter().map(share).collect()
     }
 
-    fn factor(&self, side: usize, index: usize) -> Option<&Rational> {
-        let block = self.block_of(side, index).filter(|_| side == 1)?;
+    fn factor(&self, side: Side, index: usize) -> Option<&Rational> {
+        let block = self.block_of(side, index).filter(|_| side == Side::Columns)?;
         Some(&self.presolved.factors[block])
     }
 }

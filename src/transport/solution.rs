@@ -1,15 +1,18 @@
 //! The result of a transport solve.
 
 use rug::Float;
-use rug::float::Round;
 
+use super::audit::Audit;
 use super::plan::Plan;
 use crate::bound::Interval;
-use crate::exact::decimal_rounded;
-use crate::run::{Method, Status};
+use crate::exact::rounded_up;
+use crate::run::{Advice, Method, Options, Status};
 
-/// What a solve returned. Every value was measured from the exact input, and is that of `plan`;
-/// it is `None` where there is no plan, or where it is not finite.
+/// What a solve returned.
+///
+/// Every value was measured from the exact input, and is that of `plan`. With proved digits, a value
+/// that lies outside its interval is moved to the nearer end. A value is `None` where there is no
+/// plan, where it is not finite, and where there was no time to measure it.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 #[must_use = "only the status says whether the result is right"]
@@ -18,6 +21,8 @@ pub struct Solution {
     pub status: Status,
     /// Unless the run converged: what happened, and what to try.
     pub message: Option<String>,
+    /// What the caller should know, whatever the status.
+    pub warnings: Vec<String>,
     /// The method that ran.
     pub method: Method,
     /// The arithmetic that it ran in.
@@ -44,6 +49,46 @@ pub struct Solution {
     pub certificate: Option<Certificate>,
 }
 
+impl Solution {
+    /// The result of a run that ended with this status before it had found anything.
+    #[doc(hidden)]
+    pub fn empty(status: Status, options: &Options) -> Self {
+        let precision = options.format().name;
+        Self {
+            status,
+            message: Advice { options, format: &precision, errors: None, was_claimed: false }
+                .on(status),
+            warnings: Vec::new(),
+            method: options.method,
+            precision,
+            iterations: 0,
+            matvecs: 0,
+            seconds: 0.0,
+            objective: None,
+            objective_kl: None,
+            transport_cost: None,
+            marginal_error: None,
+            claimed_convergence: false,
+            plan: None,
+            certificate: None,
+        }
+    }
+
+    /// Takes a plan that is not yet measured, and gives a copy of it.
+    pub(super) fn set_plan(&mut self, plan: Plan) -> Plan {
+        (self.objective, self.objective_kl, self.transport_cost) = (None, None, None);
+        (self.marginal_error, self.certificate) = (None, None);
+        self.plan.insert(plan).clone()
+    }
+
+    pub(super) fn set_values(&mut self, audit: Audit) {
+        let finite = |value: Float| value.is_finite().then_some(value);
+        (self.objective, self.objective_kl) = (finite(audit.objective), finite(audit.objective_kl));
+        (self.transport_cost, self.marginal_error) =
+            (finite(audit.transport_cost), finite(audit.marginal_error));
+    }
+}
+
 /// Proved bounds on the optimum, and on the distance of a plan from it.
 ///
 /// The proof covers the plan in l1. It says nothing of the leading digits of far smaller entries,
@@ -64,6 +109,6 @@ pub struct Certificate {
 impl Certificate {
     /// `plan_error` in decimal, rounded up.
     pub fn plan_error_decimal(&self) -> String {
-        decimal_rounded(&self.plan_error, 3, Round::Up)
+        rounded_up(&self.plan_error)
     }
 }

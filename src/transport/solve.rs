@@ -2,18 +2,14 @@
 
 use std::ops::ControlFlow;
 
-use rug::Float;
-
-use super::advice::advice;
-use super::audit::Measures;
-use super::named::diagnosis::{Rounded, Verdict, judge};
-use super::named::{Working, iterate};
 use super::problem::Transport;
-use super::solution::{Certificate, Solution};
-use super::{auto, proof};
+use super::solution::Solution;
+use super::{auto, named, proof};
+use crate::exact::brief;
+use crate::linalg::Side;
 use crate::real::{Real, Visitor};
-use crate::run::{Driver, Goal, Method, Observer, Options, Progress};
-use crate::system::{Error, Result};
+use crate::run::{Advice, Driver, Method, Observer, Options, Progress, Status};
+use crate::system::{Result, parallel};
 
 /// Solves `problem`. Failing to converge is a status of the solution; `Err` is for bad options.
 ///
@@ -31,8 +27,7 @@ use crate::system::{Error, Result};
 /// # Ok::<(), unsink::Error>(())
 /// ```
 pub fn solve(problem: &Transport, options: &Options) -> Result<Solution> {
-    // Inside the pool, a parallel pass need not wake its threads.
-    rayon::scope(|_| solve_observed(problem, options, &mut |_| ControlFlow::Continue(())))
+    parallel::in_pool(|| solve_observed(problem, options, &mut |_| ControlFlow::Continue(())))
 }
 
 /// [`solve`], with an observer that sees each iteration and may stop the run.
@@ -42,24 +37,38 @@ pub fn solve_observed(
     options: &Options,
     observer: &mut Observer,
 ) -> Result<Solution> {
-    struct Named<'a, 'b>(&'a Transport, &'a Options, &'a mut Driver<'b>);
+    let mut observer = |progress: &Progress| observer(progress);
+    solve_under(
+        problem,
+        options,
+        &mut Driver::new(options.limits.clone()).observed_by(&mut observer),
+    )
+}
+
+/// [`solve`] under the limits of `driver`, whose counts the solution gives.
+pub(crate) fn solve_under(
+    problem: &Transport,
+    options: &Options,
+    driver: &mut Driver,
+) -> Result<Solution> {
+    struct Named<'a, 'b>(&'a Transport, &'a Options, &'a mut Driver<'b>, &'a mut Solution);
 
     impl Visitor for Named<'_, '_> {
-        type Output = Result<Solution>;
+        type Output = Result<Status>;
 
         fn visit<T: Real>(self, format: T::Format) -> Self::Output {
-            run_named::<T>(self.0, self.1, format, self.2)
+            named::solve::<T>(self.0, self.1, format, self.2, self.3)
         }
     }
 
-    options.check()?;
-    let mut observer = |progress: &Progress| observer(progress);
-    let mut driver = Driver::new(options.limits.clone()).observed_by(&mut observer);
-    match &options.precision {
-        None if options.method == Method::Auto => auto::run(problem, options, &mut driver),
-        Some(precision) => precision.visit(Named(problem, options, &mut driver)),
-        None => run_named::<f64>(problem, options, (), &mut driver),
-    }
+    conclude(problem, options, driver, &mut |driver, solution| match options.method {
+        Method::Auto => auto::solve(problem, options, driver, solution),
+        _ => options
+            .precision
+            .clone()
+            .unwrap_or_default()
+            .visit(Named(problem, options, driver, solution)),
+    })
 }
 
 /// [`solve`] by a named method in a type of your own, in place of `options.precision`.
@@ -68,66 +77,76 @@ pub fn solve_in<T: Real>(
     options: &Options,
     format: T::Format,
 ) -> Result<Solution> {
-    options.check()?;
-    if options.method == Method::Auto {
-        return Err(Error::invalid("auto chooses its own arithmetic; name a method"));
-    }
-    run_named::<T>(problem, options, format, &mut Driver::new(options.limits.clone()))
+    T::check_format(format)?;
+    // Messages then speak of this format's tolerance.
+    let options =
+        &Options { tolerance: Some(options.tolerance_in(&T::info(format))), ..options.clone() };
+    conclude(problem, options, &mut Driver::new(options.limits.clone()), &mut |driver, solution| {
+        solution.precision = T::info(format).name;
+        named::solve::<T>(problem, options, format, driver, solution)
+    })
 }
 
-fn run_named<T: Real>(
+/// Fills in a solution, and gives the status that it has earned.
+type Solve<'a> = dyn FnMut(&mut Driver, &mut Solution) -> Result<Status> + 'a;
+
+/// Runs `solve`, and adds the proof if one is asked for and not yet made, and the account of the run.
+fn conclude(
     problem: &Transport,
     options: &Options,
-    format: T::Format,
     driver: &mut Driver,
+    solve: &mut Solve,
 ) -> Result<Solution> {
-    let keep_zeros = options.keep_zeros && options.method != Method::Newton;
-    let working = Working::<T>::unchecked(problem, format, keep_zeros);
-    let goal = Goal::new(options, &working.info);
-    let outcome = iterate(&working, options, &goal, driver)?;
-    let input = Rounded {
-        subproblem: &working.subproblem,
-        info: &working.info,
-        gamma: working.gamma().to_float(),
-        weights: [working.mu(), working.nu()].map(|side| side.iter().map(T::to_float).collect()),
-        round_cost: &|cost| T::Bare::from_float(cost, format).to_float(),
-    };
-    let verdict = judge(outcome, &input, &goal, driver);
-    conclude(problem, verdict, None, options, (&working.info.name, &goal), driver)
-}
-
-/// Adds the proof, if one is asked for and not yet made, and the account of the run.
-pub(crate) fn conclude(
-    problem: &Transport,
-    verdict: Verdict,
-    certificate: Option<Certificate>,
-    options: &Options,
-    (precision, goal): (&str, &Goal),
-    driver: &Driver,
-) -> Result<Solution> {
-    let certificate = match &verdict.plan {
-        _ if certificate.is_some() || !options.certify => certificate,
-        Some(plan) => Some(proof::prove(plan)?.0),
-        None => Some(proof::without_plan(problem)),
-    };
-    let message = advice(&verdict, options, precision, &goal.tolerance);
-    let value = |pick: fn(&Measures) -> &Float| {
-        verdict.measures.as_ref().map(pick).filter(|value| value.is_finite()).cloned()
+    options.check()?;
+    let mut found = Solution::empty(Status::Converged, options);
+    found.warnings.extend(unusable_start(problem, options));
+    let status = driver.conduct(|driver| {
+        let status = solve(driver, &mut found)?;
+        if options.certify && found.certificate.is_none() {
+            found.certificate = Some(match &found.plan {
+                Some(plan) => proof::prove(plan)?.0,
+                None => proof::without_plan(problem),
+            });
+        }
+        Ok(status)
+    })?;
+    let errors = found
+        .marginal_error
+        .as_ref()
+        .map(|error| format!("the marginal error is {}", brief(error)));
+    let advice = Advice {
+        options,
+        format: &found.precision,
+        errors,
+        was_claimed: found.claimed_convergence,
     };
     Ok(Solution {
-        status: verdict.status,
-        message,
-        method: options.method,
-        precision: precision.into(),
+        status,
+        message: advice.on(status),
         iterations: driver.iterations(),
         matvecs: driver.matvecs(),
         seconds: driver.elapsed().as_secs_f64(),
-        objective: value(|values| &values.objective),
-        objective_kl: value(|values| &values.objective_kl),
-        transport_cost: value(|values| &values.transport_cost),
-        marginal_error: value(|values| &values.marginal_error),
-        claimed_convergence: verdict.claimed_convergence,
-        plan: verdict.plan,
-        certificate,
+        ..found
     })
+}
+
+/// Why the caller's start is ignored, if that is for any reason but being a poor one.
+fn unusable_start(problem: &Transport, options: &Options) -> Option<String> {
+    let [f, g] = options.start.as_ref()?;
+    let (rows, columns) = (problem.cost().rows(), problem.cost().columns());
+    let is_lacking = |side: Side| {
+        let mut lines = [f, g][side].iter().enumerate();
+        lines.any(|(k, x)| !x.is_finite() && problem.block_of(side, k).is_some())
+    };
+    let reason = if options.method != Method::Auto {
+        "only `method = Method::Auto` takes one".into()
+    } else if (f.len(), g.len()) != (rows, columns) {
+        format!("it is for {} x {}, but the problem is {rows} x {columns}", f.len(), g.len())
+    } else {
+        Side::BOTH
+            .into_iter()
+            .any(is_lacking)
+            .then(|| "it is not finite where a weight is above 0".to_string())?
+    };
+    Some(format!("`start` is ignored, since {reason}"))
 }

@@ -1,99 +1,98 @@
 //! The rows and columns of a problem that a method works on.
 
+use std::ops::Deref;
+use std::sync::Arc;
+
 use rug::{Float, Rational};
 
 use super::problem::Transport;
-use crate::cost::{CoarseColumns, Cost};
-use crate::exact::{ln_f64, weights};
+use crate::bound::guard::GAMMA_GUARD_BITS;
+use crate::exact::{Exact, bits_to_hold, ln_f64, weights};
+use crate::gibbs::{Domain, GibbsPlan};
+use crate::linalg::Side;
 
-/// Some rows and columns of a problem, numbered from 0. Their weights have one total.
+/// A [`Domain`] with the problem that it is a part of. Its weights have one total, and the masses
+/// of the domain are their shares of it.
 #[derive(Debug)]
 pub(crate) struct Subproblem {
     pub problem: Transport,
-    /// The problem's index of each row, ascending.
-    pub rows: Vec<usize>,
-    /// The problem's index of each column, ascending.
-    pub columns: Vec<usize>,
+    pub domain: Arc<Domain>,
     pub total: Rational,
-    /// The logarithm of each row's and each column's share of the total.
-    pub ln_shares: [Vec<f64>; 2],
-    masked: bool,
-    coarse: CoarseColumns,
+}
+
+impl Deref for Subproblem {
+    type Target = Domain;
+
+    fn deref(&self) -> &Domain {
+        &self.domain
+    }
 }
 
 impl Subproblem {
     /// The problem without the rows, columns and cells that are zero in every feasible plan,
     /// or with `keep_zeros`, as it was given.
     pub fn whole(problem: &Transport, keep_zeros: bool) -> Self {
-        let lines = |side: usize, count: usize| {
-            (0..count).filter(|&k| keep_zeros || problem.block_of(side, k).is_some()).collect()
-        };
-        let (rows, columns) = (lines(0, problem.cost().rows()), lines(1, problem.cost().columns()));
-        let masked = !keep_zeros && problem.blocks().len() > 1;
-        Self::new(problem, rows, columns, problem.presolved.total.clone(), masked)
+        let (counts, presolved) =
+            ([problem.cost().rows(), problem.cost().columns()], &problem.presolved);
+        let lines: [Vec<usize>; 2] = Side::BOTH.map(|side| {
+            (0..counts[side])
+                .filter(|&k| keep_zeros || problem.block_of(side, k).is_some())
+                .collect()
+        });
+        let blocks = |side: Side| lines[side].iter().map(|&k| problem.block_of(side, k)).collect();
+        let groups = (!keep_zeros && problem.blocks().len() > 1).then(|| Side::BOTH.map(blocks));
+        Self::new(problem, lines, presolved.total.clone(), groups)
     }
 
     /// One block of the problem.
     pub fn block(problem: &Transport, index: usize) -> Self {
         let block = &problem.blocks()[index];
-        let total = weights::sum(block.rows.iter().map(|&i| problem.weight(0, i)));
-        Self::new(problem, block.rows.clone(), block.columns.clone(), total, false)
+        let total = weights::sum(block.rows.iter().map(|&i| problem.weight(Side::Rows, i)));
+        Self::new(problem, [block.rows.clone(), block.columns.clone()], total, None)
     }
 
     fn new(
         problem: &Transport,
-        rows: Vec<usize>,
-        columns: Vec<usize>,
+        lines: [Vec<usize>; 2],
         total: Rational,
-        masked: bool,
+        groups: Option<[Vec<Option<usize>>; 2]>,
     ) -> Self {
-        let ln_shares = [(0, &rows), (1, &columns)].map(|(side, indices)| {
-            problem.shares(side, indices, &total, 64).iter().map(ln_f64).collect()
-        });
-        let coarse = CoarseColumns::new(problem.cost(), &columns);
-        Self { problem: problem.clone(), rows, columns, total, ln_shares, masked, coarse }
+        let ln_shares = |side: Side| {
+            problem.shares(side, &lines[side], &total, 64).iter().map(ln_f64).collect()
+        };
+        let ln_shares = Side::BOTH.map(ln_shares);
+        let domain = Arc::new(Domain::new(problem.cost(), lines, ln_shares, groups));
+        Self { problem: problem.clone(), domain, total }
     }
 
-    pub fn cost(&self) -> &Cost {
-        self.problem.cost()
-    }
-
-    /// The number of cells, for estimates of work and memory.
-    pub fn cells(&self) -> f64 {
-        self.rows.len() as f64 * self.columns.len() as f64
-    }
-
-    /// The problem's indices of the rows (`side` 0) or the columns (`side` 1).
-    pub fn lines(&self, side: usize) -> &[usize] {
-        [&self.rows, &self.columns][side]
-    }
-
-    /// Each row's (`side` 0) or column's (`side` 1) share of the total.
-    pub fn shares(&self, side: usize, bits: u32) -> Vec<Float> {
+    /// Each row's or each column's share of the total, within four roundings to `bits` bits.
+    pub fn shares(&self, side: Side, bits: u32) -> Vec<Float> {
         self.problem.shares(side, self.lines(side), &self.total, bits)
     }
 
-    /// Whether cells between different blocks count as forbidden.
-    pub fn is_masked(&self) -> bool {
-        self.masked
+    /// The exact weights of the rows or the columns.
+    pub fn weights(&self, side: Side) -> impl Iterator<Item = Exact> {
+        self.lines(side).iter().map(move |&k| self.problem.weight(side, k))
     }
 
-    /// Whether the cell may carry mass.
-    pub fn is_open(&self, i: usize, j: usize) -> bool {
-        let (i, j) = (self.rows[i], self.columns[j]);
-        let apart = || self.problem.block_of(0, i) != self.problem.block_of(1, j);
-        !(self.cost().is_forbidden(i, j) || self.masked && apart())
+    /// The plan of these potentials for the shares, at the problem's gamma.
+    pub fn gibbs(&self, potentials: [Vec<Float>; 2], bits: u32) -> GibbsPlan {
+        GibbsPlan::at(&self.domain, potentials, self.problem.gamma(), bits)
     }
 
-    /// Row `i` of the coarse costs, infinite where it is not open. May be written to `buffer`.
-    pub fn coarse_row<'a>(&'a self, i: usize, buffer: &'a mut [f64]) -> &'a [f64] {
-        if !self.masked {
-            return self.coarse.row(self.rows[i], buffer);
+    /// Multiplies the plan of these row potentials by the total to this `power`.
+    pub fn scale_by_total(&self, f: &mut [Float], power: i32, bits: u32) {
+        self.scale_by(&self.total, f, power, bits);
+    }
+
+    /// Multiplies the plan of these row potentials by `factor` to this `power`.
+    pub fn scale_by(&self, factor: &Rational, f: &mut [Float], power: i32, bits: u32) {
+        if *factor == 1 {
+            return;
         }
-        let costs = self.coarse.row(self.rows[i], buffer).to_vec();
-        for (j, (out, cost)) in buffer.iter_mut().zip(costs).enumerate() {
-            *out = if self.is_open(i, j) { cost } else { f64::INFINITY };
-        }
-        buffer
+        let gamma = self.problem.gamma().to_float(bits + GAMMA_GUARD_BITS);
+        let shift = Float::with_val(gamma.prec(), factor).ln() * &gamma * power;
+        let bits = bits_to_hold(f.iter().chain([&shift]), &gamma, bits + 8);
+        f.iter_mut().for_each(|f| *f = Float::with_val(bits.max(f.prec()), &*f + &shift));
     }
 }

@@ -5,7 +5,7 @@ use crate::linalg::active_set::{Quadratic, bounded_step};
 use crate::linalg::vector::{l2_norm, larger, sort_indices};
 use crate::linalg::{Operator, solve_semidefinite};
 use crate::real::Real;
-use crate::system::Matrix;
+use crate::system::{Matrix, checkpoint};
 
 pub(crate) struct Direction<T> {
     pub step: Vec<T>,
@@ -103,7 +103,7 @@ impl<T: Real> Quadratic<T> for Model<'_, '_, T> {
         let mut solution = step.to_vec();
         free.iter().for_each(|&k| solution[k] = zero.clone());
         let (block, pull) = if free.len() == step.len() {
-            (self.hessian.clone(), solution.clone())
+            (self.hessian.map(T::clone), solution.clone())
         } else {
             let cell = |i: usize, k: usize| self.hessian[(free[i], free[k])].clone();
             (Matrix::from_fn(free.len(), free.len(), cell), self.curve(&solution))
@@ -111,14 +111,14 @@ impl<T: Real> Quadratic<T> for Model<'_, '_, T> {
         let rhs: Vec<T> = free.iter().map(|&k| -(self.gradient[k].clone() + &pull[k])).collect();
 
         let noise = newton.roundoff.clone() * zero.int(16);
-        let (faint, negligible) =
+        let (root_roundoff, negligible) =
             (newton.roundoff.clone().sqrt(), larger(newton.negligible.clone(), noise.clone()));
         let found = solve_semidefinite(block, &rhs, &mut |place, pivot, rest| {
             let (k, i) = (free[place], self.rows[free[place]]);
             // The second term is all that is left of a row whose x has underflowed.
-            let size =
-                self.hessian[(k, k)].clone() + rest.clone().abs() * &newton.peaks[i] * &faint;
-            if *pivot <= size.clone() * &faint {
+            let size = self.hessian[(k, k)].clone()
+                + rest.clone().abs() * &newton.peaks[i] * &root_roundoff;
+            if *pivot <= size.clone() * &root_roundoff {
                 if rest.clone().abs() <= negligible.clone() * &newton.scales[i] {
                     return None;
                 }
@@ -143,11 +143,13 @@ fn hessian<T: Real>(newton: &Newton<T>, rows: &[usize]) -> Matrix<T> {
         column.extend(newton.columns.row(j).iter().filter_map(|(i, a)| Some((places[*i]?, a))));
         // Each pair lands on one side of the diagonal or the other.
         for (count, &(k, a)) in column.iter().enumerate() {
+            checkpoint(count);
             let (weight, out) = (x.clone() * a, hessian.row_mut(k));
             column[..=count].iter().for_each(|&(other, a)| out[other] += &(weight.clone() * a));
         }
     }
     for i in 0..size {
+        checkpoint(size);
         let (earlier, row) = hessian.cells_mut().split_at_mut(i * size);
         for (cell, above) in row.iter_mut().zip(earlier.chunks_exact_mut(size)) {
             *cell += &above[i];

@@ -9,7 +9,7 @@ use super::Newton;
 use crate::linalg::vector::{absolute_dot, difference, l2_norm, larger, max_norm};
 use crate::real::Real;
 use crate::run::Cause;
-use crate::system::Result;
+use crate::system::{Result, checkpoint};
 
 const MAX_TRIALS: usize = 60;
 
@@ -78,6 +78,7 @@ impl<T: Real> Line<'_, '_, T> {
         let flat = -self.slope(&zero, &self.newton.x) * problem.number(FLAT);
         let (mut low, mut high, mut length) = (zero.clone(), None, self.first_trial());
         for _ in 0..MAX_TRIALS {
+            checkpoint(self.fall.len());
             let x: Vec<T> = (self.newton.exponents.iter().zip(&self.fall))
                 .map(|(exponent, fall)| (exponent.clone() - fall.clone() * &length).exp())
                 .collect();

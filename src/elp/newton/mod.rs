@@ -18,14 +18,17 @@ use super::rounded::{RoundedElp, worse};
 use crate::linalg::vector::{absolute_dot, all_finite, difference, l2_norm, larger, max_norm};
 use crate::linalg::{Operator, Sparse};
 use crate::real::Real;
-use crate::run::{Cause, Driver, Goal, Iterative, Status, Step};
+use crate::run::{Cause, Driver, Goal, Iterative, Patience, Status, Step};
 use crate::system::Result;
 
 /// Iterations without progress that end a run: near the rounding floor, and anywhere.
 const PATIENCE: [u64; 2] = [4, 300];
 
+/// Most feasible problems are solved within this many steps, and never pay for a refutation.
+const STEPS_BEFORE_REFUTING: u64 = 8;
+
 /// Where Newton's method ended.
-pub(crate) struct StageEnd {
+pub(crate) struct NewtonEnd {
     pub status: Status,
     pub z: Vec<Float>,
     pub x: Vec<Float>,
@@ -36,7 +39,7 @@ pub(crate) struct StageEnd {
 }
 
 /// A problem in some arithmetic, which the continuation need not know.
-pub(crate) trait Stage {
+pub(crate) trait NewtonStage {
     /// Runs at `1 / gamma = sharpness`, from the best of `starts`, or afresh if there is none.
     fn run(
         &self,
@@ -44,23 +47,23 @@ pub(crate) trait Stage {
         starts: &[Vec<Float>],
         goal: &Goal,
         driver: &mut Driver,
-    ) -> StageEnd;
+    ) -> NewtonEnd;
 }
 
-impl<T: Real> Stage for RoundedElp<T> {
+impl<T: Real> NewtonStage for RoundedElp<T> {
     fn run(
         &self,
         sharpness: &Float,
         starts: &[Vec<Float>],
         goal: &Goal,
         driver: &mut Driver,
-    ) -> StageEnd {
+    ) -> NewtonEnd {
         let mut newton = Newton::new(self, T::from_float(sharpness, self.format), goal);
         newton.start(starts);
         let status = driver.run(&mut newton);
         let [z, x] = [&newton.z, &newton.x].map(|all| all.iter().map(T::to_float).collect());
         let is_close = newton.errors()[0] < self.number(1e-6) && all_finite(&newton.x);
-        StageEnd { status, z, x, is_close, conflict: newton.conflict }
+        NewtonEnd { status, z, x, is_close, conflict: newton.conflict }
     }
 }
 
@@ -85,8 +88,7 @@ struct Newton<'a, T: Real> {
     /// A dependent row is left alone while it is off by less than this share of its scale.
     negligible: T,
     steps: u64,
-    /// The least error so far, and the step that reached it.
-    record: Option<(T, u64)>,
+    patience: Patience<T>,
     refuter: Option<Refuter<'a, T>>,
     conflict: Option<Vec<usize>>,
 }
@@ -115,7 +117,7 @@ impl<'a, T: Real> Newton<'a, T> {
             roundoff: T::from_float(&T::info(problem.format).unit_roundoff(), problem.format),
             negligible: T::from_float(&(goal.tolerance.clone() / 2u32), problem.format),
             steps: 0,
-            record: None,
+            patience: Patience::default(),
             refuter: None,
             conflict: None,
         }
@@ -191,17 +193,10 @@ impl<'a, T: Real> Newton<'a, T> {
 
     /// Whether the run has long made no progress.
     fn is_stuck(&mut self, error: T) -> bool {
-        match &self.record {
-            Some((best, at)) if error >= *best || !error.is_finite() => {
-                let idle = self.steps - at;
-                let near_floor = || error <= self.rounding_floor() * self.problem.number(64.0);
-                idle > PATIENCE[1] || idle > PATIENCE[0] && near_floor()
-            }
-            _ => {
-                self.record = Some((error * self.problem.number(0.9), self.steps));
-                false
-            }
-        }
+        let gain = self.problem.number(0.9);
+        let idle = self.patience.idle_after(error.clone(), |error| error * gain);
+        let near_floor = || error <= self.rounding_floor() * self.problem.number(64.0);
+        idle > PATIENCE[1] || idle > PATIENCE[0] && near_floor()
     }
 
     /// Tries the direction and the point as proofs of infeasibility.
@@ -226,7 +221,7 @@ impl<T: Real> Iterative for Newton<'_, T> {
         let before = self.z.clone();
         self.wake_balls()?;
         let direction = self.direction();
-        if direction.is_singular || self.steps > 8 {
+        if direction.is_singular || self.steps > STEPS_BEFORE_REFUTING {
             self.refute(&direction.step)?;
         }
         if !all_finite(&direction.step) {

@@ -33,7 +33,7 @@ pub(crate) struct Refuter<'a, T: Real> {
     /// Bounds the relative error of a sum over the rows, that of the data included.
     noise: T,
     /// The square root of the unit roundoff.
-    faint: T,
+    root_roundoff: T,
     bits: u32,
 }
 
@@ -66,7 +66,7 @@ impl<'a, T: Real> Refuter<'a, T> {
         let roundoff = T::from_float(&info.unit_roundoff(), problem.format);
         let noise = roundoff.clone() * problem.number(2.0 * ceilings.len() as f64 + 16.0);
         let (peaks, bits) = (peaks.to_vec(), info.bits);
-        Self { problem, peaks, bounds, ceilings, noise, faint: roundoff.sqrt(), bits }
+        Self { problem, peaks, bounds, ceilings, noise, root_roundoff: roundoff.sqrt(), bits }
     }
 
     /// What `y` shows, if anything.
@@ -76,9 +76,9 @@ impl<'a, T: Real> Refuter<'a, T> {
         problem.inequalities().for_each(|i| y[i] = larger(zero.clone(), y[i].clone()));
         let weights: Vec<T> =
             y.iter().zip(&self.peaks).map(|(y, a)| (y.clone() * a).abs()).collect();
-        let least = max_norm(&weights, problem.format) * &self.faint;
-        let is_faint = |i: usize| weights[i] < least && !self.peaks[i].is_zero();
-        (0..y.len()).filter(|&i| is_faint(i)).for_each(|i| y[i] = zero.clone());
+        let least = max_norm(&weights, problem.format) * &self.root_roundoff;
+        let is_negligible = |i: usize| weights[i] < least && !self.peaks[i].is_zero();
+        (0..y.len()).filter(|&i| is_negligible(i)).for_each(|i| y[i] = zero.clone());
 
         let is_decisive = self.bits >= DECISIVE_BITS;
         let Some(mut rows) = self.check(&y, is_decisive) else {
@@ -123,10 +123,11 @@ impl<'a, T: Real> Refuter<'a, T> {
         }
         let lifted = T::dot(&lifts, &self.ceilings, problem.format);
         // Near the edge of feasibility the support is below zero by about as much as is unmet.
-        let doubt = unmet.clone().sqrt() * &size;
+        let allowance = unmet.clone().sqrt() * &size;
         let slight = size * problem.number(1e-6);
         let is_used = |&i: &usize| !y[i].is_zero() || lifts[i].clone() * &self.ceilings[i] > slight;
-        (unmet <= self.faint && lifted.clone() * &self.noise + lifted + doubt + support < zero)
+        (unmet <= self.root_roundoff
+            && lifted.clone() * &self.noise + lifted + allowance + support < zero)
             .then(|| (0..y.len()).filter(is_used).collect())
     }
 }

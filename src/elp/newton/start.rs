@@ -5,6 +5,7 @@ use rug::Float;
 use super::Newton;
 use crate::linalg::vector::{difference, larger};
 use crate::real::Real;
+use crate::system::checkpoint;
 
 /// The most passes over the rows in a fresh start, each a small fraction of a Newton step.
 const SWEEPS: usize = 32;
@@ -61,6 +62,7 @@ impl<T: Real> Newton<'_, T> {
             let mut moved = false;
             for &i in &rows {
                 let (row, peak) = (problem.a.row(i), &self.peaks[i]);
+                checkpoint(row.len());
                 let sum = row.iter().fold(zero.clone(), |sum, (j, a)| sum + a.clone() * &x[*j]);
                 let ratio = problem.b[i].clone() / sum;
                 if (ratio.clone() - &one).abs() < close {

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use rug::{Float, Rational};
 
 use crate::bound::Enclosure;
+use crate::system::checkpoint;
 
 /// The work after which a proof is given up, in operations on short numbers.
 const BUDGET: f64 = 2e7;
@@ -114,6 +115,7 @@ pub(crate) fn eliminate<N: Number>(
             }
             rhs = rhs.minus_product(&factor, earlier_rhs);
             work += (earlier.len() + 1) as f64 * factor.work();
+            checkpoint(100 * earlier.len());
             if work > BUDGET {
                 return None;
             }

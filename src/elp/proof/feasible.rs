@@ -79,11 +79,12 @@ impl<'a> System<'a> {
 
     fn solve(&self, bits: u32) -> Option<Vec<Enclosure>> {
         // Intervals widen by up to a few bits with each row.
-        let wide = bits + 2 * self.equations.len().min(500) as u32;
+        let interval_bits = bits + 2 * self.equations.len().min(500) as u32;
         let candidates = self.candidates();
-        let quick = eliminate::<Enclosure>(&self.equations, &|j| candidates[j], &self.room, wide)?;
-        self.corrected(&quick, bits).or_else(|| {
-            let is_pivot = |j| quick.values.contains_key(&j);
+        let in_intervals =
+            eliminate::<Enclosure>(&self.equations, &|j| candidates[j], &self.room, interval_bits)?;
+        self.corrected(&in_intervals, bits).or_else(|| {
+            let is_pivot = |j| in_intervals.values.contains_key(&j);
             self.corrected(
                 &eliminate::<Rational>(&self.equations, &is_pivot, &self.room, bits)?,
                 bits,

@@ -1,3 +1,20 @@
-//! Products with the Gibbs kernel.
+//! Products with the Gibbs kernel. Each form has a file.
+//!
+//! | Arithmetic | Every cell | On a grid | The cells that matter |
+//! | --- | --- | --- | --- |
+//! | A named method's format, rounded as it would be | `rounded` | `rounded_separable` | |
+//! | f64, relative to potentials in MPFR | `dense` | `log_separable` | `sparse` |
 
-pub(crate) mod separable;
+mod dense;
+mod log_separable;
+mod rounded;
+mod rounded_costs;
+mod rounded_separable;
+mod separable;
+mod sparse;
+
+pub(crate) use dense::{DenseKernel, RowFit, Storage};
+pub(crate) use log_separable::LogSeparable;
+pub(crate) use rounded::RoundedKernel;
+pub(crate) use rounded_costs::RoundedCosts;
+pub(crate) use sparse::{BYTES_OF_A_CELL, SparseKernel};

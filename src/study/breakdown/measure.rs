@@ -3,10 +3,9 @@
 use super::Threshold;
 use crate::exact::Exact;
 use crate::run::{Cause, Options, Status};
-use crate::study::jobs::Halt;
 use crate::study::lists::{from_ln, ln};
 use crate::system::Result;
-use crate::transport::Transport;
+use crate::transport::{Transport, solve};
 
 /// The search comes down through these multiples of the prediction, and then by the last ratio.
 /// Starting well above finds the largest failure where rounding makes failures come and go.
@@ -35,7 +34,6 @@ pub(super) struct Search<'a> {
     pub options: Options,
     /// The logarithm of the largest gamma to try.
     pub ln_top: f64,
-    pub halt: &'a Halt,
 }
 
 impl Search<'_> {
@@ -101,7 +99,7 @@ impl Search<'_> {
 
     fn probe(&self, ln_gamma: f64) -> Result<Probe> {
         let Some(gamma) = from_ln(ln_gamma) else { return Ok(Probe::Undecided) };
-        let solution = self.halt.solve(&self.problem.with_gamma(gamma.clone())?, &self.options)?;
+        let solution = solve(&self.problem.with_gamma(gamma.clone())?, &self.options)?;
         Ok(match solution.status.cause() {
             Some(cause) => {
                 Probe::Fails(Failure { gamma, cause, silent: solution.claimed_convergence })

@@ -11,7 +11,7 @@ use rug::Rational;
 
 use self::measure::Search;
 use super::contender::Contender;
-use super::jobs::{self, Halt, Watcher};
+use super::jobs::{self, Watcher};
 use super::lists::{self, ln};
 use crate::exact::Exact;
 use crate::real::Precision;
@@ -112,11 +112,7 @@ impl Breakdown {
         let predictor = Predictor::new(&self.problem);
         let in_formats = |method| self.precisions.iter().map(move |precision| (method, precision));
         let pairs: Vec<_> = self.methods.iter().flat_map(in_formats).collect();
-        jobs::run(
-            &pairs,
-            |&(method, precision), halt| self.find(&predictor, method, precision, halt),
-            watcher,
-        )
+        jobs::run(&pairs, |&(method, precision)| self.find(&predictor, method, precision), watcher)
     }
 
     fn find(
@@ -124,13 +120,11 @@ impl Breakdown {
         predictor: &Predictor,
         contender: &Contender,
         precision: &Precision,
-        halt: &Halt,
     ) -> Result<Option<Threshold>> {
         let standard =
             || precision.info().default_tolerance().max(Rational::from((1, 10_000)).into());
         let tolerance = self.tolerance.clone().unwrap_or_else(standard);
-        let Some(mut threshold) =
-            predictor.threshold(contender, precision, tolerance.clone(), halt)?
+        let Some(mut threshold) = predictor.threshold(contender, precision, tolerance.clone())?
         else {
             return Ok(None);
         };
@@ -138,11 +132,11 @@ impl Breakdown {
         if let Some(max_iterations) = patience.filter(|_| !self.predict_only) {
             let mut options = contender.options(precision);
             (options.tolerance, options.keep_zeros) = (Some(tolerance), self.keep_zeros);
-            options.limits = Limits { max_iterations, time: self.time_limit };
-            let search = Search { problem: &self.problem, options, ln_top: predictor.ln_top, halt };
+            options.limits = Limits { max_iterations, time: self.time_limit, interrupt: None };
+            let search = Search { problem: &self.problem, options, ln_top: predictor.ln_top };
             search.run(&mut threshold)?;
         }
-        Ok((!halt.is_set()).then_some(threshold))
+        Ok((!jobs::is_stopped()).then_some(threshold))
     }
 }
 

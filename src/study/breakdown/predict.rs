@@ -13,7 +13,7 @@ use crate::exact::{Exact, ln_f64};
 use crate::real::{FormatInfo, Precision};
 use crate::run::{Cause, Method};
 use crate::study::contender::Contender;
-use crate::study::jobs::Halt;
+use crate::study::jobs;
 use crate::study::lists::{from_ln, ln};
 use crate::system::Result;
 use crate::transport::Transport;
@@ -54,34 +54,33 @@ impl<'a> Predictor<'a> {
         Self { problem, ln_top, ln_reward, profiles: Mutex::default() }
     }
 
-    /// A threshold that is predicted but not measured. `None` if it was halted.
+    /// A threshold that is predicted but not measured. `None` if it was stopped.
     pub fn threshold(
         &self,
         contender: &Contender,
         precision: &Precision,
         tolerance: Exact,
-        halt: &Halt,
     ) -> Result<Option<Threshold>> {
         let info = precision.info();
         // A tolerance of 0 is never met, and would put every breakdown at infinity.
         let judged =
             if tolerance.sign().is_gt() { tolerance.clone() } else { info.default_tolerance() };
-        let failure = self
-            .first_failure(|profile| self.demands(profile, contender, &info, ln(&judged)), halt)?;
+        let failure =
+            self.first_failure(|profile| self.demands(profile, contender, &info, ln(&judged)))?;
         let gamma = |ln: f64| if ln == f64::INFINITY { Some(Exact::INFINITY) } else { from_ln(ln) };
         let failure = failure.and_then(|(ln_gamma, cause)| Some((gamma(ln_gamma)?, cause)));
-        Ok((!halt.is_set()).then(|| Threshold::predicted(contender, precision, tolerance, failure)))
+        Ok((!jobs::is_stopped())
+            .then(|| Threshold::predicted(contender, precision, tolerance, failure)))
     }
 
     /// The logarithm of the largest gamma at which a demand is not met, and the cause.
     fn first_failure(
         &self,
         demands: impl Fn(&Profile) -> Vec<Demand>,
-        halt: &Halt,
     ) -> Result<Option<(f64, Cause)>> {
         let mut above: Option<(f64, Vec<Demand>)> = None;
         for level in 0..MOST_PROFILES {
-            let Some(profile) = self.profile(level, halt)? else { break };
+            let Some(profile) = self.profile(level)? else { break };
             let here = demands(&profile);
             let settled = profile.largest(|line| line.scaling.abs()) > SETTLED;
             let crossing = |(k, demand): (usize, &Demand)| {
@@ -114,12 +113,12 @@ impl<'a> Predictor<'a> {
         Ok(None)
     }
 
-    fn profile(&self, level: usize, halt: &Halt) -> Result<Option<Arc<Profile>>> {
+    fn profile(&self, level: usize) -> Result<Option<Arc<Profile>>> {
         let mut known = self.profiles.lock().unwrap_or_else(PoisonError::into_inner);
         if known.len() == level
             && let Some(gamma) = from_ln(self.ln_top - level as f64 * LN_STEP)
         {
-            known.extend(Profile::new(&self.problem.with_gamma(gamma)?, halt)?.map(Arc::new));
+            known.extend(Profile::new(&self.problem.with_gamma(gamma)?)?.map(Arc::new));
         }
         Ok(known.get(level).cloned())
     }

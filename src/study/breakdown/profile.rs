@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use crate::exact::ln_f64;
 use crate::gibbs::GibbsPlan;
+use crate::linalg::Side;
 use crate::run::{Method, Options, Status};
-use crate::study::jobs::Halt;
 use crate::study::lists::ln;
 use crate::system::Result;
-use crate::transport::{Subproblem, Transport};
+use crate::transport::{Subproblem, Transport, solve};
 
 /// Sinkhorn's first iterations favour one side. After these, both sides move alike.
 const EARLY_ITERATIONS: u64 = 8;
@@ -40,24 +40,25 @@ pub(super) struct Line {
 }
 
 impl Profile {
-    /// `None` if it was halted, or the solves gave no potentials.
-    pub fn new(problem: &Transport, halt: &Halt) -> Result<Option<Self>> {
+    /// `None` if it was stopped, or the solves gave no potentials.
+    pub fn new(problem: &Transport) -> Result<Option<Self>> {
         let mut early = Options { method: Method::Sinkhorn, ..Options::default() };
         (early.precision, early.limits.max_iterations) =
             (Some("log-f64".parse()?), EARLY_ITERATIONS);
         let optimal = Options { tolerance: Some("1e-6".parse()?), ..Options::default() };
         let potentials = |options: &Options| -> Result<Option<Arc<GibbsPlan>>> {
-            let solution = halt.solve(problem, options)?;
+            let solution = solve(problem, options)?;
             Ok(solution
                 .plan
                 .filter(|_| solution.status != Status::Interrupted)
-                .and_then(|plan| plan.implied))
+                .and_then(|plan| plan.gibbs))
         };
         let (Some(early), Some(optimal)) = (potentials(&early)?, potentials(&optimal)?) else {
             return Ok(None);
         };
         let (mass_by_cost, mean_cost) = weigh_costs(&optimal);
-        let lines = lines(&optimal.subproblem, in_gammas(&optimal), in_gammas(&early));
+        let lines =
+            lines(&Subproblem::whole(problem, false), in_gammas(&optimal), in_gammas(&early));
         Ok(Some(Self { ln_gamma: ln(problem.gamma()), mass_by_cost, mean_cost, lines }))
     }
 
@@ -82,9 +83,9 @@ impl Profile {
     }
 }
 
-fn in_gammas(implied: &GibbsPlan) -> [Vec<f64>; 2] {
-    let scaled = |x: &rug::Float| (x.clone() / &implied.gamma).to_f64();
-    implied.potentials.each_ref().map(|side| side.iter().map(scaled).collect())
+fn in_gammas(gibbs: &GibbsPlan) -> [Vec<f64>; 2] {
+    let scaled = |x: &rug::Float| (x.clone() / &gibbs.gamma).to_f64();
+    gibbs.potentials.each_ref().map(|side| side.iter().map(scaled).collect())
 }
 
 fn weigh_costs(optimal: &GibbsPlan) -> (Vec<(f64, f64)>, f64) {
@@ -92,7 +93,7 @@ fn weigh_costs(optimal: &GibbsPlan) -> (Vec<(f64, f64)>, f64) {
     let (mut bins, mut mean) = (vec![0.0; 1 << 15], 0.0);
     let mut reader = optimal.reader(DEPTH);
     for (i, f) in f.iter().enumerate() {
-        reader.coarse(i, 0.01, |j, exponent| {
+        reader.in_f64(i, 0.01, |j, exponent| {
             let (cost, share) = (f + g[j] - exponent, exponent.exp());
             mean += share * cost.abs();
             if cost > 0.0 {
@@ -107,37 +108,37 @@ fn weigh_costs(optimal: &GibbsPlan) -> (Vec<(f64, f64)>, f64) {
 /// The optimum fixes u and v only up to a factor moved from one to the other, in each block.
 /// Sinkhorn's two half-steps raise the dual objective about equally, and that settles the factor.
 fn lines(subproblem: &Subproblem, optimal: [Vec<f64>; 2], early: [Vec<f64>; 2]) -> [Vec<Line>; 2] {
-    let block = |side: usize, k: usize| {
+    let block = |side: Side, k: usize| {
         subproblem.problem.block_of(side, subproblem.lines(side)[k]).unwrap_or(0)
     };
-    let means = |side: usize, values: &[f64]| {
+    let means = |side: Side, values: &[f64]| {
         let mut sums = vec![(0.0, f64::MIN_POSITIVE); subproblem.problem.blocks().len()];
         for (k, value) in values.iter().enumerate().filter(|value| value.1.is_finite()) {
-            let (share, sum) = (subproblem.ln_shares[side][k].exp(), &mut sums[block(side, k)]);
+            let (share, sum) = (subproblem.ln_masses[side][k].exp(), &mut sums[block(side, k)]);
             *sum = (sum.0 + share * value, sum.1 + share);
         }
         sums.into_iter().map(|(sum, mass)| sum / mass).collect::<Vec<_>>()
     };
     let [optimal_means, early_means] =
-        [&optimal, &early].map(|sides| [0, 1].map(|side| means(side, &sides[side])));
+        [&optimal, &early].map(|sides| Side::BOTH.map(|side| means(side, &sides[side])));
     let ln_total = ln_f64(&rug::Float::with_val(53, &subproblem.total));
-    [0, 1].map(|side| {
+    Side::BOTH.map(|side| {
         // The potentials are for shares of the total, which the method keeps in u.
-        let of_total = if side == 0 { ln_total } else { 0.0 };
+        let of_total = if side == Side::Rows { ln_total } else { 0.0 };
         let line = |(k, &ln_share): (usize, &f64)| {
-            let gain = |side: usize, block| optimal_means[side][block] - early_means[side][block];
+            let gain = |side: Side, block| optimal_means[side][block] - early_means[side][block];
             let block = block(side, k);
             Line {
                 share: ln_share.exp(),
                 ln_weight: ln_share + ln_total,
                 scaling: optimal[side][k]
                     + of_total
-                    + (gain(1 - side, block) - gain(side, block)) / 2.0,
+                    + (gain(side.other(), block) - gain(side, block)) / 2.0,
                 early: early[side][k] + of_total,
                 centered: optimal[side][k] - optimal_means[side][block],
             }
         };
-        subproblem.ln_shares[side]
+        subproblem.ln_masses[side]
             .iter()
             .enumerate()
             .map(line)

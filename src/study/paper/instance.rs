@@ -8,6 +8,7 @@ use super::design::{Case, QUICK_SHRINK, Trial, Weights};
 use super::tables::Reading;
 use crate::cost::{Cost, CostScale};
 use crate::exact::{Exact, Table, weights};
+use crate::linalg::Side;
 use crate::run::Options;
 use crate::system::{Error, Result};
 use crate::transport::named::pdastm::milestones::Milestone;
@@ -54,18 +55,18 @@ impl Instance {
 
         let (subproblem, bounds) = (Subproblem::whole(&problem, true), problem.cost().bounds());
         let (gamma, unit) = (problem.gamma().to_f64(), bounds.unit.to_f64());
-        let mut sums = [0, 1].map(|side| vec![0.0; subproblem.lines(side).len()]);
+        let mut sums = Side::BOTH.map(|side| vec![0.0; subproblem.lines(side).len()]);
         // Relative to the least cost, so that the largest cell is 1.
         let (mut buffer, least) = (sums[1].clone(), problem.cost().extremes(53)[0].to_f64());
         for i in 0..subproblem.rows.len() {
-            for (j, cost) in subproblem.coarse_row(i, &mut buffer).iter().enumerate() {
+            for (j, cost) in subproblem.cost_row(i, &mut buffer).iter().enumerate() {
                 let cell = ((least - cost * unit) / gamma).exp();
                 sums[0][i] += cell;
                 sums[1][j] += cell;
             }
         }
         let total: f64 = sums[0].iter().sum();
-        let lines = sums.iter().flatten().zip(subproblem.ln_shares.iter().flatten());
+        let lines = sums.iter().flatten().zip(subproblem.ln_masses.iter().flatten());
         let residual =
             lines.map(|(sum, ln_share)| (sum / total - ln_share.exp()).powi(2)).sum::<f64>().sqrt();
         let objective = least - gamma * total.ln();

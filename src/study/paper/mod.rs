@@ -13,10 +13,10 @@ use self::design::Trial;
 use self::instance::Instance;
 use self::tables::{Reading, Run};
 use super::contender::Contender;
-use super::jobs::{self, Halt, Watcher};
+use super::jobs::{self, Watcher};
 use crate::exact::{Exact, Table};
 use crate::real::{Precision, Real, Visitor};
-use crate::run::{Driver, Limits, Options, Progress};
+use crate::run::{Driver, Limits, Options};
 use crate::system::{Error, Matrix, Result};
 use crate::transport::named::pdastm::milestones::{self, Milestone, Work};
 use crate::transport::{Transport, Working};
@@ -87,11 +87,8 @@ impl Reproduction {
         let trials: Vec<Trial> = trials.collect();
         let instances = Instance::all(&trials, &images, self)?;
         let pairs: Vec<_> = trials.iter().zip(&instances).collect();
-        let done = jobs::run(
-            &pairs,
-            |&(trial, instance), halt| self.run_trial(trial, instance, halt),
-            watcher,
-        )?;
+        let done =
+            jobs::run(&pairs, |&(trial, instance)| self.run_trial(trial, instance), watcher)?;
         Ok(Findings {
             is_complete: done.len() == trials.len(),
             seconds: started.elapsed().as_secs_f64(),
@@ -101,12 +98,7 @@ impl Reproduction {
     }
 
     /// Runs each of a trial's methods once, past every accuracy under every reading.
-    fn run_trial(
-        &self,
-        trial: &Trial,
-        instance: &Instance,
-        halt: &Halt,
-    ) -> Result<Option<Vec<Run>>> {
+    fn run_trial(&self, trial: &Trial, instance: &Instance) -> Result<Option<Vec<Run>>> {
         let gamma: Exact = trial.gamma.to_string().parse()?;
         let (problem, start) = instance.at(gamma)?;
         let rules = trial
@@ -127,7 +119,6 @@ impl Reproduction {
             keep_zeros,
             methods,
             milestones,
-            halt,
         })?;
 
         let mut runs = Vec::new();
@@ -139,7 +130,7 @@ impl Reproduction {
                 work,
             }));
         }
-        Ok((!halt.is_set()).then_some(runs))
+        Ok((!jobs::is_stopped()).then_some(runs))
     }
 }
 
@@ -148,7 +139,6 @@ struct Races<'a> {
     keep_zeros: bool,
     methods: Vec<Options>,
     milestones: Vec<Milestone>,
-    halt: &'a Halt,
 }
 
 impl Visitor for Races<'_> {
@@ -156,12 +146,11 @@ impl Visitor for Races<'_> {
 
     fn visit<T: Real>(self, format: T::Format) -> Self::Output {
         let working = Working::<T>::new(self.problem, format, self.keep_zeros)?;
-        working.reserve(4.0)?;
+        working.costs.reserve(4.0)?;
         // Rounded before any clock starts, since the methods share the costs.
         working.cost();
         let race = |options: &Options| {
-            let mut observer = |_: &Progress| self.halt.flow();
-            let mut driver = Driver::new(options.limits.clone()).observed_by(&mut observer);
+            let mut driver = Driver::new(options.limits.clone());
             milestones::run(&working, options, &self.milestones, &mut driver)
         };
         Ok(self.methods.iter().map(race).collect())

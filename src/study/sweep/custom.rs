@@ -6,13 +6,12 @@ use std::time::Instant;
 use rug::Float;
 
 use super::Cell;
+use crate::gibbs::Accuracy;
 use crate::real::{Precision, Real, Visitor};
-use crate::run::{Cause, Status};
+use crate::run::{Cause, Claim, Status};
 use crate::study::reference::{Reference, side_by_side};
 use crate::system::{Error, Matrix, Result};
-use crate::transport::audit::Tally;
-use crate::transport::plan::Accuracy;
-use crate::transport::{Plan, Subproblem, Transport, Working};
+use crate::transport::{Audit, Plan, Subproblem, Transport, Working};
 
 /// A solver of your own, written once for every format.
 ///
@@ -132,24 +131,29 @@ impl Attempt {
         if !cells.cells().iter().all(Float::is_finite) {
             return Cell { status: Status::BrokeDown(Cause::Overflow), ..cell };
         }
-        let accuracy = Accuracy::wide(self.bits + 16);
+        let accuracy = Accuracy::mp(self.bits + 16);
         let plan = Plan::new(
             self.subproblem,
             None,
             Some(Arc::new(move |i, j| cells[(i, j)].clone())),
             accuracy,
         );
-        let marginal_error = Tally::of(&plan).measures(&plan.subproblem, accuracy).marginal_error;
+        let marginal_error = Audit::of(&plan).marginal_error;
         let plan_error = reference.error_of(&plan, digits);
-        let status = if missing_share(&plan, &reference.plan(digits)) > tolerance {
-            Status::BrokeDown(Cause::KernelUnderflow)
-        } else if marginal_error <= tolerance.clone() * 2 && plan_error <= tolerance.sqrt() {
-            Status::Converged
-        } else if claims_convergence {
+        let has_underflowed = missing_share(&plan, &reference.plan(digits)) > tolerance;
+        let passes = |slack: u32| {
+            !has_underflowed
+                && marginal_error <= tolerance.clone() * slack
+                && plan_error <= tolerance.clone().sqrt()
+        };
+        // A solver that makes no claim is taken to have run out of iterations, unless it has failed.
+        let status = if claims_convergence || has_underflowed {
             Status::Stalled
         } else {
             Status::IterationLimit
         };
+        let status = Claim { status, met_tolerance: true }
+            .earned(&passes, &|| has_underflowed.then_some(Cause::KernelUnderflow));
         let silent = claims_convergence && status != Status::Converged;
         Cell {
             status,

@@ -9,6 +9,7 @@ pub(crate) mod folder;
 mod result;
 
 use std::f64::consts::{LN_10, LOG10_2};
+use std::ops::ControlFlow;
 use std::sync::{Arc, Mutex, PoisonError};
 
 pub use cell::{Cell, CellKey};
@@ -19,7 +20,7 @@ pub use result::SweepResult;
 
 use super::breakdown::Predictor;
 use super::contender::Contender;
-use super::jobs::{self, Halt, Watcher};
+use super::jobs::{self, Watcher};
 use super::lists;
 use super::reference::Reference;
 use crate::exact::Exact;
@@ -147,10 +148,10 @@ impl Sweep {
                 pairs.extend(self.precisions.iter().map(|precision| (contender, precision)));
             }
         }
-        let predict = |&(contender, precision): &(&Contender, &Precision), halt: &Halt| {
+        let predict = |&(contender, precision): &(&Contender, &Precision)| {
             let tolerance =
                 self.options(Some(contender), precision).tolerance_in(&precision.info());
-            predictor.threshold(contender, precision, tolerance, halt)
+            predictor.threshold(contender, precision, tolerance)
         };
         Ok(SweepResult {
             predictions: jobs::run(&pairs, predict, &mut |_, _| watcher(placed.len(), total))?,
@@ -198,20 +199,22 @@ impl Sweep {
             });
         }
         let digits = jobs.iter().map(|job| self.digits(job.precision)).max().unwrap_or(0);
-        let work = |job: &Job, halt: &Halt| {
-            let cell = self.run_job(job, digits, halt).map_err(|error| error.at(job.key))?;
+        let work = |job: &Job| {
+            let cell = self.run_job(job, digits).map_err(|error| error.at(job.key))?;
+            // A run that was stopped may have met its tolerance, but not its floor.
+            let cell = cell.filter(|_| !jobs::is_stopped());
             cell.iter().try_for_each(keep)?;
             Ok(cell)
         };
         jobs::run(&jobs, work, watcher)
     }
 
-    fn run_job(&self, job: &Job, reference_digits: u32, halt: &Halt) -> Result<Option<Cell>> {
+    fn run_job(&self, job: &Job, reference_digits: u32) -> Result<Option<Cell>> {
         let problem = self.problem.with_gamma(job.key.gamma.clone())?;
         let reference = || {
             let mut shared = job.reference.lock().unwrap_or_else(PoisonError::into_inner);
             if shared.is_none() {
-                *shared = Reference::new(&problem, reference_digits, halt)?.map(Arc::new);
+                *shared = Reference::new(&problem, reference_digits)?.map(Arc::new);
             }
             Ok(shared.clone())
         };
@@ -220,7 +223,7 @@ impl Sweep {
             Entrant::Named(contender) => {
                 let mut observer = |progress: &Progress| {
                     cell.note(progress);
-                    halt.flow()
+                    ControlFlow::Continue(())
                 };
                 let options = self.options(Some(contender), job.precision);
                 let solution = solve_observed(&problem, &options, &mut observer)?;

@@ -5,21 +5,30 @@
 //!
 //! Source: Walker and Ni, "Anderson acceleration for fixed-point iterations" (2011).
 
-use super::dense::{Dense, zipped};
-use super::quick::Shares;
-use crate::system::simd::{self, vectorized};
+use rug::Float;
 
-/// Steps that are remembered.
+use crate::gibbs::Rule;
+use crate::gibbs::kernel::{DenseKernel, RowFit};
+use crate::linalg::Side;
+use crate::run::{Cause, Iterative, Step};
+use crate::system::Result;
+use crate::system::simd::{self, vectorized};
+use crate::transport::balance::F64Balance;
+
+/// Steps that are remembered. More gain little, and cost as much as a small pass.
 const MEMORY: usize = 12;
 
 /// The longest Sinkhorn step, which only a column that has underflowed would exceed.
-const LONGEST: f64 = 100.0;
+pub(super) const LONGEST_STEP: f64 = 100.0;
 
 /// The furthest that the combination may lie from Sinkhorn's own step.
 const LONGEST_LEAP: f64 = 50.0;
 
+/// The share that is added to the diagonal of the normal equations, which square the condition.
+const RIDGE: f64 = 1e-10;
+
 /// An iterate whose rows fit.
-pub(crate) struct Iterate {
+pub(super) struct Iterate {
     /// How far the rows and the columns have moved.
     pub steps: [Vec<f64>; 2],
     pub error: f64,
@@ -29,29 +38,30 @@ pub(crate) struct Iterate {
 }
 
 impl Iterate {
-    fn new(kernel: &mut Dense, shares: &Shares, columns: Vec<f64>) -> Self {
-        let (rows, ln_sums) = kernel.fit_rows(&columns);
-        let ([mu, nu], ln_nu) = (&shares.plain, &shares.ln[1]);
-        let errors = zipped(
-            &ln_sums,
-            nu,
-            #[inline(always)]
-            |sum, nu| (simd::exp(sum) - nu).abs(),
-        );
-        let (error, dual) =
-            vectorized!((simd::sum(&errors), simd::dot(mu, &rows) + simd::dot(nu, &columns)));
-        let correction = zipped(ln_nu, &ln_sums, |ln_nu, sum| (ln_nu - sum).min(LONGEST));
-        Self { steps: [rows, columns], error, dual, correction }
+    fn new(kernel: &mut DenseKernel, rule: &F64Balance, column_steps: Vec<f64>) -> Self {
+        let RowFit { row_steps, ln_column_sums } = kernel.fit_rows(&column_steps, rule);
+        let mut correction = rule.steps(Side::Columns, &ln_column_sums);
+        correction.iter_mut().for_each(|step| *step = step.min(LONGEST_STEP));
+        Self {
+            error: simd::l1_norm(&rule.residuals(&simd::exps(&ln_column_sums))),
+            dual: rule.dual_gain(&row_steps, &column_steps),
+            steps: [row_steps, column_steps],
+            correction,
+        }
     }
 
     fn image(&self) -> Vec<f64> {
-        zipped(&self.steps[1], &self.correction, |step, correction| step + correction)
+        simd::plus(&self.steps[Side::Columns], &self.correction)
     }
 }
 
-pub(crate) struct Anderson<'a> {
-    kernel: Dense<'a>,
-    shares: &'a Shares,
+pub(super) struct Anderson<'a> {
+    kernel: DenseKernel<'a>,
+    rule: &'a F64Balance,
+    tolerance: f64,
+    /// The run counts as stalled after this many steps.
+    budget: f64,
+    pub steps: f64,
     pub current: Iterate,
     /// The square roots of the columns' shares, which weigh the residuals.
     weights: Vec<f64>,
@@ -61,16 +71,45 @@ pub(crate) struct Anderson<'a> {
     stored: usize,
 }
 
+impl Iterative for Anderson<'_> {
+    fn step(&mut self) -> Result<Step, Cause> {
+        if self.steps > self.budget || !self.current.error.is_finite() {
+            return Err(Cause::RoundingFloor);
+        }
+        self.advance();
+        self.steps += 1.0;
+        Ok(Step { done: self.is_done(), ..Step::new(Float::with_val(53, self.current.error), 2) })
+    }
+}
+
 impl<'a> Anderson<'a> {
-    pub fn new(mut kernel: Dense<'a>, shares: &'a Shares) -> Self {
-        let current = Iterate::new(&mut kernel, shares, vec![0.0; shares.plain[1].len()]);
-        let weights = shares.plain[1].iter().map(|share| share.sqrt()).collect();
-        let gram = [[0.0; MEMORY]; MEMORY];
-        Self { kernel, shares, current, weights, history: Vec::new(), gram, stored: 0 }
+    pub fn new(
+        mut kernel: DenseKernel<'a>,
+        rule: &'a F64Balance,
+        tolerance: f64,
+        budget: f64,
+    ) -> Self {
+        let nu = &rule.shares[Side::Columns];
+        Self {
+            current: Iterate::new(&mut kernel, rule, vec![0.0; nu.len()]),
+            kernel,
+            rule,
+            tolerance,
+            budget,
+            steps: 0.0,
+            weights: nu.iter().map(|share| share.sqrt()).collect(),
+            history: Vec::new(),
+            gram: [[0.0; MEMORY]; MEMORY],
+            stored: 0,
+        }
+    }
+
+    pub fn is_done(&self) -> bool {
+        self.current.error <= self.tolerance
     }
 
     /// One pass over the kernel.
-    pub fn step(&mut self) {
+    fn advance(&mut self) {
         let image = self.current.image();
         let mut leap = vec![0.0; image.len()];
         let coefficients = self.coefficients();
@@ -79,19 +118,20 @@ impl<'a> Anderson<'a> {
         });
         // On a plateau the fit is singular, and the dual hardly sees a faint column that is flung away.
         let shrink = (LONGEST_LEAP / vectorized!(simd::max_of(&leap, f64::abs))).min(1.0);
-        let guess = zipped(&image, &leap, |image, leap| image + shrink * leap);
-        let next = Iterate::new(&mut self.kernel, self.shares, guess);
-        let reach = self.current.steps.iter().map(|side| vectorized!(simd::max_of(side, f64::abs)));
-        let noise = 1e-15 * (10.0 + reach.sum::<f64>());
+        let guess = simd::zipped(&image, &leap, |image, leap| image + shrink * leap);
+        let next = Iterate::new(&mut self.kernel, self.rule, guess);
+        let moves = self.current.steps.iter().map(|side| vectorized!(simd::max_of(side, f64::abs)));
+        // A few roundings of the steps, and of the logarithms of the sums behind them.
+        let noise = 1e-15 * (10.0 + moves.sum::<f64>());
         let is_sound = next.dual >= self.current.dual - noise && next.error.is_finite();
         if !is_sound && self.stored > 0 {
             self.history.clear();
             self.stored = 0;
             return;
         }
-        let change = zipped(&next.correction, &self.current.correction, |new, old| new - old);
-        let change = zipped(&change, &self.weights, |change, weight| change * weight);
-        self.remember((change, zipped(&next.image(), &image, |new, old| new - old)));
+        let change = simd::minus(&next.correction, &self.current.correction);
+        let change = simd::zipped(&change, &self.weights, |change, weight| change * weight);
+        self.remember((change, simd::minus(&next.image(), &image)));
         self.current = next;
     }
 
@@ -111,12 +151,12 @@ impl<'a> Anderson<'a> {
     /// The least-squares fit of the residual by its changes, from the normal equations.
     fn coefficients(&self) -> Vec<f64> {
         let residual =
-            zipped(&self.current.correction, &self.weights, |step, weight| step * weight);
+            simd::zipped(&self.current.correction, &self.weights, |step, weight| step * weight);
         let products =
             self.history.iter().map(|(change, _)| vectorized!(simd::dot(change, &residual)));
         let (mut x, mut matrix): (Vec<f64>, _) = (products.collect(), self.gram);
         let size = x.len();
-        (0..size).for_each(|k| matrix[k][k] = matrix[k][k] * (1.0 + 1e-10) + 1e-300);
+        (0..size).for_each(|k| matrix[k][k] = matrix[k][k] * (1.0 + RIDGE) + f64::MIN_POSITIVE);
         for k in 0..size {
             let pivot = matrix[k];
             for row in k + 1..size {

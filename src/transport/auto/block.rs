@@ -4,181 +4,121 @@ use std::sync::Arc;
 
 use rug::Float;
 
-use super::path::{Demand, Ending, Guess, Path, SHORT_FALL, Stage};
-use super::point::{self, Point};
-use super::quick::{self, FLOOR, Quick, Shares};
-use super::sparse::{self, SparseNewton};
-use super::wide::{self, Wide};
-use super::wide_kernel;
-use crate::exact::bits_to_hold;
-use crate::run::Driver;
-use crate::system::{Result, memory};
+use super::f64_stage::{self, F64Stages};
+use super::mp_stage::{self, MpStages};
+use super::path::{Path, SHORTEST_STEP, StageSolver};
+use super::start;
+use crate::bound::guard::GAMMA_GUARD_BITS;
+use crate::gibbs::{Accuracy, GibbsPlan};
+use crate::linalg::Side;
+use crate::run::{Driver, Stage, Status};
+use crate::transport::balance::F64Balance;
 use crate::transport::subproblem::Subproblem;
 
 /// The first gamma is about the spread of the costs over this, which f64's range can take.
 const FIRST_SHARPNESS: f64 = 256.0;
 
-/// The bits of a point that only f64 works on.
-const QUICK_BITS: u32 = 56;
+/// The bits of a plan that only f64 works on.
+const F64_BITS: u32 = 56;
 
 /// The error at which f64 hands over to MPFR, whose steps then cost less than f64's last digits.
 const HAND_OVER: f64 = 1e-11;
 
-const LAST: Demand = Demand { is_last: true, is_bold: false };
-
-pub(crate) struct Block {
-    subproblem: Arc<Subproblem>,
-    shares: Shares,
+pub(super) struct BlockSolver {
+    pub subproblem: Arc<Subproblem>,
+    rule: F64Balance,
     /// The solutions that f64 found at larger gammas.
-    above: Vec<(Point, u32)>,
-    /// The best point so far at the problem's gamma.
-    pub point: Option<Point>,
-    /// The caller's guess at that, until it is tried.
-    offered: Option<Point>,
+    above: Path,
+    /// The best plan so far at the problem's gamma.
+    pub plan: Option<GibbsPlan>,
+    /// The caller's start, until it is tried.
+    offered: Option<GibbsPlan>,
 }
 
-impl Block {
-    pub fn new(subproblem: Arc<Subproblem>) -> Self {
+impl BlockSolver {
+    pub fn new(subproblem: Arc<Subproblem>, start: Option<&[Vec<f64>; 2]>) -> Self {
+        let offered = start.and_then(|start| start::offered(&subproblem, start, F64_BITS));
         Self {
-            shares: Shares::new(&subproblem),
+            rule: F64Balance::new(&subproblem),
             subproblem,
-            above: Vec::new(),
-            point: None,
-            offered: None,
+            above: Path::default(),
+            plan: None,
+            offered,
         }
     }
 
-    /// Starts from these potentials, if they are of use.
-    pub fn offer(&mut self, potentials: &[Vec<f64>; 2]) {
-        self.offered = super::guess::point(&self.subproblem, potentials, QUICK_BITS);
-    }
-
-    /// Improves the point until its marginal error meets `tolerance`, in MPFR if `is_wide`.
-    pub fn solve(
-        &mut self,
-        tolerance: &Float,
-        is_wide: bool,
-        driver: &mut Driver,
-    ) -> Result<Ending> {
-        if self.subproblem.rows.len().min(self.subproblem.columns.len()) == 1 {
-            self.point = Some(self.only_plan(wide::bits_for(tolerance)));
-            return Ok(Ending::Settled(Guess::Close));
+    /// Improves the plan until its marginal error meets `tolerance`, in MPFR if `in_mp`.
+    pub fn solve(&mut self, tolerance: &Float, in_mp: bool, driver: &mut Driver) -> Status {
+        if self.subproblem.shorter_side() == 1 {
+            self.plan = Some(start::only_plan(&self.subproblem, mp_stage::bits_for(tolerance)));
+            return Status::Converged;
         }
-        let mut point = match self.point.take() {
-            Some(point) => point,
-            None => {
-                let floor = if is_wide { HAND_OVER } else { FLOOR };
-                if is_wide {
-                    self.reserve_wide(tolerance)?;
-                }
-                let (point, ending) = self.descend(tolerance.to_f64().max(floor), driver)?;
-                if ending == Ending::Stopped || !is_wide && ending != Ending::Stuck {
-                    self.point = Some(point);
-                    return Ok(ending);
-                }
-                point
+        if self.plan.is_none() {
+            let floor = if in_mp { HAND_OVER } else { Accuracy::F64_FLOOR };
+            let status = self.solve_in_f64(tolerance.to_f64().max(floor), driver);
+            if status.is_limit() || !in_mp && status == Status::Converged {
+                return status;
             }
-        };
-        let mut stage =
-            Wide { driver, tolerance: tolerance.clone(), has_settled: self.above.is_empty() };
-        let mut ending = stage.settle(&mut point, LAST)?;
+        }
+        let Some(plan) = &mut self.plan else { return Status::Stalled };
+        let has_settled = self.above.0.is_empty();
+        let mut stages =
+            MpStages { subproblem: &self.subproblem, tolerance: tolerance.clone(), has_settled };
+        let mut status = stages.solve(plan, Stage::LAST, driver).status;
         // A link too faint for f64 may be far out of sight by now. Go back to where it was not.
-        let mut back = 1;
-        while ending == Ending::Stuck && !self.above.is_empty() {
-            self.above.truncate(self.above.len().saturating_sub(back) + 1);
-            let Some((start, height)) = self.above.pop() else { break };
-            let (start, ln_shares) = (self.shares.restored(start), &self.subproblem.ln_shares);
-            stage.has_settled = self.above.is_empty();
-            let (mut path, last) = Path::descend(start, height, ln_shares, &mut stage)?;
-            if path.heights.last() == Some(&0) {
-                point = path.points.pop().unwrap_or(point);
+        let (above, mut back) = (&mut self.above.0, 1);
+        while status == Status::Stalled && !above.is_empty() {
+            above.truncate(above.len().saturating_sub(back) + 1);
+            let Some((start, level)) = above.pop() else { break };
+            stages.has_settled = above.is_empty();
+            let start = (self.rule.restored(start), level);
+            let (mut path, last) =
+                Path::follow(start, &self.subproblem.ln_masses, &mut stages, driver);
+            if let Some(end) = path.take_end() {
+                *plan = end;
             }
-            (ending, back) = (last, 2 * back);
+            (status, back) = (last, 2 * back);
         }
-        self.point = Some(point);
-        Ok(ending)
+        status
     }
 
-    /// Takes Sinkhorn's steps until the driver meets a limit.
-    pub fn run_out(&mut self, driver: &mut Driver) -> Result<()> {
-        let Some(point) = self.point.take_if(|_| driver.ended().is_none()) else { return Ok(()) };
-        let cells = point.cells_within(sparse::depth(&self.shares, FLOOR));
-        memory::reserve(quick::SPARSE_BYTES * cells, "running on at a tolerance of 0")?;
-        let mut method = SparseNewton::new(point, &self.shares, FLOOR);
-        while driver.ended().is_none() {
-            let matvecs = method.smooth(1);
-            quick::record(driver, method.error, matvecs);
+    /// Goes on until the driver meets a limit.
+    pub fn run_out(&mut self, driver: &mut Driver) {
+        if let Some(plan) = self.plan.as_mut().filter(|_| driver.ended().is_none()) {
+            f64_stage::run_out(plan, &self.rule, driver);
         }
-        self.point = Some(self.shares.restored(method.support.point()));
-        Ok(())
     }
 
     /// The precision of the work in MPFR, if there was any beyond holding the potentials.
-    pub fn wide_bits(&self) -> Option<u32> {
-        self.point.as_ref().map(|point| point.bits).filter(|&bits| bits > QUICK_BITS)
+    pub fn mp_bits(&self) -> Option<u32> {
+        self.plan.as_ref().map(|plan| plan.bits).filter(|&bits| bits > F64_BITS)
     }
 
-    /// Refuses, before any work, what the cheapest cells alone show to be too large for MPFR.
-    fn reserve_wide(&self, tolerance: &Float) -> Result<()> {
-        let gamma = self.subproblem.problem.gamma().to_float(QUICK_BITS + 32);
-        let start = point::first(&self.subproblem, &self.shares.ln, gamma, QUICK_BITS);
-        if !(start.noise() < 1.0) {
-            return Ok(());
-        }
-        wide_kernel::reserve(
-            &start,
-            wide_kernel::depth(&self.subproblem, tolerance),
-            wide::bits_for(tolerance),
-        )
-    }
-
-    /// Follows the path in f64.
-    fn descend(&mut self, tolerance: f64, driver: &mut Driver) -> Result<(Point, Ending)> {
-        let (subproblem, shares) = (&self.subproblem, &self.shares);
-        if let Some(mut point) = self.offered.take() {
-            let demand = Demand { is_last: true, is_bold: true };
-            let ending =
-                Quick::new(subproblem, shares, tolerance, driver).settle(&mut point, demand)?;
-            if matches!(ending, Ending::Settled(_) | Ending::Stopped) {
-                return Ok((shares.restored(point), ending));
+    fn solve_in_f64(&mut self, tolerance: f64, driver: &mut Driver) -> Status {
+        let (domain, rule) = (&self.subproblem.domain, &self.rule);
+        if let Some(mut plan) = self.offered.take() {
+            let stage = Stage { is_tentative: true, ..Stage::LAST };
+            let status =
+                F64Stages::new(domain, rule, tolerance).solve(&mut plan, stage, driver).status;
+            if status != Status::Stalled {
+                self.plan = Some(rule.restored(plan));
+                return status;
             }
         }
-        let (gamma, bounds) =
-            (subproblem.problem.gamma().to_float(QUICK_BITS + 32), subproblem.cost().bounds());
+        let gamma = self.subproblem.problem.gamma().to_float(F64_BITS + GAMMA_GUARD_BITS);
+        let bounds = domain.cost().bounds();
         let spread = bounds.high - bounds.low + 2.0 * bounds.error();
         let excess = bounds.unit.clone() * spread / FIRST_SHARPNESS / &gamma;
-        let height = excess.get_exp().unwrap_or(0).max(0) as u32 / SHORT_FALL * SHORT_FALL;
-        let start = point::first(subproblem, &shares.ln, gamma.clone() << height, QUICK_BITS);
-        let mut stage = Quick::new(subproblem, shares, tolerance, driver);
-        let (path, ending) = Path::descend(start, height, &shares.ln, &mut stage)?;
-        self.above = path.points.into_iter().zip(path.heights).collect();
-        let point = match self.above.pop_if(|(_, height)| *height == 0) {
-            Some((point, _)) => point,
-            // Cut short: the potentials of a larger gamma need their rows fitted to make a plan.
-            None => {
-                let last = &self.above[self.above.len() - 1].0;
-                point::levelled(&point::predicted(None, last, &shares.ln, gamma), 0, &shares.ln)
-            }
-        };
-        Ok((shares.restored(point), ending))
-    }
-
-    /// With one row or one column, the weights of the other side are the plan.
-    fn only_plan(&self, bits: u32) -> Point {
-        let subproblem = &self.subproblem;
-        let (gamma, bounds) =
-            (subproblem.problem.gamma().to_float(bits + 32), subproblem.cost().bounds());
-        let largest = bounds.unit.clone() * (bounds.magnitude() + bounds.error());
-        let wide = bits_to_hold([&largest], &gamma, bits + 24);
-        let (long, fine) = (usize::from(subproblem.rows.len() == 1), subproblem.cost().fine(wide));
-        let mut costs = fine.reader();
-        let potential = |(k, share): (usize, Float)| {
-            let cost = costs.get(subproblem.rows[k * (1 - long)], subproblem.columns[k * long]);
-            Float::with_val(wide, share.ln() * &gamma) + cost
-        };
-        let mut sides = [vec![Float::new(wide)], vec![Float::new(wide)]];
-        sides[long] =
-            subproblem.shares(long, bits + 24).into_iter().enumerate().map(potential).collect();
-        Point::new(Arc::clone(subproblem), sides, gamma, bits)
+        let top = excess.get_exp().unwrap_or(0).max(0) as u32 / SHORTEST_STEP * SHORTEST_STEP;
+        let start = GibbsPlan::independent(domain, &rule.ln_shares, gamma << top, F64_BITS);
+        let mut stages = F64Stages::new(domain, rule, tolerance);
+        let status;
+        (self.above, status) = Path::follow((start, top), &rule.ln_shares, &mut stages, driver);
+        // Cut short, the potentials of a larger gamma need their rows fitted to make a plan.
+        let end = self.above.take_end();
+        let plan = end
+            .unwrap_or_else(|| self.above.predicted(0, &rule.ln_shares).levelled(Side::Rows, rule));
+        self.plan = Some(rule.restored(plan));
+        status
     }
 }

@@ -2,11 +2,11 @@
 
 use rug::Float;
 
-use super::wide_kernel::{Scaled, WideKernel};
+use super::mp_kernel::{MpKernel, Scaled};
 use crate::exact::ln_f64;
 use crate::linalg::{DisjointSets, Elimination, Links};
 use crate::real::{Mp, Real};
-use crate::system::{Result, memory};
+use crate::system::memory;
 
 /// A cell is left out if its row and column are joined by cells that are this much larger, in logarithm.
 const LAG: f64 = 36.0;
@@ -22,12 +22,12 @@ pub(crate) enum Hessian {
 }
 
 impl Hessian {
-    pub fn new(kernel: &WideKernel, plan: &Scaled, tolerance: &Float) -> Result<Self> {
+    pub fn new(kernel: &MpKernel, plan: &Scaled, tolerance: &Float) -> Self {
         let (rows, bits) = (links(kernel, plan), plan.residual[0].prec());
         let nodes = plan.residual.len() as f64;
         let filled =
             rows.iter().map(|row| (row.len() as f64).powi(2)).sum::<f64>().min(nodes * nodes);
-        memory::reserve(60.0 * filled, "the Hessian")?;
+        memory::require(60.0 * filled, "the Hessian");
         // Far below the tolerance: it only stops parts that nothing joins from drifting.
         let ground =
             || kernel.shares[1].iter().map(|share| Float::with_val(53, share * tolerance) >> 16u32);
@@ -36,15 +36,15 @@ impl Hessian {
         if faintest < -600.0 {
             let rows = exponentials(&rows, |ln| Mp(Float::with_val(53, ln).exp()));
             let factor = Elimination::of_columns(&rows, ground().map(narrow).collect());
-            return Ok(Self::Wide(factor.convert(|x| x, |x| wide(x.0))));
+            return Self::Wide(factor.convert(|x| x, |x| wide(x.0)));
         }
         let ground =
             ground().map(|x| x.to_f64()).map(|x| if x > 1e-280 { x } else { 0.0 }).collect();
         let factor = Elimination::of_columns(&exponentials(&rows, f64::exp), ground);
         if factor.pivots().all(|&pivot| pivot > SOUND_PIVOT) {
-            return Ok(Self::Narrow(factor));
+            return Self::Narrow(factor);
         }
-        Ok(Self::Wide(factor.convert(|x| narrow(x.to_float()), |x| wide(x.to_float()))))
+        Self::Wide(factor.convert(|x| narrow(x.to_float()), |x| wide(x.to_float())))
     }
 
     /// The Newton step for this residual, with long moves shortened to about their logarithm.
@@ -83,7 +83,7 @@ fn exponentials<T>(rows: &[Links<f64>], exp: impl Fn(f64) -> T) -> Vec<Links<T>>
 }
 
 /// The logarithms of the plan's cells that the Hessian needs.
-fn links(kernel: &WideKernel, plan: &Scaled) -> Vec<Links<f64>> {
+fn links(kernel: &MpKernel, plan: &Scaled) -> Vec<Links<f64>> {
     let [u, v] = plan.scalings.each_ref().map(|side| side.iter().map(ln_f64).collect::<Vec<_>>());
     let mut cells: Vec<(f64, u32, u32)> = Vec::with_capacity(kernel.cells());
     for ((row, u), i) in kernel.rows.iter().zip(&u).zip(0..) {

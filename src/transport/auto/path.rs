@@ -1,122 +1,84 @@
-//! Continuation: following the solution as gamma falls.
+//! The solutions of a block as gamma falls, each of which predicts the next.
 
-use rug::Float;
+use crate::gibbs::GibbsPlan;
+use crate::run::{Cause, Driver, Stage, StageEnd, Status, descend};
 
-use super::point::{self, LnShares, Point};
-use crate::system::Result;
+/// Gamma falls by 4 at a stage, or up to 2^16 while predictions are good. An error in the potentials
+/// grows with the step, which limits it.
+pub(super) const SHORTEST_STEP: u32 = 2;
+const LONGEST_STEP: u32 = 16;
 
-/// How a stage ended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Ending {
-    /// Solved, from a guess that was this good.
-    Settled(Guess),
-    /// The guess was too poor to try.
-    Refused,
-    /// The error stopped falling.
-    Stuck,
-    /// The driver met a limit.
-    Stopped,
+/// A stage that starts within this error was easy, and a tentative one beyond that is hopeless.
+const EASY: f64 = 0.003;
+const HOPELESS: f64 = 0.05;
+
+/// Solves at one gamma, from a prediction.
+pub(super) trait StageSolver {
+    fn solve(&mut self, plan: &mut GibbsPlan, stage: Stage, driver: &mut Driver) -> StageEnd;
 }
 
-/// How close a stage's first error was to zero.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Guess {
-    Close,
-    Fair,
-    Poor,
+/// Whether a shorter step would be quicker than solving from this start.
+pub(super) fn is_hopeless(stage: Stage, first_error: f64) -> bool {
+    stage.is_tentative && !(first_error < HOPELESS)
 }
 
-impl Guess {
-    pub fn of(error: f64) -> Self {
-        match error {
-            ..0.003 => Self::Close,
-            ..0.05 => Self::Fair,
-            _ => Self::Poor,
-        }
-    }
+/// The steps without progress after which a stage gives up: `most`, unless it is tentative.
+pub(super) fn patience(stage: Stage, most: u64) -> u64 {
+    if stage.is_tentative { 10 } else { most }
 }
 
-/// What the path asks of a stage.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Demand {
-    /// This is the problem's own gamma.
-    pub is_last: bool,
-    /// The step was a long one, so a poor guess should be refused.
-    pub is_bold: bool,
+pub(super) fn stage_end(status: Status, first_error: f64) -> StageEnd {
+    StageEnd { status, was_easy: status == Status::Converged && first_error < EASY }
 }
 
-impl Demand {
-    /// Steps without halving the error, after which a stage that could take `most` is stuck.
-    pub fn patience(self, most: u32) -> u32 {
-        if self.is_bold { 10 } else { most }
-    }
-}
-
-/// Solves at one gamma, from a guess.
-pub(crate) trait Stage {
-    fn settle(&mut self, point: &mut Point, demand: Demand) -> Result<Ending>;
-}
-
-/// Gamma falls by at least this power of two from stage to stage.
-pub(crate) const SHORT_FALL: u32 = 2;
-
-/// An error in the potentials grows with the fall, which limits it.
-const LONGEST_FALL: u32 = 16;
-
-/// The solutions so far, each at the problem's gamma times a power of two.
-pub(crate) struct Path {
-    pub points: Vec<Point>,
-    /// That power, for each.
-    pub heights: Vec<u32>,
-}
+/// Solutions with their levels, the latest last.
+#[derive(Default)]
+pub(super) struct Path(pub Vec<(GibbsPlan, u32)>);
 
 impl Path {
-    /// Solves from `start`, which is at this `height`, down to height 0. Whatever the ending, the
-    /// path's last point is then the latest.
-    pub fn descend(
-        mut start: Point,
-        height: u32,
-        ln_shares: &LnShares,
-        stage: &mut dyn Stage,
-    ) -> Result<(Self, Ending)> {
-        let mut ending =
-            stage.settle(&mut start, Demand { is_last: height == 0, is_bold: false })?;
-        let mut path = Self { points: vec![start], heights: vec![height] };
-        let (mut fall, mut hold) = (SHORT_FALL, 0);
-        while let (Ending::Settled(_) | Ending::Refused, Some(&height @ 1..)) =
-            (ending, path.heights.last())
-        {
-            fall = fall.min(height);
-            let (earlier, last) = path.points.split_at(path.points.len() - 1);
-            let gamma: Float = last[0].gamma.clone() >> fall;
-            let mut next = point::predicted(earlier.last(), &last[0], ln_shares, gamma);
-            ending = stage.settle(
-                &mut next,
-                Demand { is_last: fall == height, is_bold: fall > SHORT_FALL },
-            )?;
-            if fall > SHORT_FALL && matches!(ending, Ending::Refused | Ending::Stuck) {
-                (fall, hold, ending) = (SHORT_FALL.max(fall / 2), 2, Ending::Refused);
-                continue;
+    /// Solves from `start`, which is at the level `top`, down to level 0 or to a stage that fails.
+    pub fn follow(
+        (start, top): (GibbsPlan, u32),
+        ln_shares: &[Vec<f64>; 2],
+        solver: &mut dyn StageSolver,
+        driver: &mut Driver,
+    ) -> (Self, Status) {
+        let (mut path, mut start) = (Self::default(), Some(start));
+        let status = descend(top, SHORTEST_STEP..=LONGEST_STEP, &mut |stage| {
+            let mut plan = start.take().unwrap_or_else(|| path.predicted(stage.level, ln_shares));
+            let end = solver.solve(&mut plan, stage, driver);
+            if !end.is_kept(stage) {
+                return end;
             }
-            path.push(next, height - fall);
-            if ending == Ending::Settled(Guess::Close) && hold == 0 {
-                fall = LONGEST_FALL.min(2 * fall);
+            path.push(plan, stage.level);
+            // A stage that is stuck has not met a floor of its arithmetic, so it predicts nothing.
+            if end.status == Status::Stalled {
+                Status::BrokeDown(Cause::RoundingFloor).into()
+            } else {
+                end
             }
-            hold = u32::saturating_sub(hold, 1);
-        }
-        Ok((path, ending))
+        });
+        (path, if status.cause().is_some() { Status::Stalled } else { status })
     }
 
-    fn push(&mut self, point: Point, height: u32) {
+    /// The prediction for a lower level.
+    pub fn predicted(&self, level: u32, ln_shares: &[Vec<f64>; 2]) -> GibbsPlan {
+        let ((last, last_level), earlier) = self.0.split_last().expect("a path has its start");
+        let gamma = last.gamma.clone() >> (last_level - level);
+        last.extrapolated(earlier.last().map(|(plan, _)| plan), ln_shares, gamma)
+    }
+
+    /// Takes the solution at the problem's own gamma, if the path got there.
+    pub fn take_end(&mut self) -> Option<GibbsPlan> {
+        self.0.pop_if(|(_, level)| *level == 0).map(|(plan, _)| plan)
+    }
+
+    fn push(&mut self, plan: GibbsPlan, level: u32) {
         // A very long path keeps its start and its end, and every other point of its middle.
         const KEPT: usize = 64;
-        if self.points.len() == KEPT {
-            for k in (KEPT / 2..KEPT - 2).rev().step_by(2) {
-                self.points.remove(k);
-                self.heights.remove(k);
-            }
+        if self.0.len() == KEPT {
+            (KEPT / 2..KEPT - 2).rev().step_by(2).for_each(|k| drop(self.0.remove(k)));
         }
-        self.points.push(point);
-        self.heights.push(height);
+        self.0.push((plan, level));
     }
 }

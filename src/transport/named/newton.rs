@@ -1,26 +1,24 @@
 //! Damped Newton for transport, in any format, with gamma lowered in stages.
 //!
-//! With the rows fitted, the dual is a concave function of the column potentials, and its Hessian is a
-//! graph Laplacian. An iteration measures the plan as stabilized Sinkhorn does, solves for the Newton
-//! step with each column damped by its own error, backtracks until the slope is acceptable, and ends
-//! with a Sinkhorn step. It stops as Sinkhorn does.
-//!
-//! Source: Brauer, Clason, Lorenz and Wirth, "A Sinkhorn-Newton method for entropic optimal
-//! transport" (2017).
+//! An iteration measures the plan as stabilized Sinkhorn does, takes a damped Newton step that is solved
+//! by elimination, and ends with a Sinkhorn step. It stops as Sinkhorn does.
 
-use super::diagnosis::Outcome;
+use super::outcome::Outcome;
 use super::sinkhorn::Sinkhorn;
 use super::stabilized::follow;
 use super::working::Working;
 use crate::linalg::{Elimination, Links};
-use crate::real::{Real, RowScaling};
+use crate::real::Real;
 use crate::run::{Driver, Goal};
-use crate::system::Result;
+use crate::system::{Result, checkpoint};
+use crate::transport::balance::Balance;
+use crate::transport::newton::{DualModel, damped_step};
 
 /// The longest step, in units of gamma.
 const CAP: f64 = 10.0;
 
-const BACKTRACKS: u64 = 6;
+/// Lengths that a step tries, before Sinkhorn's is taken in its place.
+const TRIES: u32 = 6;
 
 /// Tighter than Sinkhorn's, since a faint link that a stage ignores is lost to the next.
 const STAGE_TOLERANCE: f64 = 1e-7;
@@ -30,48 +28,69 @@ pub(crate) fn run<T: Real>(
     goal: &Goal,
     driver: &mut Driver,
 ) -> Result<Outcome> {
-    working.reserve(7.0 + 4.0 * working.nu().len() as f64 / working.mu().len() as f64)?;
+    // The costs, the kernel, its cells as links, and the graph of the columns with its factor.
+    working.costs.reserve(7.0 + 4.0 * working.nu().len() as f64 / working.mu().len() as f64)?;
     Ok(follow(working, goal, STAGE_TOLERANCE, Some(improve::<T>), driver))
 }
 
 /// Replaces Sinkhorn's next column scaling by Newton's, if that is sound. Counts its products.
 fn improve<T: Real>(working: &Working<T>, state: &mut Sinkhorn<T>) -> u64 {
-    let (nu, format) = (working.nu(), working.format);
-    let residual_of = |v: &[T], next_v: &[T]| -> Vec<T> {
-        let columns = nu.iter().zip(v).zip(next_v);
-        columns.map(|((nu, v), next)| nu.clone() - v.clone() / next * nu).collect()
-    };
-    let residual = residual_of(&state.v, &state.next_v);
-    let cap = T::from_f64(CAP.min(working.info.ln_largest / 8.0), format);
-    let damping: Vec<T> = residual.iter().map(|error| error.clone().abs() / &cap).collect();
-    let mut step = residual.clone();
-    let rows = cells(working, state, &damping);
-    Elimination::of_columns(&rows, damping).solve(&mut step, |own| own);
+    let residual = residual_of(working, &state.v, &state.next_v);
+    // A step may take an eighth of a short range.
+    let cap = T::from_f64(CAP.min(working.info.ln_largest / 8.0), working.format);
+    let halvings =
+        damped_step(&mut Model { working, state, first_slope: None }, &residual, &cap, TRIES);
+    2 * u64::from(halvings.map_or(TRIES, |halvings| halvings + 1))
+}
 
-    let (slope, mut row_sums) = (T::dot(&residual, &step, format), state.u.clone());
-    let mut next_v = state.v.clone();
-    for tries in 1..=BACKTRACKS {
-        let v: Vec<T> = state.v.iter().zip(&step).map(|(v, step)| step.clone().exp() * v).collect();
-        state.kernel.pass(&v, &mut row_sums, RowScaling::Fit(working.mu()), &mut next_v);
-        next_v.iter_mut().zip(nu).for_each(|(sum, nu)| *sum = nu.clone() / &*sum);
-        let last_slope = T::dot(&residual_of(&v, &next_v), &step, format);
-        if last_slope * slope.int(2) >= -slope.clone() && next_v.iter().all(T::is_finite) {
-            state.next_v = next_v;
-            return 2 * tries;
-        }
-        step.iter_mut().for_each(|step| *step /= &cap.int(2));
+/// What the columns lack at the scaling `v`, from which Sinkhorn's method would go to `next_v`.
+fn residual_of<T: Real>(working: &Working<T>, v: &[T], next_v: &[T]) -> Vec<T> {
+    let columns = working.nu().iter().zip(v).zip(next_v);
+    columns.map(|((nu, v), next)| Balance::residual(nu, v.clone() / next * nu)).collect()
+}
+
+struct Model<'a, 'b, T: Real> {
+    working: &'a Working<T>,
+    state: &'a mut Sinkhorn<'b, T>,
+    /// The slope along the whole step.
+    first_slope: Option<T>,
+}
+
+impl<T: Real> DualModel<T> for Model<'_, '_, T> {
+    fn direction(&mut self, residual: &[T], damping: Vec<T>) -> Vec<T> {
+        let (rows, mut step) = (cells(self.working, self.state, &damping), residual.to_vec());
+        Elimination::of_columns(&rows, damping).solve(&mut step, |own| own);
+        step
     }
-    2 * BACKTRACKS
+
+    /// The slope at the end may be no steeper downhill than half the first was uphill.
+    fn try_step(&mut self, step: &[T], slope: &T) -> bool {
+        let (working, state) = (self.working, &mut *self.state);
+        let v: Vec<T> = state.v.iter().zip(step).map(|(v, step)| step.clone().exp() * v).collect();
+        let (mut row_sums, mut next_v) = (state.u.clone(), v.clone());
+        state.kernel.pass(&v, &mut row_sums, Balance::rows(working.mu()), &mut next_v);
+        next_v.iter_mut().zip(working.nu()).for_each(|(sum, nu)| *sum = Balance::scaling(nu, sum));
+        let last_slope = T::dot(&residual_of(working, &v, &next_v), step, working.format);
+        let first_slope = self.first_slope.get_or_insert_with(|| slope.clone());
+        let is_sound =
+            last_slope * slope.int(2) >= -first_slope.clone() && next_v.iter().all(T::is_finite);
+        if is_sound {
+            state.next_v = next_v;
+        }
+        is_sound
+    }
 }
 
 /// The cells of the plan, without those that the damping or rounding would swamp.
 fn cells<T: Real>(working: &Working<T>, state: &Sinkhorn<T>, damping: &[T]) -> Vec<Links<T>> {
     let format = working.format;
+    // Those left out of a column add up to a hundredth of what swamps them.
     let share = T::from_f64((100.0 * state.u.len() as f64).recip(), format);
     let roundoff = T::from_float(&working.info.unit_roundoff(), format);
     let least = |(damping, nu): (&T, &T)| (roundoff.clone() * nu + damping) * &share;
     let least: Vec<T> = damping.iter().zip(working.nu()).map(least).collect();
     let row = |(i, u): (usize, &T)| {
+        checkpoint(state.v.len());
         let cells =
             state.v.iter().enumerate().map(|(j, v)| (j as u32, state.kernel.cell(i, j) * v * u));
         cells.filter(|(j, cell)| *cell > least[*j as usize]).collect()

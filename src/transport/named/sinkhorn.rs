@@ -8,17 +8,18 @@
 
 use rug::Float;
 
-use super::diagnosis::Outcome;
-use super::kernel::Kernel;
+use super::outcome::Outcome;
 use super::working::Working;
-use crate::real::{Real, RowScaling};
+use crate::gibbs::kernel::RoundedKernel;
+use crate::real::Real;
 use crate::run::{Cause, Driver, Goal, Iterative, Step};
 use crate::system::Result;
+use crate::transport::balance::Balance;
 
 /// The state of Sinkhorn's iteration on some kernel.
 pub(crate) struct Sinkhorn<'a, T: Real> {
     working: &'a Working<T>,
-    pub kernel: Kernel<T>,
+    pub kernel: RoundedKernel<T>,
     pub goal: Goal,
     /// The scalings of the plan that was last measured.
     pub u: Vec<T>,
@@ -32,7 +33,7 @@ pub(crate) struct Sinkhorn<'a, T: Real> {
 }
 
 impl<'a, T: Real> Sinkhorn<'a, T> {
-    pub fn new(working: &'a Working<T>, kernel: Kernel<T>, goal: Goal) -> Self {
+    pub fn new(working: &'a Working<T>, kernel: RoundedKernel<T>, goal: Goal) -> Self {
         let ones = |weights: &[T]| -> Vec<T> {
             weights.iter().map(|weight| weight.int(i32::from(!weight.is_zero()))).collect()
         };
@@ -61,6 +62,7 @@ impl<'a, T: Real> Sinkhorn<'a, T> {
         }
         // Long sums can lose more than a few roundings, but a slow run deserves the doubt first.
         let mut roundings = 16.0 + if self.steps > 2000 { self.v.len() as f64 } else { 0.0 };
+        // A logarithm loses a rounding of its own size in each of the four operations on a cell.
         if info.logarithmic {
             let logarithms = self.u.iter().chain(&self.v).map(|x| x.clone().ln_bare().to_f64());
             roundings +=
@@ -77,7 +79,7 @@ fn fit<T: Real>(targets: &[T], sums: &mut [T]) -> Result<(), Cause> {
             sum.clone_from(target);
             continue;
         }
-        let quotient = target.clone() / &*sum;
+        let quotient = Balance::scaling(target, sum);
         if !quotient.is_finite() || !sum.is_finite() {
             return Err(if sum.is_zero() { Cause::KernelUnderflow } else { Cause::Overflow });
         }
@@ -89,11 +91,12 @@ fn fit<T: Real>(targets: &[T], sums: &mut [T]) -> Result<(), Cause> {
 impl<T: Real> Iterative for Sinkhorn<'_, T> {
     fn step(&mut self) -> Result<Step, Cause> {
         let (mu, nu) = (self.working.mu(), self.working.nu());
-        let scaling = RowScaling::Fit(mu);
+        let scaling = Balance::rows(mu);
         self.kernel.pass(&self.next_v, &mut self.row_sums, scaling, &mut self.column_sums);
         fit(mu, &mut self.row_sums)?;
         let columns = self.column_sums.iter().zip(&self.next_v).zip(nu);
-        let errors: Vec<T> = columns.map(|((sum, v), nu)| (sum.clone() * v - nu).abs()).collect();
+        let errors: Vec<T> =
+            columns.map(|((sum, v), nu)| Balance::residual(nu, sum.clone() * v).abs()).collect();
         fit(nu, &mut self.column_sums)?;
         std::mem::swap(&mut self.u, &mut self.row_sums);
         std::mem::swap(&mut self.v, &mut self.next_v);
@@ -113,7 +116,11 @@ pub(crate) fn run<T: Real>(
     goal: &Goal,
     driver: &mut Driver,
 ) -> Result<Outcome> {
-    let mut method = Sinkhorn::new(working, Kernel::for_products(working)?, goal.clone());
+    let mut method = Sinkhorn::new(
+        working,
+        RoundedKernel::for_products(&working.costs, working.gamma())?,
+        goal.clone(),
+    );
     let status = driver.run(&mut method);
     let potentials = working.potentials(None, [&method.u, &method.v]);
     Ok(Outcome::new(status, potentials).with_kernel(working, method.kernel))

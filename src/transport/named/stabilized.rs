@@ -7,14 +7,15 @@
 //! Source: Schmitzer, "Stabilized sparse scaling algorithms for entropy regularized transport
 //! problems" (2019).
 
-use super::diagnosis::Outcome;
-use super::kernel::Kernel;
+use rug::Float;
+
+use super::outcome::Outcome;
 use super::sinkhorn::Sinkhorn;
-use super::stages::Stages;
 use super::working::Working;
+use crate::gibbs::kernel::RoundedKernel;
 use crate::real::Real;
-use crate::run::{Cause, Driver, Goal, Iterative, Status, Step};
-use crate::system::{Result, parallel};
+use crate::run::{Cause, Driver, Goal, Iterative, Step, descend};
+use crate::system::{Result, checkpoint, parallel};
 
 /// Chooses a better next column scaling than Sinkhorn's, and counts the products that it spent.
 pub(crate) type Improve<T> = fn(&Working<T>, &mut Sinkhorn<T>) -> u64;
@@ -45,11 +46,12 @@ impl<'a, T: Real> Stabilized<'a, T> {
         improve: Option<Improve<T>>,
     ) -> Self {
         let zero = gamma.int(0);
-        let reach = (working.info.ln_largest / 4.0).min(50.0);
-        let safe = [-reach, reach].map(|x| T::exp_of(T::Bare::from_f64(x, working.format)));
+        // u, v and their product must all stay well inside the range.
+        let ln_safe = (working.info.ln_largest / 4.0).min(50.0);
+        let safe = [-ln_safe, ln_safe].map(|x| T::exp_of(T::Bare::from_f64(x, working.format)));
         let mut method = Self {
             working,
-            sinkhorn: Sinkhorn::new(working, Kernel::blank(working), goal),
+            sinkhorn: Sinkhorn::new(working, RoundedKernel::blank(&working.costs), goal),
             f: vec![zero.clone(); working.mu().len()],
             g: vec![zero; working.nu().len()],
             gamma,
@@ -90,7 +92,7 @@ impl<'a, T: Real> Stabilized<'a, T> {
     }
 
     fn rebuild(&mut self) {
-        self.sinkhorn.kernel.rebuild(self.working, &self.f, &self.g, &self.gamma);
+        self.sinkhorn.kernel.rebuild(&self.working.costs, &self.f, &self.g, &self.gamma);
     }
 
     /// Moves v into g, and goes on at `gamma`.
@@ -98,13 +100,13 @@ impl<'a, T: Real> Stabilized<'a, T> {
         let Sinkhorn { u, v, next_v, .. } = &mut self.sinkhorn;
         let last = || ([self.f.clone(), self.g.clone()], [u.clone(), v.clone()]);
         self.before_rebuild.get_or_insert_with(last);
-        let drop = self.gamma.clone() - &gamma;
+        let decrease = self.gamma.clone() - &gamma;
         for ((g, v), nu) in self.g.iter_mut().zip(next_v).zip(self.working.nu()) {
             if nu.is_zero() || v.is_zero() {
                 continue;
             }
             // A column's weight enters g as gamma ln nu, which must shrink with gamma.
-            let wanted = v.clone().ln_bare() * &self.gamma - nu.clone().ln_bare() * &drop;
+            let wanted = v.clone().ln_bare() * &self.gamma - nu.clone().ln_bare() * &decrease;
             let moved = g.clone() + &wanted;
             // What g is too coarse to take stays in v.
             *v = T::exp_of((wanted - (moved.clone() - &*g)) / &gamma);
@@ -120,12 +122,13 @@ impl<'a, T: Real> Stabilized<'a, T> {
     fn revive(&mut self) {
         self.absorb(self.gamma.clone());
         let (kernel, mu) = (&self.sinkhorn.kernel, self.working.mu());
-        let faint = |(j, nu): (usize, &T)| {
+        let is_lost = |(j, nu): (usize, &T)| {
+            checkpoint(mu.len());
             let least = self.safe[0].clone() * nu;
             mu.iter().enumerate().all(|(i, mu)| kernel.cell(i, j) * mu <= least)
         };
-        let faint: Vec<bool> = self.working.nu().iter().enumerate().map(faint).collect();
-        self.lift_columns(&|j| faint[j]);
+        let is_lost: Vec<bool> = self.working.nu().iter().enumerate().map(is_lost).collect();
+        self.lift_columns(&|j| is_lost[j]);
         self.rebuild();
     }
 }
@@ -159,7 +162,7 @@ pub(crate) fn run<T: Real>(
     goal: &Goal,
     driver: &mut Driver,
 ) -> Result<Outcome> {
-    working.reserve(2.0)?;
+    working.costs.reserve(2.0)?;
     Ok(follow(working, goal, STAGE_TOLERANCE, None, driver))
 }
 
@@ -171,15 +174,23 @@ pub(crate) fn follow<T: Real>(
     improve: Option<Improve<T>>,
     driver: &mut Driver,
 ) -> Outcome {
-    let mut stages = Stages::new(working, goal, stage_tolerance);
-    let mut method = Stabilized::new(working, stages.current(), improve);
-    let mut status = driver.run(&mut method);
-    while matches!(status, Status::Converged | Status::Stalled) && stages.advance() {
-        let (gamma, goal) = stages.current();
-        method.absorb(gamma);
-        method.sinkhorn.goal = goal;
-        status = driver.run(&mut method);
-    }
+    let gamma_at =
+        |level: u32| T::Bare::from_float(&(working.gamma().to_float() << level), working.format);
+    // Dividing gamma by 4 raises the kernel to the fourth power, which a short range cannot hold.
+    let step = if working.info.ln_largest > 80.0 { 2 } else { 1 };
+    let mut levels = (1..=level_of_spread(working) / step).rev().map(|stages| stages * step);
+    let top = levels.find(|&level| gamma_at(level).is_finite()).unwrap_or(0);
+    let reachable = (working.info.unit_roundoff() * 4u32).max(&goal.tolerance);
+    let loose = Goal::at(Float::with_val(53, stage_tolerance).max(&reachable));
+
+    let mut method = Stabilized::new(working, (gamma_at(top), goal.clone()), improve);
+    let status = descend(top, step..=step, &mut |stage| {
+        if stage.level < top {
+            method.absorb(gamma_at(stage.level));
+        }
+        method.sinkhorn.goal = if stage.is_last() { goal } else { &loose }.clone();
+        driver.run(&mut method).into()
+    });
     if driver.ended().is_some()
         && (method.gamma != *working.gamma() || method.before_rebuild.is_some())
     {
@@ -193,4 +204,12 @@ pub(crate) fn follow<T: Real>(
     let ([f, g], [u, v]) = before_rebuild.unwrap_or(([f, g], [u, v]));
     let potentials = working.potentials(Some([&f, &g]), [&u, &v]);
     Outcome::new(status, potentials).with_kernel(working, kernel)
+}
+
+/// The level at which gamma is an eighth of the spread of the costs, where Sinkhorn's method is quick.
+fn level_of_spread<T: Real>(working: &Working<T>) -> u32 {
+    let bounds = working.subproblem.cost().bounds();
+    let top = bounds.unit.clone() * ((bounds.high - bounds.low) / 8.0);
+    let exponents = top.get_exp().zip(working.gamma().to_float().get_exp());
+    exponents.map_or(0, |(top, gamma)| (top - gamma).max(0) as u32)
 }

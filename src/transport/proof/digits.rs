@@ -1,76 +1,26 @@
 //! Whether a certificate proves a number of digits.
 
-use std::cell::LazyCell;
-
 use rug::Float;
-use rug::float::Round;
 
-use super::given::cost_range;
-use crate::bound::{Enclosure, Interval};
-use crate::exact::ln_f64;
-use crate::transport::audit::Measures;
+use super::input::cost_range;
+use crate::bound::{Digits, Enclosure, Interval};
+use crate::transport::audit::Audit;
 use crate::transport::problem::Transport;
 use crate::transport::solution::Certificate;
 
-/// Zero just if `digits` are proved: as printed, each interval is at most 10^-`digits` of its value
-/// wide, and `plan_error` at most 10^-`digits`. A value closer to zero than 10^-`digits` S needs only
-/// an interval of that width. S is T gamma for the objectives, and T times the largest finite |cost|
-/// for the transport cost.
-///
-/// Otherwise, by about how many powers of ten the marginal error must still fall. A value whose sign
-/// is not known yet is taken to be zero, so it may take more.
-pub(crate) fn missing_digits(certificate: &Certificate, problem: &Transport, digits: u32) -> f64 {
-    let fraction = parsed(&format!("1e-{digits}"), 64, Round::Down);
-    let fraction = Enclosure::new(fraction.clone(), fraction * 1.000_001);
+/// The greatest shortfall of the plan's error and of the three intervals. The scale of the objectives
+/// is T gamma, and that of the transport cost T times the largest finite |cost|.
+pub(crate) fn shortfall(certificate: &Certificate, problem: &Transport, digits: Digits) -> f64 {
     let total = Enclosure::exact(&problem.total(), 64);
-    let of_gamma = Enclosure::exact(problem.gamma(), 64) * &total;
-    let of_costs = LazyCell::new(|| Enclosure::near(&cost_range(problem).abs().high, 60) * &total);
-    let shortfall = |interval: &Interval, scale: &dyn Fn() -> Enclosure| {
-        let printed = as_printed(interval);
-        let (width, size) = (printed.width(), printed.abs());
-        let relative = (&size * &fraction).low;
-        if width <= relative {
-            return 0.0;
-        }
-        let negligible = scale() * &fraction;
-        let is_near_zero = size.high < negligible.low;
-        let allowed = match is_near_zero || size.low.is_zero() {
-            true => negligible.low,
-            false => (negligible * &fraction).low.max(&relative),
-        };
-        // An interval that holds zero and is not near it is wider than `allowed`, or just as wide.
-        let excess = orders_above(&width, &allowed);
-        if size.low.is_zero() && !is_near_zero { excess.max(LEAST_STEP) } else { excess }
-    };
-    let plan_error = parsed(&certificate.plan_error_decimal(), 64, Round::Up);
-    orders_above(&plan_error, &fraction.low)
-        .max(shortfall(&certificate.objective, &|| of_gamma.clone()))
-        .max(shortfall(&certificate.objective_kl, &|| of_gamma.clone()))
-        .max(shortfall(&certificate.transport_cost, &|| of_costs.clone()))
+    let of_gamma = || Enclosure::exact(problem.gamma(), 64) * &total;
+    let of_costs = || Enclosure::near(&cost_range(problem).abs().high, 60) * &total;
+    (digits.shortfall_of_bound(&certificate.plan_error))
+        .max(digits.shortfall_of_interval(&certificate.objective, &of_gamma))
+        .max(digits.shortfall_of_interval(&certificate.objective_kl, &of_gamma))
+        .max(digits.shortfall_of_interval(&certificate.transport_cost, &of_costs))
 }
 
-/// What a near miss counts for.
-const LEAST_STEP: f64 = 0.1;
-
-fn orders_above(value: &Float, limit: &Float) -> f64 {
-    if value <= limit {
-        return 0.0;
-    }
-    ((ln_f64(value) - ln_f64(limit)) / std::f64::consts::LN_10).max(LEAST_STEP)
-}
-
-fn as_printed(interval: &Interval) -> Enclosure {
-    let [low, high] = interval.to_decimals();
-    let bits = 4 * low.len().max(high.len()) as u32 + 64;
-    Enclosure::new(parsed(&low, bits, Round::Down), parsed(&high, bits, Round::Up))
-}
-
-fn parsed(text: &str, bits: u32, round: Round) -> Float {
-    let rounded = |number| Float::with_val_round(bits, number, round).0;
-    Float::parse(text).map_or_else(|_| Float::with_val(bits, f64::NAN), rounded)
-}
-
-impl Measures {
+impl Audit {
     /// Each value moved into its interval, so that it has the digits that were proved. A plan's own
     /// values can lie outside, since it is not exactly feasible.
     pub fn within(self, certificate: &Certificate) -> Self {
@@ -91,9 +41,9 @@ impl Measures {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Cost;
-    use crate::linalg::Table;
-    use crate::problem::weights::uniform;
+    use crate::cost::Cost;
+    use crate::exact::Table;
+    use crate::exact::weights::uniform;
 
     /// For five digits, where S is 1 for the objectives and 1000 for the transport cost.
     fn proves(objective: [f64; 2], cost: [f64; 2], plan_error: f64) -> bool {
@@ -105,7 +55,7 @@ mod tests {
         });
         let plan_error = Float::with_val(53, plan_error);
         let certificate = Certificate { objective, objective_kl, transport_cost, plan_error };
-        missing_digits(&certificate, &problem, 5) == 0.0
+        shortfall(&certificate, &problem, Digits(5)) == 0.0
     }
 
     #[test]

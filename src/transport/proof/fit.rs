@@ -4,6 +4,8 @@
 use rug::Float;
 
 use crate::exact::{bits_to_hold, ln_f64};
+use crate::linalg::Side;
+use crate::system::checkpoint;
 use crate::transport::plan::Plan;
 use crate::transport::problem::Transport;
 
@@ -12,22 +14,25 @@ pub(crate) fn potentials(problem: &Transport, plan: &Plan, bits: u32) -> Option<
     let (cell, subproblem) = (plan.listed.as_ref()?, &*plan.subproblem);
     let gamma = problem.gamma().to_float(bits + 32);
     let bounds = problem.cost().bounds();
-    let largest_cost = bounds.unit.clone() * bounds.magnitude();
+    let largest_cost = bounds.largest();
     let bits = bits_to_hold([&largest_cost], &gamma, bits + 32);
-    let fine = problem.cost().fine(bits);
-    let mut costs = fine.reader();
+    let in_mp = problem.cost().in_mp(bits);
+    let mut costs = in_mp.reader();
 
-    let lines = |side: usize| (0..subproblem.lines(side).len()).map(move |k| (side, k));
-    let index = |(side, k): (usize, usize)| subproblem.lines(side)[k];
-    let block = |line: (usize, usize)| problem.block_of(line.0, index(line));
+    let lines = |side: Side| (0..subproblem.lines(side).len()).map(move |k| (side, k));
+    let index = |(side, k): (Side, usize)| subproblem.lines(side)[k];
+    let block = |line: (Side, usize)| problem.block_of(line.0, index(line));
     let mut found = [plan.rows(), plan.columns()]
         .map(|count| vec![Float::with_val(bits, f64::NEG_INFINITY); count]);
     // Each waiting line, with the logarithm of its largest entry in a settled line, and that line.
-    let occupied = lines(0).chain(lines(1)).filter(|&line| block(line).is_some());
+    let occupied =
+        lines(Side::Rows).chain(lines(Side::Columns)).filter(|&line| block(line).is_some());
     let mut waiting: Vec<_> = occupied.map(|line| (line, f64::NEG_INFINITY, None)).collect();
-    let crossing = |a: (usize, usize), b: (usize, usize)| if a.0 == 0 { (a, b) } else { (b, a) };
+    let crossing =
+        |a: (Side, usize), b: (Side, usize)| if a.0 == Side::Rows { (a, b) } else { (b, a) };
     while let Some(next) = (0..waiting.len()).max_by(|&a, &b| waiting[a].1.total_cmp(&waiting[b].1))
     {
+        checkpoint(waiting.len() * bits as usize);
         let (line, _, parent) = waiting.swap_remove(next);
         found[line.0][index(line)] = parent.map_or(Float::new(bits), |parent| {
             let (row, column) = crossing(line, parent);

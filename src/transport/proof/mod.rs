@@ -6,7 +6,7 @@
 
 mod digits;
 mod fit;
-mod given;
+mod input;
 mod optimum;
 mod repair;
 mod sums;
@@ -15,22 +15,25 @@ use std::sync::Arc;
 
 use rug::Float;
 
-pub(crate) use digits::missing_digits;
-use given::Given;
-use optimum::Values;
-use sums::Sums;
+pub(crate) use digits::shortfall;
 
-use super::audit::Measures;
+use self::input::InputBounds;
+use self::optimum::OptimumBounds;
+use self::sums::ProvedSums;
+use super::audit::Audit;
 use super::plan::Plan;
 use super::problem::Transport;
 use super::solution::Certificate;
 use crate::bound::Enclosure;
-use crate::exact::bits_to_hold;
 use crate::gibbs::GibbsPlan;
-use crate::system::{Error, Result};
+use crate::linalg::Side;
+use crate::system::{Error, Result, scope};
 
 /// Potentials that need more bits than this, beyond gamma's, fit no problem within the limits.
 const WILDEST_BITS: u32 = 1 << 19;
+
+/// The proof works in this many bits more than the plan, so that its own rounding hardly counts.
+const PROOF_GUARD_BITS: u32 = 8;
 
 /// Proves bounds on the optimum of `problem`, and on the distance of `plan` from it.
 ///
@@ -59,103 +62,113 @@ pub fn certify(problem: &Transport, plan: &Plan) -> Result<Certificate> {
             "the plan is {height} x {width}, but the problem is {rows} x {columns}"
         )));
     }
-    Ok(proof(problem, plan)?.0)
+    scope::guarded(|| Ok(proof(problem, plan)?.0))
 }
 
 /// The certificate of a plan for its own problem, and its audit from the same visit to each cell.
-pub(crate) fn prove(plan: &Plan) -> Result<(Certificate, Measures)> {
+pub(crate) fn prove(plan: &Plan) -> Result<(Certificate, Audit)> {
     proof(&plan.subproblem.problem, plan)
 }
 
 /// The certificate of a run that left no plan. Its `plan_error` holds for any plan of mass T or less.
 pub(crate) fn without_plan(problem: &Transport) -> Certificate {
-    let given = Given::new(problem, 64, 96);
-    Values::a_priori(&given).certificate(&given, &Enclosure::of(2, 64))
+    let input = InputBounds::new(problem, 64, 96);
+    OptimumBounds::a_priori(&input).certificate(&input, &Enclosure::of(2, 64))
 }
 
-fn proof(problem: &Transport, plan: &Plan) -> Result<(Certificate, Measures)> {
-    let bits = plan.accuracy.bits + 8;
+fn proof(problem: &Transport, plan: &Plan) -> Result<(Certificate, Audit)> {
+    let bits = plan.accuracy.bits + PROOF_GUARD_BITS;
     if plan.subproblem.problem.total() != plan.subproblem.total.clone().into() {
         return Err(Error::invalid("a plan of only some blocks cannot be certified"));
     }
-    if plan.listed.is_none() && plan.implied.as_deref().is_some_and(is_wild) {
+    if plan.listed.is_none() && plan.gibbs.as_deref().is_some_and(is_wild) {
         let plan_error = Float::with_val(64, f64::INFINITY);
         let unknown = || Float::with_val(64, f64::NAN);
         let [objective, objective_kl, transport_cost, marginal_error] = [(); 4].map(|()| unknown());
-        let measures = Measures { objective, objective_kl, transport_cost, marginal_error };
-        return Ok((Certificate { plan_error, ..without_plan(problem) }, measures));
+        let audit = Audit { objective, objective_kl, transport_cost, marginal_error };
+        return Ok((Certificate { plan_error, ..without_plan(problem) }, audit));
     }
     // Unless the plan is just its potentials for this very problem, they are only a guide.
-    let own = plan
-        .implied
-        .clone()
-        .filter(|_| plan.listed.is_none() && plan.subproblem.problem.is(problem));
+    let own =
+        plan.gibbs.clone().filter(|_| plan.listed.is_none() && plan.subproblem.problem.is(problem));
     let written = own.is_none().then_some(plan);
-    let implied =
-        own.or_else(|| guide(problem, plan)).map(|implied| sums::sharpened(&implied, bits));
-    let share_bits = implied.as_ref().map_or(bits + 32, |implied| {
-        implied.prepare();
-        bits_to_hold(implied.potentials.iter().flatten(), &implied.gamma, bits + 32)
+    let gibbs =
+        own.or_else(|| guide(problem, plan)).map(|gibbs| sums::sharpened(&gibbs, problem, bits));
+    let share_bits = gibbs.as_ref().map_or(bits + 32, |gibbs| {
+        gibbs.prepare();
+        gibbs.bits_to_hold(bits + 32)
     });
-    let given = Given::new(problem, bits, share_bits);
+    let input = InputBounds::new(problem, bits, share_bits);
 
-    let mut optimum = Values::a_priori(&given);
-    let mut plan_sums = written.map(|plan| Sums::of_written(&given, plan));
+    let mut optimum = OptimumBounds::a_priori(&input);
+    let mut plan_sums = written.map(|plan| ProvedSums::of_written(&input, plan));
     if let Some(sums) = &plan_sums {
-        let repair = repair::added_mass(&given.whole, sums) * 2.0 + (&sums.mass - 1.0).abs();
-        optimum.cap_objective(&Values::near(&given, sums, &repair).objective);
+        // The repair adds that mass, and takes away as much and what the plan has in excess of 1.
+        let repair =
+            repair::added_mass(problem, &input.whole, sums) * 2.0 + (&sums.mass - 1.0).abs();
+        optimum.cap_objective(&OptimumBounds::near(&input, sums, &repair).objective);
     }
     let mut distance = Enclosure::of(f64::NAN, 64);
-    if let Some(implied) = &implied {
-        let (sums, apart) = Sums::of_implied(&given, implied, written);
-        distance = narrow(&given, implied, &sums, &mut optimum) + apart;
+    if let Some(gibbs) = &gibbs {
+        let (sums, apart) = ProvedSums::of_gibbs(&input, gibbs, written);
+        distance = tighten(&input, gibbs, &sums, &mut optimum) + apart;
         plan_sums.get_or_insert(sums);
     }
     let sums = plan_sums.ok_or_else(|| Error::invalid("the plan is empty"))?;
+    // No two plans are further apart than their masses together.
     let distance =
-        distance.min(&(&sums.mass + 1.0)) + &sums.error + writing_error(&given, plan, &sums);
-    let subproblem = if written.is_some() { &given.whole } else { &plan.subproblem };
-    Ok((optimum.certificate(&given, &distance), sums.tally.measures(subproblem, plan.accuracy)))
+        distance.min(&(&sums.mass + 1.0)) + &sums.error + writing_error(&input, plan, &sums);
+    let subproblem = if written.is_some() { &input.whole } else { &plan.subproblem };
+    Ok((
+        optimum.certificate(&input, &distance),
+        Audit::new(&sums.computed, subproblem, plan.accuracy),
+    ))
 }
 
-/// Narrows the `optimum` by the plan that potentials imply, and bounds that plan's distance from it.
-fn narrow(given: &Given, implied: &GibbsPlan, sums: &Sums, optimum: &mut Values) -> Enclosure {
-    let subproblem = &*implied.subproblem;
-    let weighted = |side: usize| {
-        let lines = implied.potentials[side].iter().zip(subproblem.lines(side));
-        lines.map(|(potential, &k)| Enclosure::point(potential) * &given.shares[side][k]).sum()
+/// Tightens the `optimum` by the plan that potentials imply, and bounds that plan's distance from it.
+fn tighten(
+    input: &InputBounds,
+    gibbs: &GibbsPlan,
+    sums: &ProvedSums,
+    optimum: &mut OptimumBounds,
+) -> Enclosure {
+    let weighted = |side: Side| {
+        let lines = gibbs.potentials[side].iter().zip(gibbs.domain.lines(side));
+        lines.map(|(potential, &k)| Enclosure::point(potential) * &input.shares[side][k]).sum()
     };
-    let linear: Enclosure = [0, 1].map(weighted).into_iter().sum();
-    let dual = &linear - &given.gamma * sums.mass.ln();
+    let linear: Enclosure = Side::BOTH.map(weighted).into_iter().sum();
+    let dual = &linear - &input.gamma * sums.mass.ln();
     optimum.floor_objective(&dual);
-    let scale = Enclosure::point(&sums.tally.cost).abs().min(&dual.abs());
-    optimum.cap_objective(&(linear + repair::price(given, implied, sums, &scale)));
+    let scale = Enclosure::point(&sums.computed.cost).abs().min(&dual.abs());
+    optimum.cap_objective(&(linear + repair::price(input, gibbs, sums, &scale)));
 
-    let along_paths = &sums.marginal_error * repair::longest_path(subproblem);
-    let divergence = (&optimum.objective - dual) / &given.gamma;
+    // Steps 1 and 4 of the proof.
+    let along_paths =
+        &sums.marginal_error * repair::longest_path(&input.whole.problem, &gibbs.domain);
+    let divergence = (&optimum.objective - dual) / &input.gamma;
     let by_pinsker = (divergence * 2.0).sqrt() + (&sums.mass - 1.0).abs();
     let distance = along_paths.min(&by_pinsker);
-    optimum.meet(given, &Values::near(given, sums, &distance));
+    optimum.meet(input, &OptimumBounds::near(input, sums, &distance));
     distance
 }
 
 /// Potentials for `problem`: those that came with the plan, or else some that fit its entries.
 fn guide(problem: &Transport, plan: &Plan) -> Option<Arc<GibbsPlan>> {
-    if plan.implied.as_deref().is_some_and(is_wild) {
+    if plan.gibbs.as_deref().is_some_and(is_wild) {
         return None;
     }
-    let given = plan.potentials().map(|potentials| [potentials.f.clone(), potentials.g.clone()]);
-    let [f, g] = given.or_else(|| fit::potentials(problem, plan, plan.accuracy.bits))?;
-    Plan::from_potentials(problem, &f, &g).ok()?.implied
+    let own = plan.potentials().map(|potentials| [potentials.f.clone(), potentials.g.clone()]);
+    let [f, g] = own.or_else(|| fit::potentials(problem, plan, plan.accuracy.bits))?;
+    Plan::from_potentials(problem, &f, &g).ok()?.gibbs
 }
 
-fn is_wild(implied: &GibbsPlan) -> bool {
-    bits_to_hold(implied.potentials.iter().flatten(), &implied.gamma, 0) > WILDEST_BITS
+fn is_wild(gibbs: &GibbsPlan) -> bool {
+    gibbs.bits_to_hold(0) > WILDEST_BITS
 }
 
 /// Bounds the distance of the plan's text from the plan that was summed, over the total mass.
-fn writing_error(given: &Given, plan: &Plan, sums: &Sums) -> Enclosure {
-    let own_total = Enclosure::of(&plan.subproblem.total, 64) / &given.total;
+fn writing_error(input: &InputBounds, plan: &Plan, sums: &ProvedSums) -> Enclosure {
+    let own_total = Enclosure::of(&plan.subproblem.total, 64) / &input.total;
     // The sums may be those of one written form, and the text another. Huge entries lose more bits.
     let forms = sums.mass.ln().positive_part() + 2.0;
     Enclosure::point(&plan.writing_error()) * (own_total + &sums.mass) * forms

@@ -1,53 +1,53 @@
 //! What is proved so far of the optimal plan, for a total mass of 1.
 
-use super::given::Given;
-use super::sums::Sums;
+use super::input::InputBounds;
+use super::sums::ProvedSums;
 use crate::bound::{Enclosure, Interval};
 use crate::transport::solution::Certificate;
 
 /// The values of a plan that is known only within some distance.
-pub(crate) struct Values {
+pub(crate) struct OptimumBounds {
     pub objective: Enclosure,
     pub cost: Enclosure,
     /// The sum of x ln x.
     negentropy: Enclosure,
 }
 
-impl Values {
+impl OptimumBounds {
     /// What holds for every feasible plan.
-    pub fn a_priori(given: &Given) -> Self {
-        let [rows, columns] = &given.entropies;
+    pub fn a_priori(input: &InputBounds) -> Self {
+        let [rows, columns] = &input.entropies;
         let entropy = Enclosure::new(rows.max(columns).low, (rows + columns).high);
-        Self::new(given, given.costs.clone(), -entropy)
+        Self::new(input, input.costs.clone(), -entropy)
     }
 
     /// What holds for a feasible plan within `distance` of the summed one, in l1.
-    pub fn near(given: &Given, sums: &Sums, distance: &Enclosure) -> Self {
+    pub fn near(input: &InputBounds, sums: &ProvedSums, distance: &Enclosure) -> Self {
         let distance = Enclosure::point(&(distance + &sums.error).high);
         if distance.high > 1 {
-            return Self::a_priori(given);
+            return Self::a_priori(input);
         }
         // Taken about the least cost, so that a constant in the costs counts only with the mass.
-        let least = Enclosure::point(&given.costs.low);
-        let slip = (&given.costs - &least) * &distance + given.costs.abs() * &sums.error;
-        let cost = Enclosure::point(&sums.tally.cost) - least * (&sums.mass - 1.0);
+        let least = Enclosure::point(&input.costs.low);
+        let cost_error = (&input.costs - &least) * &distance + input.costs.abs() * &sums.error;
+        let cost = Enclosure::point(&sums.computed.cost) - least * (&sums.mass - 1.0);
         // x ln x changes by at most d (3 + ln(1 / d)) over a step of d <= 1 within [0, 2].
-        let cells = Enclosure::of(given.whole.cells(), 64);
-        let swing = ((cells / &distance).ln() + 3.0) * &distance + &sums.error;
-        let negentropy = Enclosure::point(&sums.tally.entropy).widened(&swing.high);
-        Self::new(given, cost.widened(&slip.high), negentropy)
+        let cells = Enclosure::of(input.whole.cells(), 64);
+        let entropy_error = ((cells / &distance).ln() + 3.0) * &distance + &sums.error;
+        let negentropy = Enclosure::point(&sums.computed.negentropy).widened(&entropy_error.high);
+        Self::new(input, cost.widened(&cost_error.high), negentropy)
     }
 
-    fn new(given: &Given, cost: Enclosure, negentropy: Enclosure) -> Self {
-        Self { objective: &cost + &given.gamma * &negentropy, cost, negentropy }
+    fn new(input: &InputBounds, cost: Enclosure, negentropy: Enclosure) -> Self {
+        Self { objective: &cost + &input.gamma * &negentropy, cost, negentropy }
     }
 
     /// Adds what `other` says of the same plan.
-    pub fn meet(&mut self, given: &Given, other: &Self) {
+    pub fn meet(&mut self, input: &InputBounds, other: &Self) {
         self.negentropy = self.negentropy.meet(&other.negentropy);
         self.objective = self.objective.meet(&other.objective);
         // The way through the objective does not pay for huge costs that the plan avoids.
-        let through_objective = &self.objective - &given.gamma * &self.negentropy;
+        let through_objective = &self.objective - &input.gamma * &self.negentropy;
         self.cost = self.cost.meet(&other.cost).meet(&through_objective);
     }
 
@@ -66,11 +66,11 @@ impl Values {
     }
 
     /// The same bounds, for the problem's own total mass.
-    pub fn certificate(&self, given: &Given, plan_error: &Enclosure) -> Certificate {
-        let of_total = &given.gamma * given.total.ln();
-        let of_weights = &given.gamma * (&given.entropies[0] + &given.entropies[1]);
+    pub fn certificate(&self, input: &InputBounds, plan_error: &Enclosure) -> Certificate {
+        let of_total = &input.gamma * input.total.ln();
+        let of_weights = &input.gamma * (&input.entropies[0] + &input.entropies[1]);
         let scaled = |value: Enclosure| {
-            let Enclosure { low, high } = value * &given.total;
+            let Enclosure { low, high } = value * &input.total;
             Interval { low, high }
         };
         Certificate {

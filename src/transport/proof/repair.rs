@@ -2,30 +2,30 @@
 
 use rug::Integer;
 
-use super::given::Given;
-use super::sums::{Sums, depth};
+use super::input::InputBounds;
+use super::sums::ProvedSums;
 use crate::bound::Enclosure;
-use crate::gibbs::GibbsPlan;
-use crate::linalg::can_carry;
+use crate::gibbs::{Domain, GibbsPlan};
+use crate::linalg::{Side, can_carry};
 use crate::system::in_bands;
-use crate::transport::subproblem::Subproblem;
+use crate::transport::problem::Transport;
 
 /// A search for cheaper cells is made only if it can narrow the bound by this factor.
 const WORTH_A_SEARCH: f64 = 256.0;
 
 /// The most rows, or the most columns, that a path through open cells can hold.
-pub(crate) fn longest_path(subproblem: &Subproblem) -> f64 {
-    let blocks = subproblem.problem.blocks().iter();
+pub(crate) fn longest_path(problem: &Transport, domain: &Domain) -> f64 {
+    let blocks = problem.blocks().iter();
     let in_a_block = blocks.map(|block| block.rows.len().min(block.columns.len())).max();
-    let anywhere = subproblem.rows.len().min(subproblem.columns.len());
-    in_a_block.filter(|_| subproblem.is_masked()).unwrap_or(anywhere) as f64
+    let anywhere = domain.shorter_side();
+    in_a_block.filter(|_| domain.is_masked()).unwrap_or(anywhere) as f64
 }
 
 /// Some feasible plan exceeds the summed one by no more than this mass.
-pub(crate) fn added_mass(subproblem: &Subproblem, sums: &Sums) -> Enclosure {
+pub(crate) fn added_mass(problem: &Transport, domain: &Domain, sums: &ProvedSums) -> Enclosure {
     // Where every cell is allowed, each deficit goes straight from its row to its column.
     let detour =
-        if subproblem.cost().has_forbidden_cells() { longest_path(subproblem) } else { 1.0 };
+        if domain.cost().has_forbidden_cells() { longest_path(problem, domain) } else { 1.0 };
     &sums.marginal_error * detour / 2.0
 }
 
@@ -33,35 +33,37 @@ pub(crate) fn added_mass(subproblem: &Subproblem, sums: &Sums) -> Enclosure {
 /// costs at most gamma and the reduced cost c - f - g of its cell.
 /// Reduced costs up to `scale` are not worth avoiding.
 pub(crate) fn price(
-    given: &Given,
-    implied: &GibbsPlan,
-    sums: &Sums,
+    input: &InputBounds,
+    gibbs: &GibbsPlan,
+    sums: &ProvedSums,
     scale: &Enclosure,
 ) -> Enclosure {
-    let subproblem = &*implied.subproblem;
-    let lowest = |side: usize| {
-        let lines = occupied(subproblem, side).into_iter();
-        let lowest = lines.map(|k| &implied.potentials[side][k]).min_by(|a, b| a.total_cmp(b));
+    let (problem, domain) = (&input.whole.problem, &*gibbs.domain);
+    let lowest = |side: Side| {
+        let lines = occupied(problem, domain, side).into_iter();
+        let lowest = lines.map(|k| &gibbs.potentials[side][k]).min_by(|a, b| a.total_cmp(b));
         lowest.map_or_else(|| Enclosure::of(f64::NAN, 64), Enclosure::point)
     };
-    let dearest = (&given.costs - lowest(0) - lowest(1)).positive_part();
-    let anywhere = (dearest + &given.gamma) * added_mass(subproblem, sums);
+    let dearest = (&input.costs - lowest(Side::Rows) - lowest(Side::Columns)).positive_part();
+    let anywhere = (dearest + &input.gamma) * added_mass(problem, domain, sums);
     if !anywhere.high.is_finite() {
         return anywhere;
     }
-    let per_depth = &given.gamma * &sums.marginal_error * longest_path(subproblem) / 2.0;
-    let faintest = subproblem.ln_shares.iter().flatten().filter(|share| share.is_finite());
-    let visible =
-        depth(subproblem, given.bits) - faintest.fold(0.0, |low: f64, &share| low.min(share));
-    let mut limit = visible.max((scale / &given.gamma).high.to_f64() * 4.0);
+    let per_depth = &input.gamma * &sums.marginal_error * longest_path(problem, domain) / 2.0;
+    let visible = domain.depth_for_bits(input.bits) - domain.ln_lightest();
+    // The limit grows ever faster, so that a few flows span the range of f64.
+    let mut limit = visible.max((scale / &input.gamma).high.to_f64() * 4.0);
     let (mut growth, mut refused) = (16.0, None);
     while limit < 1e280 {
+        // The cells that `cells_above` gives have a reduced cost below gamma (4 `limit` - 1).
         let routed = &per_depth * (4.0 * limit);
         if (&routed * WORTH_A_SEARCH).high >= anywhere.high {
             break;
         }
-        let cells = Some(cells_above(implied, limit));
-        if cells != refused && cells.as_ref().is_some_and(|cells| is_feasible(subproblem, cells)) {
+        let cells = Some(cells_above(gibbs, limit));
+        if cells != refused
+            && cells.as_ref().is_some_and(|cells| is_feasible(problem, domain, cells))
+        {
             return routed;
         }
         (limit, growth, refused) = (limit * growth, (growth * 16.0).min(1e16), cells);
@@ -69,21 +71,21 @@ pub(crate) fn price(
     anywhere
 }
 
-/// The subproblem's rows (`side` 0) or columns (`side` 1) of positive weight.
-fn occupied(subproblem: &Subproblem, side: usize) -> Vec<usize> {
-    let lines = subproblem.lines(side);
-    (0..lines.len()).filter(|&k| subproblem.problem.block_of(side, lines[k]).is_some()).collect()
+/// The domain's rows or columns of positive weight.
+fn occupied(problem: &Transport, domain: &Domain, side: Side) -> Vec<usize> {
+    let lines = domain.lines(side);
+    (0..lines.len()).filter(|&k| problem.block_of(side, lines[k]).is_some()).collect()
 }
 
 /// For each row, a bit for each cell whose exponent is above about -`limit`, and surely above
 /// 1 - 4 `limit`.
-fn cells_above(implied: &GibbsPlan, limit: f64) -> Vec<Integer> {
-    let subproblem = &*implied.subproblem;
-    let bands = in_bands(subproblem.rows.len(), 8.0 * subproblem.cells(), |band| {
-        let mut reader = implied.reader(limit);
+fn cells_above(gibbs: &GibbsPlan, limit: f64) -> Vec<Integer> {
+    let domain = &*gibbs.domain;
+    let bands = in_bands(domain.rows.len(), 8.0 * domain.cells(), |band| {
+        let mut reader = gibbs.reader(limit);
         let row = |i| {
             let mut row = Integer::new();
-            reader.coarse(i, limit / 2.0, |j, exponent| {
+            reader.in_f64(i, limit / 2.0, |j, exponent| {
                 row.set_bit(j as u32, exponent >= -limit);
             });
             row
@@ -94,10 +96,10 @@ fn cells_above(implied: &GibbsPlan, limit: f64) -> Vec<Integer> {
 }
 
 /// Whether these cells alone can carry a feasible plan, by an exact maximum flow.
-fn is_feasible(subproblem: &Subproblem, cells: &[Integer]) -> bool {
-    let [rows, columns] = [0, 1].map(|side| occupied(subproblem, side));
-    let weights = [(0, &rows), (1, &columns)].map(|(side, lines)| {
-        let weight = |&k: &usize| subproblem.problem.weight(side, subproblem.lines(side)[k]);
+fn is_feasible(problem: &Transport, domain: &Domain, cells: &[Integer]) -> bool {
+    let [rows, columns] = Side::BOTH.map(|side| occupied(problem, domain, side));
+    let weights = [(Side::Rows, &rows), (Side::Columns, &columns)].map(|(side, lines)| {
+        let weight = |&k: &usize| problem.weight(side, domain.lines(side)[k]);
         lines.iter().filter_map(|k| weight(k).to_rational()).collect()
     });
     can_carry(weights, |i, j| cells[rows[i]].get_bit(columns[j] as u32))

@@ -4,31 +4,32 @@
 //! u = 2^-bits and N cells, each computed share is within u (x + 1 / N) of the true share x, and
 //! the cells that the screen leaves out hold less than u in all.
 
-use std::f64::consts::{LN_2, LOG2_E};
-use std::sync::{Arc, OnceLock};
+use std::f64::consts::LOG2_E;
+use std::sync::OnceLock;
 
 use rug::{Assign, Float};
 
-use super::given::Given;
+use super::input::InputBounds;
 use crate::bound::{Enclosure, Exponential};
-use crate::gibbs::GibbsPlan;
-use crate::transport::audit::Tally;
+use crate::gibbs::{Domain, GibbsPlan, PlanSums};
+use crate::linalg::Side;
+use crate::system::checkpoint;
 use crate::transport::plan::Plan;
-use crate::transport::subproblem::Subproblem;
+use crate::transport::problem::Transport;
 
 /// An exponent e from [`GibbsPlan`] is off by 2^-bits (1/2 + |e| / 2^15), and MPFR's exponential is
 /// finite only below e = 2^30.
 const EXPONENT_GUARD_BITS: u32 = 18;
 
-/// With the 32 that a [`Tally`] adds, enough for the roundings of 2^40 terms.
+/// With the 32 that a [`PlanSums`] adds, enough for the roundings of 2^40 terms.
 const SUM_GUARD_BITS: u32 = 16;
 
 /// Sums over a plan, whose entries are shares of the total mass.
-pub(crate) struct Sums {
+pub(crate) struct ProvedSums {
     /// Over the computed shares.
-    pub tally: Tally,
+    pub computed: PlanSums,
     /// Bounds the l1 distance of the computed shares from the true ones, and the error of the
-    /// tally's marginals. While the mass is at most 2, it also bounds the error of the tally's
+    /// computed's marginals. While the mass is at most 2, it also bounds the error of the computed's
     /// entropy, and that of its cost over the largest |cost|.
     pub error: Enclosure,
     pub mass: Enclosure,
@@ -37,54 +38,55 @@ pub(crate) struct Sums {
 }
 
 /// The same potentials, with exponents as accurate as a proof of `bits` bits needs them.
-pub(crate) fn sharpened(implied: &GibbsPlan, bits: u32) -> GibbsPlan {
-    let bits = bits + EXPONENT_GUARD_BITS;
-    let gamma = implied.subproblem.problem.gamma().to_float(bits + 32);
-    GibbsPlan::new(Arc::clone(&implied.subproblem), implied.potentials.clone(), gamma, bits)
+pub(crate) fn sharpened(gibbs: &GibbsPlan, problem: &Transport, bits: u32) -> GibbsPlan {
+    GibbsPlan::at(
+        &gibbs.domain,
+        gibbs.potentials.clone(),
+        problem.gamma(),
+        bits + EXPONENT_GUARD_BITS,
+    )
 }
 
-/// Cells this far below their weights, in logarithm, hold less than 2^-`bits` of the mass.
-pub(crate) fn depth(subproblem: &Subproblem, bits: u32) -> f64 {
-    f64::from(bits) * LN_2 + subproblem.cells().ln() + 1.0
-}
-
-impl Sums {
+impl ProvedSums {
     /// Over the plan of [`sharpened`] potentials. Gives its l1 distance from `written` too.
-    pub fn of_implied(
-        given: &Given,
-        implied: &GibbsPlan,
+    pub fn of_gibbs(
+        input: &InputBounds,
+        gibbs: &GibbsPlan,
         written: Option<&Plan>,
     ) -> (Self, Enclosure) {
-        let (subproblem, bits) = (&*implied.subproblem, given.bits);
-        let depth = depth(subproblem, bits);
-        let apart: Vec<OnceLock<Float>> = vec![OnceLock::new(); given.whole.rows.len()];
+        let (domain, bits) = (&*gibbs.domain, input.bits);
+        let depth = domain.depth_for_bits(bits);
+        let apart: Vec<OnceLock<Float>> = vec![OnceLock::new(); input.whole.rows.len()];
         let distance = |row: Vec<Float>| {
-            row.into_iter().fold(Float::new(bits + 48), |sum, difference| sum + difference.abs())
+            row.into_iter().fold(Float::new(bits + SUM_GUARD_BITS + 32), |sum, difference| {
+                sum + difference.abs()
+            })
         };
-        let tally = Tally::in_mpfr(subproblem, bits + SUM_GUARD_BITS, |band, tally| {
-            let (mut reader, mut exponential) = (implied.reader(depth), Exponential::new());
+        let computed = PlanSums::in_mp_by(domain, bits + SUM_GUARD_BITS, |band, computed| {
+            let (mut reader, mut exponential) = (gibbs.reader(depth), Exponential::new());
             let (mut share, mut product) = (Float::new(bits + 2), Float::new(bits + 8));
             for i in band.clone() {
-                let mut row = written.map(|plan| shares_of_row(given, plan, subproblem.rows[i]));
-                reader.fine(i, |j, exponent, cost| {
+                let mut row = written.map(|plan| shares_of_row(input, plan, domain.rows[i]));
+                reader.in_mp(i, |j, exponent, cost| {
                     // A cell far below its weights needs only the bits that reach above the screen.
-                    let weight = subproblem.ln_shares[0][i].min(subproblem.ln_shares[1][j]);
+                    let weight = domain.ln_masses[0][i].min(domain.ln_masses[1][j]);
+                    // With four bits more, its error is under a quarter of a cell at the screen.
                     let needed = (exponent.to_f64() - weight + depth) * LOG2_E + 4.0;
                     share.set_prec((needed as u32).clamp(16, bits + 2));
                     exponential.assign(&mut share, exponent);
-                    add(tally, (i - band.start, j), [&share, exponent, cost], &mut product);
+                    add(computed, (i - band.start, j), [&share, exponent, cost], &mut product);
                     if let Some(row) = &mut row {
-                        row[subproblem.columns[j]] -= &share;
+                        row[domain.columns[j]] -= &share;
                     }
                 });
                 if let Some(row) = row {
-                    apart[subproblem.rows[i]].get_or_init(|| distance(row));
+                    apart[domain.rows[i]].get_or_init(|| distance(row));
                 }
             }
         });
-        let sums = Self::new(given, subproblem, tally);
+        let sums = Self::new(input, domain, computed);
         let of_row = |(i, known): (usize, OnceLock<Float>)| {
-            let unvisited = || written.map(|plan| distance(shares_of_row(given, plan, i)));
+            let unvisited = || written.map(|plan| distance(shares_of_row(input, plan, i)));
             Some(Enclosure::near(&known.into_inner().or_else(unvisited)?, bits))
         };
         let apart: Enclosure = apart.into_iter().enumerate().filter_map(of_row).sum();
@@ -93,47 +95,51 @@ impl Sums {
     }
 
     /// Over the entries of `plan`, whatever problem it came from.
-    pub fn of_written(given: &Given, plan: &Plan) -> Self {
-        let bits = given.bits;
-        let fine = given.whole.cost().fine(bits + 8);
-        let tally = Tally::in_mpfr(&given.whole, bits + SUM_GUARD_BITS, |band, tally| {
-            let mut costs = fine.reader();
+    pub fn of_written(input: &InputBounds, plan: &Plan) -> Self {
+        let bits = input.bits;
+        let in_mp = input.whole.cost().in_mp(bits + 8);
+        let computed = PlanSums::in_mp_by(&input.whole, bits + SUM_GUARD_BITS, |band, computed| {
+            let mut costs = in_mp.reader();
             let (mut ln, mut product) = (Float::new(bits + 8), Float::new(bits + 8));
             for i in band.clone() {
-                let row = shares_of_row(given, plan, i);
+                let row = shares_of_row(input, plan, i);
                 for (j, share) in row.iter().enumerate().filter(|(_, share)| !share.is_zero()) {
+                    checkpoint(bits as usize);
                     ln.assign(share.ln_ref());
-                    add(tally, (i - band.start, j), [share, &ln, costs.get(i, j)], &mut product);
+                    add(computed, (i - band.start, j), [share, &ln, costs.get(i, j)], &mut product);
                 }
             }
         });
-        Self::new(given, &given.whole, tally)
+        Self::new(input, &input.whole, computed)
     }
 
-    fn new(given: &Given, subproblem: &Subproblem, tally: Tally) -> Self {
-        let mass: Enclosure = tally.marginals[0].iter().map(Enclosure::point).sum();
-        let error = (mass.abs() + 1.0) * given.roundoff() * 4.0;
-        let misfit = |side: usize| {
-            let sums = tally.marginals[side].iter().zip(subproblem.lines(side));
-            sums.map(|(sum, &k)| (Enclosure::point(sum) - &given.shares[side][k]).abs()).sum()
+    fn new(input: &InputBounds, domain: &Domain, computed: PlanSums) -> Self {
+        let mass: Enclosure = computed.marginals[0].iter().map(Enclosure::point).sum();
+        // The shares are off by u (mass + 1) in all, the screen by u, and the sums and products by
+        // under u mass each.
+        let error = (mass.abs() + 1.0) * input.roundoff() * 4.0;
+        let misfit = |side: Side| {
+            let sums = computed.marginals[side].iter().zip(domain.lines(side));
+            sums.map(|(sum, &k)| (Enclosure::point(sum) - &input.shares[side][k]).abs()).sum()
         };
-        let marginal_error = [0, 1].map(misfit).into_iter().sum::<Enclosure>() + &error * 2.0;
-        Self { mass: mass.widened(&error.high), marginal_error, error, tally }
+        // That error counts once in the rows and once in the columns.
+        let marginal_error = Side::BOTH.map(misfit).into_iter().sum::<Enclosure>() + &error * 2.0;
+        Self { mass: mass.widened(&error.high), marginal_error, error, computed }
     }
 }
 
-fn shares_of_row(given: &Given, plan: &Plan, i: usize) -> Vec<Float> {
-    let share = |entry: &Float| Float::with_val(given.bits + 8, entry / &given.total.low);
+fn shares_of_row(input: &InputBounds, plan: &Plan, i: usize) -> Vec<Float> {
+    let share = |entry: &Float| Float::with_val(input.bits + 8, entry / &input.total.low);
     plan.row(i).iter().map(share).collect()
 }
 
 /// Multiplies and then adds, which MPFR does faster than both at once.
-fn add(tally: &mut Tally, cell: (usize, usize), terms: [&Float; 3], product: &mut Float) {
+fn add(computed: &mut PlanSums, cell: (usize, usize), terms: [&Float; 3], product: &mut Float) {
     let [share, ln_share, cost] = terms;
-    tally.marginals[0][cell.0] += share;
-    tally.marginals[1][cell.1] += share;
+    computed.marginals[0][cell.0] += share;
+    computed.marginals[1][cell.1] += share;
     product.assign(share * cost);
-    tally.cost += &*product;
+    computed.cost += &*product;
     product.assign(share * ln_share);
-    tally.entropy += &*product;
+    computed.negentropy += &*product;
 }

@@ -7,10 +7,10 @@
 use rug::Float;
 
 use super::oracle::Factors;
+use crate::gibbs::kernel::RoundedKernel;
 use crate::linalg::vector::max_norm;
 use crate::real::{Pass, Real, RowScaling};
 use crate::system::{Matrix, parallel};
-use crate::transport::named::kernel::Kernel;
 use crate::transport::named::working::Working;
 
 /// Outer products that are multiplied out together, few enough for their v to stay in cache.
@@ -29,7 +29,7 @@ impl<T: Real> Average<T> {
     }
 
     /// Gives a plan this share of the average. A share of 1 starts a new one.
-    pub fn include(&mut self, kernel: &Kernel<T>, share: Float, factors: Factors<T>) {
+    pub fn include(&mut self, kernel: &RoundedKernel<T>, share: Float, factors: Factors<T>) {
         if share == 1 {
             *self = Self::new();
         }
@@ -42,19 +42,19 @@ impl<T: Real> Average<T> {
     }
 
     /// Multiplies out the waiting plans, and returns the average if there is one.
-    pub fn settle(&mut self, kernel: &Kernel<T>) -> Option<&Matrix<T>> {
+    pub fn settle(&mut self, kernel: &RoundedKernel<T>) -> Option<&Matrix<T>> {
         for batch in std::mem::take(&mut self.waiting).chunks(BATCH) {
             self.add(kernel, batch);
         }
         self.cells.as_ref()
     }
 
-    pub fn into_cells(mut self, kernel: &Kernel<T>) -> Option<Matrix<T>> {
+    pub fn into_cells(mut self, kernel: &RoundedKernel<T>) -> Option<Matrix<T>> {
         self.settle(kernel);
         self.cells
     }
 
-    fn add(&mut self, kernel: &Kernel<T>, batch: &[(Float, Factors<T>)]) {
+    fn add(&mut self, kernel: &RoundedKernel<T>, batch: &[(Float, Factors<T>)]) {
         let Factors { u, v, total } = &batch[0].1;
         let (rows, columns, format, zero) = (u.len(), v.len(), total.format(), total.int(0));
         let joined = batch.iter().map(|(share, factors)| (share, factors.total.to_float()));

@@ -6,10 +6,10 @@ use std::time::Instant;
 use super::Accelerated;
 use crate::accelerated::primal_dual::{Aim, Dual};
 use crate::accelerated::{Smooth, Tolerances};
+use crate::gibbs::kernel::RoundedKernel;
 use crate::real::Real;
 use crate::run::{Cause, Driver, Goal, Iterative, Method, Options, Status, Step};
 use crate::system::Result;
-use crate::transport::named::kernel::Kernel;
 use crate::transport::named::sinkhorn::Sinkhorn;
 use crate::transport::named::working::Working;
 
@@ -42,7 +42,7 @@ pub(crate) fn run<T: Real>(
     driver: &mut Driver,
 ) -> Vec<Work> {
     let method: Option<Box<dyn Measured>> = if options.method == Method::Sinkhorn {
-        let kernel = Kernel::new(working, working.gamma());
+        let kernel = RoundedKernel::new(&working.costs, working.gamma());
         let sinkhorn = Sinkhorn::new(working, kernel, Goal::at(rug::Float::new(53)));
         Some(Box::new(Scaling { working, sinkhorn }))
     } else {

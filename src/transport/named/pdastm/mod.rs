@@ -17,16 +17,16 @@ use rug::Float;
 
 use self::average::Average;
 use self::oracle::{Factors, Oracle};
-use super::diagnosis::Outcome;
+use super::outcome::Outcome;
 use super::working::Working;
 use crate::accelerated::primal_dual::{Aim, Dual, PrimalDual};
 use crate::accelerated::{Euclidean, Smooth, StepSize};
 use crate::exact::bits_to_hold;
+use crate::gibbs::Cells;
 use crate::linalg::vector::{absolute_dot, l1_norm, max_norm};
 use crate::real::Real;
 use crate::run::{Cause, Driver, Iterative, Method, Options, Status, Step};
 use crate::system::Result;
-use crate::transport::plan::Cells;
 
 /// Runs `options.method`. The tolerances of `aim` are for the marginal error and the relative gap.
 pub(crate) fn run<T: Real>(
@@ -35,7 +35,7 @@ pub(crate) fn run<T: Real>(
     aim: Aim,
     driver: &mut Driver,
 ) -> Result<Outcome> {
-    working.reserve(4.0)?;
+    working.costs.reserve(4.0)?;
     let Some(mut method) = Accelerated::new(working, options, aim, driver) else {
         return Ok(Outcome::new(Status::BrokeDown(Cause::Overflow), None));
     };
@@ -190,8 +190,9 @@ impl<T: Real> Dual<T::Bare> for TransportDual<'_, T> {
     fn rounding_floors(&self, multipliers: &[T::Bare], _: &T::Bare) -> [Float; 2] {
         let Oracle { working, shares, .. } = &self.oracle;
         // Rounding a multiplier changes its line's sum by the fraction |lambda| u / gamma.
-        let reach = absolute_dot(multipliers, shares, working.format);
-        let roundings = Float::with_val(53, reach.to_float()) / working.gamma().to_float() + 2u32;
+        let mean_multiplier = absolute_dot(multipliers, shares, working.format);
+        let roundings =
+            Float::with_val(53, mean_multiplier.to_float()) / working.gamma().to_float() + 2u32;
         let floor = roundings * working.info.unit_roundoff();
         [floor.clone(), floor]
     }

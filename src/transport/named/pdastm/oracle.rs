@@ -4,10 +4,11 @@
 //! `phi = <lambda, shares> + gamma ln Z`, and its gradient is the shares minus the marginals of x.
 //! Since x is `diag(u) K diag(v) / Z`, the value takes one product with K and the gradient two.
 
+use crate::gibbs::kernel::RoundedKernel;
+use crate::linalg::Side;
 use crate::linalg::vector::{absolute_dot, larger};
 use crate::real::{Real, RowScaling};
 use crate::system::parallel;
-use crate::transport::named::kernel::Kernel;
 use crate::transport::named::working::Working;
 
 /// The factors of `x(lambda) = diag(u) K diag(v) / total`.
@@ -21,7 +22,7 @@ pub(crate) struct Factors<T> {
 /// The kernel, and the point that it was built around.
 pub(crate) struct Oracle<'a, T: Real> {
     pub working: &'a Working<T>,
-    pub kernel: Kernel<T>,
+    pub kernel: RoundedKernel<T>,
     /// Each row's and then each column's share of the total mass.
     pub shares: Vec<T::Bare>,
     /// The size of the terms of the last value.
@@ -47,14 +48,14 @@ enum Guard<T: Real> {
 impl<'a, T: Real> Oracle<'a, T> {
     pub fn new(working: &'a Working<T>, start: &[T::Bare], fixed_kernel: bool) -> Self {
         let (format, zero) = (working.format, working.gamma().int(0));
-        let shares = [0, 1].map(|side| working.subproblem.shares(side, working.info.bits + 64));
+        let shares = Side::BOTH.map(|side| working.subproblem.shares(side, working.info.bits + 64));
         let fixed = fixed_kernel && !working.info.logarithmic;
         let mut oracle = Self {
             working,
             kernel: if fixed {
-                Kernel::new(working, working.gamma())
+                RoundedKernel::new(&working.costs, working.gamma())
             } else {
-                Kernel::blank(working)
+                RoundedKernel::blank(&working.costs)
             },
             shares: shares.iter().flatten().map(|x| T::Bare::from_float(x, format)).collect(),
             terms: zero.clone(),
@@ -136,7 +137,7 @@ impl<'a, T: Real> Oracle<'a, T> {
         // A row without an open cell keeps its infinite offset, which makes its u zero.
         let finite: Vec<_> =
             f.iter().map(|f| if f.is_finite() { f.clone() } else { f.int(0) }).collect();
-        self.kernel.rebuild(working, &finite, &g, gamma);
+        self.kernel.rebuild(&working.costs, &finite, &g, gamma);
         self.offsets = [f, g].concat();
 
         // The total is now at least 1, so a cap below that stops a narrow format from rebuilding

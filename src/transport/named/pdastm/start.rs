@@ -4,10 +4,10 @@ use rug::Float;
 
 use crate::accelerated::primal_dual::Aim;
 use crate::exact::Exact;
+use crate::gibbs::kernel::RoundedKernel;
 use crate::linalg::vector::larger;
 use crate::real::Real;
 use crate::run::{Driver, Goal};
-use crate::transport::named::kernel::Kernel;
 use crate::transport::named::sinkhorn::Sinkhorn;
 use crate::transport::named::working::Working;
 
@@ -25,7 +25,7 @@ pub(crate) fn warm<T: Real>(
     let gamma = T::Bare::from_exact(gamma, format);
     let asked = aim.tolerances.iter().map(|tolerances| &tolerances.equality);
     let goal = Goal::at(asked.fold(Float::with_val(53, TOLERANCE), Float::max));
-    let mut sinkhorn = Sinkhorn::new(working, Kernel::new(working, &gamma), goal);
+    let mut sinkhorn = Sinkhorn::new(working, RoundedKernel::new(&working.costs, &gamma), goal);
     driver.run(&mut sinkhorn);
 
     let [low, high] = working.subproblem.cost().extremes(64);

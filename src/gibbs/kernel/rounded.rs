@@ -1,51 +1,60 @@
-//! The Gibbs kernel of a problem, in a working format.
+//! The Gibbs kernel in a working format.
 
-use super::axes::Axes;
-use super::working::Working;
+use super::rounded_costs::RoundedCosts;
+use super::rounded_separable::RoundedSeparable;
+use crate::linalg::Side;
 use crate::real::{Pass, Real, RowScaling};
 use crate::system::{Matrix, Result, parallel};
 
+/// The largest kernel that is stored where it need not be. Past the caches, a stored kernel is bound
+/// by memory, and one that is made as it is needed takes only a few times as long.
+pub(crate) const MOST_STORED_BYTES: f64 = 300e6;
+
 /// K_ij = exp((f_i + g_j - c_ij) / gamma), each operation rounded to the format.
 #[derive(Debug)]
-pub(crate) struct Kernel<T: Real> {
+pub(crate) struct RoundedKernel<T: Real> {
     /// As [`Real::into_cell`] stores them.
     cells: Matrix<T::Bare>,
     /// In place of the cells, for a large separable cost.
-    axes: Option<Axes<T>>,
+    axes: Option<RoundedSeparable<T>>,
 }
 
-impl<T: Real> Kernel<T> {
+impl<T: Real> RoundedKernel<T> {
     /// exp(-c / `gamma`).
-    pub fn new(working: &Working<T>, gamma: &T::Bare) -> Self {
-        let mut kernel = Self::blank(working);
-        kernel.fill(working, gamma, &|_, _| {});
+    pub fn new(costs: &RoundedCosts<T>, gamma: &T::Bare) -> Self {
+        let mut kernel = Self::blank(costs);
+        kernel.fill(costs, gamma, &|_, _| {});
         kernel
     }
 
-    /// [`Kernel::new`] for a method that only takes products. It is separable if that is possible
+    /// [`RoundedKernel::new`] for a method that only takes products. It is separable if that is possible
     /// and the matrix would be large, and refused if it would not fit in memory.
-    pub fn for_products(working: &Working<T>) -> Result<Self> {
-        const LARGE_BYTES: f64 = 300e6;
-        let gamma = working.gamma();
-        if working.matrix_bytes() > LARGE_BYTES
-            && let Some(axes) = Axes::new(working, gamma)
+    pub fn for_products(costs: &RoundedCosts<T>, gamma: &T::Bare) -> Result<Self> {
+        if costs.matrix_bytes() > MOST_STORED_BYTES
+            && let Some(axes) = RoundedSeparable::new(costs, gamma)
         {
             return Ok(Self { cells: Matrix::filled(0, 0, gamma.clone()), axes: Some(axes) });
         }
-        working.reserve(1.0)?;
-        Ok(Self::new(working, gamma))
+        costs.reserve(1.0)?;
+        Ok(Self::new(costs, gamma))
     }
 
-    /// Storage for [`Kernel::rebuild`] to fill.
-    pub fn blank(working: &Working<T>) -> Self {
-        Self { cells: working.matrix(), axes: None }
+    /// Storage for [`RoundedKernel::rebuild`] to fill.
+    pub fn blank(costs: &RoundedCosts<T>) -> Self {
+        Self { cells: costs.matrix(), axes: None }
     }
 
     /// exp((f_i + g_j - c_ij) / `gamma`). The problem keeps its rounded costs from here on.
-    pub fn rebuild(&mut self, working: &Working<T>, f: &[T::Bare], g: &[T::Bare], gamma: &T::Bare) {
-        working.cost();
-        self.fill(working, gamma, &|i, costs| {
-            for (cost, g) in costs.iter_mut().zip(g) {
+    pub fn rebuild(
+        &mut self,
+        costs: &RoundedCosts<T>,
+        f: &[T::Bare],
+        g: &[T::Bare],
+        gamma: &T::Bare,
+    ) {
+        costs.stored();
+        self.fill(costs, gamma, &|i, row| {
+            for (cost, g) in row.iter_mut().zip(g) {
                 *cost -= g;
                 *cost -= &f[i];
             }
@@ -54,7 +63,7 @@ impl<T: Real> Kernel<T> {
 
     fn fill(
         &mut self,
-        working: &Working<T>,
+        costs: &RoundedCosts<T>,
         gamma: &T::Bare,
         reduce: &(dyn Fn(usize, &mut [T::Bare]) + Sync),
     ) {
@@ -64,7 +73,7 @@ impl<T: Real> Kernel<T> {
             columns,
             4096usize.div_ceil(columns),
             &|i, row| {
-                working.cost_row(i, row);
+                costs.row(i, row);
                 reduce(i, row);
                 for cell in row {
                     *cell = T::exp_of(cell.clone() / &minus_gamma).into_cell();
@@ -78,11 +87,11 @@ impl<T: Real> Kernel<T> {
         let Some(axes) = &self.axes else {
             return T::kernel_pass(self.cells.cells(), Pass { v, row_sums, scaling, column_sums });
         };
-        axes.apply(1, v, row_sums);
+        row_sums.clone_from_slice(&axes.apply(Side::Columns, v));
         if !matches!(scaling, RowScaling::None) {
             let u: Vec<T> =
                 row_sums.iter().enumerate().map(|(i, sum)| scaling.of_row(i, sum)).collect();
-            axes.apply(0, &u, column_sums);
+            column_sums.clone_from_slice(&axes.apply(Side::Rows, &u));
         }
     }
 

@@ -3,15 +3,15 @@
 //! The longer side of the problem is called the rows here, so that the Hessian is on the shorter.
 
 use std::f64::consts::LN_2;
-use std::sync::Arc;
 
-use rayon::prelude::*;
 use rug::{Assign, Float};
 
-use super::point::{self, Point};
 use crate::bound::Exponential;
 use crate::exact::{bits_to_hold, ln_f64};
-use crate::system::{Result, in_bands, memory};
+use crate::gibbs::GibbsPlan;
+use crate::linalg::Side;
+use crate::system::{checkpoint, in_bands, memory};
+use crate::transport::balance::F64Balance;
 use crate::transport::subproblem::Subproblem;
 
 /// How far lines may drift, in logarithm, before the cells that were left out could matter.
@@ -23,11 +23,11 @@ pub(crate) struct Cell {
     value: Float,
 }
 
-pub(crate) struct WideKernel {
-    anchor: Point,
+pub(crate) struct MpKernel {
+    anchor: GibbsPlan,
     depth: f64,
     /// The problem's sides that are the rows and the columns here.
-    sides: [usize; 2],
+    sides: [Side; 2],
     pub rows: Vec<Vec<Cell>>,
     /// The shares of the rows and of the columns.
     pub shares: [Vec<Float>; 2],
@@ -42,24 +42,33 @@ pub(crate) struct Scaled {
     pub error: Float,
 }
 
-impl WideKernel {
+impl MpKernel {
     /// The kernel at `anchor`, deep enough for `tolerance`, and its plan.
-    pub fn new(mut anchor: Point, tolerance: &Float) -> Result<(Self, Scaled)> {
-        let subproblem = Arc::clone(&anchor.subproblem);
+    pub fn new(
+        mut anchor: GibbsPlan,
+        subproblem: &Subproblem,
+        tolerance: &Float,
+    ) -> (Self, Scaled) {
         let counts = [subproblem.rows.len(), subproblem.columns.len()];
-        let sides = if counts[0] >= counts[1] { [0, 1] } else { [1, 0] };
-        let depth = depth(&subproblem, tolerance);
+        let sides = if counts[0] >= counts[1] { Side::BOTH } else { [Side::Columns, Side::Rows] };
+        let depth = depth(subproblem, tolerance);
         anchor.shorten(depth);
-        let mut rows = cells(&anchor, depth)?;
+        let mut rows = cells(&anchor, depth);
         let mut held = vec![false; counts[1]];
         rows.iter().flatten().for_each(|cell| held[cell.column as usize] = true);
         if held.contains(&false) || rows.iter().any(Vec::is_empty) {
-            for side in [0, 1] {
-                anchor = point::levelled(&anchor, side, &subproblem.ln_shares);
+            for side in Side::BOTH {
+                anchor = anchor.levelled(
+                    side,
+                    &F64Balance {
+                        ln_shares: subproblem.ln_masses.clone(),
+                        ..F64Balance::new(subproblem)
+                    },
+                );
             }
-            rows = cells(&anchor, depth)?;
+            rows = cells(&anchor, depth);
         }
-        if sides[0] == 1 {
+        if sides[0] == Side::Columns {
             let mut columns: Vec<Vec<Cell>> = (0..counts[1]).map(|_| Vec::new()).collect();
             for (row, column) in rows.into_iter().zip(0..) {
                 row.into_iter()
@@ -71,7 +80,7 @@ impl WideKernel {
         let ones = vec![Float::with_val(anchor.bits, 1); counts[sides[1]]];
         let kernel = Self { anchor, depth, sides, rows, shares };
         let plan = kernel.fit_rows(ones);
-        Ok((kernel, plan))
+        (kernel, plan)
     }
 
     pub fn cells(&self) -> usize {
@@ -86,6 +95,7 @@ impl WideKernel {
             let (mut sums, mut terms) = (vec![zero.clone(); v.len()], Vec::new());
             let fit = |i: usize| {
                 let (row, mut sum) = (&self.rows[i], zero.clone());
+                checkpoint(row.len() * zero.prec() as usize);
                 terms.resize(terms.len().max(row.len()), zero.clone());
                 for (cell, term) in row.iter().zip(&mut terms) {
                     term.assign(&cell.value * &v[cell.column as usize]);
@@ -149,12 +159,11 @@ impl WideKernel {
     }
 
     /// The potentials of the plan.
-    pub fn point(&self, plan: &Scaled) -> Point {
-        let Point { potentials, gamma, bits, .. } = &self.anchor;
+    pub fn point(&self, plan: &Scaled) -> GibbsPlan {
+        let GibbsPlan { potentials, gamma, bits, .. } = &self.anchor;
         let wide = bits_to_hold(potentials.iter().flatten(), gamma, bits + 16);
-        let sides = [0, 1].map(|side| {
-            let lines =
-                plan.scalings[self.sides[side]].par_iter().with_min_len(32).zip(&potentials[side]);
+        let sides = Side::BOTH.map(|side| {
+            let lines = plan.scalings[self.sides[side]].iter().zip(&potentials[side]);
             lines
                 .map(|(scaling, old)| Float::with_val(wide, scaling.clone().ln() * gamma) + old)
                 .collect()
@@ -165,26 +174,21 @@ impl WideKernel {
 
 /// How far below its weights a cell can matter at this tolerance.
 pub(crate) fn depth(subproblem: &Subproblem, tolerance: &Float) -> f64 {
-    (subproblem.rows.len().min(subproblem.columns.len()) as f64).ln() - ln_f64(tolerance) + MARGIN
-}
-
-/// Refuses a kernel of this depth and precision if it would not fit in memory.
-pub(crate) fn reserve(point: &Point, depth: f64, bits: u32) -> Result<()> {
-    let bytes = point.cells_within(depth) * (f64::from(bits) / 8.0 + 110.0);
-    memory::reserve(bytes, format!("the part of the plan that matters, at {bits} bits,"))
+    subproblem.depth_for_mass(ln_f64(tolerance)) + MARGIN
 }
 
 /// The problem's rows, each cell with as many bits as its size calls for.
-fn cells(point: &Point, depth: f64) -> Result<Vec<Vec<Cell>>> {
-    let (subproblem, bits) = (&point.subproblem, f64::from(point.bits));
-    reserve(point, depth, point.bits)?;
+fn cells(point: &GibbsPlan, depth: f64) -> Vec<Vec<Cell>> {
+    let (subproblem, bits) = (&point.domain, f64::from(point.bits));
+    let bytes = point.cells_within(depth) * (bits / 8.0 + 110.0);
+    memory::require(bytes, format!("the part of the plan that matters, at {bits} bits,"));
     point.prepare();
-    let [ln_mu, ln_nu] = &subproblem.ln_shares;
+    let [ln_mu, ln_nu] = &subproblem.ln_masses;
     let bands = in_bands(subproblem.rows.len(), 300.0 * subproblem.cells(), |band| {
         let (mut reader, mut exponential) = (point.reader(depth), Exponential::new());
         let row = |i: usize| {
             let mut row = Vec::new();
-            reader.fine(i, |j, exponent, _| {
+            reader.in_mp(i, |j, exponent, _| {
                 let near = exponent.to_f64();
                 let below = (ln_mu[i].min(ln_nu[j]) - near - MARGIN).max(0.0) / LN_2;
                 let mut value = Float::new((bits - below).max(53.0) as u32);
@@ -196,5 +200,5 @@ fn cells(point: &Point, depth: f64) -> Result<Vec<Vec<Cell>>> {
         };
         band.map(row).collect::<Vec<_>>()
     });
-    Ok(bands.into_iter().flatten().collect())
+    bands.into_iter().flatten().collect()
 }

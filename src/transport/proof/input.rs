@@ -3,11 +3,16 @@
 use rug::Float;
 
 use crate::bound::Enclosure;
+use crate::linalg::Side;
+use crate::system::checkpoint;
 use crate::transport::problem::Transport;
 use crate::transport::subproblem::Subproblem;
 
+/// More than the bits of any format, and of any number of cells.
+const UNDERFLOW_GUARD_BITS: i32 = 1 << 20;
+
 /// What the proof needs of a problem.
-pub(crate) struct Given {
+pub(crate) struct InputBounds {
     /// Every row and column, empty or not.
     pub whole: Subproblem,
     /// The relative error of a sum over the cells is about 2^-bits.
@@ -22,17 +27,18 @@ pub(crate) struct Given {
     pub costs: Enclosure,
 }
 
-impl Given {
+impl InputBounds {
     /// The shares get `share_bits` bits, since they multiply potentials that may dwarf gamma.
     pub fn new(problem: &Transport, bits: u32, share_bits: u32) -> Self {
-        let (whole, wide) = (Subproblem::whole(problem, true), bits + 32);
-        let shares = [0, 1].map(|side| {
+        let (whole, guarded) = (Subproblem::whole(problem, true), bits + 32);
+        // Three bits more cover the four roundings in a share.
+        let shares = Side::BOTH.map(|side| {
             let shares = whole.shares(side, share_bits + 3);
             shares.iter().map(|share| Enclosure::near(share, share_bits)).collect::<Vec<_>>()
         });
-        let entropies = [0, 1].map(|side| entropy(&whole.shares(side, wide + 3), wide));
+        let entropies = Side::BOTH.map(|side| entropy(&whole.shares(side, guarded + 3), guarded));
         Self {
-            gamma: Enclosure::exact(problem.gamma(), wide),
+            gamma: Enclosure::exact(problem.gamma(), guarded),
             total: Enclosure::of(&whole.total, share_bits),
             costs: cost_range(problem),
             whole,
@@ -51,19 +57,22 @@ impl Given {
 /// From the least finite cost to the greatest.
 pub(crate) fn cost_range(problem: &Transport) -> Enclosure {
     let [least, greatest] = problem.cost().extremes(64).map(|end| Enclosure::near(&end, 64));
-    let mut high = greatest.high;
-    if high.is_zero() && problem.cost().decays() {
-        high.next_up();
+    // Near the end of MPFR's range, a decaying cost or its product with a share may underflow. The sums
+    // state their error as a share of the largest cost, which then covers that if it is raised.
+    let underflows = Float::with_val(64, 1) << (rug::float::exp_min() + UNDERFLOW_GUARD_BITS);
+    match problem.cost().decays() && greatest.high < underflows {
+        true => Enclosure::new(Float::new(64), underflows),
+        false => Enclosure::new(least.low, greatest.high),
     }
-    Enclosure::new(least.low, high)
 }
 
 /// -sum p ln p, from shares with a relative error below 2^-`bits`.
 fn entropy(shares: &[Float], bits: u32) -> Enclosure {
     // One logarithm for each share: it is off by its own rounding and by the share's error.
-    let slip = Float::with_val(2, 2) >> bits;
+    let share_error = Float::with_val(2, 2) >> bits;
     let term = |share: &Float| {
-        let logarithm = Enclosure::near(&share.clone().ln(), bits).widened(&slip);
+        checkpoint(bits as usize);
+        let logarithm = Enclosure::near(&share.clone().ln(), bits).widened(&share_error);
         Enclosure::near(share, bits) * logarithm
     };
     -shares.iter().filter(|share| !share.is_zero()).map(term).sum::<Enclosure>()

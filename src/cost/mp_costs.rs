@@ -1,24 +1,21 @@
 //! Costs to any precision.
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use rug::{Assign, Float, Integer, Rational};
 
 use super::geometry::{Coordinates, Geometry, Layout};
 use super::metric::{DECAY_THOUSANDTHS, Metric};
-use super::{Cost, Source};
-
-/// Covers the handful of roundings in a cell.
-const GUARD_BITS: u32 = 6;
-
-/// Covers the growth of an error through exp(-x), for any x at which MPFR does not underflow.
-const DECAY_GUARD_BITS: u32 = 32;
+use super::source::Source;
+use crate::bound::guard::{COST_GUARD_BITS, DECAY_GUARD_BITS};
+use crate::system::checkpoint;
 
 /// Evaluates cells with a relative error below 2^-bits. The one exception is a cost that decays
-/// below MPFR's range, about 10^-323,000,000, which becomes 0.
+/// below MPFR's range, about 10^-323,000,000, which becomes 0. Scaled costs do so only where they
+/// are that far below the largest.
 #[derive(Debug)]
-pub(crate) struct FineCost {
-    cost: Cost,
+pub(crate) struct MpCosts {
+    source: Arc<Source>,
     bits: u32,
     divisor: Option<Float>,
     /// For whole coordinates: the denominator of a sum over the axes.
@@ -27,31 +24,32 @@ pub(crate) struct FineCost {
     by_offset: Vec<OnceLock<Float>>,
 }
 
-/// One thread's scratch space for a [`FineCost`].
+/// One thread's scratch space for a [`MpCosts`].
 pub(crate) struct CostReader<'a> {
-    fine: &'a FineCost,
+    mp: &'a MpCosts,
     value: Float,
     difference: Integer,
     sum: Integer,
 }
 
-impl FineCost {
-    pub fn new(cost: &Cost, bits: u32) -> Self {
-        let mut fine = Self::uncached(cost, bits);
-        if let Source::Geometry(Geometry { layout: Layout::Grids(grids), .. }) = &*cost.source {
+impl MpCosts {
+    /// The costs of `source` over `divisor`, which must be off by under 2^-(`bits` + its guard).
+    pub fn new(source: &Arc<Source>, divisor: Option<Float>, bits: u32) -> Self {
+        let mut mp = Self::uncached(source, divisor, bits);
+        if let Some(grids) = source.geometry().and_then(Geometry::as_grids) {
             let (height, width) = grids.offsets();
-            fine.by_offset.resize_with(height * width, OnceLock::new);
+            mp.by_offset.resize_with(height * width, OnceLock::new);
         }
-        fine
+        mp
     }
 
-    pub(crate) fn uncached(cost: &Cost, bits: u32) -> Self {
-        let mut bits = bits + GUARD_BITS;
-        let divisor = cost.divisor(bits);
+    pub(crate) fn uncached(source: &Arc<Source>, divisor: Option<Float>, bits: u32) -> Self {
+        let mut bits = bits + COST_GUARD_BITS;
         let mut denominator = None;
-        if let Source::Geometry(geometry) = &*cost.source {
+        if let Some(geometry) = source.geometry() {
             if geometry.metric == Metric::ExpEuclidean {
-                bits += DECAY_GUARD_BITS;
+                // The leading bits of a distance cancel against the origin of the decay.
+                bits += DECAY_GUARD_BITS + geometry.origin.get_exp().map_or(0, i32::unsigned_abs);
             }
             if let Layout::Points(tables, exact) = &geometry.layout
                 && let Coordinates::Whole(_, below) = exact.get_or_init(|| Coordinates::new(tables))
@@ -62,23 +60,26 @@ impl FineCost {
                 denominator = (below != 1).then(|| Float::with_val(bits, below));
             }
         }
-        Self { cost: cost.clone(), bits, divisor, denominator, by_offset: Vec::new() }
+        Self { source: Arc::clone(source), bits, divisor, denominator, by_offset: Vec::new() }
     }
 
     pub fn reader(&self) -> CostReader<'_> {
         let (difference, sum) = (Integer::new(), Integer::new());
-        CostReader { fine: self, value: Float::new(self.bits), difference, sum }
+        CostReader { mp: self, value: Float::new(self.bits), difference, sum }
     }
 
     /// Turns a sum over the axes into a cost.
-    fn finish(&self, metric: Metric, value: &mut Float) {
-        if matches!(metric, Metric::Euclidean | Metric::ExpEuclidean) {
-            value.sqrt_mut();
-        }
-        if metric == Metric::ExpEuclidean {
-            *value *= DECAY_THOUSANDTHS;
-            *value /= -1000;
-            value.exp_mut();
+    fn finish(&self, geometry: &Geometry, value: &mut Float) {
+        match geometry.metric {
+            Metric::SqEuclidean | Metric::Manhattan => {}
+            Metric::Euclidean => value.sqrt_mut(),
+            Metric::ExpEuclidean => {
+                value.sqrt_mut();
+                *value -= &geometry.origin;
+                *value *= DECAY_THOUSANDTHS;
+                *value /= -1000;
+                value.exp_mut();
+            }
         }
         self.divide(value);
     }
@@ -90,12 +91,15 @@ impl FineCost {
     }
 
     /// The cost between pixels this far apart.
-    pub(crate) fn at_offset(&self, metric: Metric, (down, across): (usize, usize)) -> Float {
+    pub(crate) fn at_offset(&self, geometry: &Geometry, (down, across): (usize, usize)) -> Float {
         let (down, across) = (down as u128, across as u128);
-        let sum =
-            if metric == Metric::Manhattan { down + across } else { down * down + across * across };
+        let sum = if geometry.metric == Metric::Manhattan {
+            down + across
+        } else {
+            down * down + across * across
+        };
         let mut value = Float::with_val(self.bits, sum);
-        self.finish(metric, &mut value);
+        self.finish(geometry, &mut value);
         value
     }
 }
@@ -103,11 +107,12 @@ impl FineCost {
 impl CostReader<'_> {
     /// The cost in row `i` and column `j` of the whole problem; infinite if forbidden.
     pub fn get(&mut self, i: usize, j: usize) -> &Float {
-        let fine = self.fine;
-        let geometry = match &*fine.cost.source {
+        let mp = self.mp;
+        checkpoint(mp.bits as usize);
+        let geometry = match &*mp.source {
             Source::Tabulated(cells) => {
                 cells.evaluate(i, j, &mut self.value);
-                fine.divide(&mut self.value);
+                mp.divide(&mut self.value);
                 return &self.value;
             }
             Source::Geometry(geometry) => geometry,
@@ -115,8 +120,8 @@ impl CostReader<'_> {
         match &geometry.layout {
             Layout::Grids(grids) => {
                 let offset = grids.offset(i, j);
-                let evaluate = || fine.at_offset(geometry.metric, offset);
-                match fine.by_offset.get(offset.0 * grids.offsets().1 + offset.1) {
+                let evaluate = || mp.at_offset(geometry, offset);
+                match mp.by_offset.get(offset.0 * grids.offsets().1 + offset.1) {
                     Some(known) => return known.get_or_init(evaluate),
                     None => self.value = evaluate(),
                 }
@@ -124,7 +129,7 @@ impl CostReader<'_> {
             Layout::Points(tables, exact) => {
                 let exact = exact.get_or_init(|| Coordinates::new(tables));
                 self.sum_over_axes(exact, geometry.metric == Metric::Manhattan, i, j);
-                fine.finish(geometry.metric, &mut self.value);
+                mp.finish(geometry, &mut self.value);
             }
         }
         &self.value
@@ -143,7 +148,7 @@ impl CostReader<'_> {
                     }
                 }
                 self.value.assign(&self.sum);
-                if let Some(denominator) = &self.fine.denominator {
+                if let Some(denominator) = &self.mp.denominator {
                     self.value /= denominator;
                 }
             }

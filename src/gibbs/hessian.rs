@@ -1,49 +1,50 @@
 //! The damped Newton direction on a sparse plan, by preconditioned conjugate gradients.
 //!
-//! With the rows eliminated, the Hessian of the dual is diag(X'1) - X' diag(mu)^-1 X. That is what
+//! With the rows eliminated, the Hessian of the dual is diag(X'1) - X' diag(X 1)^-1 X. That is what
 //! remains of the Laplacian of the plan's bipartite graph, so a sample of that graph preconditions it.
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::dense::zipped;
-use super::quick::Shares;
-use super::support::Support;
-use crate::linalg::{DisjointSets, Edge, SampledFactor};
+use super::kernel::SparseKernel;
+use super::rule::Rule;
+use crate::linalg::{DisjointSets, Edge, SampledFactor, Side};
 use crate::system::simd::{self, vectorized};
 
-/// About this many cells are sampled from each line.
+/// About this many cells are sampled from each line. More would save fewer products than they cost.
 const SAMPLES: f64 = 4.0;
 
+/// A rougher direction after this many is better than a longer wait for it.
 const MOST_ITERATIONS: u64 = 60;
+
+/// A cell below this share of its column's damping hardly moves the step, and is no bridge.
+const LEAST_BRIDGE: f64 = 1e-3;
 
 /// Solves (Hessian + diag(`damping`)) d = `residual` until the error has shrunk by the factor
 /// `forcing`, in l1. Also gives the number of products.
-pub(crate) fn direction(
-    support: &Support,
-    shares: &Shares,
+pub(crate) fn newton_direction(
+    kernel: &SparseKernel<impl Rule>,
     mut residual: Vec<f64>,
     damping: &[f64],
     forcing: f64,
 ) -> (Vec<f64>, u64) {
-    let rows = shares.plain[0].len();
+    let rows = kernel.sums[0].len();
     let ground = [&vec![0.0; rows], damping].concat();
-    let factor = SampledFactor::new(&sampled_edges(support, shares, damping), ground);
+    let factor = SampledFactor::new(&sampled_edges(kernel, damping), ground);
     let mut both = vec![0.0; rows + residual.len()];
-    let diagonal = zipped(&support.column_sums, damping, |sum, damping| sum + damping);
-    let size = |x: &[f64]| simd::sum(&zipped(x, x, |x, _| x.abs()));
-    let enough = forcing * size(&residual);
+    let diagonal = simd::plus(&kernel.sums[Side::Columns], damping);
+    let enough = forcing * simd::l1_norm(&residual);
     let [mut solution, mut search] = [(); 2].map(|()| vec![0.0; residual.len()]);
     let (mut energy, mut products) = (f64::INFINITY, 0);
-    while products < MOST_ITERATIONS && size(&residual) > enough {
+    while products < MOST_ITERATIONS && simd::l1_norm(&residual) > enough {
         both[..rows].fill(0.0);
         both[rows..].copy_from_slice(&residual);
         factor.solve(&mut both);
         let before =
             std::mem::replace(&mut energy, vectorized!(simd::dot(&both[rows..], &residual)));
         let memory = energy / before;
-        search = zipped(&both[rows..], &search, |new, old| new + memory * old);
-        let mut image = support.spread(&search);
+        search = simd::zipped(&both[rows..], &search, |new, old| new + memory * old);
+        let mut image = kernel.spread(&search);
         products += 1;
         let length = vectorized!({
             for ((image, diagonal), search) in image.iter_mut().zip(&diagonal).zip(&search) {
@@ -64,10 +65,10 @@ pub(crate) fn direction(
 
 /// Cells drawn in proportion to their mass and reweighted, and the heaviest of those that join what
 /// the draw left apart. Nodes are the rows and then the columns.
-fn sampled_edges(support: &Support, shares: &Shares, damping: &[f64]) -> Vec<Edge> {
-    let [mu, nu] = &shares.plain;
+fn sampled_edges(kernel: &SparseKernel<impl Rule>, damping: &[f64]) -> Vec<Edge> {
+    let [mu, nu] = &kernel.sums;
     let nodes = mu.len() + nu.len();
-    let rows = || support.bands.iter().flat_map(|band| band.rows());
+    let rows = || kernel.bands.iter().flat_map(|band| band.rows());
     let (mut edges, mut sets) = (Vec::with_capacity(3 * nodes), DisjointSets::new(nodes));
     let mut random = ChaCha8Rng::seed_from_u64(0);
     for (i, columns, cells) in rows() {
@@ -90,7 +91,7 @@ fn sampled_edges(support: &Support, shares: &Shares, damping: &[f64]) -> Vec<Edg
     let mut bridges: Vec<Edge> = Vec::new();
     for (i, columns, cells) in rows() {
         for (&j, &cell) in columns.iter().zip(cells) {
-            if part[i] != part[mu.len() + j as usize] && cell > 1e-3 * damping[j as usize] {
+            if part[i] != part[mu.len() + j as usize] && cell > LEAST_BRIDGE * damping[j as usize] {
                 bridges.push((i as u32, mu.len() as u32 + j, cell));
             }
         }

@@ -1,0 +1,72 @@
+//! What it means that a number of digits is proved.
+
+use std::f64::consts::LN_10;
+
+use rug::Float;
+use rug::float::Round;
+
+use super::enclosure::Enclosure;
+use super::interval::Interval;
+use crate::exact::{ln_f64, rounded_up};
+
+/// What a near miss counts for, in powers of ten, so that a miss is never taken for none.
+const LEAST_SHORTFALL: f64 = 0.1;
+
+/// D digits. Each test gives its shortfall: zero just if it passes, and otherwise about the powers
+/// of ten by which the errors behind it must still fall.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Digits(pub u32);
+
+impl Digits {
+    /// 10^-D.
+    pub fn fraction(self) -> Enclosure {
+        let [low, high] =
+            [Round::Down, Round::Up].map(|round| parsed(&format!("1e-{}", self.0), 64, round));
+        Enclosure::new(low, high)
+    }
+
+    /// A bound on an error, as it is printed, must be at most 10^-D.
+    pub fn shortfall_of_bound(self, bound: &Float) -> f64 {
+        orders_above(&parsed(&rounded_up(bound), 64, Round::Up), &self.fraction().low)
+    }
+
+    /// An interval, as it is printed, must be at most 10^-D of its value wide. A value closer to zero
+    /// than 10^-D `scale` needs only an interval of that width. A value whose sign is not known yet
+    /// is taken to be zero, so it may need more than its shortfall says.
+    pub fn shortfall_of_interval(self, interval: &Interval, scale: &dyn Fn() -> Enclosure) -> f64 {
+        let (printed, fraction) = (as_printed(interval), self.fraction());
+        let (width, size) = (printed.width(), printed.abs());
+        let relative = (&size * &fraction).low;
+        if width <= relative {
+            return 0.0;
+        }
+        let negligible = scale() * &fraction;
+        let is_near_zero = size.high < negligible.low;
+        let allowed = match is_near_zero || size.low.is_zero() {
+            true => negligible.low,
+            false => (negligible * &fraction).low.max(&relative),
+        };
+        // An interval that holds zero and is not near it is wider than `allowed`, or just as wide.
+        let excess = orders_above(&width, &allowed);
+        if size.low.is_zero() && !is_near_zero { excess.max(LEAST_SHORTFALL) } else { excess }
+    }
+}
+
+fn orders_above(value: &Float, limit: &Float) -> f64 {
+    if value <= limit {
+        return 0.0;
+    }
+    ((ln_f64(value) - ln_f64(limit)) / LN_10).max(LEAST_SHORTFALL)
+}
+
+fn as_printed(interval: &Interval) -> Enclosure {
+    let [low, high] = interval.to_decimals();
+    // A digit is under four bits, so reading the ends back widens them by next to nothing.
+    let bits = 4 * low.len().max(high.len()) as u32 + 64;
+    Enclosure::new(parsed(&low, bits, Round::Down), parsed(&high, bits, Round::Up))
+}
+
+fn parsed(text: &str, bits: u32, round: Round) -> Float {
+    let rounded = |number| Float::with_val_round(bits, number, round).0;
+    Float::parse(text).map_or_else(|_| Float::with_val(bits, f64::NAN), rounded)
+}

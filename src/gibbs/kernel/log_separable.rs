@@ -1,0 +1,136 @@
+//! The kernel of a separable cost on grids, in f64 and in the log domain.
+
+use super::separable::product;
+use crate::cost::Grids;
+use crate::gibbs::domain::Domain;
+use crate::linalg::Side;
+use crate::system::simd::{self, vectorized};
+use crate::system::{Matrix, parallel};
+
+/// Factors below e^-this are dropped, so that no product of two is subnormal.
+const FLUSH: f64 = 345.0;
+
+/// A sum below this may have lost terms that matter, and is taken again by log-sum-exp.
+const TRUSTED: f64 = 1e-128;
+
+/// Outputs that are summed side by side.
+const WIDTH: usize = 32;
+
+/// The kernel of a domain whose cost is separable.
+pub(crate) struct LogSeparable<'a> {
+    domain: &'a Domain,
+    grids: Grids,
+    power: i32,
+    sharpness: f64,
+    plain: Axis,
+}
+
+/// A kernel on a line, by signed offset: index `middle` is offset 0.
+struct Axis {
+    middle: usize,
+    logarithms: Vec<f64>,
+    values: Vec<f64>,
+}
+
+impl<'a> LogSeparable<'a> {
+    /// The kernel exp(-`sharpness` x f64 cost), if it is separable and that saves work.
+    pub fn new(domain: &'a Domain, sharpness: f64) -> Option<Self> {
+        let (grids, power) = domain.cost().separable()?;
+        Self::terms(domain)?;
+        let plain = Axis::new(grids, |offset| -sharpness * offset.powi(power));
+        Some(Self { domain, grids, power, sharpness, plain })
+    }
+
+    /// The terms of one product, if the cost is separable and that saves work.
+    pub fn terms(domain: &Domain) -> Option<f64> {
+        let (height, width) = domain.cost().separable()?.0.offsets();
+        let terms = height as f64 * width as f64 * (height + width) as f64;
+        // A term costs about as much as eight cells of a stored kernel.
+        (8.0 * terms < domain.cells()).then_some(terms)
+    }
+
+    /// ln(K e^`values`) for `values` on the columns, or ln(K' e^`values`) on the rows.
+    pub fn apply(&self, side: Side, values: &[f64]) -> Vec<f64> {
+        self.convolve(side, values, [&self.plain, &self.plain])
+    }
+
+    /// The sum of f64 cost x e^(f_i + g_j) K_ij.
+    pub fn transport_cost(&self, f: &[f64], g: &[f64]) -> f64 {
+        let weighted = Axis::new(self.grids, |offset| {
+            let cost = offset.powi(self.power);
+            cost.ln() - self.sharpness * cost
+        });
+        let part = |axes| {
+            let rows = self.convolve(Side::Columns, g, axes);
+            simd::sum(&rows.iter().zip(f).map(|(row, f)| (row + f).exp()).collect::<Vec<_>>())
+        };
+        part([&weighted, &self.plain]) + part([&self.plain, &weighted])
+    }
+
+    fn convolve(&self, side: Side, values: &[f64], axes: [&Axis; 2]) -> Vec<f64> {
+        let [across, down] =
+            axes.map(|axis| move |image: &Matrix<f64>, length| axis.along_rows(image, length));
+        product((self.domain, self.grids), (side, values), &f64::NEG_INFINITY, [&across, &down])
+    }
+}
+
+impl Axis {
+    fn new(grids: Grids, logarithm: impl Fn(f64) -> f64) -> Self {
+        let middle = grids.offsets().0.max(grids.offsets().1) + WIDTH;
+        let logarithms: Vec<f64> =
+            (0..=2 * middle).map(|k| logarithm(k.abs_diff(middle) as f64)).collect();
+        Self { middle, values: logarithms.iter().map(|&x| flushed_exp(x)).collect(), logarithms }
+    }
+
+    /// Applies the kernel to each row, giving `length` outputs.
+    fn along_rows(&self, image: &Matrix<f64>, length: usize) -> Matrix<f64> {
+        /// The products that make a task worth its overhead.
+        const TERMS_OF_A_TASK: usize = 60_000;
+        let mut out = Matrix::filled(image.rows(), length, 0.0);
+        let height = TERMS_OF_A_TASK.div_ceil(image.columns() * length);
+        parallel::chunks(out.cells_mut(), height * length, 1, &|band, lines| {
+            let mut scratch = vec![0.0; image.columns()];
+            for (out, i) in lines.chunks_mut(length).zip(band * height..) {
+                vectorized!(self.line(image.row(i), &mut scratch, out));
+            }
+        });
+        out
+    }
+
+    #[inline(always)]
+    fn line(&self, input: &[f64], scratch: &mut [f64], out: &mut [f64]) {
+        let top = simd::max(input);
+        if top == f64::NEG_INFINITY {
+            return out.fill(top);
+        }
+        for (weight, x) in scratch.iter_mut().zip(input) {
+            *weight = flushed_exp(x - top);
+        }
+        for (chunk, out) in out.chunks_mut(WIDTH).enumerate() {
+            let mut sums = [0.0; WIDTH];
+            for (k, &weight) in scratch.iter().enumerate() {
+                let kernel = &self.values[self.middle + chunk * WIDTH - k..][..WIDTH];
+                for lane in 0..WIDTH {
+                    sums[lane] = weight.mul_add(kernel[lane], sums[lane]);
+                }
+            }
+            out.copy_from_slice(&sums[..out.len()]);
+        }
+        for (position, out) in out.iter_mut().enumerate() {
+            if *out >= TRUSTED {
+                *out = simd::ln(*out) + top;
+                continue;
+            }
+            let kernel = &self.logarithms[self.middle - position..];
+            for ((term, x), kernel) in scratch.iter_mut().zip(input).zip(kernel) {
+                *term = x + kernel;
+            }
+            *out = simd::log_sum_exp(scratch);
+        }
+    }
+}
+
+#[inline(always)]
+fn flushed_exp(x: f64) -> f64 {
+    if x < -FLUSH { 0.0 } else { simd::exp(x) }
+}

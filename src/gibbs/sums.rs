@@ -1,0 +1,202 @@
+//! The sums over a plan, from which all its values follow.
+
+use std::sync::Arc;
+
+use rug::{Assign, Float, Rational};
+
+use super::accuracy::Accuracy;
+use super::domain::Domain;
+use super::kernel::LogSeparable;
+use super::plan::GibbsPlan;
+use crate::exact::{ln_f64, mp_bytes};
+use crate::linalg::Side;
+use crate::system::simd::{self, vectorized};
+use crate::system::{add_bands, band_count, checkpoint, in_bands, memory};
+
+/// Guard bits for one entry, which takes a handful of roundings.
+const ENTRY_GUARD_BITS: u32 = 8;
+
+/// Guard bits for a sum, which serve 2^32 terms.
+const SUM_GUARD_BITS: u32 = 32;
+
+/// In f64, entries below e^this are taken as zero, so that their products stay clear of subnormals.
+const LEAST_EXPONENT: f64 = -650.0;
+
+/// The exponents, in size, whose exponential f64 holds.
+pub(crate) const F64_EXPONENTS: f64 = 700.0;
+
+/// The mass in each cell of a domain.
+pub(crate) type Cells = Arc<dyn Fn(usize, usize) -> Float + Send + Sync>;
+
+/// Sums over a plan whose entries x are shares of the total mass.
+pub(crate) struct PlanSums {
+    /// The row sums and the column sums.
+    pub marginals: [Vec<Float>; 2],
+    /// The sum of c x.
+    pub cost: Float,
+    /// The sum of x ln x.
+    pub negentropy: Float,
+}
+
+impl PlanSums {
+    /// Over the plan of some potentials.
+    pub fn of_gibbs(gibbs: &GibbsPlan, accuracy: Accuracy) -> Self {
+        let (domain, bits) = (&*gibbs.domain, accuracy.bits);
+        let bounds = domain.cost().bounds();
+        let costs_are_clear = bounds.absolute <= accuracy.noise * bounds.magnitude();
+        if costs_are_clear && gibbs.scaled.noise() <= accuracy.noise {
+            let sums = Self::separably(gibbs).unwrap_or_else(|| Self::in_f64(gibbs));
+            // A wild plan can overflow f64, and a cost far below the largest can underflow it.
+            let lost = sums.cost.clone().abs() < bounds.unit.clone() * 1e-200 && bounds.unit != 1;
+            if sums.negentropy.is_finite() && !lost {
+                return sums;
+            }
+        }
+        gibbs.prepare();
+        Self::in_mp_by(domain, bits, |band, sums| {
+            let (mut reader, mut share) =
+                (gibbs.reader(domain.depth_for_bits(bits)), Float::new(bits + ENTRY_GUARD_BITS));
+            for i in band.clone() {
+                reader.in_mp(i, |j, exponent, cost| {
+                    checkpoint(bits as usize);
+                    let near = exponent.to_f64();
+                    if accuracy.is_f64() && near.abs() < F64_EXPONENTS {
+                        share.assign(near.exp());
+                    } else {
+                        share.assign(exponent.exp_ref());
+                    }
+                    sums.add((i - band.start, j), &share, exponent, cost);
+                });
+            }
+        })
+    }
+
+    /// Over listed cells, out of this `total`.
+    pub fn of_cells(domain: &Domain, cell: &Cells, total: &Rational, accuracy: Accuracy) -> Self {
+        let bits = accuracy.bits + ENTRY_GUARD_BITS;
+        let (in_mp, total) = (domain.cost().in_mp(bits), Float::with_val(bits, total));
+        Self::in_mp_by(domain, accuracy.bits, |band, sums| {
+            let (mut costs, mut share, mut ln) =
+                (in_mp.reader(), Float::new(bits), Float::new(bits));
+            for i in band.clone() {
+                for (j, &column) in domain.columns.iter().enumerate() {
+                    checkpoint(bits as usize);
+                    share.assign(&cell(i, j) / &total);
+                    if share.is_zero() {
+                        continue;
+                    }
+                    match accuracy.is_f64() {
+                        true => ln.assign(ln_f64(&share)),
+                        false => ln.assign(share.ln_ref()),
+                    }
+                    sums.add((i - band.start, j), &share, &ln, costs.get(domain.rows[i], column));
+                }
+            }
+        })
+    }
+
+    /// The sums that `fill` adds up for each band of rows, which it counts from the band's first.
+    pub fn in_mp_by(
+        domain: &Domain,
+        bits: u32,
+        fill: impl Fn(std::ops::Range<usize>, &mut Self) + Sync,
+    ) -> Self {
+        let zero = Float::new(bits + SUM_GUARD_BITS);
+        let effort = domain.cells().min(1e5) * 2.0;
+        let numbers =
+            domain.rows.len() + band_count(domain.rows.len(), effort) * domain.columns.len();
+        memory::require(numbers as f64 * mp_bytes(zero.prec()), "summing the plan");
+        let empty = |rows: usize| Self {
+            marginals: [rows, domain.columns.len()].map(|count| vec![zero.clone(); count]),
+            cost: zero.clone(),
+            negentropy: zero.clone(),
+        };
+        let bands = in_bands(domain.rows.len(), effort, |band| {
+            let mut sums = empty(band.len());
+            fill(band, &mut sums);
+            sums
+        });
+        bands.into_iter().fold(
+            empty(0),
+            |mut all, Self { marginals: [rows, columns], cost, negentropy }| {
+                all.marginals[0].extend(rows);
+                all.marginals[1].iter_mut().zip(columns).for_each(|(sum, part)| *sum += part);
+                Self { cost: all.cost + cost, negentropy: all.negentropy + negentropy, ..all }
+            },
+        )
+    }
+
+    fn add(&mut self, (i, j): (usize, usize), share: &Float, ln_share: &Float, cost: &Float) {
+        self.marginals[0][i] += share;
+        self.marginals[1][j] += share;
+        self.cost += share * cost;
+        self.negentropy += share * ln_share;
+    }
+
+    fn in_f64(gibbs: &GibbsPlan) -> Self {
+        let (domain, columns) = (&*gibbs.domain, gibbs.domain.columns.len());
+        let bands = in_bands(domain.rows.len(), 2.0 * domain.cells(), |band| {
+            let [mut buffer, mut shares, mut exponents, mut priced, mut column_sums] =
+                [(); 5].map(|()| vec![0.0; columns]);
+            let row = |i| {
+                let costs = domain.cost_row(i, &mut buffer);
+                vectorized!({
+                    gibbs.scaled.exponents(i, costs, &mut exponents);
+                    let cells =
+                        shares.iter_mut().zip(&mut exponents).zip(priced.iter_mut().zip(costs));
+                    for ((share, exponent), (priced, cost)) in cells {
+                        let live = *exponent > LEAST_EXPONENT;
+                        *share = if live { simd::exp(*exponent) } else { 0.0 };
+                        *exponent = if live { *exponent } else { 0.0 };
+                        *priced = if live { *cost } else { 0.0 };
+                    }
+                    simd::axpy(1.0, &shares, &mut column_sums);
+                    [
+                        simd::sum(&shares),
+                        simd::dot(&shares, &priced),
+                        simd::dot(&shares, &exponents),
+                    ]
+                })
+            };
+            (band.map(row).collect::<Vec<_>>(), column_sums)
+        });
+        let (rows, column_sums): (Vec<_>, Vec<_>) = bands.into_iter().unzip();
+        let rows = rows.concat();
+        let [row_sums, costs, entropies] =
+            [0, 1, 2].map(|k| rows.iter().map(|row| row[k]).collect::<Vec<_>>());
+        let marginals = [row_sums, add_bands(column_sums)];
+        Self::from_f64(domain, marginals, simd::sum(&costs), simd::sum(&entropies))
+    }
+
+    fn separably(gibbs: &GibbsPlan) -> Option<Self> {
+        let kernel = LogSeparable::new(&gibbs.domain, gibbs.scaled.sharpness())?;
+        let potentials = gibbs.scaled.over_gamma();
+        let marginals = Side::BOTH.map(|side| {
+            let sums = kernel.apply(side.other(), &potentials[side.other()]);
+            sums.iter()
+                .zip(&potentials[side])
+                .map(|(sum, own)| (sum + own).exp())
+                .collect::<Vec<_>>()
+        });
+        let cost = kernel.transport_cost(&potentials[0], &potentials[1]);
+        let lines = marginals.iter().flatten().zip(potentials.iter().flatten());
+        let terms: Vec<f64> =
+            lines.filter(|line| *line.0 > 0.0).map(|(sum, own)| sum * own).collect();
+        let negentropy = simd::sum(&terms) - gibbs.scaled.sharpness() * cost;
+        Some(Self::from_f64(&gibbs.domain, marginals, cost, negentropy))
+    }
+
+    fn from_f64(domain: &Domain, marginals: [Vec<f64>; 2], cost: f64, negentropy: f64) -> Self {
+        let float = |x: f64| Float::with_val(64, x);
+        Self {
+            marginals: marginals.map(|sums| sums.into_iter().map(float).collect()),
+            cost: float(cost) * &domain.cost().bounds().unit,
+            negentropy: float(negentropy),
+        }
+    }
+
+    /// The sum of all the entries.
+    pub fn mass(&self, bits: u32) -> Float {
+        Float::with_val(bits, Float::sum(self.marginals[0].iter()))
+    }
+}

@@ -1,0 +1,177 @@
+//! A stage in f64: accelerated Sinkhorn while that is the cheaper, and then sparse Newton.
+
+use super::anderson::Anderson;
+use super::path::{StageSolver, is_hopeless, patience, stage_end};
+use super::sparse_newton::{self, SparseNewton};
+use crate::gibbs::kernel::{BYTES_OF_A_CELL, DenseKernel, Storage};
+use crate::gibbs::{Accuracy, Domain, GibbsPlan};
+use crate::run::{Cause, Driver, Iterative, Stage, StageEnd, Status, Step};
+use crate::system::{Result, memory, simd};
+use crate::transport::balance::F64Balance;
+
+/// The tolerance of a stage that only leads to the next.
+const LOOSE: f64 = 1e-3;
+
+/// The tolerance of such a stage once the plan has its final shape.
+const TIGHT: f64 = 1e-9;
+
+/// A Newton stage that starts within this error shows that the plan has nearly its final shape.
+const PREDICTABLE: f64 = 0.02;
+
+/// Newton's steps without halving the error, after which a stage gives up.
+const PATIENCE: u64 = 200;
+
+/// Past this, a sparse plan for costs that are not a matrix is a last resort.
+const MODEST_BYTES: f64 = 1.2e9;
+
+/// The nanoseconds of a Newton stage for each cell that matters, for each line, and for each cell that
+/// is screened; and those of Anderson's own work on each line and in each step. They were fitted to
+/// Gaussian clouds on two cores. Only their ratios matter.
+const NEWTON_EFFORT: [f64; 3] = [70.0, 2500.0, 3.0];
+const ANDERSON_EFFORT: [f64; 2] = [15.0, 2000.0];
+
+/// The error that a stage usually starts from.
+const USUAL_START: f64 = 0.3;
+
+pub(super) struct F64Stages<'a> {
+    rule: &'a F64Balance,
+    tolerance: f64,
+    storage: Storage,
+    /// Room for a stored kernel.
+    cells: Vec<f64>,
+    /// Sinkhorn's iterations for each factor of e in the error, at the last stage.
+    slowness: f64,
+    /// About how many cells mattered at the last stage.
+    support: f64,
+    is_predictable: bool,
+}
+
+impl<'a> F64Stages<'a> {
+    pub fn new(domain: &Domain, rule: &'a F64Balance, tolerance: f64) -> Self {
+        let (storage, cells) = (Storage::of(domain), Vec::new());
+        Self {
+            rule,
+            tolerance,
+            storage,
+            cells,
+            slowness: 0.0,
+            support: f64::INFINITY,
+            is_predictable: false,
+        }
+    }
+
+    /// A faint link that a loose stage ignores is far out of sight a few stages later, unless others
+    /// can stand in for it. So stages are loose only while the plan is still thinning out.
+    fn tolerance_at(&mut self, plan: &GibbsPlan, stage: Stage) -> f64 {
+        if stage.is_last() {
+            return self.tolerance;
+        }
+        let domain = &plan.domain;
+        let support = plan.cells_within(sparse_newton::depth(domain, LOOSE));
+        let before = std::mem::replace(&mut self.support, support);
+        let is_near_a_tree = support < 3.0 * domain.line_count() as f64;
+        let has_stopped_thinning = support > 0.75 * before && support < 0.3 * domain.cells();
+        if stage.is_tentative || is_near_a_tree || has_stopped_thinning || self.is_predictable {
+            self.tolerance.min(TIGHT)
+        } else {
+            LOOSE
+        }
+    }
+
+    /// The Sinkhorn iterations that would cost as much as sparse Newton on this many cells.
+    fn budget(&self, domain: &Domain, support: f64) -> f64 {
+        let (bytes, lines) = (BYTES_OF_A_CELL * support, domain.line_count() as f64);
+        if !memory::fits(bytes) {
+            return f64::INFINITY;
+        }
+        let newton = simd::dot(&NEWTON_EFFORT, &[support, lines, domain.cells()]);
+        let iteration = self.storage.effort(domain) + simd::dot(&ANDERSON_EFFORT, &[lines, 1.0]);
+        let is_last_resort = bytes > MODEST_BYTES && self.storage != Storage::Stored;
+        newton / iteration * if is_last_resort { 10.0 } else { 1.0 }
+    }
+
+    /// `None` if the budget ran out first.
+    fn by_sinkhorn(
+        &mut self,
+        plan: &mut GibbsPlan,
+        stage: Stage,
+        (tolerance, budget): (f64, f64),
+        driver: &mut Driver,
+    ) -> Option<StageEnd> {
+        let kernel = DenseKernel::new(plan, self.storage, &mut self.cells);
+        let mut method = Anderson::new(kernel, self.rule, tolerance, budget);
+        let first_error = method.current.error;
+        if is_hopeless(stage, first_error) {
+            return Some(Status::Stalled.into());
+        }
+        let status = if method.is_done() { Status::Converged } else { driver.run(&mut method) };
+        self.slowness = method.steps / (first_error / method.current.error).ln().max(1.0);
+        let steps = method.current.steps;
+        if steps.iter().flatten().all(|step| step.is_finite()) {
+            *plan = plan.moved(&steps);
+        }
+        (status != Status::Stalled).then(|| stage_end(status, first_error))
+    }
+
+    fn by_newton(
+        &mut self,
+        plan: &mut GibbsPlan,
+        stage: Stage,
+        tolerance: f64,
+        driver: &mut Driver,
+    ) -> StageEnd {
+        let mut method = SparseNewton::new(plan.unmoved(), self.rule, tolerance);
+        let first_error = method.error;
+        if is_hopeless(stage, first_error) {
+            return Status::Stalled.into();
+        }
+        self.is_predictable |= first_error < PREDICTABLE && !stage.is_tentative;
+        method.most_idle = patience(stage, PATIENCE);
+        method.prepare();
+        let status = if method.is_done() { Status::Converged } else { driver.run(&mut method) };
+        *plan = method.plan();
+        stage_end(status, first_error)
+    }
+}
+
+impl StageSolver for F64Stages<'_> {
+    fn solve(&mut self, plan: &mut GibbsPlan, stage: Stage, driver: &mut Driver) -> StageEnd {
+        let (tolerance, domain) =
+            (self.tolerance_at(plan, stage), std::sync::Arc::clone(&plan.domain));
+        let support = plan.cells_within(sparse_newton::depth(&domain, tolerance));
+        let budget = self.budget(&domain, support);
+        // Sinkhorn's method is about twice as slow at each stage as at the last.
+        let expected = 2.0 * self.slowness * (USUAL_START / tolerance).ln();
+        if expected > budget {
+            self.slowness = f64::INFINITY;
+        } else if plan.scaled.noise() <= tolerance / 4.0
+            // Having begun, it is worth going somewhat past the budget.
+            && let Some(end) = self.by_sinkhorn(plan, stage, (tolerance, 1.5 * budget), driver)
+        {
+            return end;
+        }
+        self.cells = Vec::new();
+        memory::require(
+            BYTES_OF_A_CELL * support,
+            "the part of the plan that matters at this gamma",
+        );
+        // No stage may leave as much as a whole line's mass astray.
+        self.by_newton(plan, stage, tolerance.min(2.0 / domain.line_count() as f64), driver)
+    }
+}
+
+/// Takes Sinkhorn's steps until the driver meets a limit, as a tolerance of 0 asks.
+pub(super) fn run_out(plan: &mut GibbsPlan, rule: &F64Balance, driver: &mut Driver) {
+    struct Endless<'a>(SparseNewton<'a>);
+
+    impl Iterative for Endless<'_> {
+        fn step(&mut self) -> Result<Step, Cause> {
+            self.0.smooth(1);
+            Ok(self.0.report())
+        }
+    }
+
+    let mut method = Endless(SparseNewton::new(plan.unmoved(), rule, Accuracy::F64_FLOOR));
+    driver.run(&mut method);
+    *plan = rule.restored(method.0.plan());
+}

@@ -1,0 +1,38 @@
+//! Solving by a named method: round, iterate, audit.
+
+use super::diagnosis::{Rounded, judge};
+use super::working::Working;
+use super::{newton, pdastm, sinkhorn, stabilized};
+use crate::real::Real;
+use crate::run::{Driver, Goal, Method, Options, Status};
+use crate::system::{Error, Result};
+use crate::transport::problem::Transport;
+use crate::transport::solution::Solution;
+
+/// Fills in `solution`, and gives the status that it has earned.
+pub(crate) fn solve<T: Real>(
+    problem: &Transport,
+    options: &Options,
+    format: T::Format,
+    driver: &mut Driver,
+    solution: &mut Solution,
+) -> Result<Status> {
+    let keep_zeros = options.keep_zeros && options.method != Method::Newton;
+    let working = Working::<T>::without_reserve(problem, format, keep_zeros)?;
+    let goal = Goal::new(options, &working.info);
+    let outcome = match options.method {
+        Method::Sinkhorn => sinkhorn::run(&working, &goal, driver),
+        Method::SinkhornStabilized => stabilized::run(&working, &goal, driver),
+        Method::Newton => newton::run(&working, &goal, driver),
+        Method::Pdastm | Method::Stm => pdastm::run(&working, options, (&goal).into(), driver),
+        Method::Auto => Err(Error::invalid("auto chooses its own arithmetic; name a method")),
+    }?;
+    let input = Rounded {
+        subproblem: &working.subproblem,
+        info: &working.info,
+        gamma: working.gamma().to_float(),
+        weights: [working.mu(), working.nu()].map(|side| side.iter().map(T::to_float).collect()),
+        round_cost: &|cost| T::Bare::from_float(cost, format).to_float(),
+    };
+    Ok(judge(outcome, &input, &goal, driver, solution))
+}
