@@ -3,9 +3,9 @@
 use half::{bf16, f16};
 use rug::Float;
 
-use super::emulated::{Narrow, Packed};
+use super::emulated::{InF64, Packed};
 use super::layout::{Binary, Layout};
-use super::number::plain_cells;
+use super::macros::plain_cells;
 use super::{FormatInfo, Pass, Real};
 
 macro_rules! half {
@@ -26,7 +26,7 @@ macro_rules! half {
 
             // The crate's own `from_f64` can round twice.
             fn from_f64(x: f64, (): ()) -> Self {
-                let rounded = Narrow::from_f64(x, Packed::new(Layout::$layout.into()));
+                let rounded = InF64::from_f64(x, Packed::new(Layout::$layout.into()));
                 Self::from_f32(rounded.to_f64() as f32)
             }
 

@@ -1,75 +1,24 @@
 //! The formats that the processor has.
 
-use std::marker::PhantomData;
-
 use rug::Float;
 
-use super::kernel::lanes::Lanewise;
+use super::kernel::native::{Hardware, Native};
 use super::kernel::{fused, log_fused};
 use super::layout::{Binary, Layout};
-use super::number::plain_cells;
+use super::macros::plain_cells;
 use super::{FormatInfo, Pass, Real};
 use crate::exact::Exact;
 use crate::system::simd::{self, vectorized};
-
-/// What the log-domain pass needs of `f32` and `f64`.
-pub(super) trait Hardware: Real<Format = ()> + Copy {
-    const ZERO: Self;
-    const NAN: Self;
-    const NEG_INFINITY: Self;
-    const EPSILON: Self;
-    /// No less than any exponential that [`Hardware::flushed_exp`] flushes.
-    const SMALLEST_TERM: Self;
-
-    fn is_nan(self) -> bool;
-
-    /// e to a power of at most zero, without branches. Zero where it would be nearly subnormal.
-    fn flushed_exp(self) -> Self;
-}
-
-/// The processor's own arithmetic in `T`.
-#[derive(Clone, Copy)]
-pub(super) struct Native<T>(PhantomData<T>);
-
-impl<T> Native<T> {
-    pub fn new() -> Self {
-        Self(PhantomData)
-    }
-}
-
-impl<T: Hardware> Lanewise for Native<T> {
-    type Cell = T;
-    type High = T;
-    type Low = ();
-    const COST: usize = 1;
-
-    #[inline(always)]
-    fn zero(self) -> (T, ()) {
-        (T::ZERO, ())
-    }
-
-    #[inline(always)]
-    fn product(self, x: T, y: T) -> (T, ()) {
-        (x * y, ())
-    }
-
-    #[inline(always)]
-    fn add(self, x: (T, ()), y: (T, ())) -> (T, ()) {
-        (x.0 + y.0, ())
-    }
-
-    #[inline(always)]
-    fn finish(self, sum: (T, ())) -> Option<T> {
-        Some(sum.0)
-    }
-}
 
 /// The `f32` counterpart of [`simd::exp`], for `x` <= 0.
 #[inline(always)]
 fn exp_f32(x: f32) -> f32 {
     const LN_2_LOW: f32 = (std::f64::consts::LN_2 - std::f32::consts::LN_2 as f64) as f32;
+    // Adding this leaves the nearest integer, plus the exponent's bias, in the low bits.
     const SHIFTER: f32 = 12_582_912.0 + 127.0;
-    let clamped = if x < -87.0 { -87.0 } else { x };
+    // The last whole power whose exponential is normal.
+    const LEAST: f32 = -87.0;
+    let clamped = if x < LEAST { LEAST } else { x };
     let shifted = clamped.mul_add(std::f32::consts::LOG2_E, SHIFTER);
     let n = shifted - SHIFTER;
     let r = n.mul_add(-LN_2_LOW, n.mul_add(-std::f32::consts::LN_2, clamped));
@@ -78,7 +27,7 @@ fn exp_f32(x: f32) -> f32 {
         series = series.mul_add(r, 1.0 / factorial);
     }
     let value = series * f32::from_bits(shifted.to_bits() << 23);
-    if x < -87.0 { 0.0 } else { value }
+    if x < LEAST { 0.0 } else { value }
 }
 
 macro_rules! hardware {

@@ -132,10 +132,17 @@ impl Binary {
         x
     }
 
+    /// Applies to `x` an MPFR operation, which tells in which direction it rounded.
+    #[inline]
+    pub fn update(self, x: &mut Float, operation: impl FnOnce(&mut Float, Round) -> Ordering) {
+        let direction = operation(x, Round::Nearest);
+        self.confine(x, direction);
+    }
+
     /// Brings into range an `x` whose significand was just rounded in the given direction.
     /// Knowing the direction keeps a subnormal from being rounded twice.
     #[inline]
-    pub fn confine(self, x: &mut Float, direction: Ordering) {
+    fn confine(self, x: &mut Float, direction: Ordering) {
         let layout = self.layout;
         // MPFR's exponents are one more than IEEE's.
         let Some(exponent) = x.get_exp().filter(|_| !layout.is_mp()).map(|e| e - 1) else {

@@ -5,8 +5,8 @@ use std::ops::{AddAssign, DivAssign, MulAssign, Neg, SubAssign};
 
 use rug::Float;
 
-use super::kernel::pass::largest;
-use super::number::operators_from_assign;
+use super::macros::operators_from_assign;
+use super::number::largest;
 use super::{FormatInfo, Pass, Real, RowScaling};
 use crate::exact::Exact;
 use crate::system::Result;
@@ -123,7 +123,7 @@ impl<T: Real<Bare = T>> DivAssign<&Self> for Log<T> {
     }
 }
 
-operators_from_assign!([T: Real<Bare = T>] Log<T>);
+operators_from_assign!(#[inline(always)] [T: Real<Bare = T>] Log<T>);
 
 impl<T> Neg for Log<T> {
     type Output = Self;
@@ -259,7 +259,13 @@ impl<T: Real<Bare = T>> Real for Log<T> {
     fn kernel_pass(cells: &[T], pass: Pass<'_, Self>) {
         let given = pass.scaling.values();
         if pass.v.iter().chain(given).any(Self::is_below_zero) {
-            return pass.plain(&cells.iter().cloned().map(Self::exp_of).collect::<Vec<_>>());
+            let (v, format) = (pass.v, pass.v[0].format());
+            let dot = |x: &[T], stride: usize, y: &[Self]| {
+                let term = |(k, y): (usize, &Self)| Self::exp_of(x[k * stride].clone()) * y;
+                Self::total(&y.iter().enumerate().map(term).collect::<Vec<_>>(), format)
+            };
+            let row = |i| dot(&cells[i * v.len()..], 1, v);
+            return pass.run(&row, RowScaling::of_row, &|j, u| dot(&cells[j..], v.len(), u));
         }
         let bare = |x: &[Self]| x.iter().map(|x| x.ln.clone()).collect::<Vec<T>>();
         let (v, given) = (bare(pass.v), bare(given));

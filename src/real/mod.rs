@@ -1,4 +1,4 @@
-//! Numbers: exact input, the [`Real`] trait, and the formats that implement it.
+//! Numbers: the [`Real`] trait and the formats that implement it.
 
 mod dd;
 mod emulated;
@@ -8,6 +8,7 @@ mod info;
 mod kernel;
 mod layout;
 mod log;
+mod macros;
 mod mp;
 mod number;
 mod precision;

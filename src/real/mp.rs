@@ -4,10 +4,10 @@ use std::ops::{AddAssign, DivAssign, MulAssign, Neg, SubAssign};
 
 use rug::{Assign, Float};
 
-use super::kernel::in_place::{self, InPlace, in_place_kernels};
+use super::kernel::mpfr::{self, Mpfr, checkpoint_arithmetic, checkpoint_function, mpfr_kernels};
 use super::kernel::order::Order;
 use super::layout::{Binary, Layout, check_width};
-use super::number::{operators_from_assign, plain_cells};
+use super::macros::{operators_from_assign, plain_cells};
 use super::{FormatInfo, Pass, Real};
 use crate::exact::Exact;
 use crate::system::Result;
@@ -17,16 +17,33 @@ use crate::system::Result;
 const MAX_BITS: u32 = 100_000_000;
 
 /// An MPFR number. Its format is the number of bits in its significand.
-#[derive(Clone, Debug, PartialEq, PartialOrd)]
+#[derive(Debug, PartialEq, PartialOrd)]
 pub struct Mp(pub(crate) Float);
 
+impl Clone for Mp {
+    fn clone(&self) -> Self {
+        Self::new(self.0.clone())
+    }
+}
+
 impl Mp {
+    fn new(x: Float) -> Self {
+        checkpoint_arithmetic(&x);
+        Self(x)
+    }
+
+    fn map(self, function: fn(Float) -> Float) -> Self {
+        checkpoint_function(&self.0);
+        Self(function(self.0))
+    }
+
     fn set_product(&mut self, x: &Self, y: &Self) {
+        checkpoint_arithmetic(&self.0);
         self.0.assign(&x.0 * &y.0);
     }
 }
 
-impl InPlace for Mp {
+impl Mpfr for Mp {
     fn value(&self) -> &Float {
         &self.0
     }
@@ -40,13 +57,14 @@ macro_rules! assign {
     ($($operator:ident $method:ident),*) => {$(
         impl $operator<&Mp> for Mp {
             fn $method(&mut self, other: &Self) {
+                checkpoint_arithmetic(&self.0);
                 self.0.$method(&other.0);
             }
         }
     )*};
 }
 assign!(AddAssign add_assign, SubAssign sub_assign, MulAssign mul_assign, DivAssign div_assign);
-operators_from_assign!([] Mp);
+operators_from_assign!(#[inline(never)] [] Mp);
 
 impl Neg for Mp {
     type Output = Self;
@@ -59,7 +77,7 @@ impl Neg for Mp {
 impl Real for Mp {
     type Format = u32;
     plain_cells!();
-    in_place_kernels!();
+    mpfr_kernels!();
 
     fn format(&self) -> u32 {
         self.0.prec()
@@ -74,11 +92,11 @@ impl Real for Mp {
     }
 
     fn from_float(x: &Float, bits: u32) -> Self {
-        Self(Float::with_val(bits, x))
+        Self::new(Float::with_val(bits, x))
     }
 
     fn from_exact(x: &Exact, bits: u32) -> Self {
-        Self(x.to_float(bits))
+        Self::new(x.to_float(bits))
     }
 
     fn from_f64(x: f64, bits: u32) -> Self {
@@ -94,15 +112,15 @@ impl Real for Mp {
     }
 
     fn exp(self) -> Self {
-        Self(self.0.exp())
+        self.map(Float::exp)
     }
 
     fn ln(self) -> Self {
-        Self(self.0.ln())
+        self.map(Float::ln)
     }
 
     fn sqrt(self) -> Self {
-        Self(self.0.sqrt())
+        self.map(Float::sqrt)
     }
 
     fn abs(self) -> Self {

@@ -1,4 +1,4 @@
-//! The trait that every solver is written over.
+//! The trait that every solver is written over, with its defaults.
 
 use std::fmt::Debug;
 use std::ops::{Add, AddAssign, Div, DivAssign, Mul, MulAssign, Neg, Sub, SubAssign};
@@ -6,7 +6,7 @@ use std::ops::{Add, AddAssign, Div, DivAssign, Mul, MulAssign, Neg, Sub, SubAssi
 use rug::Float;
 
 use super::kernel::order::Order;
-use super::{FormatInfo, Pass};
+use super::{FormatInfo, Pass, RowScaling};
 use crate::exact::Exact;
 use crate::system::Result;
 
@@ -123,17 +123,21 @@ pub trait Real:
 
     /// The sum of `x`, in the format's order of summation.
     fn sum(x: &[Self], format: Self::Format) -> Self {
-        Order::Interleaved.sum(x.len(), format, |k| x[k].clone())
+        Order::Interleaved.sum(x.len(), || Self::from_f64(0.0, format), |k| x[k].clone())
     }
 
     /// The sum of `x[k * stride] * y[k]`, in the format's order for the columns of a kernel.
     fn dot_strided(x: &[Self], stride: usize, y: &[Self], format: Self::Format) -> Self {
-        Order::Blocked.sum(y.len(), format, |k| x[k * stride].clone() * &y[k])
+        Order::Blocked.sum(
+            y.len(),
+            || Self::from_f64(0.0, format),
+            |k| x[k * stride].clone() * &y[k],
+        )
     }
 
     /// The inner product of two slices of one length, in the order of [`Real::sum`].
     fn dot(x: &[Self], y: &[Self], format: Self::Format) -> Self {
-        Order::Interleaved.sum(y.len(), format, |k| x[k].clone() * &y[k])
+        Order::Interleaved.sum(y.len(), || Self::from_f64(0.0, format), |k| x[k].clone() * &y[k])
     }
 
     /// Adds `a * x[k]` to each `y[k]`.
@@ -153,55 +157,69 @@ pub trait Real:
     }
 }
 
-/// The items of [`Real`] that are the same for every type whose `Bare` is itself.
-macro_rules! plain_cells {
-    () => {
-        type Bare = Self;
-
-        fn exp_of(exponent: Self) -> Self {
-            $crate::real::Real::exp(exponent)
+impl<T: Real> RowScaling<'_, T> {
+    /// u for row `i`, whose sum is given. Without a scaling, the result is of no use.
+    #[inline(always)]
+    pub(crate) fn of_row(&self, i: usize, sum: &T) -> T {
+        match *self {
+            Self::Fit(targets) if !targets[i].is_zero() => targets[i].clone() / sum,
+            Self::Given(values) | Self::Fit(values) => values[i].clone(),
+            Self::By(rule) => rule(i, sum),
+            Self::None => sum.clone(),
         }
+    }
 
-        fn ln_bare(self) -> Self {
-            $crate::real::Real::ln(self)
+    /// [`RowScaling::of_row`] on logarithms.
+    #[inline(always)]
+    pub(super) fn log_of_row(&self, i: usize, sum: &T) -> T {
+        match *self {
+            Self::Fit(targets) if targets[i].is_finite() => targets[i].clone() - sum,
+            Self::Given(values) | Self::Fit(values) => values[i].clone(),
+            Self::By(rule) => rule(i, sum),
+            Self::None => sum.clone(),
         }
-
-        fn into_cell(self) -> Self {
-            self
-        }
-
-        fn from_cell(cell: Self) -> Self {
-            cell
-        }
-    };
+    }
 }
-pub(super) use plain_cells;
 
-/// Derives the operators that [`Real`] asks for from the four that assign from a reference.
-macro_rules! operators_from_assign {
-    ([$($generics:tt)*] $type:ty) => {
-        $crate::real::number::operators_from_assign!([$($generics)*] $type, Add, add, +=);
-        $crate::real::number::operators_from_assign!([$($generics)*] $type, Sub, sub, -=);
-        $crate::real::number::operators_from_assign!([$($generics)*] $type, Mul, mul, *=);
-        $crate::real::number::operators_from_assign!([$($generics)*] $type, Div, div, /=);
-    };
-    ([$($generics:tt)*] $type:ty, $operator:ident, $method:ident, $assign:tt) => {
-        impl<$($generics)*> std::ops::$operator<&$type> for $type {
-            type Output = Self;
-            #[inline(always)]
-            fn $method(mut self, other: &Self) -> Self {
-                self $assign other;
-                self
+/// The plain forms of a pass: every format's default, and the reference for the tuned ones.
+impl<T: Real> Pass<'_, T> {
+    /// Runs the pass with the type's own [`Real::dot`] and [`Real::dot_strided`].
+    pub fn plain(self, cells: &[T]) {
+        let (v, format) = (self.v, self.v[0].format());
+        self.run(
+            &|i| T::dot(&cells[i * v.len()..][..v.len()], v, format),
+            RowScaling::of_row,
+            &|j, u| T::dot_strided(&cells[j..], v.len(), u, format),
+        );
+    }
+
+    /// Runs the pass on logarithms, by log-sum-exp.
+    pub(super) fn logarithmic(self, cells: &[T]) {
+        self.logarithmic_with(cells, |terms, top| {
+            terms.into_iter().map(|term| (term - top).exp()).collect()
+        });
+    }
+
+    /// The same, given the means to turn each term into exp(term - top), for a finite top.
+    pub(super) fn logarithmic_with(self, cells: &[T], powers: fn(Vec<T>, &T) -> Vec<T>) {
+        let v = self.v;
+        let dot = |x: &[T], stride: usize, y: &[T]| {
+            let terms: Vec<T> =
+                y.iter().enumerate().map(|(k, y)| x[k * stride].clone() + y).collect();
+            match largest(&terms).cloned() {
+                Some(top) if top.is_finite() => {
+                    T::sum(&powers(terms, &top), top.format()).ln() + top
+                }
+                top => top.unwrap_or_else(|| v[0].int(0).ln()),
             }
-        }
-        impl<$($generics)*> std::ops::$operator for $type {
-            type Output = Self;
-            #[inline(always)]
-            fn $method(mut self, other: Self) -> Self {
-                self $assign &other;
-                self
-            }
-        }
-    };
+        };
+        self.run(&|i| dot(&cells[i * v.len()..], 1, v), RowScaling::log_of_row, &|j, u| {
+            dot(&cells[j..], v.len(), u)
+        });
+    }
 }
-pub(super) use operators_from_assign;
+
+/// The largest number, or NaN if there is one.
+pub(super) fn largest<'a, T: Real>(x: impl IntoIterator<Item = &'a T>) -> Option<&'a T> {
+    x.into_iter().reduce(|top, x| if x > top || x.partial_cmp(x).is_none() { x } else { top })
+}

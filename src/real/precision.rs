@@ -3,7 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
-use super::emulated::{Narrow, Packed, Soft, Wide};
+use super::emulated::{InF64, InMpfr, InU64, Packed};
 use super::layout::{Binary, Layout, check_width};
 use super::{Dd, FormatInfo, Log, Mp, Real};
 use crate::exact::quoted;
@@ -90,12 +90,12 @@ impl Precision {
             self.visit_over::<f32, V>((), visitor)
         } else if binary == Layout::mp(binary.layout.bits).into() {
             self.visit_over::<Mp, V>(binary.layout.bits, visitor)
-        } else if binary.all(Narrow::carries) {
-            self.visit_over::<Narrow, V>(Packed::new(binary), visitor)
-        } else if binary.all(Soft::carries) {
-            self.visit_over::<Soft, V>(Packed::new(binary), visitor)
+        } else if binary.all(InF64::carries) {
+            self.visit_over::<InF64, V>(Packed::new(binary), visitor)
+        } else if binary.all(InU64::carries) {
+            self.visit_over::<InU64, V>(Packed::new(binary), visitor)
         } else {
-            self.visit_over::<Wide, V>(binary, visitor)
+            self.visit_over::<InMpfr, V>(binary, visitor)
         }
     }
 
@@ -106,10 +106,10 @@ impl Precision {
             Base::Binary(binary) if binary == Layout::F64.into() => {
                 self.visit_over::<f64, V>((), visitor)
             }
-            Base::Binary(binary) if !self.logarithmic && binary.all(Soft::carries) => {
-                visitor.visit::<Soft>(Packed::new(binary))
+            Base::Binary(binary) if !self.logarithmic && binary.all(InU64::carries) => {
+                visitor.visit::<InU64>(Packed::new(binary))
             }
-            Base::Binary(binary) => self.visit_over::<Wide, V>(binary, visitor),
+            Base::Binary(binary) => self.visit_over::<InMpfr, V>(binary, visitor),
             _ => self.visit_over::<Dd, V>((), visitor),
         }
     }

@@ -9,10 +9,10 @@ use crate::machine::*;
 fn allowance(machine: &dyn Machine, result: &Float, operands: &Float) -> Float {
     let info = machine.info();
     let size = result.clone().abs();
-    let smallest = wide(info.ln_smallest.max(-1e6)).exp();
+    let smallest = mp(info.ln_smallest.max(-1e6)).exp();
     if info.logarithmic {
         let size = size.max(operands);
-        let lost = if size.is_zero() { wide(0.0) } else { size.clone().ln().abs() };
+        let lost = if size.is_zero() { mp(0.0) } else { size.clone().ln().abs() };
         size * info.unit_roundoff() * (lost + 4) * 4
     } else {
         size * info.unit_roundoff() * if info.name == "dd" { 8 } else { 2 } + smallest
@@ -53,23 +53,18 @@ fn zeros_infinities_and_nan_follow_ieee() {
     for machine in every_machine() {
         let name = machine.info().name;
         for x in specials {
-            assert_eq!(machine.classify(&wide(x)), (x == 0.0, x.is_finite()), "{name} {x}");
-            assert!(identical(&machine.constants(x)[0], &wide(x)), "{name} {x}");
+            assert_eq!(machine.classify(&mp(x)), (x == 0.0, x.is_finite()), "{name} {x}");
+            assert!(identical(&machine.constants(x)[0], &mp(x)), "{name} {x}");
             for y in specials {
-                assert_eq!(
-                    machine.compare(&wide(x), &wide(y)),
-                    x.partial_cmp(&y),
-                    "{name} {x} {y}"
-                );
+                assert_eq!(machine.compare(&mp(x), &mp(y)), x.partial_cmp(&y), "{name} {x} {y}");
                 for op in Op::ALL {
-                    let (got, want) = (machine.apply(op, &wide(x), &wide(y)), wide(op.of(x, y)));
+                    let (got, want) = (machine.apply(op, &mp(x), &mp(y)), mp(op.of(x, y)));
                     let bound = want.clone().abs() / 50;
                     assert!(within(&got, &want, &bound), "{name} {op:?} {x} {y}: {got}");
                 }
-                let [sum, dot, _] =
-                    machine.reductions(&[wide(x), wide(y)], &[wide(0.0), wide(1.0)]);
-                assert!(within(&sum, &wide(x + y), &wide(0.04)), "{name} {x} {y}: {sum}");
-                assert!(within(&dot, &wide(x * 0.0 + y), &wide(0.0)), "{name} {x} {y}: {dot}");
+                let [sum, dot, _] = machine.reductions(&[mp(x), mp(y)], &[mp(0.0), mp(1.0)]);
+                assert!(within(&sum, &mp(x + y), &mp(0.04)), "{name} {x} {y}: {sum}");
+                assert!(within(&dot, &mp(x * 0.0 + y), &mp(0.0)), "{name} {x} {y}: {dot}");
             }
         }
     }
@@ -82,16 +77,13 @@ fn constants_and_text_are_read_at_full_precision() {
         for (text, above, below) in
             [("0.1", 1, 10), ("-1/3", -1, 3), ("1234.5", 2469, 2), ("0", 0, 1)]
         {
-            let (got, value) = (machine.read(&text.parse().unwrap()), wide(above.into()) / below);
+            let (got, value) = (machine.read(&text.parse().unwrap()), mp(above.into()) / below);
             assert_eq!(got, machine.round(&value), "{name} {text}");
-            assert!(
-                within(&got, &value, &allowance(&*machine, &value, &wide(0.0))),
-                "{name} {text}"
-            );
+            assert!(within(&got, &value, &allowance(&*machine, &value, &mp(0.0))), "{name} {text}");
         }
         assert_eq!(machine.read(&"-inf".parse().unwrap()), f64::NEG_INFINITY, "{name}");
         for n in [-2049.0, -2.0, 0.0, 1.0, 4.0, 257.0] {
-            let want = machine.round(&wide(n));
+            let want = machine.round(&mp(n));
             let bound = allowance(&*machine, &want, &want) * u32::from(machine.info().logarithmic);
             for got in machine.constants(n) {
                 assert!(within(&got, &want, &bound), "{name} {n}: {got}");
@@ -108,7 +100,7 @@ fn the_stated_range_is_the_true_range() {
         if info.ln_largest > 7e8 {
             continue;
         }
-        let at = |ln: f64| machine.classify(&wide(ln).exp());
+        let at = |ln: f64| machine.classify(&mp(ln).exp());
         let margin = if info.logarithmic { info.ln_largest / 100.0 } else { 0.01 };
         assert_eq!(at(info.ln_largest - margin), (false, true), "{}", info.name);
         assert_eq!(at(info.ln_largest + margin), (false, false), "{}", info.name);
@@ -125,12 +117,12 @@ fn kernels_are_close_to_exact_sums() {
         let mut draw =
             |len| (0..len).map(|_| machine.round(&sample(&mut random, -1))).collect::<Vec<_>>();
         let mut kernel = Kernel { cells: draw(rows * columns), v: draw(columns), rows: draw(rows) };
-        (kernel.cells[3], kernel.v[1], kernel.rows[2]) = (wide(0.0), wide(0.0), wide(0.0));
+        (kernel.cells[3], kernel.v[1], kernel.rows[2]) = (mp(0.0), mp(0.0), mp(0.0));
         let exact = named("mp1200");
         let check = |got: &[Float], want: &[Float]| {
             assert_eq!(got.len(), want.len());
             for (got, want) in got.iter().zip(want) {
-                let bound = allowance(&*machine, &want.clone().abs().max(&wide(1.0)), want) * 6;
+                let bound = allowance(&*machine, &want.clone().abs().max(&mp(1.0)), want) * 6;
                 assert!(within(got, want, &bound), "{name}: {got}, not {want}");
             }
         };

@@ -9,7 +9,7 @@ use crate::machine::*;
 fn check(dd: &dyn Machine, op: Op, x: &Float, y: &Float) {
     let (x, y) = (dd.round(x), dd.round(y));
     let (got, want) = (dd.apply(op, &x, &y), op.exactly(&x, &y));
-    let bound: Float = (want.clone().abs() >> 106) * 6 + (wide(2.0) >> 1074);
+    let bound: Float = (want.clone().abs() >> 106) * 6 + (mp(2.0) >> 1074);
     let overflows = want.to_f64().is_infinite() && got == want.to_f64();
     assert!(overflows || within(&got, &want, &bound), "{op:?} {x} {y}: {got}, not {want}");
 }
@@ -48,14 +48,14 @@ fn exp_and_ln_are_right_at_their_hard_places() {
 
 #[test]
 fn results_next_to_the_largest_number_stay_finite() {
-    let (dd, largest) = (named("dd"), wide(f64::MAX));
+    let (dd, largest) = (named("dd"), mp(f64::MAX));
     // The textbook error-free sum overflows on the way to this result.
-    check(&*dd, Op::Add, &largest, &(wide(-1.5) << 971));
-    check(&*dd, Op::Add, &(wide(-1.5) << 971), &largest);
-    check(&*dd, Op::Div, &largest, &wide(3.0));
-    check(&*dd, Op::Mul, &(largest.clone() / 3), &wide(3.0));
+    check(&*dd, Op::Add, &largest, &(mp(-1.5) << 971));
+    check(&*dd, Op::Add, &(mp(-1.5) << 971), &largest);
+    check(&*dd, Op::Div, &largest, &mp(3.0));
+    check(&*dd, Op::Mul, &(largest.clone() / 3), &mp(3.0));
     check(&*dd, Op::Sqrt, &largest, &largest);
     check(&*dd, Op::Ln, &largest, &largest);
-    let edge: Float = largest.clone() + (wide(1.0) << 970) - (wide(1.0) << 800);
+    let edge: Float = largest.clone() + (mp(1.0) << 970) - (mp(1.0) << 800);
     assert!(dd.round(&edge) >= largest);
 }

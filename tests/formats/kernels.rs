@@ -33,7 +33,7 @@ impl Manual {
                 sums.chunks(2).map(|pair| pair.iter().cloned().reduce(|x, y| self.add(x, y)));
             sums = pairs.flatten().collect();
         }
-        sums.pop().unwrap_or(wide(0.0))
+        sums.pop().unwrap_or(mp(0.0))
     }
 
     fn interleaved(&self, terms: &[Float]) -> Float {
@@ -78,7 +78,7 @@ impl Manual {
             self.same(&self.format.pass(kernel, mode, false), &self.pass(kernel, mode));
         }
         let (x, y) = (&kernel.cells[..kernel.v.len()], &kernel.v);
-        let sum = self.dot(x.iter(), &vec![wide(1.0); x.len()], false);
+        let sum = self.dot(x.iter(), &vec![mp(1.0); x.len()], false);
         let want = [sum, self.dot(x.iter(), y, false), self.dot(x.iter(), y, true)];
         self.same(&self.format.reductions(x, y), &want);
     }
@@ -87,7 +87,7 @@ impl Manual {
         assert_eq!(got.len(), want.len());
         for (k, (got, want)) in got.iter().zip(want).enumerate() {
             let name = self.format.info().name;
-            assert!(within(got, want, &wide(0.0)), "{name}, sum {k}: {got}, not {want}");
+            assert!(within(got, want, &mp(0.0)), "{name}, sum {k}: {got}, not {want}");
         }
     }
 }
@@ -125,7 +125,7 @@ fn odd_sizes() {
 }
 
 #[test]
-fn subnormals_overflow_and_wide_gaps() {
+fn subnormals_overflow_and_large_gaps() {
     for name in FORMATS.split_whitespace().chain(["e4m3", "e3m40", "e15m62"]) {
         let manual = Manual::new(name);
         let info = manual.format.info();
@@ -153,12 +153,12 @@ fn zeros_signs_infinities_and_nan() {
         let manual = Manual::new(name);
         for special in [0.0, -0.5, f64::INFINITY, f64::NAN] {
             let mut usual = kernel(&*manual.format, (6, 17), [-3, 0], [-1, 1]);
-            usual.cells[17..34].fill(wide(0.0));
-            usual.rows[1] = wide(0.0);
+            usual.cells[17..34].fill(mp(0.0));
+            usual.rows[1] = mp(0.0);
             let mut changed = [usual.clone(), usual.clone(), usual];
-            changed[0].cells[34] = wide(special);
-            changed[1].v[16] = wide(special);
-            changed[2].rows[1] = wide(special);
+            changed[0].cells[34] = mp(special);
+            changed[1].v[16] = mp(special);
+            changed[2].rows[1] = mp(special);
             changed.iter().for_each(|kernel| manual.check(kernel, &MODES[1..]));
         }
     }
@@ -218,7 +218,7 @@ fn a_rule_for_the_rows_gives_what_fitting_them_gives() {
 #[test]
 fn suffixes_change_what_they_should() {
     let sum = |name: &str, x: f64, len: usize| {
-        let terms = vec![wide(x); len];
+        let terms = vec![mp(x); len];
         named(name).reductions(&terms, &terms)[0].to_f64()
     };
     assert_eq!(sum("bf16", 1.0, 4096), 4096.0);

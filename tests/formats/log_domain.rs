@@ -31,7 +31,7 @@ fn reference(Kernel { cells, v, rows }: &Kernel, mode: Mode) -> Vec<Float> {
 /// Logarithms of up to `scale` in size that every tested format holds exactly.
 fn kernel((rows, columns): (usize, usize), scale: f32) -> Kernel {
     let mut random = random();
-    let mut draw = |len| (0..len).map(|_| wide((-scale * random.random::<f32>()).into())).collect();
+    let mut draw = |len| (0..len).map(|_| mp((-scale * random.random::<f32>()).into())).collect();
     Kernel { cells: draw(rows * columns), v: draw(columns), rows: draw(rows) }
 }
 
@@ -63,18 +63,18 @@ fn the_pass_is_right_at_odd_sizes_and_where_columns_underflow() {
 fn the_pass_handles_empty_rows_zero_targets_infinities_and_nan() {
     for special in [f64::NEG_INFINITY, f64::INFINITY, f64::NAN] {
         let mut usual = kernel((19, 18), 5.0);
-        let zero = wide(f64::NEG_INFINITY);
+        let zero = mp(f64::NEG_INFINITY);
         usual.cells[18..36].fill(zero.clone());
         usual.cells.iter_mut().skip(5).step_by(18).for_each(|cell| *cell = zero.clone());
         (usual.rows[0], usual.rows[1], usual.v[2]) = (zero.clone(), zero.clone(), zero);
         let mut changed = [(); 7].map(|()| usual.clone());
-        changed[0].cells[0] = wide(special);
-        changed[1].cells[20] = wide(special);
-        changed[2].cells[18 * 18 + 17] = wide(special);
-        changed[3].v[17] = wide(special);
-        changed[4].rows[3] = wide(special);
-        changed[5].rows[1] = wide(-1.0);
-        changed[6].v.fill(wide(special));
+        changed[0].cells[0] = mp(special);
+        changed[1].cells[20] = mp(special);
+        changed[2].cells[18 * 18 + 17] = mp(special);
+        changed[3].v[17] = mp(special);
+        changed[4].rows[3] = mp(special);
+        changed[5].rows[1] = mp(-1.0);
+        changed[6].v.fill(mp(special));
         changed.iter().for_each(|kernel| check(kernel, 5.0));
     }
 }
@@ -90,9 +90,9 @@ fn neighbours_do_not_cancel_to_zero() {
 }
 
 #[test]
-fn a_wide_logarithm_gives_all_the_digits_of_an_f64() {
+fn a_long_logarithm_gives_all_the_digits_of_an_f64() {
     for name in ["log-f80", "log-dd", "log-mp200"] {
-        approx::assert_relative_eq!(named(name).nearest_f64(&wide(3e200)), 3e200);
+        approx::assert_relative_eq!(named(name).nearest_f64(&mp(3e200)), 3e200);
     }
 }
 

@@ -7,10 +7,10 @@ use unsink::rug::Float;
 use unsink::{Exact, Precision, Real};
 
 /// Bits of the reference arithmetic.
-pub const WIDE: u32 = 1200;
+pub const REFERENCE_BITS: u32 = 1200;
 
-pub fn wide(x: f64) -> Float {
-    Float::with_val(WIDE, x)
+pub fn mp(x: f64) -> Float {
+    Float::with_val(REFERENCE_BITS, x)
 }
 
 pub fn random() -> ChaCha8Rng {
@@ -19,7 +19,7 @@ pub fn random() -> ChaCha8Rng {
 
 /// A number in [1, 2) x 2^`exponent` with 192 bits. Long runs of equal bits provoke ties and carries.
 pub fn sample(random: &mut ChaCha8Rng, exponent: i32) -> Float {
-    let (mut x, mut bit) = (wide(1.0), random.random::<bool>());
+    let (mut x, mut bit) = (mp(1.0), random.random::<bool>());
     let flips = [2, 10, 40][random.random_range(0..3)];
     for word in 1..=3 {
         let bits = (0..64).fold(0u64, |bits, _| {
@@ -38,7 +38,7 @@ pub fn identical(x: &Float, y: &Float) -> bool {
 
 /// Within `bound` of each other, or the same infinity, or both NaN.
 pub fn within(x: &Float, y: &Float, bound: &Float) -> bool {
-    identical(x, y) || (y.is_finite() && Float::with_val(WIDE, x - y).abs() <= *bound)
+    identical(x, y) || (y.is_finite() && Float::with_val(REFERENCE_BITS, x - y).abs() <= *bound)
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

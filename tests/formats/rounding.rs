@@ -46,7 +46,7 @@ impl Ieee {
                 let (got, want) = (machine.round(&x), self.round(&x));
                 assert!(identical(&got, &want), "{name} {x}: {got}, not {want}");
                 let from_f64 = &machine.constants(x.to_f64())[0];
-                assert!(identical(from_f64, &self.round(&wide(x.to_f64()))), "{name} {x}");
+                assert!(identical(from_f64, &self.round(&mp(x.to_f64()))), "{name} {x}");
                 assert_eq!(
                     machine.nearest_f64(&got).to_bits(),
                     got.to_f64().to_bits(),
@@ -87,7 +87,7 @@ fn every_operation_is_correctly_rounded() {
     ];
     for ((exponent, fraction), flush) in corners.into_iter().flat_map(|x| [(x, false), (x, true)]) {
         let name = format!("e{exponent}m{fraction}{}", if flush { ":ftz" } else { "" });
-        // Narrow formats take exp and ln from f64, which can land on a tie next to a power of two.
+        // Formats carried in an f64 take its exp and ln, which can land on a tie by a power of two.
         let ops: &[Op] = if fraction == 24 { &ALGEBRAIC } else { &Op::ALL };
         Ieee::new(exponent, fraction, flush).check(&*named(&name), 500, ops);
     }
@@ -106,10 +106,10 @@ fn emulation_agrees_with_hardware_bit_for_bit() {
         let (x32, y32) = (f32::from_bits((x >> 32) as u32), f32::from_bits((y >> 32) as u32));
         let (x, y) = (f64::from_bits(x), f64::from_bits(y));
         for op in ALGEBRAIC {
-            let got = double.apply(op, &wide(x), &wide(y));
-            assert!(identical(&got, &wide(op.of(x, y))), "{op:?} {x:e} {y:e}");
-            let got = single.apply(op, &wide(x32.into()), &wide(y32.into()));
-            assert!(identical(&got, &wide(op.of(x32, y32).into())), "{op:?} {x32:e} {y32:e}");
+            let got = double.apply(op, &mp(x), &mp(y));
+            assert!(identical(&got, &mp(op.of(x, y))), "{op:?} {x:e} {y:e}");
+            let got = single.apply(op, &mp(x32.into()), &mp(y32.into()));
+            assert!(identical(&got, &mp(op.of(x32, y32).into())), "{op:?} {x32:e} {y32:e}");
         }
     }
 }
@@ -121,9 +121,9 @@ fn exact_input_is_rounded_once() {
     let nudge = "1e-60".parse::<Exact>().unwrap().to_rational().unwrap();
     for machine in machines {
         let info = machine.info();
-        let smallest = wide(1.0) << (info.ln_smallest / std::f64::consts::LN_2).round() as i32;
+        let smallest = mp(1.0) << (info.ln_smallest / std::f64::consts::LN_2).round() as i32;
         // Halfway between neighbours, the lower of which is even.
-        for (below, spacing) in [(wide(1.0), wide(2.0) >> info.bits), (wide(0.0), smallest)] {
+        for (below, spacing) in [(mp(1.0), mp(2.0) >> info.bits), (mp(0.0), smallest)] {
             let tie = (spacing.clone() / 2u32 + &below).to_rational().unwrap();
             let read =
                 |side: i32| machine.read(&(Rational::from(&nudge * side) * &tie + &tie).into());

@@ -1,18 +1,77 @@
-//! Double-double + - * / and sqrt.
+//! The double-double, and its + - * / and sqrt.
 //!
 //! The sum and product are AccurateDWPlusDW and DWTimesDW3 of Joldes, Muller and Popescu (2017).
 //! The operators add what those leave out: signed zeros, infinities, NaN and the ends of the range.
 
-use std::ops::{AddAssign, DivAssign, MulAssign, SubAssign};
+use std::ops::{AddAssign, DivAssign, MulAssign, Neg, SubAssign};
 
-use super::Dd;
+use rug::Float;
+
 use crate::real::hardware::{power_of_two, scaled};
-use crate::real::number::operators_from_assign;
+use crate::real::macros::operators_from_assign;
 
 /// Beyond these, intermediate results could leave the range, so operands are scaled by 2^`RESCALE`.
 const HUGE: f64 = power_of_two(900);
 const TINY: f64 = power_of_two(-900);
 const RESCALE: i64 = 200;
+
+/// A double-double: about 31 digits in the range of `f64`, and far faster than MPFR.
+///
+/// Operations are good to a few units of 2^-106, but are not correctly rounded. Below 2^-969 the
+/// low part underflows, and precision fades as it does among subnormals.
+///
+/// ```
+/// use unsink::{Real, real::Dd};
+///
+/// let one = Dd::from(1.0);
+/// assert_eq!((one + Dd::from(1e-30) - one).to_f64(), 1e-30);
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
+pub struct Dd {
+    /// The nearest `f64`.
+    pub(super) high: f64,
+    /// The rest, and zero if `high` is not finite.
+    pub(super) low: f64,
+}
+
+impl Dd {
+    /// The nearest `f64`, and the rest.
+    #[inline(always)]
+    pub fn parts(self) -> (f64, f64) {
+        (self.high, self.low)
+    }
+
+    #[inline(always)]
+    pub(super) fn from_parts((high, low): (f64, f64)) -> Self {
+        Self { high, low }
+    }
+
+    pub(super) fn nearest(x: &Float) -> Self {
+        let high = x.to_f64();
+        if !high.is_normal() {
+            return high.into();
+        }
+        // Rounding can lift the rest to half a unit of an odd `high`, so the sum is split again.
+        let sum = Self::exact_sum(high, (x.clone() - high).to_f64());
+        if sum.high.is_finite() { sum } else { sum.high.into() }
+    }
+}
+
+impl From<f64> for Dd {
+    #[inline(always)]
+    fn from(high: f64) -> Self {
+        Self { high, low: 0.0 }
+    }
+}
+
+impl Neg for Dd {
+    type Output = Self;
+
+    #[inline(always)]
+    fn neg(self) -> Self {
+        Self { high: -self.high, low: -self.low }
+    }
+}
 
 impl Dd {
     #[inline(always)]
@@ -88,9 +147,18 @@ impl Dd {
 
     /// The result of an operation whose unchecked form gave zero, an infinity or NaN. `plain` is
     /// the result on the high parts, and `quarter` that on operands scaled to give a quarter.
-    #[cold]
     fn at_the_edge(plain: f64, quarter: Self) -> Self {
         if plain != 0.0 && quarter.is_ordinary() { quarter.scaled(2) } else { plain.into() }
+    }
+
+    #[cold]
+    fn sum_at_the_edge(self, other: Self) -> Self {
+        Self::at_the_edge(self.high + other.high, self.scaled(-2).plus(other.scaled(-2)))
+    }
+
+    #[cold]
+    fn product_at_the_edge(self, other: Self) -> Self {
+        Self::at_the_edge(self.high * other.high, self.scaled(-1).times(other.scaled(-1)))
     }
 
     pub(super) fn root(self) -> Self {
@@ -109,11 +177,7 @@ impl AddAssign<&Self> for Dd {
     #[inline(always)]
     fn add_assign(&mut self, other: &Self) {
         let sum = self.plus(*other);
-        *self = if sum.is_ordinary() {
-            sum
-        } else {
-            Self::at_the_edge(self.high + other.high, self.scaled(-2).plus(other.scaled(-2)))
-        };
+        *self = if sum.is_ordinary() { sum } else { self.sum_at_the_edge(*other) };
     }
 }
 
@@ -128,11 +192,7 @@ impl MulAssign<&Self> for Dd {
     #[inline(always)]
     fn mul_assign(&mut self, other: &Self) {
         let product = self.times(*other);
-        *self = if product.is_ordinary() {
-            product
-        } else {
-            Self::at_the_edge(self.high * other.high, self.scaled(-1).times(other.scaled(-1)))
-        };
+        *self = if product.is_ordinary() { product } else { self.product_at_the_edge(*other) };
     }
 }
 
@@ -149,4 +209,4 @@ impl DivAssign<&Self> for Dd {
     }
 }
 
-operators_from_assign!([] Dd);
+operators_from_assign!(#[inline(always)] [] Dd);

@@ -7,8 +7,7 @@ use std::sync::LazyLock;
 use rug::Float;
 use rug::float::Constant;
 
-use super::Dd;
-use crate::real::Real;
+use super::arithmetic::Dd;
 use crate::system::simd::vectorized;
 
 /// The exponential takes whole steps of ln(2) / `STEPS` from tables.
@@ -16,9 +15,9 @@ const STEPS: u32 = 64 * 64;
 
 pub(super) struct Tables {
     /// 2^(k / 64)
-    coarse: [Dd; 64],
+    sixty_fourths: [Dd; 64],
     /// 2^(k / `STEPS`)
-    fine: [Dd; 64],
+    steps: [Dd; 64],
     /// The step, as a sum of three parts.
     step: [f64; 3],
     ln_2: Dd,
@@ -30,12 +29,12 @@ pub(super) struct Tables {
 pub(super) fn tables() -> &'static Tables {
     static TABLES: LazyLock<Tables> = LazyLock::new(|| {
         let ratio = |above: usize, below: u32| Float::with_val(256, above) / below;
-        let rounded = |x: Float| Dd::from_float(&x, ());
+        let rounded = |x: Float| Dd::nearest(&x);
         let ln_2 = Float::with_val(256, Constant::Log2);
         let mut rest = ln_2.clone() / STEPS;
         Tables {
-            coarse: array::from_fn(|k| rounded(ratio(k, 64).exp2())),
-            fine: array::from_fn(|k| rounded(ratio(k, STEPS).exp2())),
+            sixty_fourths: array::from_fn(|k| rounded(ratio(k, 64).exp2())),
+            steps: array::from_fn(|k| rounded(ratio(k, STEPS).exp2())),
             step: array::from_fn(|_| {
                 let part = rest.to_f64();
                 rest -= part;
@@ -74,8 +73,8 @@ impl Dd {
         let series = tables.sixth.plus_smaller(tail.into()).times(r);
         let series = Self::from(0.5).plus_smaller(series).times(r);
         let series = r.plus_smaller(series.times(r));
-        let power =
-            tables.coarse[(steps >> 6 & 63) as usize].times(tables.fine[(steps & 63) as usize]);
+        let power = tables.sixty_fourths[(steps >> 6 & 63) as usize]
+            .times(tables.steps[(steps & 63) as usize]);
         (power.plus_smaller(power.times(series)), steps >> 12)
     }
 
@@ -92,7 +91,7 @@ impl Dd {
     }
 
     pub(super) fn logarithm(self) -> Self {
-        if !(self.high > 0.0 && self.is_finite()) {
+        if !(self.high > 0.0 && self.high.is_finite()) {
             return self.high.ln().into();
         }
         let exponent = self.high.log2().round() as i64;
@@ -106,6 +105,7 @@ impl Dd {
         vectorized!({
             let ratio = x.plus(-one).over(x.plus(one));
             let square = ratio.times(ratio);
+            // From the twelfth term on, the series is below 2^-53 and needs only an f64.
             let (head, tail) = tables.odd_reciprocals.split_at(11);
             let mut series = Self::from(0.0);
             for term in tail.iter().rev() {

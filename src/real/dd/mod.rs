@@ -3,67 +3,19 @@
 mod arithmetic;
 mod functions;
 
-use std::ops::Neg;
-
 use rug::Float;
 
 use super::kernel::fused;
 use super::kernel::lanes::Lanewise;
 use super::kernel::order::Order;
-use super::number::plain_cells;
+use super::macros::plain_cells;
 use super::{FormatInfo, Pass, Real};
 use crate::exact::Exact;
 use crate::system::simd::{LANES, vectorized};
 
-/// A double-double: about 31 digits in the range of `f64`, and far faster than MPFR.
-///
-/// Operations are good to a few units of 2^-106, but are not correctly rounded. Below 2^-969 the
-/// low part underflows, and precision fades as it does among subnormals.
-///
-/// ```
-/// use unsink::{Real, real::Dd};
-///
-/// let one = Dd::from(1.0);
-/// assert_eq!((one + Dd::from(1e-30) - one).to_f64(), 1e-30);
-/// ```
-#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
-pub struct Dd {
-    /// The nearest `f64`.
-    high: f64,
-    /// The rest, and zero if `high` is not finite.
-    low: f64,
-}
+pub use arithmetic::Dd;
 
-impl Dd {
-    const BITS: u32 = 106;
-
-    /// The nearest `f64`, and the rest.
-    #[inline(always)]
-    pub fn parts(self) -> (f64, f64) {
-        (self.high, self.low)
-    }
-
-    #[inline(always)]
-    fn from_parts((high, low): (f64, f64)) -> Self {
-        Self { high, low }
-    }
-}
-
-impl From<f64> for Dd {
-    #[inline(always)]
-    fn from(high: f64) -> Self {
-        Self { high, low: 0.0 }
-    }
-}
-
-impl Neg for Dd {
-    type Output = Self;
-
-    #[inline(always)]
-    fn neg(self) -> Self {
-        Self { high: -self.high, low: -self.low }
-    }
-}
+const BITS: u32 = 2 * f64::MANTISSA_DIGITS;
 
 /// The operators without their checks, which a sum that stays finite does not need.
 #[derive(Clone, Copy)]
@@ -103,23 +55,17 @@ impl Real for Dd {
     fn format(&self) {}
 
     fn info((): ()) -> FormatInfo {
-        FormatInfo::binary("dd", Self::BITS, -1074 + 105, 1024).with_subnormals()
+        FormatInfo::binary("dd", BITS, -1074 + 105, 1024).with_subnormals()
     }
 
     fn from_float(x: &Float, (): ()) -> Self {
-        let high = x.to_f64();
-        if !high.is_normal() {
-            return high.into();
-        }
-        // Rounding can lift the rest to half a unit of an odd `high`, so the sum is split again.
-        let sum = Self::exact_sum(high, (x.clone() - high).to_f64());
-        if sum.is_finite() { sum } else { sum.high.into() }
+        Self::nearest(x)
     }
 
     fn from_exact(x: &Exact, (): ()) -> Self {
         match x.as_binary() {
             Some(x) => x.into(),
-            None => Self::from_float(&x.rounded_to_odd(2 * Self::BITS), ()),
+            None => Self::from_float(&x.rounded_to_odd(2 * BITS), ()),
         }
     }
 
@@ -130,12 +76,12 @@ impl Real for Dd {
 
     fn to_float(&self) -> Float {
         if self.low == 0.0 {
-            return Float::with_val(Self::BITS, self.high);
+            return Float::with_val(BITS, self.high);
         }
         // The parts may lie far apart, and the value must stay exact.
         let exponent = |x: f64| (x.abs().to_bits() >> 52) as u32;
         let bits = exponent(self.high) - exponent(self.low) + f64::MANTISSA_DIGITS;
-        Float::with_val(bits.max(Self::BITS), self.high) + self.low
+        Float::with_val(bits.max(BITS), self.high) + self.low
     }
 
     #[inline]
@@ -173,12 +119,12 @@ impl Real for Dd {
 
     fn sum(x: &[Self], (): ()) -> Self {
         fused::dot(Unchecked, x, None)
-            .unwrap_or_else(|| Order::Interleaved.sum(x.len(), (), |k| x[k]))
+            .unwrap_or_else(|| Order::Interleaved.sum(x.len(), || 0.0.into(), |k| x[k]))
     }
 
     fn dot(x: &[Self], y: &[Self], (): ()) -> Self {
         fused::dot(Unchecked, x, Some(y))
-            .unwrap_or_else(|| Order::Interleaved.sum(y.len(), (), |k| x[k] * y[k]))
+            .unwrap_or_else(|| Order::Interleaved.sum(y.len(), || 0.0.into(), |k| x[k] * y[k]))
     }
 
     fn axpy(a: &Self, x: &[Self], y: &mut [Self]) {

@@ -1,12 +1,12 @@
-//! Binary formats that the processor lacks, in three carriers that give the same bits.
+//! Binary formats that the processor lacks, in three types named for what carries their numbers.
 
-mod narrow;
+mod in_f64;
+mod in_mpfr;
+mod in_u64;
 mod packed;
-mod soft;
-mod soft_lanes;
-mod wide;
+mod significand;
 
-pub(super) use narrow::Narrow;
+pub(super) use in_f64::InF64;
+pub(super) use in_mpfr::InMpfr;
+pub(super) use in_u64::InU64;
 pub(super) use packed::Packed;
-pub(super) use soft::Soft;
-pub(super) use wide::Wide;

@@ -78,7 +78,7 @@ impl Packed {
         term: impl Fn(usize, Self) -> T,
     ) -> T {
         let sums = Self::new(self.unpack().of_sums());
-        self.unpack().order(usual).sum(len, sums, |k| term(k, sums))
+        self.unpack().order(usual).sum(len, || T::from_f64(0.0, sums), |k| term(k, sums))
     }
 }
 

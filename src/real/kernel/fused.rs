@@ -6,13 +6,15 @@ use std::borrow::Cow;
 
 use super::lanes::{Chunk, Lanes, Lanewise, one_chunk_at_a_time, prefetch_beyond};
 use super::pass::{Pass, RowScaling};
-use super::sweep::Sweep;
+use super::reduction::{Reduction, checkpoint_after};
 use crate::real::Real;
+use crate::system::checkpoint;
 use crate::system::simd::{LANES, vectorized};
 
 /// Bytes of a kernel beyond which it is taken to come from main memory. That delivers several rows
 /// at once faster than one, whereas the caches do best with one.
 const CACHED: usize = 12 << 20;
+/// The rows that are then read at once. Their partial sums still fit in the vector registers.
 const STREAMS: usize = 4;
 
 /// The sum of `x[k] * y[k]`, or of `x[k]` without a `y`. `None` as for [`Lanewise::finish`].
@@ -47,7 +49,7 @@ pub(in crate::real) fn pass<A: Lanewise>(
 ) {
     let (v, scaling) = (pass.v, &pass.scaling);
     let chunks = Chunk::all(v, v[0].int(0));
-    let sweep = Sweep {
+    let reduction = Reduction {
         width: pass.columns_wanted().div_ceil(LANES),
         blank: Lanes::zero(arithmetic),
         row_cost: v.len() * A::COST,
@@ -70,7 +72,7 @@ pub(in crate::real) fn pass<A: Lanewise>(
             });
         },
     };
-    let sums = sweep.over(0, pass.row_sums);
+    let sums = reduction.over(0, pass.row_sums);
     finish_columns(arithmetic, cells, pass, &sums);
 }
 
@@ -95,6 +97,7 @@ pub(in crate::real) fn running_pass<A: Lanewise>(
             *row_sum = rows.finish(i, arithmetic.finish(lanes.get(i)), v);
             rows.add(arithmetic, i, pass.scaling.of_row(rows.first + i, row_sum), &mut sums);
         }
+        checkpoint_after(LANES * v.len() * A::COST);
     });
     finish_columns(arithmetic, cells, pass, &sums);
 }
@@ -109,6 +112,7 @@ fn finish_columns<A: Lanewise>(
     for (j, out) in pass.column_sums[..columns].iter_mut().enumerate() {
         *out = arithmetic.finish(sums[j / LANES].get(j % LANES)).unwrap_or_else(|| {
             let u = u.get_or_insert_with(|| pass.scaling.all(pass.row_sums, RowScaling::of_row));
+            checkpoint(u.len());
             A::Cell::dot_strided(&cells[j..], columns, u, pass.v[0].format())
         });
     }

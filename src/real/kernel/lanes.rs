@@ -138,7 +138,7 @@ impl<A: Lanewise> Lanes<A> {
                 }
             },
         );
-        // Seeing the narrowing below, the compiler would choose narrow vectors for the loop above.
+        // Seeing the halving below, the compiler would choose short vectors for the loop above.
         let (mut all, mut totals) = (black_box(all), [arithmetic.zero(); N]);
         for (lanes, total) in all.iter_mut().zip(&mut totals) {
             one_chunk_at_a_time();
@@ -157,6 +157,7 @@ pub(super) fn prefetch_beyond<T>(chunk: &[T; LANES]) {
     #[cfg(target_arch = "x86_64")]
     for line in 0..size_of_val(chunk) / 64 {
         use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        // In bytes: half a page, so that the next page is on its way before it is needed.
         const DISTANCE: usize = 2048;
         let address = chunk.as_ptr().cast::<i8>().wrapping_add(DISTANCE + 64 * line);
         // SAFETY: every x86-64 processor has SSE, and a prefetch never faults, at any address.

@@ -8,22 +8,23 @@ use std::hint::black_box;
 use std::slice::Chunks;
 
 use super::lanes::{Chunk, Lanes, one_chunk_at_a_time, prefetch_beyond};
+use super::native::{Hardware, Native};
 use super::order::{RUN, pairwise};
-use super::pass::{Pass, RowScaling, largest};
-use super::sweep::{Sweep, is_worth_sharing};
-use crate::real::hardware::{Hardware, Native};
+use super::pass::{Pass, RowScaling};
+use super::reduction::{Reduction, checkpoint_after, is_worth_sharing};
+use crate::real::number::largest;
 use crate::system::parallel;
 use crate::system::simd::{LANES, vectorized};
 
 /// The work in one cell, where that of a plain `f64` pass is 1.
 const COST: usize = 6;
 
-/// [`Real::log_kernel_pass`](crate::Real::log_kernel_pass).
+/// [`Real::log_kernel_pass`](crate::real::Real::log_kernel_pass).
 pub(in crate::real) fn pass<T: Hardware>(cells: &[T], pass: Pass<'_, T>) {
     let (v, scaling, wanted) = (pass.v, &pass.scaling, pass.columns_wanted());
     let (padded_v, chunks) = (Chunk::all(v, T::NEG_INFINITY), wanted.div_ceil(LANES));
     // A vector of partial sums is scaled by the exponential of the number in its last chunk.
-    let sweep = Sweep {
+    let reduction = Reduction {
         width: chunks + 1,
         blank: Chunk([T::ZERO; LANES]),
         row_cost: v.len() * COST,
@@ -35,7 +36,7 @@ pub(in crate::real) fn pass<T: Hardware>(cells: &[T], pass: Pass<'_, T>) {
             vectorized!(add_scaled(sums, more, more[chunks].0[0]));
         },
     };
-    let sums = sweep.over(0, pass.row_sums);
+    let sums = reduction.over(0, pass.row_sums);
     // Each row may have dropped a term just below the smallest that is kept.
     let trusted =
         T::SMALLEST_TERM / T::EPSILON * T::from_f64(pass.row_sums.len().max(1) as f64, ());
@@ -44,21 +45,22 @@ pub(in crate::real) fn pass<T: Hardware>(cells: &[T], pass: Pass<'_, T>) {
         let sum = sums[j / LANES].0[j % LANES];
         *out = if sum >= trusted { sum.ln() + scale - v[j] } else { T::NAN };
     }
-    let doubtful = column_sums.chunks(LANES).filter(|chunk| is_doubtful(chunk)).count();
-    if doubtful == 0 {
+    let untrusted = column_sums.chunks(LANES).filter(|chunk| has_untrusted(chunk)).count();
+    if untrusted == 0 {
         return;
     }
     let u = scaling.all(pass.row_sums, RowScaling::log_of_row);
-    let mend = |index: usize, chunk: &mut [T]| {
-        if is_doubtful(chunk) {
+    let sum_again = |index: usize, chunk: &mut [T]| {
+        if has_untrusted(chunk) {
             vectorized!(sum_columns(&cells[index * LANES..], v.len(), &u, chunk));
+            checkpoint_after(LANES * u.len() * COST);
         }
     };
-    let grain = if is_worth_sharing(doubtful * LANES * u.len() * COST) { 1 } else { usize::MAX };
-    parallel::chunks(column_sums, LANES, grain, &mend);
+    let grain = if is_worth_sharing(untrusted * LANES * u.len() * COST) { 1 } else { usize::MAX };
+    parallel::chunks(column_sums, LANES, grain, &sum_again);
 }
 
-fn is_doubtful<T: Hardware>(column_sums: &[T]) -> bool {
+fn has_untrusted<T: Hardware>(column_sums: &[T]) -> bool {
     !column_sums.iter().all(T::is_finite)
 }
 
@@ -125,7 +127,7 @@ fn exponents<T: Hardware>(row: &[T], v: &[Chunk<T>], terms: &mut [Chunk<T>]) -> 
         }
         terms.0 = sums;
     }
-    // As in `Lanes::total`, this keeps the vectors above wide.
+    // As in `Lanes::totals`, this keeps the vectors above at their full length.
     let mut top = black_box(top);
     for half in [8, 4, 2, 1] {
         for k in 0..half {

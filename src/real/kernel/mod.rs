@@ -1,9 +1,12 @@
-//! Sums, inner products and passes over a Gibbs kernel: the plain reference and the tuned forms.
+//! Sums, inner products and passes over a Gibbs kernel: their orders, and their tuned forms.
 
 pub(super) mod fused;
-pub(super) mod in_place;
 pub(super) mod lanes;
 pub(super) mod log_fused;
+pub(super) mod mpfr;
+pub(super) mod native;
 pub(super) mod order;
 pub(super) mod pass;
-mod sweep;
+mod reduction;
+#[cfg(test)]
+mod tests;

@@ -1,9 +1,8 @@
 //! The orders in which terms are added. They depend on the number of terms and on nothing else.
 
 use std::iter::StepBy;
-use std::ops::Range;
+use std::ops::{Add, Range};
 
-use crate::real::Real;
 use crate::system::simd::LANES;
 
 /// Terms that are added in a running sum before sums are paired.
@@ -29,46 +28,57 @@ pub(in crate::real) fn left_part(len: usize) -> usize {
 }
 
 impl Order {
-    /// Adds up `len` terms, given the means to add up one run of them. `None` if there are none.
-    pub(in crate::real) fn total<T: Real>(
+    /// Adds up `len` terms, given the means to add up one run of them and to add two sums.
+    /// `None` if there are no terms.
+    pub(in crate::real) fn total<S>(
         self,
         len: usize,
-        run: &mut dyn FnMut(Run) -> T,
-    ) -> Option<T> {
+        run: &mut dyn FnMut(Run) -> S,
+        add: &dyn Fn(S, S) -> S,
+    ) -> Option<S> {
+        let mut tree = Tree { run, add };
         (len > 0).then(|| match self {
-            Self::Running => run((0..len).step_by(1)),
-            Self::Blocked => blocked(0, 1, len, run),
-            Self::Interleaved => interleaved(0, 1, len, run),
+            Self::Running => (tree.run)((0..len).step_by(1)),
+            Self::Blocked => tree.blocked(0, 1, len),
+            Self::Interleaved => tree.interleaved(0, 1, len),
         })
     }
 
-    /// The sum of `term(k)` for k below `len`.
-    pub(in crate::real) fn sum<T: Real>(
+    /// The sum of `term(k)` for k below `len`, or `zero()` if there are no terms.
+    pub(in crate::real) fn sum<T: Add<Output = T>>(
         self,
         len: usize,
-        format: T::Format,
+        zero: impl Fn() -> T,
         term: impl Fn(usize) -> T,
     ) -> T {
-        let zero = || T::from_f64(0.0, format);
-        let run = &mut |run: Run| run.map(&term).reduce(|sum, x| sum + x).unwrap_or_else(zero);
-        self.total(len, run).unwrap_or_else(zero)
+        let run = &mut |run: Run| run.map(&term).reduce(T::add).unwrap_or_else(&zero);
+        self.total(len, run, &T::add).unwrap_or_else(&zero)
     }
 }
 
-fn blocked<T: Real>(start: usize, step: usize, len: usize, run: &mut dyn FnMut(Run) -> T) -> T {
-    if len <= RUN {
-        return run((start..start + len * step).step_by(step));
-    }
-    let left = left_part(len);
-    blocked(start, step, left, run) + blocked(start + left * step, step, len - left, run)
+/// What to do at the leaves and at the nodes of a summation tree.
+struct Tree<'a, S> {
+    run: &'a mut dyn FnMut(Run) -> S,
+    add: &'a dyn Fn(S, S) -> S,
 }
 
-/// The sum of the terms whose index is `lane` modulo `step`.
-fn interleaved<T: Real>(lane: usize, step: usize, len: usize, run: &mut dyn FnMut(Run) -> T) -> T {
-    if step == LANES || lane + step >= len {
-        return blocked(lane, step, (len - lane).div_ceil(step), run);
+impl<S> Tree<'_, S> {
+    fn blocked(&mut self, start: usize, step: usize, len: usize) -> S {
+        if len <= RUN {
+            return (self.run)((start..start + len * step).step_by(step));
+        }
+        let (left, add) = (left_part(len), self.add);
+        add(self.blocked(start, step, left), self.blocked(start + left * step, step, len - left))
     }
-    interleaved(lane, 2 * step, len, run) + interleaved(lane + step, 2 * step, len, run)
+
+    /// The sum of the terms whose index is `lane` modulo `step`.
+    fn interleaved(&mut self, lane: usize, step: usize, len: usize) -> S {
+        if step == LANES || lane + step >= len {
+            return self.blocked(lane, step, (len - lane).div_ceil(step));
+        }
+        let add = self.add;
+        add(self.interleaved(lane, 2 * step, len), self.interleaved(lane + step, 2 * step, len))
+    }
 }
 
 /// The tree of [`Order::Blocked`] without recursion, so that it can be inlined into a vectorized

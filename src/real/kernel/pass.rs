@@ -1,11 +1,10 @@
-//! A pass over a kernel, and its plain forms: every format's default, and the reference for the tuned ones.
+//! What a pass over a kernel is given and must fill in.
 
 use std::fmt;
 
-use crate::real::Real;
 use crate::system::parallel;
 
-/// Cells that make a parallel task worth its overhead.
+/// Cells that make a parallel task worth its overhead: some microseconds in any untuned format.
 const TASK_CELLS: usize = 4096;
 
 /// One pass over a kernel K: the products `K v`, and then `K' u` if asked for.
@@ -47,7 +46,7 @@ impl<T: fmt::Debug> fmt::Debug for RowScaling<'_, T> {
     }
 }
 
-impl<'a, T: Real> RowScaling<'a, T> {
+impl<'a, T> RowScaling<'a, T> {
     /// The given u or the targets, if there are any.
     pub(in crate::real) fn values(&self) -> &'a [T] {
         match *self {
@@ -56,29 +55,7 @@ impl<'a, T: Real> RowScaling<'a, T> {
         }
     }
 
-    /// u for row `i`, whose sum is given. Without a scaling, the result is of no use.
-    #[inline(always)]
-    pub(crate) fn of_row(&self, i: usize, sum: &T) -> T {
-        match *self {
-            Self::Fit(targets) if !targets[i].is_zero() => targets[i].clone() / sum,
-            Self::Given(values) | Self::Fit(values) => values[i].clone(),
-            Self::By(rule) => rule(i, sum),
-            Self::None => sum.clone(),
-        }
-    }
-
-    /// [`RowScaling::of_row`] on logarithms.
-    #[inline(always)]
-    pub(super) fn log_of_row(&self, i: usize, sum: &T) -> T {
-        match *self {
-            Self::Fit(targets) if targets[i].is_finite() => targets[i].clone() - sum,
-            Self::Given(values) | Self::Fit(values) => values[i].clone(),
-            Self::By(rule) => rule(i, sum),
-            Self::None => sum.clone(),
-        }
-    }
-
-    /// All of u, by one of the two rules above.
+    /// All of u, by the rule for one row.
     pub(super) fn all(&self, row_sums: &[T], rule: Rule<'a, T>) -> Vec<T> {
         row_sums.iter().enumerate().map(|(i, sum)| rule(self, i, sum)).collect()
     }
@@ -86,7 +63,7 @@ impl<'a, T: Real> RowScaling<'a, T> {
 
 type Rule<'a, T> = fn(&RowScaling<'a, T>, usize, &T) -> T;
 
-impl<'a, T: Real> Pass<'a, T> {
+impl<'a, T: Send + Sync> Pass<'a, T> {
     /// A pass over a kernel of `row_sums.len()` rows and `v.len()` columns.
     pub fn new(
         v: &'a [T],
@@ -97,47 +74,18 @@ impl<'a, T: Real> Pass<'a, T> {
         Self { v, row_sums, scaling, column_sums }
     }
 
-    /// Runs the pass with the type's own [`Real::dot`] and [`Real::dot_strided`].
-    pub fn plain(self, cells: &[T]) {
-        let (v, format) = (self.v, self.v[0].format());
-        self.run(
-            &|i| T::dot(&cells[i * v.len()..][..v.len()], v, format),
-            RowScaling::of_row,
-            &|j, u| T::dot_strided(&cells[j..], v.len(), u, format),
-        );
-    }
-
-    /// Runs the pass on logarithms, by log-sum-exp.
-    pub(in crate::real) fn logarithmic(self, cells: &[T]) {
-        self.logarithmic_with(cells, |terms, top| {
-            terms.into_iter().map(|term| (term - top).exp()).collect()
-        });
-    }
-
-    /// The same, given the means to turn each term into exp(term - top), for a finite top.
-    pub(in crate::real) fn logarithmic_with(self, cells: &[T], powers: fn(Vec<T>, &T) -> Vec<T>) {
-        let v = self.v;
-        let dot = |x: &[T], stride: usize, y: &[T]| {
-            let terms: Vec<T> =
-                y.iter().enumerate().map(|(k, y)| x[k * stride].clone() + y).collect();
-            match largest(&terms).cloned() {
-                Some(top) if top.is_finite() => {
-                    T::sum(&powers(terms, &top), top.format()).ln() + top
-                }
-                top => top.unwrap_or_else(|| v[0].int(0).ln()),
-            }
-        };
-        self.run(&|i| dot(&cells[i * v.len()..], 1, v), RowScaling::log_of_row, &|j, u| {
-            dot(&cells[j..], v.len(), u)
-        });
-    }
-
     /// How many column sums are asked for: all or none.
     pub(in crate::real) fn columns_wanted(&self) -> usize {
         if matches!(self.scaling, RowScaling::None) { 0 } else { self.v.len() }
     }
 
-    fn run(self, row: &(dyn Fn(usize) -> T + Sync), rule: Rule<'a, T>, column: &Column<T>) {
+    /// Runs the pass a line at a time, given the sum of a row, its u, and the sum of a column.
+    pub(in crate::real) fn run(
+        self,
+        row: &(dyn Fn(usize) -> T + Sync),
+        rule: Rule<'a, T>,
+        column: &Column<T>,
+    ) {
         fill(self.row_sums, self.v.len(), row);
         if self.columns_wanted() > 0 {
             let u = self.scaling.all(self.row_sums, rule);
@@ -148,16 +96,11 @@ impl<'a, T: Real> Pass<'a, T> {
 
 type Column<'a, T> = dyn Fn(usize, &[T]) -> T + Sync + 'a;
 
-fn fill<T: Real>(out: &mut [T], terms: usize, value: &(dyn Fn(usize) -> T + Sync)) {
+fn fill<T: Send>(out: &mut [T], terms: usize, value: &(dyn Fn(usize) -> T + Sync)) {
     let chunk = TASK_CELLS.div_ceil(terms.max(1));
     parallel::chunks(out, chunk, 1, &|index, out| {
         for (k, out) in out.iter_mut().enumerate() {
             *out = value(index * chunk + k);
         }
     });
-}
-
-/// The largest number, or NaN if there is one.
-pub(in crate::real) fn largest<'a, T: Real>(x: impl IntoIterator<Item = &'a T>) -> Option<&'a T> {
-    x.into_iter().reduce(|top, x| if x > top || x.partial_cmp(x).is_none() { x } else { top })
 }

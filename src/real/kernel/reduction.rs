@@ -3,15 +3,22 @@
 //! The tree is that of [`Order::Blocked`](super::order::Order), whichever threads walk it.
 
 use super::order::{RUN, left_part};
-use crate::system::parallel;
+use crate::system::{checkpoint, parallel};
 
 /// Work below this, in units of one `f64` cell, is not worth waking another thread for.
 const TASK_COST: usize = 1 << 18;
+/// Shared work is cut into this many tasks, so that a thread that wakes late can catch up.
+const TASKS: usize = 32;
+/// Threads that are awake anyway profit from smaller tasks than are worth waking them for.
+const LEAST_TASK_COST: usize = TASK_COST / 8;
+/// Cells to a unit of [`checkpoint`]'s effort. The clock is then read every million `f64` cells,
+/// which take some thousand times as long as reading it.
+const COST_OF_EFFORT: usize = 32;
 
 /// Given the index of a run's first row, fills its row sums and overwrites its partial column sums.
 type RunOfRows<'a, T, S> = dyn Fn(usize, &mut [T], &mut [S]) + Sync + 'a;
 
-pub(super) struct Sweep<'a, T, S> {
+pub(super) struct Reduction<'a, T, S> {
     /// The length of a vector of partial sums.
     pub width: usize,
     /// What such a vector is first filled with.
@@ -25,19 +32,22 @@ pub(super) struct Sweep<'a, T, S> {
 
 /// Whether work of this cost should be shared among threads.
 pub(super) fn is_worth_sharing(cost: usize) -> bool {
-    cost > TASK_COST && rayon::current_num_threads() > 1
+    cost > TASK_COST && parallel::threads() > 1
 }
 
-impl<T: Send, S: Clone + Send + Sync> Sweep<'_, T, S> {
+/// A [`checkpoint`] after work of this cost, in units of one `f64` cell.
+#[inline]
+pub(super) fn checkpoint_after(cost: usize) {
+    checkpoint(cost / COST_OF_EFFORT);
+}
+
+impl<T: Send, S: Clone + Send + Sync> Reduction<'_, T, S> {
     /// Fills the row sums from row `first` on, and returns the column sums of those rows.
     pub fn over(&self, first: usize, row_sums: &mut [T]) -> Vec<S> {
-        // Shared work is cut finer than would be worth sharing, so that a late thread can catch up.
         let cost = row_sums.len().saturating_mul(self.row_cost);
-        self.in_tasks(
-            first,
-            row_sums,
-            if is_worth_sharing(cost) { (cost / 32).max(TASK_COST / 8) } else { cost },
-        )
+        let task_cost =
+            if is_worth_sharing(cost) { (cost / TASKS).max(LEAST_TASK_COST) } else { cost };
+        self.in_tasks(first, row_sums, task_cost)
     }
 
     fn in_tasks(&self, first: usize, row_sums: &mut [T], task_cost: usize) -> Vec<S> {
@@ -63,7 +73,8 @@ impl<T: Send, S: Clone + Send + Sync> Sweep<'_, T, S> {
     /// Leaves the column sums at the start of `buffers`, and uses the rest as scratch.
     fn serially(&self, first: usize, row_sums: &mut [T], buffers: &mut [S]) {
         if row_sums.len() <= RUN {
-            return (self.run)(first, row_sums, &mut buffers[..self.width]);
+            (self.run)(first, row_sums, &mut buffers[..self.width]);
+            return checkpoint_after(row_sums.len().saturating_mul(self.row_cost));
         }
         let (left, right) = row_sums.split_at_mut(left_part(row_sums.len()));
         self.serially(first, left, buffers);

@@ -15,13 +15,13 @@ use crate::real::hardware::power_of_two;
 use crate::real::kernel::lanes::Lanewise;
 use crate::real::kernel::order::Order;
 use crate::real::layout::{Binary, Layout};
-use crate::real::number::{operators_from_assign, plain_cells};
+use crate::real::macros::{operators_from_assign, plain_cells};
 use crate::real::{FormatInfo, Pass, Real};
 use crate::system::simd::{self, vectorized};
 
 /// The bits of an `f64`, with the format in the 28 low ones, which the value never uses.
 #[derive(Clone, Copy)]
-pub(in crate::real) struct Narrow(u64);
+pub(in crate::real) struct InF64(u64);
 
 /// The constants for rounding an `f64` to one format.
 #[derive(Clone, Copy)]
@@ -29,7 +29,7 @@ struct Rounding {
     smallest_normal: f64,
     overflow: f64,
     /// The ratio of the format's spacing to that of `f64`.
-    coarseness: f64,
+    spacing_ratio: f64,
     flush_below: f64,
 }
 
@@ -40,7 +40,7 @@ impl Rounding {
         Self {
             smallest_normal,
             overflow: power_of_two(i64::from(layout.max_exponent()) + 1),
-            coarseness: power_of_two(53 - i64::from(layout.bits)),
+            spacing_ratio: power_of_two(53 - i64::from(layout.bits)),
             flush_below: if flush { smallest_normal } else { 0.0 },
         }
     }
@@ -51,14 +51,14 @@ impl Rounding {
         let binade = f64::from_bits(x.to_bits() & f64::INFINITY.to_bits());
         let binade = if binade > self.smallest_normal { binade } else { self.smallest_normal };
         let binade = if binade < self.overflow { binade } else { self.overflow };
-        let shifter = binade * self.coarseness;
+        let shifter = binade * self.spacing_ratio;
         let magnitude = (x.abs() + shifter) - shifter;
         let magnitude = if magnitude >= self.overflow { f64::INFINITY } else { magnitude };
         (if magnitude < self.flush_below { 0.0 } else { magnitude }).copysign(x)
     }
 }
 
-impl Narrow {
+impl InF64 {
     pub fn carries(layout: Layout) -> bool {
         layout.bits <= 25 && (2..=10).contains(&layout.exponent_bits)
     }
@@ -99,7 +99,7 @@ impl Accumulator {
 }
 
 impl Lanewise for Accumulator {
-    type Cell = Narrow;
+    type Cell = InF64;
     type High = f64;
     type Low = ();
     const COST: usize = 6;
@@ -110,7 +110,7 @@ impl Lanewise for Accumulator {
     }
 
     #[inline(always)]
-    fn product(self, x: Narrow, y: Narrow) -> (f64, ()) {
+    fn product(self, x: InF64, y: InF64) -> (f64, ()) {
         (self.rounding.round(x.value() * y.value()), ())
     }
 
@@ -120,14 +120,14 @@ impl Lanewise for Accumulator {
     }
 
     #[inline(always)]
-    fn finish(self, sum: (f64, ())) -> Option<Narrow> {
-        Some(Narrow::rounded(sum.0, self.format))
+    fn finish(self, sum: (f64, ())) -> Option<InF64> {
+        Some(InF64::rounded(sum.0, self.format))
     }
 }
 
 macro_rules! assign {
     ($($operator:ident $method:ident $symbol:tt),*) => {$(
-        impl $operator<&Narrow> for Narrow {
+        impl $operator<&InF64> for InF64 {
             #[inline]
             fn $method(&mut self, other: &Self) {
                 *self = self.with(self.value() $symbol other.value());
@@ -136,9 +136,9 @@ macro_rules! assign {
     )*};
 }
 assign!(AddAssign add_assign +, SubAssign sub_assign -, MulAssign mul_assign *, DivAssign div_assign /);
-operators_from_assign!([] Narrow);
+operators_from_assign!(#[inline(always)] [] InF64);
 
-impl Neg for Narrow {
+impl Neg for InF64 {
     type Output = Self;
 
     #[inline]
@@ -147,27 +147,27 @@ impl Neg for Narrow {
     }
 }
 
-impl PartialEq for Narrow {
+impl PartialEq for InF64 {
     #[inline]
     fn eq(&self, other: &Self) -> bool {
         self.value() == other.value()
     }
 }
 
-impl PartialOrd for Narrow {
+impl PartialOrd for InF64 {
     #[inline]
     fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
         self.value().partial_cmp(&other.value())
     }
 }
 
-impl fmt::Debug for Narrow {
+impl fmt::Debug for InF64 {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.value().fmt(out)
     }
 }
 
-impl Real for Narrow {
+impl Real for InF64 {
     type Format = Packed;
     plain_cells!();
 

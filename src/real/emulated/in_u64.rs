@@ -6,17 +6,17 @@ use std::ops::{AddAssign, DivAssign, MulAssign, Neg, SubAssign};
 
 use rug::Float;
 
-use super::soft_lanes::{NonNegative, round_significand, shift_right};
-use super::{Packed, Wide};
+use super::significand::{NonNegative, Sum, TOP, round_significand, shift_right};
+use super::{InMpfr, Packed};
 use crate::exact::decimal;
 use crate::real::hardware::scaled;
+use crate::real::kernel::lanes::Lanewise;
 use crate::real::kernel::order::Order;
 use crate::real::layout::{Binary, Layout};
-use crate::real::number::{operators_from_assign, plain_cells};
+use crate::real::macros::{operators_from_assign, plain_cells};
 use crate::real::{Dd, FormatInfo, Pass, Real};
 
-pub(super) const TOP: u64 = 1 << 63;
-pub(super) const SIGN: u64 = 1 << 31;
+const SIGN: u64 = 1 << 31;
 
 /// The exponents of zero and of what is not finite. Their sum is still beyond any format's range.
 const ZERO: i64 = -(1 << 28);
@@ -24,14 +24,15 @@ const SPECIAL: i64 = 1 << 30;
 
 /// Plus or minus `significand` x 2^(exponent - 63).
 #[derive(Clone, Copy)]
-pub(in crate::real) struct Soft {
+pub(in crate::real) struct InU64 {
     /// The top bit is set, even in a subnormal, unless the number is zero or NaN.
-    pub(super) significand: u64,
+    significand: u64,
     /// The exponent in the high half, then the sign, then the format.
-    pub(super) rest: u64,
+    rest: u64,
 }
 
-impl Soft {
+impl InU64 {
+    /// The exponents must stay clear of [`ZERO`] and [`SPECIAL`] in a product.
     pub fn carries(layout: Layout) -> bool {
         layout.bits <= 64 && (2..=24).contains(&layout.exponent_bits)
     }
@@ -43,7 +44,7 @@ impl Soft {
     }
 
     #[inline(always)]
-    pub(super) fn exponent(self) -> i64 {
+    fn exponent(self) -> i64 {
         self.rest as i64 >> 32
     }
 
@@ -64,7 +65,7 @@ impl Soft {
 
     /// Rounds `bits` x 2^(`exponent` - 127). Inexact `bits` must be odd and longer than 66 bits.
     #[inline(always)]
-    pub(super) fn round(negative: bool, exponent: i64, bits: u128, format: Packed) -> Self {
+    fn round(negative: bool, exponent: i64, bits: u128, format: Packed) -> Self {
         let Binary { layout, flush, .. } = format.unpack();
         let (normal, zero) = (layout.min_exponent().into(), Self::new(negative, ZERO, 0, format));
         if bits == 0 {
@@ -90,7 +91,7 @@ impl Soft {
         }
     }
 
-    pub(super) fn converted(self, format: Packed) -> Self {
+    fn converted(self, format: Packed) -> Self {
         if !self.is_finite() {
             return Self::new(self.is_negative(), SPECIAL, self.significand, format);
         }
@@ -156,19 +157,20 @@ impl Soft {
 
     /// Rounds `x` x 2^`exponent`, unless an error of 2^-95 of it could change the result.
     fn round_if_certain(x: Dd, exponent: i64, format: Packed) -> Option<Self> {
-        const DOUBT: u128 = 1 << 31;
+        // That error, in the last place of the 126 bits that are rounded below.
+        const ERROR: u128 = 1 << 31;
         let (high, low) = x.abs().parts();
         let shift = 125 - (i64::from((high.to_bits() >> 52) as u16) - 1023);
         // The hardware converts to 64 bits only, so each part is taken at its own scale.
         let (high, low) = (scaled(high, shift - 64) as i64, scaled(low, shift - 11) as i64);
         let bits = ((i128::from(high) << 64) + (i128::from(low) << 11)) as u128;
         let round = |bits| Self::round(x.parts().0 < 0.0, exponent + 127 - shift, bits, format);
-        Some(round(bits - DOUBT)).filter(|&below| below == round(bits + DOUBT))
+        Some(round(bits - ERROR)).filter(|&below| below == round(bits + ERROR))
     }
 
-    fn through_mpfr(self, function: fn(Wide) -> Wide) -> Self {
-        let wide = Wide::from_float(&self.to_float(), self.format().unpack());
-        Self::from_float(&function(wide).to_float(), self.format())
+    fn through_mpfr(self, function: fn(InMpfr) -> InMpfr) -> Self {
+        let x = InMpfr::from_float(&self.to_float(), self.format().unpack());
+        Self::from_float(&function(x).to_float(), self.format())
     }
 
     fn without_signs(x: &[Self], y: Option<&[Self]>, format: Packed) -> Option<Self> {
@@ -185,37 +187,67 @@ impl Soft {
     }
 }
 
-impl AddAssign<&Self> for Soft {
+/// Any negative or non-finite term leaves a sum with an exponent out of range.
+impl<const FULL: bool> Lanewise for NonNegative<FULL> {
+    type Cell = InU64;
+    type High = u64;
+    type Low = i64;
+    const COST: usize = 20;
+
+    #[inline(always)]
+    fn zero(self) -> Sum {
+        (0, self.min_exponent)
+    }
+
+    #[inline(always)]
+    fn product(self, x: InU64, y: InU64) -> Sum {
+        let if_negative = ((x.rest | y.rest) & SIGN) as i64;
+        self.times(x.significand, y.significand, x.exponent() + y.exponent() + if_negative)
+    }
+
+    #[inline(always)]
+    fn add(self, x: Sum, y: Sum) -> Sum {
+        self.plus(x, y)
+    }
+
+    #[inline(always)]
+    fn finish(self, (significand, exponent): Sum) -> Option<InU64> {
+        (exponent <= self.max_exponent)
+            .then(|| InU64::round(false, exponent + 64, significand.into(), self.format))
+    }
+}
+
+impl AddAssign<&Self> for InU64 {
     #[inline]
     fn add_assign(&mut self, other: &Self) {
         *self = self.plus(*other);
     }
 }
 
-impl SubAssign<&Self> for Soft {
+impl SubAssign<&Self> for InU64 {
     #[inline]
     fn sub_assign(&mut self, other: &Self) {
         *self = self.plus(other.neg());
     }
 }
 
-impl MulAssign<&Self> for Soft {
+impl MulAssign<&Self> for InU64 {
     #[inline]
     fn mul_assign(&mut self, other: &Self) {
         *self = self.times(*other, self.format());
     }
 }
 
-impl DivAssign<&Self> for Soft {
+impl DivAssign<&Self> for InU64 {
     #[inline]
     fn div_assign(&mut self, other: &Self) {
         *self = self.over(*other);
     }
 }
 
-operators_from_assign!([] Soft);
+operators_from_assign!(#[inline(always)] [] InU64);
 
-impl Neg for Soft {
+impl Neg for InU64 {
     type Output = Self;
 
     #[inline]
@@ -224,13 +256,13 @@ impl Neg for Soft {
     }
 }
 
-impl PartialEq for Soft {
+impl PartialEq for InU64 {
     fn eq(&self, other: &Self) -> bool {
         self.partial_cmp(other) == Some(Ordering::Equal)
     }
 }
 
-impl PartialOrd for Soft {
+impl PartialOrd for InU64 {
     #[inline]
     fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
         let key = |x: Self| {
@@ -241,13 +273,13 @@ impl PartialOrd for Soft {
     }
 }
 
-impl fmt::Debug for Soft {
+impl fmt::Debug for InU64 {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         out.write_str(&decimal(&self.to_float()))
     }
 }
 
-impl Real for Soft {
+impl Real for InU64 {
     type Format = Packed;
     plain_cells!();
 
@@ -304,12 +336,13 @@ impl Real for Soft {
         let format = self.format();
         match self.exponent() {
             _ if self.is_nan() => self,
+            // e^x rounds to 1 in any of these formats, or lies beyond the range of all of them.
             ..-100 => Self::from_f64(1.0, format),
             24.. => Self::from_f64((self.kind() * f64::INFINITY).exp(), format),
             exponent => {
                 let (fraction, exponent) = self.to_dd(exponent).exp_parts();
                 Self::round_if_certain(fraction, exponent, format)
-                    .unwrap_or_else(|| self.through_mpfr(Wide::exp))
+                    .unwrap_or_else(|| self.through_mpfr(InMpfr::exp))
             }
         }
     }
@@ -319,11 +352,11 @@ impl Real for Soft {
             return Self::from_f64(self.kind().ln(), self.format());
         }
         Self::round_if_certain(self.to_dd(0).ln_scaled(self.exponent()), 0, self.format())
-            .unwrap_or_else(|| self.through_mpfr(Wide::ln))
+            .unwrap_or_else(|| self.through_mpfr(InMpfr::ln))
     }
 
     fn sqrt(self) -> Self {
-        self.through_mpfr(Wide::sqrt)
+        self.through_mpfr(InMpfr::sqrt)
     }
 
     #[inline]

@@ -7,31 +7,36 @@ use rug::Float;
 use rug::float::Round;
 use rug::ops::{AddAssignRound, AssignRound, DivAssignRound, MulAssignRound, SubAssignRound};
 
-use crate::real::kernel::in_place::{self, InPlace, in_place_kernels};
+use crate::real::kernel::mpfr::{
+    self, Mpfr, checkpoint_arithmetic, checkpoint_function, mpfr_kernels,
+};
 use crate::real::kernel::order::Order;
 use crate::real::layout::Binary;
-use crate::real::number::{operators_from_assign, plain_cells};
+use crate::real::macros::{operators_from_assign, plain_cells};
 use crate::real::{FormatInfo, Pass, Real};
 
-#[derive(Clone, Debug)]
-pub(in crate::real) struct Wide {
+#[derive(Debug)]
+pub(in crate::real) struct InMpfr {
     value: Float,
     format: Binary,
 }
 
-impl Wide {
-    pub fn zero(format: Binary) -> Self {
-        Self { value: Float::new(format.layout.bits), format }
+impl Clone for InMpfr {
+    fn clone(&self) -> Self {
+        checkpoint_arithmetic(&self.value);
+        Self { value: self.value.clone(), format: self.format }
+    }
+}
+
+impl InMpfr {
+    fn update(&mut self, operation: impl FnOnce(&mut Float, Round) -> Ordering) {
+        checkpoint_arithmetic(&self.value);
+        self.format.update(&mut self.value, operation);
     }
 
-    /// Applies an MPFR operation, which tells in which direction it rounded.
-    pub fn update(&mut self, operation: impl FnOnce(&mut Float, Round) -> Ordering) {
-        let direction = operation(&mut self.value, Round::Nearest);
-        self.format.confine(&mut self.value, direction);
-    }
-
-    fn map(mut self, operation: fn(&mut Float, Round) -> Ordering) -> Self {
-        self.update(operation);
+    fn map(mut self, function: fn(&mut Float, Round) -> Ordering) -> Self {
+        checkpoint_function(&self.value);
+        self.format.update(&mut self.value, function);
         self
     }
 
@@ -40,7 +45,7 @@ impl Wide {
     }
 }
 
-impl InPlace for Wide {
+impl Mpfr for InMpfr {
     fn value(&self) -> &Float {
         &self.value
     }
@@ -52,7 +57,7 @@ impl InPlace for Wide {
 
 macro_rules! assign {
     ($($operator:ident $method:ident $rounded:ident),*) => {$(
-        impl $operator<&Wide> for Wide {
+        impl $operator<&InMpfr> for InMpfr {
             fn $method(&mut self, other: &Self) {
                 self.update(|value, round| value.$rounded(&other.value, round));
             }
@@ -63,9 +68,9 @@ assign!(
     AddAssign add_assign add_assign_round, SubAssign sub_assign sub_assign_round,
     MulAssign mul_assign mul_assign_round, DivAssign div_assign div_assign_round
 );
-operators_from_assign!([] Wide);
+operators_from_assign!(#[inline(never)] [] InMpfr);
 
-impl Neg for Wide {
+impl Neg for InMpfr {
     type Output = Self;
 
     fn neg(self) -> Self {
@@ -73,22 +78,22 @@ impl Neg for Wide {
     }
 }
 
-impl PartialEq for Wide {
+impl PartialEq for InMpfr {
     fn eq(&self, other: &Self) -> bool {
         self.value == other.value
     }
 }
 
-impl PartialOrd for Wide {
+impl PartialOrd for InMpfr {
     fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
         self.value.partial_cmp(&other.value)
     }
 }
 
-impl Real for Wide {
+impl Real for InMpfr {
     type Format = Binary;
     plain_cells!();
-    in_place_kernels!();
+    mpfr_kernels!();
 
     fn format(&self) -> Binary {
         self.format
@@ -99,7 +104,9 @@ impl Real for Wide {
     }
 
     fn from_float(x: &Float, format: Binary) -> Self {
-        Self { value: format.round(x), format }
+        let value = format.round(x);
+        checkpoint_arithmetic(&value);
+        Self { value, format }
     }
 
     fn to_float(&self) -> Float {

@@ -1,20 +1,20 @@
-//! [`Soft`] products and sums of non-negative numbers, without branches, so that they vectorize.
+//! Products, sums and rounding of 64-bit significands, without branches, so that they vectorize.
 
 use super::Packed;
-use super::soft::{SIGN, Soft, TOP};
-use crate::real::kernel::lanes::Lanewise;
 
-/// A significand and an exponent. Unlike in [`Soft`], subnormals and zero have the least normal
-/// exponent and a clear top bit. Any negative or non-finite term leaves an exponent out of range.
-type Sum = (u64, i64);
+pub(super) const TOP: u64 = 1 << 63;
 
-/// The arithmetic of a format's sums. `FULL` is a quicker form for those that [`Self::is_full`].
+/// A significand and an exponent. In a partial sum, subnormals and zero have the least normal
+/// exponent and a clear top bit.
+pub(super) type Sum = (u64, i64);
+
+/// The arithmetic of a format's sums. `FULL` is a faster form for those that [`Self::is_full`].
 #[derive(Clone, Copy)]
 pub(super) struct NonNegative<const FULL: bool> {
-    format: Packed,
+    pub format: Packed,
     bits: u64,
-    min_exponent: i64,
-    max_exponent: i64,
+    pub min_exponent: i64,
+    pub max_exponent: i64,
     flush: bool,
 }
 
@@ -72,24 +72,12 @@ impl<const FULL: bool> NonNegative<FULL> {
     fn round(self, high: u64, low: u64, exponent: i64) -> Sum {
         round_significand(high, low, exponent, if FULL { 64 } else { self.bits })
     }
-}
 
-impl<const FULL: bool> Lanewise for NonNegative<FULL> {
-    type Cell = Soft;
-    type High = u64;
-    type Low = i64;
-    const COST: usize = 20;
-
+    /// The product of two significands whose top bits are set, and whose exponents add up to this.
     #[inline(always)]
-    fn zero(self) -> Sum {
-        (0, self.min_exponent)
-    }
-
-    #[inline(always)]
-    fn product(self, x: Soft, y: Soft) -> Sum {
-        let (high, low) = full_product(x.significand, y.significand);
-        let spoiled = ((x.rest | y.rest) & SIGN) as i64;
-        let exponent = x.exponent() + y.exponent() + (high >> 63) as i64 + spoiled;
+    pub fn times(self, x: u64, y: u64, exponent: i64) -> Sum {
+        let (high, low) = full_product(x, y);
+        let exponent = exponent + (high >> 63) as i64;
         let (high, low) = if high < TOP { (high << 1 | low >> 63, low << 1) } else { (high, low) };
         let raised = exponent.max(self.min_exponent);
         let (high, out) = shift_right(high, (raised - exponent) as u64);
@@ -100,7 +88,7 @@ impl<const FULL: bool> Lanewise for NonNegative<FULL> {
     }
 
     #[inline(always)]
-    fn add(self, x: Sum, y: Sum) -> Sum {
+    pub fn plus(self, x: Sum, y: Sum) -> Sum {
         let (large, small) = if x.1 < y.1 { (y.0, x.0) } else { (x.0, y.0) };
         let (aligned, low) = shift_right(small, (x.1 - y.1).unsigned_abs());
         let high = large.wrapping_add(aligned);
@@ -108,11 +96,5 @@ impl<const FULL: bool> Lanewise for NonNegative<FULL> {
         let low = if carried { high << 63 | low.min(1) } else { low };
         let high = if carried { TOP | high >> 1 } else { high };
         self.round(high, low, x.1.max(y.1) + i64::from(carried))
-    }
-
-    #[inline(always)]
-    fn finish(self, (significand, exponent): Sum) -> Option<Soft> {
-        (exponent <= self.max_exponent)
-            .then(|| Soft::round(false, exponent + 64, significand.into(), self.format))
     }
 }

@@ -1,0 +1,150 @@
+//! Kernels for the formats that MPFR carries. They allocate once per run of terms, not per term.
+
+use std::cmp::Ordering;
+
+use rug::float::{Round, Special};
+use rug::ops::{AddAssignRound, AssignRound};
+use rug::{Assign, Float};
+
+use super::order::{Order, Run};
+use super::pass::Pass;
+use super::reduction::Reduction;
+use crate::real::Real;
+use crate::real::layout::Binary;
+use crate::system::checkpoint;
+
+/// The work in one cell of up to [`BITS_OF_COST`] bits, where that of `f64` is 1.
+const COST: usize = 200;
+const BITS_OF_COST: usize = 128;
+
+/// A [`checkpoint`] before arithmetic on `x`, or a copy of it. That takes about a nanosecond for
+/// each limb; the product of a million bits takes 200 times as long, which still leaves two of
+/// them between looks at the clock.
+#[inline]
+pub(in crate::real) fn checkpoint_arithmetic(x: &Float) {
+    checkpoint((x.prec() / u64::BITS) as usize);
+}
+
+/// A [`checkpoint`] before a root, an exponential or a logarithm of `x`.
+#[inline]
+pub(in crate::real) fn checkpoint_function(x: &Float) {
+    checkpoint(x.prec() as usize);
+}
+
+/// A type that is an MPFR number in some binary format.
+pub(in crate::real) trait Mpfr: Real {
+    fn value(&self) -> &Float;
+
+    fn binary(format: Self::Format) -> Binary;
+}
+
+/// The slice kernels of [`Real`], for a type that is [`Mpfr`].
+macro_rules! mpfr_kernels {
+    () => {
+        fn sum(x: &[Self], format: Self::Format) -> Self {
+            mpfr::sum(x, format)
+        }
+
+        fn dot(x: &[Self], y: &[Self], format: Self::Format) -> Self {
+            mpfr::dot(Order::Interleaved, x, 1, y, format)
+        }
+
+        fn dot_strided(x: &[Self], stride: usize, y: &[Self], format: Self::Format) -> Self {
+            mpfr::dot(Order::Blocked, x, stride, y, format)
+        }
+
+        fn axpy(a: &Self, x: &[Self], y: &mut [Self]) {
+            let mut term = a.clone();
+            for (x, y) in x.iter().zip(y) {
+                term.set_product(x, a);
+                *y += &term;
+            }
+        }
+
+        fn kernel_pass(cells: &[Self], pass: Pass<'_, Self>) {
+            mpfr::pass(cells, pass);
+        }
+    };
+}
+pub(in crate::real) use mpfr_kernels;
+
+/// Adds up the terms that `assign` writes.
+fn accumulate<T: Mpfr>(
+    order: Order,
+    len: usize,
+    format: T::Format,
+    assign: impl Fn(usize, &mut Float, Round) -> Ordering,
+) -> T {
+    let sums = T::binary(format).of_sums();
+    let zero = || Float::new(sums.layout.bits);
+    let mut term = zero();
+    let mut run = |run: Run| {
+        let mut sum = zero();
+        for k in run {
+            sums.update(&mut term, |term, round| assign(k, term, round));
+            add(sums, &mut sum, &term);
+        }
+        sum
+    };
+    let total = sums.order(order).total(len, &mut run, &|mut sum, more| {
+        add(sums, &mut sum, &more);
+        sum
+    });
+    T::from_float(&total.unwrap_or(term), format)
+}
+
+#[inline]
+fn add(format: Binary, sum: &mut Float, term: &Float) {
+    checkpoint_arithmetic(sum);
+    format.update(sum, |sum, round| sum.add_assign_round(term, round));
+}
+
+pub(in crate::real) fn sum<T: Mpfr>(x: &[T], format: T::Format) -> T {
+    accumulate(Order::Interleaved, x.len(), format, |k, term, round| {
+        term.assign_round(x[k].value(), round)
+    })
+}
+
+pub(in crate::real) fn dot<T: Mpfr>(
+    order: Order,
+    x: &[T],
+    stride: usize,
+    y: &[T],
+    format: T::Format,
+) -> T {
+    accumulate(order, y.len(), format, |k, term, round| {
+        term.assign_round(x[k * stride].value() * y[k].value(), round)
+    })
+}
+
+pub(in crate::real) fn pass<T: Mpfr>(cells: &[T], pass: Pass<'_, T>) {
+    let (v, format, scaling) = (pass.v, pass.v[0].format(), &pass.scaling);
+    let sums = T::binary(format).of_sums();
+    if sums.running {
+        return pass.plain(cells);
+    }
+    let reduction = Reduction {
+        width: pass.columns_wanted(),
+        blank: Float::new(sums.layout.bits),
+        row_cost: v.len() * COST * (sums.layout.bits as usize).div_ceil(BITS_OF_COST),
+        run: &|first, row_sums: &mut [T], partial: &mut [Float]| {
+            let mut term = Float::new(sums.layout.bits);
+            partial.iter_mut().for_each(|sum| sum.assign(Special::Zero));
+            for (i, row_sum) in (first..).zip(row_sums) {
+                let row = &cells[i * v.len()..][..v.len()];
+                *row_sum = T::dot(row, v, format);
+                let u = scaling.of_row(i, row_sum);
+                for (sum, cell) in partial.iter_mut().zip(row) {
+                    let product = cell.value() * u.value();
+                    sums.update(&mut term, |term, round| term.assign_round(product, round));
+                    add(sums, sum, &term);
+                }
+            }
+        },
+        merge: &|partial, more| partial.iter_mut().zip(more).for_each(|(x, y)| add(sums, x, y)),
+    };
+    let sums = reduction.over(0, pass.row_sums);
+    for (out, sum) in pass.column_sums.iter_mut().zip(sums) {
+        *out = T::from_float(&sum, format);
+    }
+}
