@@ -1,20 +1,32 @@
-//! One fused Sinkhorn pass in each format. Throughput is in cells.
+//! One fused Sinkhorn pass in each format: `cargo bench --bench kernels`.
 //!
-//! The group `wide` sets `dd` beside `mp106`.
+//! Formats or groups after `--` choose among them. The group `extended` sets `dd` beside `mp106`.
 
-use criterion::{BenchmarkId, Criterion, Throughput, criterion_group, criterion_main};
+use std::time::{Duration, Instant};
+
 use unsink::real::{Pass, RowScaling, Visitor};
 use unsink::{Precision, Real};
 
-/// Builds the pass over n points on a line, at a gamma where no format underflows.
+/// Each group, with its formats and its numbers of points.
+const GROUPS: [(&str, &str, &[usize]); 4] = [
+    ("hardware", "f32 f64 log-f32 log-f64", &[100, 400, 1024, 4096]),
+    ("emulated", "f16 bf16 bf16:acc=f32 bf16:seq e15m23 f80 f64:ftz f128", &[400]),
+    ("logarithmic", "log-f16 log-f80 log-dd log-mp106", &[100]),
+    ("extended", "dd mp106 mp256", &[400]),
+];
+/// How long each pass is repeated.
+const DURATION: Duration = Duration::from_millis(500);
+
+/// Times the pass over n points on a line, at a gamma where no format underflows.
 struct Line {
     points: usize,
 }
 
 impl Visitor for Line {
-    type Output = Box<dyn FnMut() + Send>;
+    /// The least time, which other work on the machine disturbs least.
+    type Output = Duration;
 
-    fn visit<T: Real>(self, format: T::Format) -> Self::Output {
+    fn visit<T: Real>(self, format: T::Format) -> Duration {
         let n = self.points;
         let power = |k: usize| T::exp_of(T::Bare::from_f64(-4.0 * k as f64 / n as f64, format));
         let by_distance: Vec<T> = (0..n).map(power).collect();
@@ -22,41 +34,35 @@ impl Visitor for Line {
         let cells: Vec<T::Bare> = (0..n * n).map(cell).collect();
         let (v, targets) = (by_distance.clone(), by_distance.clone());
         let (mut rows, mut columns) = (by_distance.clone(), by_distance);
-        Box::new(move || {
-            T::kernel_pass(
-                &cells,
-                Pass::new(&v, &mut rows, RowScaling::Fit(&targets), &mut columns),
-            );
+        let (end, mut least) = (Instant::now() + DURATION, Duration::MAX);
+        while Instant::now() < end {
+            let pass = Pass::new(&v, &mut rows, RowScaling::Fit(&targets), &mut columns);
+            let start = Instant::now();
+            T::kernel_pass(&cells, pass);
+            least = least.min(start.elapsed());
             std::hint::black_box(&columns);
-        })
+        }
+        least
     }
 }
 
-fn passes(criterion: &mut Criterion) {
-    let groups: [(&str, &[&str], &[usize]); 4] = [
-        ("hardware", &["f32", "f64", "log-f32", "log-f64"], &[100, 400, 1024, 4096]),
-        (
-            "emulated",
-            &["f16", "bf16:acc=f32", "bf16:seq", "e15m23", "f80", "f64:ftz", "f128"],
-            &[400],
-        ),
-        ("logarithmic", &["log-f16", "log-f80", "log-dd", "log-mp106"], &[100]),
-        ("wide", &["dd", "mp106", "mp256"], &[400]),
-    ];
-    for (title, names, sizes) in groups {
-        let mut group = criterion.benchmark_group(title);
-        for (name, &points) in
-            names.iter().flat_map(|name| sizes.iter().map(move |size| (name, size)))
-        {
-            let precision: Precision = name.parse().expect("a format's name");
-            let mut pass = None;
-            group.throughput(Throughput::Elements((points * points) as u64));
-            group.bench_function(BenchmarkId::new(*name, points), |bencher| {
-                bencher.iter(pass.get_or_insert_with(|| precision.visit(Line { points })));
-            });
+fn main() -> unsink::Result<()> {
+    let chosen: Vec<String> =
+        std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
+    println!("format            n  pass (us)  cell (ns)");
+    for (group, names, sizes) in GROUPS {
+        let is_chosen = |name: &&str| {
+            chosen.is_empty() || chosen.iter().any(|word| word == name || word == group)
+        };
+        for name in names.split(' ').filter(is_chosen) {
+            let precision: Precision = name.parse()?;
+            for &points in sizes {
+                // Inside the pool, as in a solve.
+                let seconds = rayon::scope(|_| precision.visit(Line { points })).as_secs_f64();
+                let (pass, cell) = (seconds * 1e6, seconds * 1e9 / (points * points) as f64);
+                println!("{name:<13} {points:>5} {pass:>10.2} {cell:>10.3}");
+            }
         }
     }
+    Ok(())
 }
-
-criterion_group!(benches, passes);
-criterion_main!(benches);
