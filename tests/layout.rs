@@ -47,7 +47,7 @@ fn read_modules(folder: &Path, parent: &[String], modules: &mut BTreeMap<Segment
         };
         if path.is_dir() {
             read_modules(&path, &own, modules);
-        } else if stem != "main" {
+        } else if !["main", "tests"].contains(&stem) {
             let module = parse(&std::fs::read_to_string(&path).unwrap(), &own);
             modules.insert(own, module);
         }

@@ -4,11 +4,10 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::ops::Add;
 
-use rayon::prelude::*;
 use rug::Rational;
 
 use crate::exact::{Exact, Table};
-use crate::system::{Error, Matrix, Result, memory};
+use crate::system::{Error, Matrix, Result, memory, parallel};
 
 /// A one-way road between two nodes, which are numbered from 1.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -138,9 +137,9 @@ impl<T: Clone + Default + Ord + Sync + for<'a> Add<&'a T, Output = T>> Graph<T> 
     fn between_zones(&self, exact: impl Fn(T) -> Exact + Sync) -> Vec<Exact> {
         let row = |origin| {
             let times = self.times_from(origin).into_iter().take(self.zones);
-            times.map(|time| time.map_or(Exact::INFINITY, &exact))
+            times.map(|time| time.map_or(Exact::INFINITY, &exact)).collect::<Vec<_>>()
         };
-        (0..self.zones).into_par_iter().flat_map_iter(row).collect()
+        parallel::map(self.zones, 1, &row).into_iter().flatten().collect()
     }
 
     /// Dijkstra's method.

@@ -2,6 +2,7 @@
 #![cfg(feature = "cli")]
 
 mod general;
+mod limits;
 mod process;
 mod solve;
 mod studies;

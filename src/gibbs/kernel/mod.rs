@@ -18,3 +18,6 @@ pub(crate) use log_separable::LogSeparable;
 pub(crate) use rounded::RoundedKernel;
 pub(crate) use rounded_costs::RoundedCosts;
 pub(crate) use sparse::{BYTES_OF_A_CELL, SparseKernel};
+
+#[cfg(test)]
+mod tests;

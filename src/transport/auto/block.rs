@@ -7,7 +7,7 @@ use rug::Float;
 use super::f64_stage::{self, F64Stages};
 use super::mp_stage::{self, MpStages};
 use super::path::{Path, SHORTEST_STEP, StageSolver};
-use super::start;
+use super::{mp_kernel, start};
 use crate::bound::guard::GAMMA_GUARD_BITS;
 use crate::gibbs::{Accuracy, GibbsPlan};
 use crate::linalg::Side;
@@ -54,6 +54,9 @@ impl BlockSolver {
             return Status::Converged;
         }
         if self.plan.is_none() {
+            if in_mp {
+                self.require_room_in_mp(tolerance);
+            }
             let floor = if in_mp { HAND_OVER } else { Accuracy::F64_FLOOR };
             let status = self.solve_in_f64(tolerance.to_f64().max(floor), driver);
             if status.is_limit() || !in_mp && status == Status::Converged {
@@ -92,6 +95,20 @@ impl BlockSolver {
     /// The precision of the work in MPFR, if there was any beyond holding the potentials.
     pub fn mp_bits(&self) -> Option<u32> {
         self.plan.as_ref().map(|plan| plan.bits).filter(|&bits| bits > F64_BITS)
+    }
+
+    /// Refuses, before any work, what the cheapest cells alone show to be too large for MPFR.
+    fn require_room_in_mp(&self, tolerance: &Float) {
+        let gamma = self.subproblem.problem.gamma().to_float(F64_BITS + GAMMA_GUARD_BITS);
+        let start =
+            GibbsPlan::independent(&self.subproblem.domain, &self.rule.ln_shares, gamma, F64_BITS);
+        if start.scaled.noise() < 1.0 {
+            mp_kernel::require_room(
+                &start,
+                mp_kernel::depth(&self.subproblem, tolerance),
+                mp_stage::bits_for(tolerance),
+            );
+        }
     }
 
     fn solve_in_f64(&mut self, tolerance: f64, driver: &mut Driver) -> Status {

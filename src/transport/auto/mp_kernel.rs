@@ -7,7 +7,7 @@ use std::f64::consts::LN_2;
 use rug::{Assign, Float};
 
 use crate::bound::Exponential;
-use crate::exact::{bits_to_hold, ln_f64};
+use crate::exact::{bits_to_hold, ln_f64, mp_bytes};
 use crate::gibbs::GibbsPlan;
 use crate::linalg::Side;
 use crate::system::{checkpoint, in_bands, memory};
@@ -180,8 +180,7 @@ pub(crate) fn depth(subproblem: &Subproblem, tolerance: &Float) -> f64 {
 /// The problem's rows, each cell with as many bits as its size calls for.
 fn cells(point: &GibbsPlan, depth: f64) -> Vec<Vec<Cell>> {
     let (subproblem, bits) = (&point.domain, f64::from(point.bits));
-    let bytes = point.cells_within(depth) * (bits / 8.0 + 110.0);
-    memory::require(bytes, format!("the part of the plan that matters, at {bits} bits,"));
+    require_room(point, depth, point.bits);
     point.prepare();
     let [ln_mu, ln_nu] = &subproblem.ln_masses;
     let bands = in_bands(subproblem.rows.len(), 300.0 * subproblem.cells(), |band| {
@@ -201,4 +200,10 @@ fn cells(point: &GibbsPlan, depth: f64) -> Vec<Vec<Cell>> {
         band.map(row).collect::<Vec<_>>()
     });
     bands.into_iter().flatten().collect()
+}
+
+/// Refuses a kernel of this depth and precision if it would not fit in memory.
+pub(super) fn require_room(plan: &GibbsPlan, depth: f64, bits: u32) {
+    let bytes = plan.cells_within(depth) * (mp_bytes(bits) + 50.0);
+    memory::require(bytes, format!("the part of the plan that matters, at {bits} bits,"));
 }
