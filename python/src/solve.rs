@@ -23,6 +23,7 @@ pub struct Settings {
     tol: Option<String>,
     digits: Option<u32>,
     certify: bool,
+    prove: String,
     pub max_iter: Option<u64>,
     time_limit: Option<f64>,
     pub threads: Option<usize>,
@@ -41,6 +42,7 @@ impl Settings {
         options.method = self.method.parse().map_err(crate::refused)?;
         options.precision =
             self.precision.as_ref().map(|name| name.parse()).transpose().map_err(crate::refused)?;
+        options.prove = self.prove.parse().map_err(crate::refused)?;
         options.tolerance = number(&self.tol, "tol")?;
         options.warm_start = number(&self.warm_start, "warm_start")?;
         options.l0 = number(&self.l0, "l0")?;
@@ -77,6 +79,7 @@ pub struct Account {
     precision: String,
     iterations: u64,
     seconds: f64,
+    proved_digits: Option<u32>,
 }
 
 macro_rules! account_of {
@@ -94,6 +97,7 @@ macro_rules! account_of {
             precision: $result.precision,
             iterations: $result.iterations,
             seconds: $result.seconds,
+            proved_digits: $result.proved_digits,
         }
     };
 }
@@ -104,8 +108,8 @@ pub struct Solution {
     matvecs: u64,
     /// The objective, `objective_kl`, the transport cost and the marginal error.
     values: [Option<String>; 4],
-    /// Intervals for the first three of those, and the bound on the plan's error.
-    certificate: Option<([[String; 2]; 3], String)>,
+    /// Intervals for the first three of those, and the bounds on the plan, its entries and its potentials.
+    certificate: Option<([[String; 2]; 3], [String; 3])>,
     plan: Option<Plan>,
     /// The method's own residual, at every tenth iteration.
     residuals: Vec<f64>,
@@ -122,7 +126,14 @@ impl Solution {
         ];
         let certificate = solution.certificate.map(|proved| {
             let intervals = [&proved.objective, &proved.objective_kl, &proved.transport_cost];
-            (intervals.map(Interval::to_decimals), proved.plan_error_decimal())
+            (
+                intervals.map(Interval::to_decimals),
+                [
+                    proved.plan_error_decimal(),
+                    proved.entry_error_decimal(),
+                    proved.potential_error_decimal(),
+                ],
+            )
         });
         Self {
             values: values.map(text),
@@ -198,6 +209,26 @@ impl Plan {
         workers::run(py, self.threads, move || Ok(plan.row(i).iter().map(decimal).collect()))
     }
 
+    /// The logarithms of the entries, row after row, rounded.
+    fn log_floats(&self, py: Python) -> PyResult<Floats> {
+        let plan = self.plan.clone();
+        workers::run(py, self.threads, move || plan.log_to_f64().map(Floats))
+    }
+
+    /// The logarithms of row `i`, with every digit.
+    fn log_row(&self, py: Python, i: usize) -> PyResult<Vec<String>> {
+        let plan = self.plan.clone();
+        workers::run(py, self.threads, move || Ok(plan.log_row(i).iter().map(decimal).collect()))
+    }
+
+    /// The warnings that come with the potentials.
+    fn settle(&self, py: Python) -> PyResult<Vec<String>> {
+        let (plan, worded) = (self.plan.clone(), |text: &String| Caller::Python.reword(text));
+        workers::run(py, self.threads, move || {
+            Ok(plan.potentials().iter().flat_map(|own| &own.warnings).map(worded).collect())
+        })
+    }
+
     fn potentials(&self, py: Python) -> PyResult<Option<[Vec<String>; 2]>> {
         let plan = self.plan.clone();
         let written = |side: &Vec<Float>| side.iter().map(decimal).collect();
@@ -225,6 +256,7 @@ pub struct Estimate {
     /// The objective, the residual and the gap.
     values: [Option<String>; 3],
     x: Vec<String>,
+    multipliers: Vec<String>,
     /// An interval for the objective, and the bound on the error of x.
     certificate: Option<([String; 2], Option<String>)>,
 }
@@ -251,6 +283,7 @@ pub fn elp(py: Python, program: Program, settings: Settings) -> PyResult<Estimat
         Ok(Estimate {
             values: [&estimate.objective, &estimate.residual, &estimate.gap].map(text),
             x: estimate.x.iter().map(decimal).collect(),
+            multipliers: estimate.multipliers.iter().map(decimal).collect(),
             certificate: estimate
                 .proof
                 .map(|proof| (proof.objective.to_decimals(), proof.x_error.map(upward))),

@@ -1,5 +1,6 @@
 """What a solve returns."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -34,12 +35,18 @@ class Potentials(NamedTuple):
 
 @dataclass(frozen=True)
 class Certificate:
-    """Proved bounds on the optimum. `plan_error` bounds the l1 error of `plan_decimal`."""
+    """Proved bounds on the optimum. One that was not proved is infinite.
+
+    `plan_error` bounds the l1 error of `plan_decimal`, `entry_error` the |ln(x / x*)| of each of
+    its entries, and `potential_error` the error of each of `potentials_decimal`.
+    """
 
     objective: Interval
     objective_kl: Interval
     transport_cost: Interval
     plan_error: Decimal
+    entry_error: Decimal = Decimal("inf")
+    potential_error: Decimal = Decimal("inf")
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +59,9 @@ class _Run:
     iterations: int
     seconds: float
     objective: Decimal | None
-    # Pickles from before this field fall back on the default.
+    # Pickles from before these fields fall back on the defaults.
     warnings: Sequence[str] = field(default=(), kw_only=True)
+    proved_digits: int | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +69,8 @@ class Solution(_Run):
     """The result of a transport solve. Only the status "converged" vouches for it.
 
     The plan and the potentials are worked out when first asked for. Like the values, they are None
-    where the run left none.
+    where the run left none. The potentials and the logarithms may take a solve of their own, to
+    settle the faint cells that they hang on. What that finds is warned of, and added to `warnings`.
     """
 
     objective_kl: Decimal | None
@@ -93,14 +102,38 @@ class Solution(_Run):
     @cached_property
     def potentials_decimal(self) -> Potentials | None:
         """The dual variables with every digit, as arrays of Decimals."""
-        sides = self._plan.potentials() if self._plan else None
+        plan = self._settled
+        sides = plan.potentials() if plan else None
         return Potentials(*map(_decimals, sides)) if sides else None
+
+    @cached_property
+    def log_plan(self) -> NDArray[np.float64] | None:
+        """The natural logarithms of the entries, which exist where those are too small to write."""
+        if plan := self._settled:
+            return np.asarray(plan.log_floats())
+        whole = self.log_plan_decimal
+        return None if whole is None else whole.astype(np.float64)
+
+    @cached_property
+    def log_plan_decimal(self) -> NDArray[np.object_] | None:
+        """The logarithms with every digit. A pickle has them only if they were used before it."""
+        if plan := self._settled:
+            return np.array([_decimals(plan.log_row(i)) for i in range(plan.shape[0])])
+        return None
+
+    @cached_property
+    def _settled(self) -> _native.Plan | None:
+        for warning in self._plan.settle() if self._plan else ():
+            self.__dict__["warnings"] = [*self.warnings, warning]
+            if self.status == "converged":
+                warnings.warn(warning, stacklevel=2)
+        return self._plan
 
     def __getstate__(self) -> dict[str, Any]:
         state: dict[str, Any] = {"plan": self.plan, "potentials_decimal": self.potentials_decimal}
         if self._plan and self._plan.is_wide():
             state["plan_decimal"] = self.plan_decimal
-        return self.__dict__ | state | {"_plan": None}
+        return self.__dict__ | state | {"_plan": None, "_settled": None}
 
 
 @dataclass(frozen=True)
@@ -120,6 +153,7 @@ class Estimate(_Run):
     certificate: Proof | None
     x: NDArray[np.float64]
     x_decimal: NDArray[np.object_] = field(repr=False)
+    multipliers: NDArray[np.float64] | None = field(default=None, kw_only=True, repr=False)
 
 
 def _decimals(written: list[str]) -> NDArray[np.object_]:
@@ -134,9 +168,9 @@ def solution(found: dict[str, Any]) -> Solution:
     objective, objective_kl, transport_cost, marginal_error = map(decimal, found["values"])
     certificate = None
     if found["certificate"]:
-        (plain, relative, cost), plan_error = found["certificate"]
+        (plain, relative, cost), errors = found["certificate"]
         certificate = Certificate(
-            _interval(plain), _interval(relative), _interval(cost), Decimal(plan_error)
+            _interval(plain), _interval(relative), _interval(cost), *map(Decimal, errors)
         )
     return Solution(
         **found["account"],
@@ -161,4 +195,5 @@ def estimate(found: dict[str, Any]) -> Estimate:
         certificate=proved and Proof(_interval(proved[0]), decimal(proved[1])),
         x=x.astype(np.float64),
         x_decimal=x,
+        multipliers=_decimals(found["multipliers"]).astype(np.float64),
     )

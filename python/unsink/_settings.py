@@ -1,12 +1,14 @@
 """The arguments that say how to solve."""
 
 from dataclasses import dataclass
-from typing import Any, TypedDict
+from typing import Any, Literal, TypeAlias, TypedDict
 
 from . import _exact
 from ._exact import Number
 
 _MOST_THREADS = 1024
+
+Prove: TypeAlias = Literal["all", "plan"]
 
 
 class Limits(TypedDict, total=False):
@@ -36,6 +38,7 @@ class Settings:
     tol: str | None = None
     digits: int | None = None
     certify: bool = False
+    prove: str = "all"
     max_iter: int | None = None
     time_limit: float | None = None
     threads: int | None = None
@@ -52,7 +55,7 @@ class Settings:
 
 def _read(name: str, value: Any) -> Any:
     match name:
-        case "method" | "precision":
+        case "method" | "precision" | "prove":
             return str(value)
         case "tol" | "warm_start" | "l0":
             return _exact.text(value, name)

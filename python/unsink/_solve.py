@@ -8,7 +8,7 @@ from . import _exact, _native, _problem, _results
 from ._exact import Number, Numbers, Table
 from ._problem import Cost, Problem, Scaling, Totals
 from ._results import Estimate, Solution
-from ._settings import Limits, Settings, Tuning, split
+from ._settings import Limits, Prove, Settings, Tuning, split
 
 
 class _SolveOptions(Scaling, Limits, Tuning, total=False):
@@ -30,19 +30,21 @@ def solve(
     digits: int | None = None,
     *,
     certify: bool = False,
+    prove: Prove = "all",
     **options: Unpack[_SolveOptions],
 ) -> Solution:
     """Minimise <cost, X> + gamma * sum x ln x over X >= 0 with row sums mu and column sums nu.
 
     `cost` is a matrix, in which inf forbids a cell, or a `Grid` or `Points`. Weights of None are
     uniform. `digits` solves until that many are proved; `certify` proves bounds for any result.
+    With `prove="plan"` neither covers the single entries and the potentials.
 
     The other keywords are the command's flags: scale_cost, normalize, match_totals; max_iter,
     time_limit, threads; keep_zeros, warm_start, restart, fixed_kernel, l0.
     """
     scaling, limits, tuning = split(options, Scaling, Limits, Tuning)
     aims = {"method": method, "precision": precision, "tol": tol, "digits": digits}
-    settings = Settings.of(**aims, certify=certify, **limits, **tuning)
+    settings = Settings.of(**aims, certify=certify, prove=prove, **limits, **tuning)
     return _run(_problem.state(cost, mu, nu, gamma, **scaling), settings)
 
 
@@ -54,6 +56,8 @@ def balance(
     precision: str | None = None,
     tol: Number | None = None,
     digits: int | None = None,
+    *,
+    prove: Prove = "all",
     **options: Unpack[_BalanceOptions],
 ) -> Solution:
     """RAS, Furness, IPF: the table with these totals that is nearest to `seed`; zeros stay zero.
@@ -62,7 +66,8 @@ def balance(
     The other keywords are normalize, match_totals, max_iter, time_limit and threads.
     """
     totals, limits = split(options, Totals, Limits)
-    settings = Settings.of(method=method, precision=precision, tol=tol, digits=digits, **limits)
+    aims = {"method": method, "precision": precision, "tol": tol, "digits": digits}
+    settings = Settings.of(**aims, prove=prove, **limits)
     return _run(_problem.state(seed, mu, nu, 1, is_seed=True, **totals), settings)
 
 

@@ -18,11 +18,28 @@ const LEAST_SHORTFALL: f64 = 0.1;
 pub(crate) struct Digits(pub u32);
 
 impl Digits {
+    /// The most that can be asked for.
+    pub const MOST: u32 = 5_000;
+
     /// 10^-D.
     pub fn fraction(self) -> Enclosure {
         let [low, high] =
             [Round::Down, Round::Up].map(|round| parsed(&format!("1e-{}", self.0), 64, round));
         Enclosure::new(low, high)
+    }
+
+    /// The digits that were `asked` for, if they have no `shortfall`, and otherwise the most that have none.
+    pub fn proved(asked: Option<u32>, shortfall: &dyn Fn(Self) -> f64) -> Option<u32> {
+        let passes = |digits: u32| shortfall(Self(digits)) == 0.0;
+        if asked.is_some_and(passes) {
+            return asked;
+        }
+        let (mut proved, mut unproved) = (0, asked.unwrap_or(Self::MOST + 1));
+        while unproved - proved > 1 {
+            let middle = proved.midpoint(unproved);
+            *if passes(middle) { &mut proved } else { &mut unproved } = middle;
+        }
+        (proved > 0).then_some(proved)
     }
 
     /// A bound on an error, as it is printed, must be at most 10^-D.
@@ -52,7 +69,8 @@ impl Digits {
     }
 }
 
-fn orders_above(value: &Float, limit: &Float) -> f64 {
+/// Zero if `value` is within `limit`, and otherwise the powers of ten by which it is not.
+pub(crate) fn orders_above(value: &Float, limit: &Float) -> f64 {
     if value <= limit {
         return 0.0;
     }

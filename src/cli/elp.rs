@@ -139,6 +139,7 @@ pub(super) fn run(arguments: Arguments) -> Result<u8> {
             "residual": output::number(&result.residual),
             "names": input.names,
             "x": estimate::numbers(&result.x),
+            "multipliers": estimate::numbers(&result.multipliers),
         }),
         values: listed.map(|(j, x)| (name(j), x)).collect(),
     };

@@ -47,6 +47,7 @@ pub(super) struct Shown<'a> {
 
 /// Prints the result, and returns the exit code.
 pub(super) fn print(estimate: &Estimate, shown: Shown, json: bool) -> u8 {
+    output::warn(&estimate.warnings);
     if json {
         output::print_json(&to_json(estimate, shown));
         estimate.message.iter().for_each(output::report);
@@ -72,12 +73,14 @@ fn to_json(estimate: &Estimate, shown: Shown) -> Value {
         "status": estimate.status.name(),
         "cause": estimate.status.cause().map(Cause::name),
         "message": output::worded(&estimate.message),
+        "warnings": output::all_worded(&estimate.warnings),
         "method": estimate.method.to_string(),
         "precision": estimate.precision,
         "iterations": estimate.iterations,
         "seconds": estimate.seconds,
         "objective": output::number(&estimate.objective),
         "gap": output::number(&estimate.gap),
+        "proved_digits": estimate.proved_digits,
         "certificate": certificate,
     });
     if let (Some(all), Value::Object(fields)) = (all.as_object_mut(), shown.fields) {
@@ -100,6 +103,7 @@ fn summary(estimate: &Estimate, shown: Shown) -> String {
         ("residual", estimate.residual.as_ref().map(brief)),
         ("relative gap", estimate.gap.as_ref().map(brief)),
         (&error_name, proof.as_ref().and_then(|proof| proof.x_error.as_ref()).map(rounded_up)),
+        ("proved digits", estimate.proved_digits.map(|digits| digits.to_string())),
     ];
     let facts = facts.into_iter().filter_map(|(name, value)| Some((name.to_string(), value?)));
     // A name comes from the user's file, and must not steer the terminal.

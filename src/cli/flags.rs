@@ -10,7 +10,7 @@ use crate::cost::{CostScale, Metric};
 use crate::exact::Exact;
 use crate::io::{Margin, Source, TransportFiles, TransportInput};
 use crate::real::Precision;
-use crate::run::{Limits, Method, Options};
+use crate::run::{Limits, Method, Options, Prove};
 use crate::system::{Error, Result, parallel};
 
 const MAX_THREADS: i64 = 1024;
@@ -98,6 +98,9 @@ pub(super) struct SolverFlags {
     /// Solve until this many digits are proved (auto only)
     #[arg(long, value_name = "D")]
     digits: Option<u32>,
+    /// What a proof of transport covers: all, or only the values and the plan in l1
+    #[arg(long, value_name = "all|plan", default_value = "all")]
+    prove: Prove,
     #[command(flatten)]
     limits: LimitFlags,
 }
@@ -109,6 +112,7 @@ impl SolverFlags {
             precision: self.precision.clone(),
             tolerance: self.tol.clone(),
             digits: self.digits,
+            prove: self.prove,
             limits: self.limits.limits()?,
             ..Options::default()
         };

@@ -9,7 +9,7 @@ use rug::Float;
 use serde_json::{Value, json};
 
 use crate::bound::Interval;
-use crate::exact::{brief, decimal};
+use crate::exact::{brief, decimal, right_digits};
 use crate::io::{Source, TableFormat, check_writable, resolved};
 use crate::run::{Cause, Options, Status};
 use crate::system::{Caller, Error, ErrorKind, Result};
@@ -44,6 +44,11 @@ pub(super) fn finish() -> Result<()> {
 /// A message of the library's, with flags for its options.
 pub(super) fn worded(message: &Option<String>) -> Option<String> {
     message.as_deref().map(|message| Caller::Command.reword(message))
+}
+
+/// The same for warnings.
+pub(super) fn all_worded<'a>(warnings: impl IntoIterator<Item = &'a String>) -> Vec<String> {
+    warnings.into_iter().map(|warning| Caller::Command.reword(warning)).collect()
 }
 
 /// Prints a message on standard error.
@@ -87,6 +92,7 @@ pub(super) fn solution_json(solution: &Solution) -> Value {
         "status": solution.status.name(),
         "cause": solution.status.cause().map(Cause::name),
         "message": worded(&solution.message),
+        "warnings": all_worded(&solution.warnings),
         "method": solution.method.to_string(),
         "precision": solution.precision,
         "iterations": solution.iterations,
@@ -96,6 +102,7 @@ pub(super) fn solution_json(solution: &Solution) -> Value {
         "objective_kl": number(&solution.objective_kl),
         "transport_cost": number(&solution.transport_cost),
         "marginal_error": solution.marginal_error.as_ref().map(|error| decimal(&Float::with_val(53, error))),
+        "proved_digits": solution.proved_digits,
         "certificate": solution.certificate.as_ref().map(certificate_json),
     })
 }
@@ -106,6 +113,8 @@ fn certificate_json(certificate: &Certificate) -> Value {
         "objective_kl": certificate.objective_kl.to_decimals(),
         "transport_cost": certificate.transport_cost.to_decimals(),
         "plan_error": certificate.plan_error_decimal(),
+        "entry_error": certificate.entry_error_decimal(),
+        "potential_error": certificate.potential_error_decimal(),
     })
 }
 
@@ -124,13 +133,27 @@ pub(super) fn summary(solution: &Solution) -> String {
         ("transport cost", &solution.transport_cost, proof.map(|proof| &proof.transport_cost)),
     ];
     for (name, value, interval) in values {
-        lines.extend(value.as_ref().map(|value| (name, decimal(value))));
+        let shown = |value| {
+            solution
+                .error_of(value, interval)
+                .map_or_else(|| decimal(value), |error| right_digits(value, &error))
+        };
+        lines.extend(value.as_ref().map(|value| (name, shown(value))));
         if let Some([low, high]) = interval.map(Interval::to_decimals) {
             lines.extend([("  optimum >=", low), ("  optimum <=", high)]);
         }
     }
     lines.extend(solution.marginal_error.as_ref().map(|error| ("marginal error", brief(error))));
     lines.extend(proof.map(|proof| ("plan error <=", proof.plan_error_decimal())));
+    if let Some(proof) =
+        proof.filter(|proof| proof.entry_error.is_finite() || proof.potential_error.is_finite())
+    {
+        lines.extend([
+            ("entry error <=", proof.entry_error_decimal()),
+            ("f, g error <=", proof.potential_error_decimal()),
+        ]);
+    }
+    lines.extend(solution.proved_digits.map(|digits| ("proved digits", digits.to_string())));
     let table: String = lines.iter().map(|(name, value)| format!("{name:<16}{value}\n")).collect();
     worded(&solution.message).iter().fold(table, |text, message| format!("{text}\n{message}\n"))
 }

@@ -8,8 +8,8 @@ use super::flags::{ProblemFlags, SolverFlags};
 use super::output;
 use super::progress::{Watch, stated};
 use crate::exact::Exact;
-use crate::io::{Labels, TableFormat, Trace, resolved, write_potentials, write_table};
-use crate::run::{Method, Options};
+use crate::io::{Labels, LogPlan, TableFormat, Trace, resolved, write_potentials, write_table};
+use crate::run::{Limits, Method, Options};
 use crate::system::{Error, Result, parallel};
 use crate::transport::{Solution, solve_observed};
 
@@ -61,6 +61,9 @@ struct Outputs {
     /// Write the plan: .csv, .tsv, .npy, .mtx or .omx
     #[arg(long, value_name = "FILE")]
     plan: Option<PathBuf>,
+    /// Write the logarithms of the plan's entries, which exist where those are too small to write
+    #[arg(long, value_name = "FILE")]
+    log_plan: Option<PathBuf>,
     /// Write the dual variables, f and then g
     #[arg(long, value_name = "FILE")]
     potentials: Option<PathBuf>,
@@ -89,12 +92,20 @@ pub(super) fn run(arguments: Arguments) -> Result<u8> {
 
     let mut trace = outputs.trace.as_ref().map(|_| Trace::default());
     let mut watch = Watch::new(options.method).aiming_at(&target(&options));
-    let solution = parallel::in_pool(|| {
-        solve_observed(&transport, &options, &mut |progress| {
+    let mut solve = || {
+        let mut solution = solve_observed(&transport, &options, &mut |progress| {
             trace.iter_mut().for_each(|trace| trace.record(progress));
             watch.observe(progress)
-        })
-    })?;
+        })?;
+        if outputs.potentials.is_some() || outputs.log_plan.is_some() {
+            let potentials = solution.plan.as_ref().and_then(|plan| plan.potentials());
+            solution.warnings.extend(potentials.iter().flat_map(|own| own.warnings.clone()));
+        }
+        Ok(solution)
+    };
+    // Settling the potentials has what the solve leaves of the time.
+    let clock = Limits { interrupt: None, ..options.limits.clone() };
+    let solution = parallel::in_pool(|| clock.share(&mut solve))?;
     drop(watch);
 
     // The result is printed even if a file fails, since it may have taken long.
@@ -113,7 +124,7 @@ fn target(options: &Options) -> Float {
 
 impl Outputs {
     fn check(&self, problem: &ProblemFlags, options: &Options) -> Result<()> {
-        [&self.plan, &self.potentials]
+        [&self.plan, &self.log_plan, &self.potentials]
             .into_iter()
             .flatten()
             .try_for_each(|path| output::check_table_output(path))?;
@@ -125,7 +136,7 @@ impl Outputs {
                 path.display()
             )));
         }
-        let paths: Vec<&Path> = [&self.plan, &self.potentials, &self.trace]
+        let paths: Vec<&Path> = [&self.plan, &self.log_plan, &self.potentials, &self.trace]
             .into_iter()
             .flatten()
             .map(|path| &**path)
@@ -159,6 +170,10 @@ impl Outputs {
         let written = [
             self.plan.as_ref().map(|path| match plan {
                 Some(plan) => write_table(path, plan, labels),
+                None => skip(path, "a plan"),
+            }),
+            self.log_plan.as_ref().map(|path| match plan {
+                Some(plan) => write_table(path, &LogPlan(plan), labels),
                 None => skip(path, "a plan"),
             }),
             self.potentials.as_ref().map(|path| match plan.and_then(|plan| plan.potentials()) {

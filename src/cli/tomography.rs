@@ -126,6 +126,7 @@ impl Outcome<'_> {
             json!({
                 "status": slice.status.name(),
                 "objective": output::number(&slice.objective),
+                "proved_digits": slice.proved_digits,
                 "certificate": slice.proof.as_ref().map(|proof| json!({"objective": proof.objective.to_decimals()})),
             })
         };
@@ -133,6 +134,8 @@ impl Outcome<'_> {
             "status": flows.status().name(),
             "cause": flows.status().cause().map(Cause::name),
             "message": self.message(),
+            "warnings": output::all_worded(flows.slices.iter().flat_map(|slice| &slice.warnings)),
+            "proved_digits": flows.slices.iter().map(|slice| slice.proved_digits).min().flatten(),
             "method": telling.method.to_string(),
             "precision": telling.precision,
             "iterations": self.iterations(),

@@ -27,7 +27,7 @@ impl Audit {
     }
 }
 
-/// Measures `x` against `multipliers`, in arithmetic in_mp enough to decide on `tolerance`.
+/// Measures `x` against `multipliers`, in arithmetic wide enough to decide on `tolerance`.
 /// `in_f64` is tried first, and may be given only if `x` holds `f64`s.
 pub(crate) fn audit(
     reduced: &Reduced,

@@ -26,12 +26,13 @@ impl Findings<'_> {
         let Self { reduced, estimate, .. } = self;
         (estimate.objective, estimate.residual, estimate.gap, estimate.proof) =
             (None, None, None, None);
-        estimate.x.clear();
+        (estimate.x, estimate.multipliers, estimate.proved_digits) = (Vec::new(), Vec::new(), None);
         self.audit = None;
         let run = self.run.insert(run);
         if run.x.len() == reduced.live.len() && run.x.iter().all(Float::is_finite) {
             estimate.x.resize(reduced.elp.variables(), Float::new(53));
             reduced.live.iter().zip(&run.x).for_each(|(&j, value)| estimate.x[j] = value.clone());
+            estimate.multipliers = reduced.restored(&run.multipliers);
             let audit = self.audit.insert(audit(
                 reduced,
                 in_f64,
@@ -60,10 +61,13 @@ impl Findings<'_> {
         self.judge(run, auto.in_f64(), goal)
     }
 
-    pub fn prove(&mut self) {
+    /// Proves what it can, and counts the digits of that up to those `asked` for.
+    pub fn prove(&mut self, asked: Option<u32>) {
         let point = self.run.as_ref().zip(self.audit.as_ref());
         self.estimate.proof = point
             .map(|(run, audit)| prove(self.reduced, (&run.x, &run.multipliers), &audit.residual));
+        self.estimate.proved_digits =
+            Digits::proved(asked, &|digits| f64::from(!self.proves(digits)));
     }
 
     fn mass(&self) -> Float {

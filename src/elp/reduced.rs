@@ -6,7 +6,7 @@ use std::cmp::Ordering;
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-use rug::Rational;
+use rug::{Float, Rational};
 
 use super::problem::{Elp, Relation, Rows};
 use crate::exact::{Exact, weights};
@@ -142,6 +142,31 @@ impl<'a> Reduced<'a> {
             return Err(self.refusal(rows.iter().filter(is_idle).copied()));
         }
         Ok(())
+    }
+
+    /// The multipliers of the problem's own rows, from those of the rows that remain.
+    pub fn restored(&self, multipliers: &[Float]) -> Vec<Float> {
+        let blocks = self.elp.constraints.iter();
+        let mut all: Vec<_> = blocks.map(|rows| vec![Float::new(53); rows.targets.len()]).collect();
+        for (&(block, i), multiplier) in self.rows.iter().zip(multipliers) {
+            all.get_mut(block).into_iter().for_each(|rows| rows[i] = multiplier.clone());
+        }
+        for (j, fate) in self.fates.iter().enumerate() {
+            if let Fate::ForcedBy((block, i)) = *fate
+                && let Some(rows) = all.get_mut(block)
+                && rows[i].is_zero()
+            {
+                let rises = self
+                    .block(block)
+                    .matrix
+                    .row(i)
+                    .iter()
+                    .any(|(k, a)| *k == j && a.sign().is_gt());
+                rows[i] =
+                    Float::with_val(53, if rises { f64::INFINITY } else { f64::NEG_INFINITY });
+            }
+        }
+        all.concat()
     }
 
     /// The number of rows.

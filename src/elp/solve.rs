@@ -85,7 +85,7 @@ fn by_name(findings: &mut Findings, options: &Options, driver: &mut Driver) -> R
     let run = options.precision.clone().unwrap_or_default().visit_compactly(named);
     let status = findings.judge(run, None, &goal);
     if options.certify {
-        findings.prove();
+        findings.prove(options.digits);
     }
     Ok(status)
 }
@@ -125,7 +125,7 @@ fn automatically(findings: Findings, options: &Options, driver: &mut Driver) -> 
         {
             findings.judge_auto(auto, &mut end, goal);
         }
-        findings.prove();
+        findings.prove(options.digits);
     }
     Ok(status)
 }
@@ -180,7 +180,7 @@ impl Refinable for Refining<'_> {
         let status = self.findings.judge_auto(&self.auto, &mut self.end, &self.goal);
         let mut shortfall = f64::from(status != Status::Converged);
         if let Some(digits) = self.digits {
-            self.findings.prove();
+            self.findings.prove(Some(digits.0));
             if shortfall == 0.0 && !self.findings.proves(digits) {
                 let earlier = self.earlier.replace(self.findings.estimate.clone());
                 self.agrees =

@@ -14,6 +14,16 @@ pub fn decimal(x: &Float) -> String {
     decimal_rounded(x, digits, Round::Nearest)
 }
 
+/// The digits of `x` that an `error` leaves right, to within one in the last.
+pub(crate) fn right_digits(x: &Float, error: &Float) -> String {
+    let most = f64::from(x.prec()) * std::f64::consts::LOG10_2;
+    match (Float::with_val(53, x).abs() / error / 2u32).log10().to_f64() {
+        digits if digits >= 1.0 => decimal_rounded(x, digits.min(most) as usize, Round::Nearest),
+        _ if error.is_zero() => decimal(x),
+        _ => format!("0 +- {}", rounded_up(&(error.clone() + &*x.as_abs()))),
+    }
+}
+
 /// Three digits, for messages and errors.
 pub(crate) fn brief(x: &Float) -> String {
     decimal_rounded(x, 3, Round::Nearest)

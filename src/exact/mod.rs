@@ -7,7 +7,7 @@ pub(crate) mod table;
 pub mod weights;
 
 pub use decimal::decimal;
-pub(crate) use decimal::{brief, decimal_rounded, rounded_up};
+pub(crate) use decimal::{brief, decimal_rounded, right_digits, rounded_up};
 pub(crate) use float::{bits_to_hold, ln_f64, mp_bytes};
 pub use number::Exact;
 pub(crate) use number::quoted;

@@ -28,9 +28,14 @@ impl Accuracy {
 
     /// Whether an `error` that was measured at this accuracy surely meets `tolerance`.
     pub fn confirms(self, error: &Float, tolerance: &Float) -> bool {
+        self.error_of_sums() + error <= *tolerance
+    }
+
+    /// The error of a measurement of the row and column sums, in proportion to them.
+    pub fn error_of_sums(self) -> Float {
         // The rows and the columns each carry the noise of the entries. The 64 roundings are those of
         // an entry, of the sums and of the weights, with room to spare: an audit is no proof.
-        (Float::with_val(53, 64) >> self.bits) + 2.0 * self.noise + error <= *tolerance
+        (Float::with_val(53, 64) >> self.bits) + 2.0 * self.noise
     }
 
     pub fn is_f64(self) -> bool {

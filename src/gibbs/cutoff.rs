@@ -40,6 +40,11 @@ impl Domain {
         if ln_mass.is_finite() { ln_mass - depth } else { -depth }
     }
 
+    /// The same for a cell, by the lighter of its lines.
+    pub fn cell_floor(&self, i: usize, j: usize, depth: f64) -> f64 {
+        self.floor(Side::Rows, i, depth).min(self.floor(Side::Columns, j, depth))
+    }
+
     /// The logarithm of the least mass of a line that has any.
     pub fn ln_lightest(&self) -> f64 {
         self.ln_masses
@@ -48,4 +53,10 @@ impl Domain {
             .filter(|ln| ln.is_finite())
             .fold(0.0, |low, &ln| ln.min(low))
     }
+}
+
+/// The bits, up to `most`, that an entry needs if it lies `height` above the cut-off, in logarithm.
+/// Its error is then under a quarter of a cell at the cut-off.
+pub(crate) fn bits_for_height(height: f64, most: u32) -> u32 {
+    ((height / LN_2 + 4.0) as u32).clamp(16, most.max(16))
 }

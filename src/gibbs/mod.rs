@@ -12,8 +12,10 @@ mod scaled;
 mod screen;
 mod shortlist;
 mod sums;
+pub(crate) mod tree;
 
 pub(crate) use accuracy::Accuracy;
+pub(crate) use cutoff::bits_for_height;
 pub(crate) use domain::Domain;
 pub(crate) use hessian::newton_direction;
 pub(crate) use plan::GibbsPlan;

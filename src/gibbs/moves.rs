@@ -10,7 +10,7 @@ use super::rule::Rule;
 use crate::bound::guard::GAMMA_GUARD_BITS;
 use crate::exact::{Exact, bits_to_hold};
 use crate::linalg::Side;
-use crate::system::in_bands;
+use crate::system::{checkpoint, in_bands, parallel};
 
 /// Steps of up to 2^this in an exponent find room in the potentials' precision.
 const STEP_BITS: u32 = 12;
@@ -40,6 +40,19 @@ impl GibbsPlan {
     /// The plan whose exponents are larger by `steps[0][i] + steps[1][j]`.
     pub fn moved(&self, steps: &[Vec<f64>; 2]) -> Self {
         let potentials = shifted(&self.potentials, steps, &self.gamma, &self.gamma, self.bits);
+        self.followed_by(potentials, self.gamma.clone(), self.bits)
+    }
+
+    /// The plan diag(u) X diag(v), for scalings near 1.
+    pub fn scaled_by(&self, scalings: &[Vec<Float>; 2]) -> Self {
+        let bits = self.bits_to_hold(self.bits + STEP_BITS);
+        let potentials = Side::BOTH.map(|side| {
+            parallel::map(scalings[side].len(), 32, &|k| {
+                checkpoint(bits as usize);
+                Float::with_val(bits, scalings[side][k].clone().ln() * &self.gamma)
+                    + &self.potentials[side][k]
+            })
+        });
         self.followed_by(potentials, self.gamma.clone(), self.bits)
     }
 

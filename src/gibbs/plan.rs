@@ -6,13 +6,13 @@
 
 use std::sync::{Arc, OnceLock};
 
-use rug::Float;
+use rug::{Assign, Float};
 
 use super::domain::Domain;
 use super::scaled::ScaledPotentials;
 use super::shortlist::Shortlist;
 use crate::bound::guard::GAMMA_GUARD_BITS;
-use crate::cost::MpCosts;
+use crate::cost::{CostReader, MpCosts};
 use crate::exact::{Exact, bits_to_hold};
 
 /// The plan x_ij = exp((f_i + g_j - c_ij) / gamma), whose entries are shares of a total mass.
@@ -26,7 +26,7 @@ pub(crate) struct GibbsPlan {
     pub bits: u32,
     pub scaled: ScaledPotentials,
     /// The precision of f + g - c.
-    pub(super) sum_bits: u32,
+    sum_bits: u32,
     /// The costs to that precision, and 1 / gamma.
     in_mp: OnceLock<(MpCosts, Float)>,
     /// With the depth that it serves.
@@ -66,6 +66,19 @@ impl GibbsPlan {
         next
     }
 
+    /// The same plan, with exponents of up to `size` good to 2^-bits and not only in proportion.
+    pub fn resolving(&self, gamma: &Exact, size: &Float) -> Self {
+        // `size` / 2^15 of the last bit is the part of the error that grows.
+        self.with_bits(gamma, self.bits + (size.get_exp().unwrap_or(0) - 14).max(0) as u32)
+    }
+
+    /// Scratch space for one thread to take exponents in MPFR.
+    pub fn cell_reader(&self) -> CellReader<'_> {
+        let (costs, inverse) = self.prepare();
+        let (sum, exponent) = (Float::new(self.sum_bits), Float::new(self.bits + 16));
+        CellReader { plan: self, costs: costs.reader(), inverse, sum, exponent }
+    }
+
     /// The precision at which the potentials are exact to 2^-`bits` of gamma.
     pub fn bits_to_hold(&self, bits: u32) -> u32 {
         bits_to_hold(self.potentials.iter().flatten(), &self.gamma, bits)
@@ -78,5 +91,26 @@ impl GibbsPlan {
             let built = (self.domain.cost().in_mp(self.sum_bits), self.gamma.clone().recip());
             self.in_mp.get_or_init(|| built)
         })
+    }
+}
+
+pub(crate) struct CellReader<'a> {
+    plan: &'a GibbsPlan,
+    costs: CostReader<'a>,
+    inverse: &'a Float,
+    sum: Float,
+    exponent: Float,
+}
+
+impl CellReader<'_> {
+    /// The exponent and the cost of an open cell.
+    #[inline]
+    pub fn get(&mut self, i: usize, j: usize) -> (&Float, &Float) {
+        let GibbsPlan { domain, potentials: [f, g], .. } = self.plan;
+        let cost = self.costs.get(domain.rows[i], domain.columns[j]);
+        self.sum.assign(&f[i] + &g[j]);
+        self.sum -= cost;
+        self.exponent.assign(&self.sum * self.inverse);
+        (&self.exponent, cost)
     }
 }

@@ -20,6 +20,8 @@ pub(crate) struct ScaledPotentials {
     pub absolute: f64,
     /// The largest finite potential of each side, in magnitude.
     pub largest: [f64; 2],
+    /// The unit is 2 to this power.
+    power: i32,
 }
 
 impl ScaledPotentials {
@@ -47,6 +49,7 @@ impl ScaledPotentials {
             relative: costs.relative + 4.0 * F64_ROUNDOFF,
             absolute: cost_factor * costs.absolute + underflow,
             largest,
+            power,
         }
     }
 
@@ -60,6 +63,16 @@ impl ScaledPotentials {
     /// The same in any row.
     pub fn noise(&self) -> f64 {
         self.noise_at(self.largest[Side::Rows])
+    }
+
+    /// How large the sizes of a cell's terms may be together, for its exponent to have this accuracy.
+    pub fn room_for_terms(&self, accuracy: f64) -> f64 {
+        (accuracy * self.gamma - self.absolute) / self.relative
+    }
+
+    /// An exponent in the unit of the scaled potentials, to a few roundings.
+    pub fn times_gamma(&self, exponent: &Float, gamma: &Float) -> f64 {
+        (Float::with_val(53, exponent * gamma) >> self.power).to_f64()
     }
 
     /// The potentials over gamma. Meaningful while the noise is small.

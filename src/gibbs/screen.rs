@@ -2,12 +2,11 @@
 
 use std::sync::Arc;
 
-use rug::{Assign, Float};
+use rug::Float;
 
-use super::plan::GibbsPlan;
+use super::plan::{CellReader, GibbsPlan};
 use super::scaled::ScaledPotentials;
 use super::shortlist::Shortlist;
-use crate::cost::CostReader;
 use crate::exact::ln_f64;
 use crate::linalg::Side;
 use crate::system::simd::{self, LANES, vectorized};
@@ -93,8 +92,8 @@ impl GibbsPlan {
 
 /// Reads the rows of a [`GibbsPlan`] on one thread.
 pub(crate) struct RowReader<'a> {
-    gibbs: &'a GibbsPlan,
-    /// Cells matter down to this factor, in logarithm, below the lesser of their two weights.
+    plan: &'a GibbsPlan,
+    /// Cells matter down to this factor, in logarithm, below the lesser of their two masses.
     depth: f64,
     shortlist: Option<&'a Shortlist>,
     /// Each column's potential raised by its error, and its floor times gamma.
@@ -103,37 +102,53 @@ pub(crate) struct RowReader<'a> {
     costs: Vec<f64>,
     /// The columns and the f64 costs that passed the last screen.
     survivors: Vec<(u32, f64)>,
-    mp: Option<(CostReader<'a>, Float, Float)>,
+    in_mp: Option<CellReader<'a>>,
 }
 
 impl<'a> RowReader<'a> {
-    fn new(gibbs: &'a GibbsPlan, depth: f64, shortlist: Option<&'a Shortlist>) -> Self {
-        let (columns, relative) = (gibbs.domain.columns.len(), gibbs.scaled.relative);
+    fn new(plan: &'a GibbsPlan, depth: f64, shortlist: Option<&'a Shortlist>) -> Self {
+        let (columns, scaled) = (plan.domain.columns.len(), &plan.scaled);
         Self {
-            gibbs,
+            plan,
             depth,
             shortlist,
-            raised: gibbs.scaled.values[1].iter().map(|g| g + 2.0 * relative * g.abs()).collect(),
+            raised: scaled.values[Side::Columns]
+                .iter()
+                .map(|g| g + 2.0 * scaled.relative * g.abs())
+                .collect(),
             floors: (0..columns)
-                .map(|j| gibbs.domain.floor(Side::Columns, j, depth) * gibbs.scaled.gamma)
+                .map(|j| plan.domain.floor(Side::Columns, j, depth) * scaled.gamma)
                 .collect(),
             costs: vec![0.0; columns],
             survivors: Vec::new(),
-            mp: None,
+            in_mp: None,
         }
     }
 
-    /// The columns of row `i` that may matter, with their f64 costs.
+    /// The columns of row `i` that may lie within the depth, with their f64 costs.
     fn screen(&mut self, i: usize) -> &[(u32, f64)] {
-        let Self { gibbs, raised, floors, survivors, .. } = self;
-        let (&ScaledPotentials { relative, absolute, .. }, f) =
-            (&gibbs.scaled, gibbs.scaled.values[0][i]);
+        self.screen_above(
+            i,
+            self.plan.domain.floor(Side::Rows, i, self.depth) * self.plan.scaled.gamma,
+        )
+    }
+
+    /// The same for a floor of each cell's own, in the unit of the scaled potentials. The reader must
+    /// be one of infinite depth, and serves for nothing else afterwards.
+    pub(super) fn screen_by_cell(&mut self, i: usize, floors: &[f64]) -> &[(u32, f64)] {
+        self.floors.copy_from_slice(floors);
+        self.screen_above(i, f64::INFINITY)
+    }
+
+    fn screen_above(&mut self, i: usize, floor: f64) -> &[(u32, f64)] {
+        let Self { plan, raised, floors, survivors, .. } = self;
+        let ScaledPotentials { relative, absolute, cost_factor, .. } = plan.scaled;
         // Each term is moved by twice its error, which covers the roundings of this test too.
-        let (f, factor) = (f + 2.0 * relative * f.abs() + absolute, gibbs.scaled.cost_factor);
-        let floor = gibbs.domain.floor(Side::Rows, i, self.depth) * gibbs.scaled.gamma;
+        let f = plan.scaled.values[Side::Rows][i];
+        let f = f + 2.0 * relative * f.abs() + absolute;
         // Infinite costs and potentials give NaN, which fails the comparison.
         let passes = move |g: f64, column_floor: f64, cost: f64| {
-            let lowered = factor * (cost - 2.0 * relative * cost.abs());
+            let lowered = cost_factor * (cost - 2.0 * relative * cost.abs());
             f + g - lowered >= if floor < column_floor { floor } else { column_floor }
         };
         survivors.clear();
@@ -144,7 +159,7 @@ impl<'a> RowReader<'a> {
             survivors.extend(list.rows[i].iter().filter(kept));
             return survivors;
         }
-        let costs = gibbs.domain.cost_row(i, &mut self.costs);
+        let costs = plan.domain.cost_row(i, &mut self.costs);
         let [g_chunks, floor_chunks, cost_chunks] =
             [&raised[..], &floors[..], costs].map(|row| row.as_chunks::<LANES>().0);
         vectorized!(for (k, ((g, floors), costs)) in
@@ -168,38 +183,31 @@ impl<'a> RowReader<'a> {
 
     /// Visits the columns of row `i` that matter, with exponents of absolute error near `accuracy`.
     pub fn in_f64(&mut self, i: usize, accuracy: f64, mut visit: impl FnMut(usize, f64)) {
-        let gibbs = self.gibbs;
-        let (f, g) = (gibbs.scaled.values[0][i], &gibbs.scaled.values[1]);
-        if gibbs.scaled.noise_at(f) > accuracy {
-            return self.in_mp(i, |j, exponent, _| visit(j, exponent.to_f64()));
-        }
-        let inverse = gibbs.scaled.gamma.recip();
-        for &(j, cost) in self.screen(i) {
-            visit(j as usize, (f + g[j as usize] - gibbs.scaled.cost_factor * cost) * inverse);
+        self.screen(i);
+        let (plan, scaled) = (self.plan, &self.plan.scaled);
+        let (f, g) = (scaled.values[Side::Rows][i], &scaled.values[Side::Columns]);
+        let (inverse, largest_g) =
+            (scaled.gamma.recip(), scaled.room_for_terms(accuracy) - f.abs());
+        for (j, cost) in self.survivors.iter().map(|&(j, cost)| (j as usize, cost)) {
+            if g[j].abs() <= largest_g {
+                visit(j, (f + g[j] - scaled.cost_factor * cost) * inverse);
+                continue;
+            }
+            let exponent =
+                self.in_mp.get_or_insert_with(|| plan.cell_reader()).get(i, j).0.to_f64();
+            if exponent >= plan.domain.cell_floor(i, j, self.depth) {
+                visit(j, exponent);
+            }
         }
     }
 
     /// Visits the columns of row `i` that matter, with each cell's exponent and cost in MPFR.
     pub fn in_mp(&mut self, i: usize, mut visit: impl FnMut(usize, &Float, &Float)) {
         self.screen(i);
-        let gibbs = self.gibbs;
-        let (domain, [f, g]) = (&gibbs.domain, &gibbs.potentials);
-        let (mp, inverse) = gibbs.prepare();
-        let (costs, sum, exponent) = self.mp.get_or_insert_with(|| {
-            (mp.reader(), Float::new(gibbs.sum_bits), Float::new(gibbs.bits + 16))
-        });
+        let cells = self.in_mp.get_or_insert_with(|| self.plan.cell_reader());
         for j in self.survivors.iter().map(|&(j, _)| j as usize) {
-            let cost = costs.get(domain.rows[i], domain.columns[j]);
-            sum.assign(&f[i] + &g[j]);
-            *sum -= cost;
-            exponent.assign(&*sum * inverse);
-            if *exponent
-                >= gibbs.domain.floor(Side::Rows, i, self.depth).min(gibbs.domain.floor(
-                    Side::Columns,
-                    j,
-                    self.depth,
-                ))
-            {
+            let (exponent, cost) = cells.get(i, j);
+            if *exponent >= self.plan.domain.cell_floor(i, j, self.depth) {
                 visit(j, exponent, cost);
             }
         }

@@ -52,6 +52,7 @@ pub(crate) use margins::read_margins;
 pub use options::{DecimalMark, Delimiter, Layout, ReadOptions};
 pub(crate) use read::read_text;
 pub use read::{read_table, read_vector};
+pub(crate) use results::LogPlan;
 pub use results::{Trace, write_potentials};
 pub use source::Source;
 pub use tntp::read_network;

@@ -29,6 +29,19 @@ impl Rows for Plan {
     }
 }
 
+/// The logarithms of a plan's entries, as a table.
+pub(crate) struct LogPlan<'a>(pub &'a Plan);
+
+impl Rows for LogPlan<'_> {
+    fn shape(&self) -> (usize, usize) {
+        self.0.shape()
+    }
+
+    fn row(&self, i: usize) -> Vec<Float> {
+        self.0.log_row(i)
+    }
+}
+
 /// Writes f and then g. CSV has the columns `potential`, `label` and `value`, where a row or column
 /// without a label has its number from 1. Other formats hold the values alone, as one column.
 pub fn write_potentials(path: &Path, potentials: &Potentials, labels: &Labels) -> Result<()> {

@@ -68,29 +68,9 @@ impl<T: Real> Elimination<T> {
         Self { pivots }
     }
 
-    /// The same factor in another format. Pivots are summed again in the format of `ground`, so that
-    /// what leaves a node arrives elsewhere to that precision.
-    pub fn convert<U: Real>(
-        self,
-        weight: impl Fn(T) -> U,
-        ground: impl Fn(T) -> U,
-    ) -> Elimination<U> {
-        let convert = |pivot: Pivot<T>| {
-            let links = pivot.links.into_iter().map(|(to, own)| (to, weight(own))).collect();
-            Pivot::new(pivot.node, links, ground(pivot.ground))
-        };
-        Elimination { pivots: self.pivots.into_iter().map(convert).collect() }
-    }
-
-    /// The pivots, of all nodes but the last.
-    pub fn pivots(&self) -> impl Iterator<Item = &T> {
-        self.pivots.iter().rev().skip(1).map(|pivot| &pivot.total)
-    }
-
     /// Replaces a right-hand side that sums to zero by a solution. The last node counts as ground,
     /// since its own equation is only rounding error when the diagonal is tiny.
-    /// `limit` may shorten each node's own move, relative to its later neighbours.
-    pub fn solve(&self, x: &mut [T], limit: impl Fn(T) -> T) {
+    pub fn solve(&self, x: &mut [T]) {
         let Some((last, pivots)) = self.pivots.split_last() else { return };
         let zero = x[last.node].int(0);
         for pivot in pivots {
@@ -98,7 +78,7 @@ impl<T: Real> Elimination<T> {
             for (to, weight) in &pivot.links {
                 x[*to as usize] += &(own.clone() * weight);
             }
-            x[pivot.node] = limit(own);
+            x[pivot.node] = own;
         }
         x[last.node] = zero.clone();
         for pivot in pivots.iter().rev().filter(|pivot| !pivot.links.is_empty()) {

@@ -3,11 +3,14 @@
 pub(crate) mod active_set;
 pub(crate) mod elimination;
 pub(crate) mod flow;
+mod gmres;
+mod offsets;
 pub(crate) mod operator;
 pub(crate) mod sampled;
 pub(crate) mod semidefinite;
 pub(crate) mod sets;
 mod side;
+mod spanning;
 pub(crate) mod sparse;
 pub(crate) mod vector;
 
@@ -15,9 +18,12 @@ pub use crate::exact::Table;
 pub use crate::system::Matrix;
 pub(crate) use elimination::{Elimination, Links};
 pub(crate) use flow::can_carry;
+pub(crate) use gmres::gmres;
+pub(crate) use offsets::{Ln, OffsetFactor};
 pub use operator::{MatrixFree, Operator};
 pub(crate) use sampled::{Edge, SampledFactor};
 pub(crate) use semidefinite::solve_semidefinite;
 pub(crate) use sets::DisjointSets;
 pub(crate) use side::Side;
+pub(crate) use spanning::{BestEdges, Dendrogram, maximum_forest};
 pub use sparse::Sparse;

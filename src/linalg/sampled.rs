@@ -14,34 +14,80 @@ use crate::system::{checkpoint, memory};
 
 const NONE: u32 = u32::MAX;
 
-/// A weighted edge between two nodes.
-pub(crate) type Edge = (u32, u32, f64);
-
-/// L D L', close to the Laplacian of some edges plus a diagonal.
-pub(crate) struct SampledFactor {
-    /// Each node in the order of elimination, its inverse pivot, and the end of its `shares`.
-    pivots: Vec<(u32, f64, u32)>,
-    /// The neighbours of each pivot, with their weights over it.
-    shares: Vec<(u32, f64)>,
+/// A weight that is never negative.
+pub(super) trait Weight: Copy {
+    const ZERO: Self;
+    fn plus(self, other: Self) -> Self;
+    fn times(self, factor: f64) -> Self;
+    /// The share of `whole` that this is, or 0 if that is zero.
+    fn over(self, whole: Self) -> f64;
+    /// A number that rises with the weight.
+    fn key(self) -> f64;
 }
 
+impl Weight for f64 {
+    const ZERO: Self = 0.0;
+
+    fn plus(self, other: Self) -> Self {
+        self + other
+    }
+
+    fn times(self, factor: f64) -> Self {
+        self * factor
+    }
+
+    fn over(self, whole: Self) -> f64 {
+        if whole > 1e-300 { self / whole } else { 0.0 }
+    }
+
+    fn key(self) -> f64 {
+        self
+    }
+}
+
+/// A weighted edge between two nodes.
+pub(crate) type Edge<W = f64> = (u32, u32, W);
+
 /// A graph in linked lists. Links to eliminated nodes are skipped, not removed.
-struct Graph {
+struct Graph<W> {
     head: Vec<u32>,
-    /// The next link, the neighbour and the weight.
-    links: Vec<(u32, u32, f64)>,
+    /// The next link, the neighbour and the weight. Edge e is the links 2e, from its first node, and
+    /// 2e + 1.
+    links: Vec<(u32, u32, W)>,
     degree: Vec<u32>,
 }
 
-impl Graph {
-    fn add(&mut self, (first, second, weight): Edge) {
+impl<W: Weight> Graph<W> {
+    fn add(&mut self, (first, second, weight): Edge<W>) {
+        memory::grow(&mut self.links, 2);
         for (from, to) in [(first as usize, second), (second as usize, first)] {
-            memory::grow(&mut self.links, 1);
             self.links.push((self.head[from], to, weight));
             self.head[from] = self.links.len() as u32 - 1;
             self.degree[from] += 1;
         }
     }
+}
+
+/// A node as it is eliminated.
+pub(super) struct Star<W> {
+    pub node: usize,
+    /// The sum of its weights and its ground.
+    pub pivot: W,
+    /// Heaviest first. Each but the first is joined by a new edge, numbered in turn, to an earlier one.
+    pub spokes: Vec<Spoke<W>>,
+    /// The links that make up the spokes: each one's number, neighbour and weight.
+    pub links: Vec<(u32, u32, W)>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Spoke<W> {
+    pub to: u32,
+    pub weight: W,
+    /// The weight over the pivot, and the same for all the earlier spokes together.
+    pub share: f64,
+    pub earlier: f64,
+    /// The spoke that the new edge leads to. Its weight is `weight` x `earlier`.
+    pub partner: usize,
 }
 
 /// Nodes by degree. An entry may be stale, and is checked when it is taken.
@@ -74,68 +120,90 @@ impl Queue {
     }
 }
 
-impl SampledFactor {
-    /// `ground` is the diagonal. The same input always gives the same factor.
-    pub fn new(edges: &[Edge], mut ground: Vec<f64>) -> Self {
-        let nodes = ground.len();
-        let links = memory::with_capacity(6 * edges.len());
-        let mut graph = Graph { head: vec![NONE; nodes], links, degree: vec![0; nodes] };
-        edges.iter().for_each(|&edge| graph.add(edge));
-        let mut queue = Queue { buckets: vec![Vec::new(); Queue::TOP + 1], lowest: 0 };
-        (0..nodes).for_each(|node| queue.push(node as u32, graph.degree[node]));
+/// Eliminates every node, least degree first, and shows each to `visit`. `ground` is the diagonal.
+/// The same input always gives the same stars.
+pub(super) fn eliminate<W: Weight>(
+    edges: &[Edge<W>],
+    mut ground: Vec<W>,
+    mut visit: impl FnMut(&Star<W>),
+) {
+    let nodes = ground.len();
+    let links = memory::with_capacity(6 * edges.len());
+    let mut graph = Graph { head: vec![NONE; nodes], links, degree: vec![0; nodes] };
+    edges.iter().for_each(|&edge| graph.add(edge));
+    let mut queue = Queue { buckets: vec![Vec::new(); Queue::TOP + 1], lowest: 0 };
+    (0..nodes).for_each(|node| queue.push(node as u32, graph.degree[node]));
 
-        let (mut pivots, mut shares) =
-            (Vec::with_capacity(nodes), memory::with_capacity(2 * edges.len()));
-        let (mut star, mut place) = (Vec::<(u32, f64)>::new(), vec![NONE; nodes]);
-        let (mut random, mut tails, mut before) =
-            (ChaCha8Rng::seed_from_u64(0), Vec::new(), Vec::new());
-        while let Some(node) = queue.pop(&graph.degree) {
-            checkpoint(100);
-            graph.degree[node] = NONE;
-            star.clear();
-            before.clear();
-            let mut link = graph.head[node];
-            while let Some(&(next, to, weight)) = graph.links.get(link as usize) {
-                link = next;
-                let (degree, place) = (&mut graph.degree[to as usize], &mut place[to as usize]);
-                if *degree == NONE {
-                    continue;
-                }
-                if *place == NONE {
-                    *place = star.len() as u32;
-                    star.push((to, 0.0));
-                    before.push((to, *degree));
+    let mut star = Star { node: 0, pivot: W::ZERO, spokes: Vec::new(), links: Vec::new() };
+    let (mut place, mut degrees_before) = (vec![NONE; nodes], Vec::new());
+    let mut random = ChaCha8Rng::seed_from_u64(0);
+    while let Some(node) = queue.pop(&graph.degree) {
+        checkpoint(100);
+        graph.degree[node] = NONE;
+        let Star { spokes, links, .. } = &mut star;
+        spokes.clear();
+        links.clear();
+        let mut link = graph.head[node];
+        while let Some(&(next, to, weight)) = graph.links.get(link as usize) {
+            let (degree, place) = (&mut graph.degree[to as usize], &mut place[to as usize]);
+            if *degree != NONE {
+                match spokes.get_mut(*place as usize) {
+                    Some(spoke) => spoke.weight = spoke.weight.plus(weight),
+                    None => {
+                        *place = spokes.len() as u32;
+                        spokes.push(Spoke { to, weight, share: 0.0, earlier: 0.0, partner: 0 });
+                        degrees_before.push((to, *degree));
+                    }
                 }
                 *degree -= 1;
-                star[*place as usize].1 += weight;
+                links.push((link, to, weight));
             }
-            // Heaviest first. Each neighbour is then tied to one before it, chosen by weight.
-            star.sort_unstable_by_key(|&(_, weight)| !weight.to_bits());
-            memory::grow(&mut shares, star.len());
-            tails.clear();
-            let mut heavier = 0.0;
-            for &(_, weight) in &star {
-                heavier += weight;
-                tails.push(heavier);
-            }
-            let pivot = heavier + ground[node];
-            let inverse = if pivot > 1e-300 { pivot.recip() } else { 0.0 };
-            for (k, &(to, weight)) in star.iter().enumerate() {
-                place[to as usize] = NONE;
-                ground[to as usize] += ground[node] * (weight * inverse);
-                shares.push((to, weight * inverse));
-                if let Some(&heavier) = tails[..k].last() {
-                    let drawn = heavier * f64::from(random.random::<f32>());
-                    let partner = tails[..k - 1].partition_point(|&tail| tail <= drawn);
-                    graph.add((to, star[partner].0, weight * (heavier * inverse)));
-                }
-            }
-            for &(to, degree) in before.iter().filter(|(to, was)| graph.degree[*to as usize] < *was)
-            {
-                queue.push(to, graph.degree[to as usize].min(degree));
-            }
-            pivots.push((node as u32, inverse, shares.len() as u32));
+            link = next;
         }
+        spokes.sort_unstable_by(|a, b| b.weight.key().total_cmp(&a.weight.key()));
+        let pivot = spokes.iter().fold(ground[node], |sum, spoke| sum.plus(spoke.weight));
+        let mut earlier = 0.0;
+        for k in 0..spokes.len() {
+            let Spoke { to, weight, .. } = spokes[k];
+            let (share, drawn) = (weight.over(pivot), earlier * f64::from(random.random::<f32>()));
+            // Each neighbour is tied to a heavier one, chosen by weight.
+            let partner =
+                spokes[..k].partition_point(|spoke| spoke.earlier <= drawn).saturating_sub(1);
+            spokes[k] = Spoke { to, weight, share, earlier, partner };
+            place[to as usize] = NONE;
+            ground[to as usize] = ground[to as usize].plus(ground[node].times(share));
+            if k > 0 {
+                graph.add((to, spokes[partner].to, weight.times(earlier)));
+            }
+            earlier += share;
+        }
+        for (to, _) in degrees_before.drain(..).filter(|&(to, was)| graph.degree[to as usize] < was)
+        {
+            queue.push(to, graph.degree[to as usize]);
+        }
+        (star.node, star.pivot) = (node, pivot);
+        visit(&star);
+    }
+}
+
+/// L D L', close to the Laplacian of some edges plus a diagonal.
+pub(crate) struct SampledFactor {
+    /// Each node in the order of elimination, its inverse pivot, and the end of its `shares`.
+    pivots: Vec<(u32, f64, u32)>,
+    /// The neighbours of each pivot, with their weights over it.
+    shares: Vec<(u32, f64)>,
+}
+
+impl SampledFactor {
+    /// `ground` is the diagonal.
+    pub fn new(edges: &[Edge], ground: Vec<f64>) -> Self {
+        let (mut pivots, mut shares) =
+            (Vec::with_capacity(ground.len()), memory::with_capacity(2 * edges.len()));
+        eliminate(edges, ground, |star| {
+            memory::grow(&mut shares, star.spokes.len());
+            shares.extend(star.spokes.iter().map(|spoke| (spoke.to, spoke.share)));
+            pivots.push((star.node as u32, 1.0.over(star.pivot), shares.len() as u32));
+        });
         Self { pivots, shares }
     }
 

@@ -224,7 +224,9 @@ impl Refinable for Refining<'_> {
     }
 
     fn shortfall(&mut self, _: &Driver) -> Result<f64> {
-        Ok(f64::from(!(self.goal.may_stall() && is_proved(&self.fit, &self.goal.tolerance))))
+        let passes = self.goal.may_stall() && is_proved(&self.fit, &self.goal.tolerance);
+        self.estimate.proved_digits = self.digits.filter(|_| passes).map(|digits| digits.0);
+        Ok(f64::from(!passes))
     }
 
     fn tighten(&mut self, _: f64) -> bool {

@@ -41,11 +41,20 @@ pub struct Estimate {
     /// response's sum of squares.
     pub gap: Option<Float>,
     /// The variables, or a regression's coefficients. Empty if the method could not start.
+    /// Their accuracy is that of their total, so one far below it may have no right digit.
     pub x: Vec<Float>,
+    /// The y of `x_j = prior_j exp(-1 - (c_j + (A' y)_j) / gamma)`, one for each row of the constraints
+    /// in the order of their adding. With a fixed mass, x is proportional to that. A row that forces
+    /// variables to zero has an infinite one. They are the method's own: neither audited nor proved, and
+    /// not unique if the rows depend on each other. Empty for a regression.
+    pub multipliers: Vec<Float>,
     /// A regression's intercept, if it has one.
     pub intercept: Option<Float>,
     /// Proved bounds: always for a regression, and otherwise if asked for.
     pub proof: Option<Proof>,
+    /// The digits to which the proof that was asked for holds, if to any. Digits that were only checked
+    /// at a higher precision do not count.
+    pub proved_digits: Option<u32>,
 }
 
 impl Estimate {
@@ -69,6 +78,8 @@ impl Estimate {
             x: Vec::new(),
             intercept: None,
             proof: None,
+            proved_digits: None,
+            multipliers: Vec::new(),
         }
     }
 

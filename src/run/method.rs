@@ -1,4 +1,4 @@
-//! The choice of a method.
+//! The choice of a method, and of a proof.
 
 /// A way to solve a problem.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -26,4 +26,20 @@ crate::system::names::named!(Method, "method", {
     Pdastm => "pdastm",
     Stm => "stm",
     Newton => "newton",
+});
+
+/// What a proof covers.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Prove {
+    /// The values, the plan in l1, and for transport every entry and every potential.
+    #[default]
+    All,
+    /// Only the values, and the plan in l1.
+    Plan,
+}
+
+crate::system::names::named!(Prove, "proof", {
+    All => "all",
+    Plan => "plan",
 });

@@ -20,7 +20,7 @@ pub(crate) use estimate::Run;
 pub use estimate::{Estimate, Proof};
 pub(crate) use goal::{Goal, bits_of};
 pub use limits::Limits;
-pub use method::Method;
+pub use method::{Method, Prove};
 pub use options::Options;
 pub(crate) use patience::Patience;
 pub(crate) use refinement::{Refinable, refine};

@@ -1,9 +1,10 @@
 //! What a user may ask of a solve.
 
-use rug::Rational;
+use rug::{Complete, Rational};
 
 use super::limits::Limits;
-use super::method::Method;
+use super::method::{Method, Prove};
+use crate::bound::Digits;
 use crate::exact::Exact;
 use crate::exact::weights::amount;
 use crate::real::{FormatInfo, Precision};
@@ -32,6 +33,8 @@ pub struct Options {
     pub digits: Option<u32>,
     /// Prove bounds for whatever the method returns.
     pub certify: bool,
+    /// What `digits` and `certify` prove.
+    pub prove: Prove,
     /// Bounds on iterations and time.
     pub limits: Limits,
     /// Keep in the iteration the rows, columns and cells that are zero in every feasible plan.
@@ -54,7 +57,7 @@ pub struct Options {
 
 impl Options {
     /// The most digits that can be asked for.
-    pub const MAX_DIGITS: u32 = 5_000;
+    pub const MAX_DIGITS: u32 = Digits::MOST;
 
     /// The tolerance in this format. By default it is the square root of the unit roundoff,
     /// rounded down to a power of ten, but not below 1e-4 for `stm` and for `pdastm` without restart.
@@ -62,6 +65,14 @@ impl Options {
         let slow = self.method == Method::Stm || self.method == Method::Pdastm && !self.restart;
         let least = if slow { Rational::from((1, 10_000)).into() } else { Exact::ZERO };
         self.tolerance.clone().unwrap_or_else(|| format.default_tolerance().max(least))
+    }
+
+    /// The accuracy that was asked for: the tolerance, or that of the digits if it is less.
+    pub(crate) fn accuracy(&self) -> Exact {
+        let of_digits = self
+            .digits
+            .map(|digits| Rational::from((1, rug::Integer::u_pow_u(10, digits).complete())).into());
+        of_digits.into_iter().fold(self.tolerance_in(&self.format()), Exact::min)
     }
 
     /// The format of a named method, or the one that `auto` starts in.

@@ -129,3 +129,10 @@ pub(crate) fn cancel(error: Error) {
         resume_unwind(Box::new(Cancelled(error)));
     }
 }
+
+/// Cancels the work at once if one of the interrupts that it is under was requested.
+pub(crate) fn cancel_if_interrupted() {
+    if current().is_some_and(|scope| scope.interrupts.iter().any(Interrupt::is_requested)) {
+        cancel(Error::new(ErrorKind::Interrupted, "interrupted"));
+    }
+}

@@ -184,3 +184,12 @@ pub(crate) fn plus(x: &[f64], y: &[f64]) -> Vec<f64> {
 pub(crate) fn l1_norm(x: &[f64]) -> f64 {
     vectorized!(reduce((x, x), 0.0, |x, _| x.abs(), |a, b| a + b))
 }
+
+/// The index of the first number that equals `value`.
+#[inline(always)]
+pub(crate) fn position(x: &[f64], value: f64) -> Option<usize> {
+    let (chunks, _) = x.as_chunks::<LANES>();
+    let holds = |chunk: &[f64; LANES]| chunk.iter().fold(false, |holds, x| holds | (*x == value));
+    let start = LANES * chunks.iter().position(holds).unwrap_or(chunks.len());
+    Some(start + x[start..].iter().position(|x| *x == value)?)
+}

@@ -15,6 +15,8 @@ pub(crate) struct Audit {
     pub objective_kl: Float,
     pub transport_cost: Float,
     pub marginal_error: Float,
+    /// The largest error of a row's or a column's sum, over its own weight.
+    pub line_error: Float,
 }
 
 impl Audit {
@@ -28,6 +30,7 @@ impl Audit {
         // Eleven bits make 53 a whole limb. Sums and differences of values get 32 more.
         let bits = accuracy.bits + 11;
         let (mut error, mut cross_entropy) = (Float::new(64), Float::new(bits + 32));
+        let mut line_error = Float::new(53);
         for (side, sums) in Side::BOTH.into_iter().zip(&plan.marginals) {
             let shares = subproblem.shares(side, bits).into_iter().zip(&subproblem.ln_masses[side]);
             for ((share, &ln_share), sum) in shares.zip(sums) {
@@ -37,7 +40,9 @@ impl Audit {
                     cross_entropy += share.clone().ln() * sum;
                 }
                 checkpoint(bits as usize);
-                error += (share - sum).abs();
+                let lack = Float::with_val(bits, &share - sum).abs();
+                error += &lack;
+                line_error.max_mut(&(lack / share));
             }
         }
         let total = Float::with_val(bits + 32, &subproblem.total);
@@ -51,6 +56,7 @@ impl Audit {
             objective_kl: value(-cross_entropy - of_total + &plan.negentropy),
             transport_cost: value(Float::new(bits + 32)),
             marginal_error: Float::with_val(53, error),
+            line_error,
         }
     }
 }

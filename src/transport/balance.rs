@@ -2,11 +2,17 @@
 //!
 //! It stands here once for each arithmetic, and no kernel or method knows more of it.
 
+use rug::{Integer, Rational};
+
+use super::problem::Transport;
 use super::subproblem::Subproblem;
-use crate::gibbs::{GibbsPlan, Rule};
+use crate::exact::mp_bytes;
+use crate::gibbs::tree::Cuts;
+use crate::gibbs::{Domain, GibbsPlan, Rule};
 use crate::linalg::Side;
 use crate::real::{Real, RowScaling};
 use crate::system::simd::{self, vectorized};
+use crate::system::{checkpoint, memory};
 
 /// In a named method's format, or in MPFR.
 pub(crate) struct Balance;
@@ -77,5 +83,41 @@ impl Rule for F64Balance {
 
     fn steps(&self, side: Side, ln_sums: &[f64]) -> Vec<f64> {
         simd::minus(&self.ln_shares[side], ln_sums)
+    }
+}
+
+/// Exactly: each row's share of the total and then each column's, negated, over one denominator.
+pub(crate) struct ExactBalance {
+    supplies: Vec<Integer>,
+    pub denominator: Integer,
+}
+
+impl ExactBalance {
+    pub fn new(problem: &Transport, domain: &Domain) -> Self {
+        let side = |side: Side| {
+            domain.lines(side).iter().map(move |&k| problem.weight(side, k).rational())
+        };
+        let weights: Vec<Rational> =
+            side(Side::Rows).chain(side(Side::Columns).map(|weight| -weight)).collect();
+        let common = weights.iter().fold(Integer::from(1), |common, weight| {
+            checkpoint(common.significant_bits() as usize);
+            if common.is_divisible(weight.denom()) { common } else { common.lcm(weight.denom()) }
+        });
+        memory::require(
+            2.0 * weights.len() as f64 * mp_bytes(common.significant_bits()),
+            "summing the weights exactly",
+        );
+        let whole = |weight: &Rational| {
+            Integer::from(common.div_exact_ref(weight.denom())) * weight.numer()
+        };
+        let supplies: Vec<Integer> = weights.iter().map(whole).collect();
+        Self { denominator: supplies[..domain.rows.len()].iter().sum(), supplies }
+    }
+
+    /// The numerator of what must flow out across each faint cut. In the hard cases it is exactly zero.
+    pub fn across(&self, cuts: &Cuts) -> Vec<Integer> {
+        let Cuts { dendrogram, faint, .. } = cuts;
+        let of_cluster = |&k: &usize| dendrogram.members(k).map(|node| &self.supplies[node]).sum();
+        faint.iter().map(of_cluster).collect()
     }
 }

@@ -5,11 +5,11 @@ use std::sync::{Arc, OnceLock};
 
 use rug::{Assign, Float};
 
-use super::potentials::Potentials;
+use super::potentials::{Potentials, fragile_link};
 use super::problem::Transport;
 use super::subproblem::Subproblem;
 use crate::bound::Exponential;
-use crate::exact::brief;
+use crate::exact::{Exact, brief};
 use crate::gibbs::{Accuracy, Cells, F64_EXPONENTS, GibbsPlan, PlanSums};
 use crate::linalg::Side;
 use crate::system::simd::{self, vectorized};
@@ -17,6 +17,9 @@ use crate::system::{Error, Matrix, Result, checkpoint, memory, parallel, scope};
 
 /// Exponentials that make a task worth its overhead.
 const CELLS_OF_A_TASK: usize = 8192;
+
+/// 20,000 powers of ten, in logarithm: as far as the readers of this library go.
+const WRITTEN_DEPTH: f64 = 20_000.0 * std::f64::consts::LN_10;
 
 /// How much mass goes from each row to each column, both counted from 0.
 ///
@@ -29,7 +32,19 @@ pub struct Plan {
     pub(crate) gibbs: Option<Arc<GibbsPlan>>,
     pub(crate) listed: Option<Cells>,
     pub(crate) accuracy: Accuracy,
-    potentials: OnceLock<Potentials>,
+    /// How `auto` left the links. Other plans promise nothing of them.
+    pub(crate) settling: Option<Settling>,
+    /// Shared among clones, so that the links are settled once.
+    handed_out: Arc<OnceLock<(Arc<GibbsPlan>, Potentials)>>,
+}
+
+/// Whether the faint links of a plan are right, on which its potentials hang.
+#[derive(Clone)]
+pub(crate) enum Settling {
+    /// Nothing more will be tried. `accuracy` is what was asked for.
+    Done { is_settled: bool, accuracy: Exact },
+    /// Gives the same plan with its links settled, or what hindered that.
+    Later(Arc<dyn Fn() -> Result<Plan, String> + Send + Sync>),
 }
 
 impl Plan {
@@ -74,7 +89,11 @@ impl Plan {
     ) -> Self {
         let gibbs =
             potentials.map(|potentials| Arc::new(subproblem.gibbs(potentials, accuracy.bits)));
-        Self { subproblem, gibbs, listed, accuracy, potentials: OnceLock::new() }
+        Self { subproblem, gibbs, listed, accuracy, settling: None, handed_out: Arc::default() }
+    }
+
+    pub(crate) fn with_settling(self, settling: Option<Settling>) -> Self {
+        Self { settling, ..self }
     }
 
     /// The number of rows.
@@ -88,19 +107,88 @@ impl Plan {
     }
 
     /// The dual variables, if the method has them.
+    ///
+    /// They can hang on cells far below the tolerance, so the first call after a plain solve by `auto`
+    /// settles those, under the limits of that solve. See [`Potentials::warnings`].
     pub fn potentials(&self) -> Option<&Potentials> {
+        self.settled().map(|(_, potentials)| potentials)
+    }
+
+    /// The natural logarithms of row `i`, with minus infinity for a zero. They exist where an entry is
+    /// too small to write, and are those of [`Plan::potentials`], where the potentials are the plan.
+    pub fn log_row(&self, i: usize) -> Vec<Float> {
+        let (subproblem, bits) = (&self.subproblem, self.accuracy.bits);
+        let Some((gibbs, _)) = self.listed.is_none().then(|| self.settled()).flatten() else {
+            return self.row(i).into_iter().map(Float::ln).collect();
+        };
+        let mut row = vec![Float::with_val(bits, f64::NEG_INFINITY); self.columns()];
+        let Some(i) = self.place_of(i) else { return row };
+        let (mut cells, mut buffer) = (gibbs.cell_reader(), vec![0.0; subproblem.columns.len()]);
+        let ln_total = Float::with_val(bits + 32, &subproblem.total).ln();
+        for (j, _) in subproblem
+            .cost_row(i, &mut buffer)
+            .iter()
+            .enumerate()
+            .filter(|(_, cost)| cost.is_finite())
+        {
+            checkpoint(bits as usize);
+            row[subproblem.columns[j]].assign(cells.get(i, j).0 + &ln_total);
+        }
+        row
+    }
+
+    fn settled(&self) -> Option<&(Arc<GibbsPlan>, Potentials)> {
         let gibbs = self.gibbs.as_ref()?;
-        Some(self.potentials.get_or_init(|| Potentials::new(&self.subproblem, gibbs)))
+        if let Some(known) = self.handed_out.get() {
+            return Some(known);
+        }
+        // Worked out before the lock is taken, since the pool's threads must not wait on it.
+        let with_warnings = |warnings| {
+            (Arc::clone(gibbs), Potentials { warnings, ..Potentials::new(&self.subproblem, gibbs) })
+        };
+        let unsettled = |reason: &str| {
+            with_warnings(vec![format!(
+                "the potentials are not settled, and may be far off: {reason}"
+            )])
+        };
+        let found = match &self.settling {
+            None => with_warnings(Vec::new()),
+            Some(Settling::Done { is_settled: false, .. }) => unsettled("the run did not converge"),
+            Some(Settling::Done { accuracy, .. }) => {
+                with_warnings(fragile_link(&self.subproblem, gibbs, accuracy).into_iter().collect())
+            }
+            Some(Settling::Later(settle)) => match settle() {
+                Ok(plan) => plan.settled()?.clone(),
+                Err(reason) => {
+                    // A caller who gave up waiting may try again.
+                    scope::cancel_if_interrupted();
+                    unsettled(&reason)
+                }
+            },
+        };
+        Some(self.handed_out.get_or_init(|| found))
+    }
+
+    /// The place of row `i` among those that the plan works on.
+    fn place_of(&self, i: usize) -> Option<usize> {
+        assert!(
+            i < self.rows(),
+            "there is no row {i} in a plan of {} rows, counted from 0",
+            self.rows()
+        );
+        self.subproblem.rows.binary_search(&i).ok()
     }
 
     /// Row `i`. Entries some 300 orders below both their weights, and below the plan's precision,
-    /// are zero.
+    /// are zero. Where the links were settled, only those 20,000 orders below are.
     ///
     /// # Panics
     /// If there is no row `i`. So do the other methods that give a row.
     pub fn row(&self, i: usize) -> Vec<Float> {
         let mut row = vec![Float::new(self.accuracy.bits); self.columns()];
-        self.visit(i, self.depth().max(F64_EXPONENTS), |j, entry| row[j] = entry);
+        let is_settled = matches!(self.settling, Some(Settling::Done { is_settled: true, .. }));
+        let depth = if is_settled { WRITTEN_DEPTH } else { F64_EXPONENTS };
+        self.visit(i, self.depth().max(depth), |j, entry| row[j] = entry);
         row
     }
 
@@ -120,13 +208,23 @@ impl Plan {
 
     /// The whole plan, rounded to `f64`. Refused if it would not fit in memory.
     pub fn to_f64(&self) -> Result<Matrix<f64>> {
+        self.matrix(&|i, row| self.fill_f64(i, row))
+    }
+
+    /// The same for [`Plan::log_row`].
+    pub fn log_to_f64(&self) -> Result<Matrix<f64>> {
+        self.potentials();
+        self.matrix(&|i, row| {
+            row.iter_mut().zip(self.log_row(i)).for_each(|(out, ln)| *out = ln.to_f64())
+        })
+    }
+
+    fn matrix(&self, fill: &(dyn Fn(usize, &mut [f64]) + Sync)) -> Result<Matrix<f64>> {
         let (rows, columns) = (self.rows(), self.columns());
         memory::reserve(8.0 * rows as f64 * columns as f64, "the plan as a matrix")?;
         scope::guarded(|| {
             let mut cells = memory::zeros(rows * columns);
-            parallel::chunks(&mut cells, columns, CELLS_OF_A_TASK / columns, &|i, row| {
-                self.fill_f64(i, row)
-            });
+            parallel::chunks(&mut cells, columns, CELLS_OF_A_TASK / columns, fill);
             Matrix::new(rows, columns, cells)
         })
     }
@@ -183,13 +281,8 @@ impl Plan {
 
     /// Visits the entries of row `i` that are not zero.
     fn visit(&self, i: usize, depth: f64, mut visit: impl FnMut(usize, Float)) {
-        assert!(
-            i < self.rows(),
-            "there is no row {i} in a plan of {} rows, counted from 0",
-            self.rows()
-        );
         let (subproblem, bits) = (&self.subproblem, self.accuracy.bits);
-        let Ok(i) = subproblem.rows.binary_search(&i) else { return };
+        let Some(i) = self.place_of(i) else { return };
         if let Some(cell) = &self.listed {
             for (j, &column) in subproblem.columns.iter().enumerate() {
                 checkpoint(bits as usize);
@@ -204,14 +297,21 @@ impl Plan {
         let (mut reader, total) =
             (gibbs.reader(depth), Float::with_val(bits + 8, &subproblem.total));
         if self.accuracy.is_f64() {
-            return reader.in_f64(i, self.accuracy.noise, |j, exponent| {
+            let mut entry = |j: usize, exponent: f64| {
                 let mut share = Float::with_val(bits, exponent.exp());
                 if exponent.abs() > F64_EXPONENTS {
                     share.assign(exponent);
                     share.exp_mut();
                 }
                 visit(subproblem.columns[j], share * &total);
-            });
+            };
+            // A row is all in one arithmetic, so that an entry does not depend on how it is asked for.
+            return match gibbs.scaled.noise_at(gibbs.scaled.values[Side::Rows][i])
+                > self.accuracy.noise
+            {
+                true => reader.in_mp(i, |j, exponent, _| entry(j, exponent.to_f64())),
+                false => reader.in_f64(i, f64::INFINITY, entry),
+            };
         }
         let mut exponential = Exponential::new();
         reader.in_mp(i, |j, exponent, _| {

@@ -3,10 +3,11 @@
 use rug::Float;
 
 use super::subproblem::Subproblem;
-use crate::exact::{bits_to_hold, ln_f64};
+use crate::exact::{Exact, bits_to_hold, brief, ln_f64};
 use crate::gibbs::GibbsPlan;
+use crate::gibbs::tree::SpanningTree;
 use crate::linalg::Side;
-use crate::system::checkpoint;
+use crate::system::{checkpoint, simd};
 
 /// The potentials f and g of `x_ij = exp((f_i + g_j - c_ij) / gamma)`.
 ///
@@ -19,6 +20,8 @@ pub struct Potentials {
     pub f: Vec<Float>,
     /// One for each column.
     pub g: Vec<Float>,
+    /// Why potentials from `auto` may not be right to the accuracy asked for. Usually empty.
+    pub warnings: Vec<String>,
 }
 
 impl Potentials {
@@ -50,8 +53,33 @@ impl Potentials {
         let g: Vec<Float> = g.into_iter().map(|g| g + &shift).collect();
         let bits = bits_to_hold(f.iter().chain(&g), &gibbs.gamma, gibbs.bits);
         let [f, g] = [f, g].map(|side| side.iter().map(|x| Float::with_val(bits, x)).collect());
-        Self { f, g }
+        Self { f, g, warnings: Vec::new() }
     }
+}
+
+/// A warning if the rescaling of nu moves more mass than some link of a settled plan can take without
+/// changing by `accuracy` of itself. The potentials are then those of the rescaled problem alone.
+pub(super) fn fragile_link(
+    subproblem: &Subproblem,
+    gibbs: &GibbsPlan,
+    accuracy: &Exact,
+) -> Option<String> {
+    let rescaling = Some(subproblem.problem.rescaling()).filter(|rescaling| *rescaling > 0)?;
+    let tree = SpanningTree::new(gibbs, subproblem.problem.gamma(), None);
+    let (dendrogram, ln_masses) = (tree.dendrogram(), subproblem.ln_masses.concat());
+    // The mass that moves is in proportion to the lines on the link's side. A lone line passes it on.
+    let ln_share = |k: usize| {
+        let members: Vec<f64> = dendrogram.members(k).map(|node| ln_masses[node]).collect();
+        (members.len() > 1).then(|| tree.exponents[k].to_f64() - simd::max(&members))
+    };
+    let faintest = (0..tree.links.len()).filter_map(ln_share).fold(f64::INFINITY, f64::min);
+    (faintest < ln_f64(&rescaling) - ln_f64(&accuracy.to_float(53))).then(|| {
+        format!(
+            "the potentials hang on a cell so faint that the rescaling of nu, by {}, moves them; \
+             they are those of the rescaled problem, so give weights with exactly equal totals",
+            brief(&rescaling)
+        )
+    })
 }
 
 /// Moves each block's potentials until its allowed cells in earlier blocks' columns vanish.

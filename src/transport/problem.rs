@@ -61,6 +61,16 @@ impl Transport {
         self.presolved.total.clone().into()
     }
 
+    /// The most by which nu was rescaled in any block, in proportion.
+    pub(crate) fn rescaling(&self) -> Float {
+        let changes = self
+            .presolved
+            .factors
+            .iter()
+            .map(|factor| Float::with_val(53, factor.clone() - 1).abs());
+        changes.fold(Float::new(53), |most, change| most.max(&change))
+    }
+
     /// Refuses a solve whose vectors alone, at `bits` bits, would not fit in memory.
     pub(crate) fn reserve_lines(&self, bits: u32) -> Result<()> {
         /// Weights, potentials, sums and their copies that a solve holds at once, for each line.

@@ -5,7 +5,7 @@ use rug::Float;
 use super::audit::Audit;
 use super::plan::Plan;
 use crate::bound::Interval;
-use crate::exact::rounded_up;
+use crate::exact::{Exact, rounded_up};
 use crate::run::{Advice, Method, Options, Status};
 
 /// What a solve returned.
@@ -47,6 +47,9 @@ pub struct Solution {
     pub plan: Option<Plan>,
     /// Proved bounds, if they were asked for.
     pub certificate: Option<Certificate>,
+    /// The digits to which the proof that was asked for holds, if to any.
+    pub proved_digits: Option<u32>,
+    pub(super) tolerance: Exact,
 }
 
 impl Solution {
@@ -71,7 +74,24 @@ impl Solution {
             claimed_convergence: false,
             plan: None,
             certificate: None,
+            proved_digits: None,
+            tolerance: options.tolerance_in(&options.format()),
         }
+    }
+
+    /// A line's sum may be off by this many tolerances of its weight, and a value by as many of its size.
+    pub(super) const ALLOWANCE: f64 = 100.0;
+
+    /// How far one of the values of a converged run may be from the optimum's: by its proved `interval`,
+    /// or by the tolerance if that allows less. Only `auto` vouches for the latter.
+    pub(crate) fn error_of(&self, value: &Float, interval: Option<&Interval>) -> Option<Float> {
+        let problem =
+            &self.plan.as_ref().filter(|_| self.status == Status::Converged)?.subproblem.problem;
+        let scale = problem.total().to_float(53) * problem.gamma().to_float(53) + &*value.as_abs();
+        let ends = interval.map(|Interval { low, high }| {
+            Float::with_val(53, value - low).max(&Float::with_val(53, high - value))
+        });
+        Some(ends.iter().fold(scale * self.tolerance.to_float(53) * Self::ALLOWANCE, Float::min))
     }
 
     /// Takes a plan that is not yet measured, and gives a copy of it.
@@ -91,8 +111,8 @@ impl Solution {
 
 /// Proved bounds on the optimum, and on the distance of a plan from it.
 ///
-/// The proof covers the plan in l1. It says nothing of the leading digits of far smaller entries,
-/// nor of the potentials.
+/// The optimum is that of the problem after nu is rescaled. A bound that could not be proved, or was
+/// not asked for, is infinite.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Certificate {
@@ -104,11 +124,25 @@ pub struct Certificate {
     pub transport_cost: Interval,
     /// Bounds the l1 distance of the written plan from the optimal one, over the total mass.
     pub plan_error: Float,
+    /// Bounds `|ln(x / x*)|` in every cell that is not zero in all feasible plans.
+    pub entry_error: Float,
+    /// Bounds `|f - f*|` and `|g - g*|`, up to a constant in each block if there are several.
+    pub potential_error: Float,
 }
 
 impl Certificate {
     /// `plan_error` in decimal, rounded up.
     pub fn plan_error_decimal(&self) -> String {
         rounded_up(&self.plan_error)
+    }
+
+    /// `entry_error` in decimal, rounded up.
+    pub fn entry_error_decimal(&self) -> String {
+        rounded_up(&self.entry_error)
+    }
+
+    /// `potential_error` in decimal, rounded up.
+    pub fn potential_error_decimal(&self) -> String {
+        rounded_up(&self.potential_error)
     }
 }

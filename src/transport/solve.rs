@@ -100,11 +100,12 @@ fn conclude(
     options.check()?;
     let mut found = Solution::empty(Status::Converged, options);
     found.warnings.extend(unusable_start(problem, options));
+    found.warnings.extend(large_rescaling(problem, options));
     let status = driver.conduct(|driver| {
         let status = solve(driver, &mut found)?;
         if options.certify && found.certificate.is_none() {
             found.certificate = Some(match &found.plan {
-                Some(plan) => proof::prove(plan)?.0,
+                Some(plan) => proof::prove(plan, options.prove)?.0,
                 None => proof::without_plan(problem),
             });
         }
@@ -122,11 +123,27 @@ fn conclude(
     };
     Ok(Solution {
         status,
+        proved_digits: found
+            .certificate
+            .as_ref()
+            .and_then(|certificate| proof::proved_digits(certificate, problem, options)),
         message: advice.on(status),
         iterations: driver.iterations(),
         matvecs: driver.matvecs(),
         seconds: driver.elapsed().as_secs_f64(),
         ..found
+    })
+}
+
+/// A warning if the problem that is solved differs from the one given by more than the accuracy.
+fn large_rescaling(problem: &Transport, options: &Options) -> Option<String> {
+    let (rescaling, accuracy) = (problem.rescaling(), options.accuracy().to_float(53));
+    (accuracy > 0 && rescaling > accuracy).then(|| {
+        format!(
+            "nu was rescaled by {} to match the total of mu, which is more than the accuracy asked for; \
+             the result is that of the rescaled problem",
+            brief(&rescaling)
+        )
     })
 }
 

@@ -4,9 +4,11 @@
 //! | --- | --- | --- | --- |
 //! | A named method's format, rounded as it would be | `rounded` | `rounded_separable` | |
 //! | f64, relative to potentials in MPFR | `dense` | `log_separable` | `sparse` |
+//! | MPFR | | | `multiprecision` |
 
 mod dense;
 mod log_separable;
+mod multiprecision;
 mod rounded;
 mod rounded_costs;
 mod rounded_separable;
@@ -15,6 +17,7 @@ mod sparse;
 
 pub(crate) use dense::{DenseKernel, RowFit, Storage};
 pub(crate) use log_separable::LogSeparable;
+pub(crate) use multiprecision::MpKernel;
 pub(crate) use rounded::RoundedKernel;
 pub(crate) use rounded_costs::RoundedCosts;
 pub(crate) use sparse::{BYTES_OF_A_CELL, SparseKernel};

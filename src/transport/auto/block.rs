@@ -4,15 +4,18 @@ use std::sync::Arc;
 
 use rug::Float;
 
+use super::cut_stage::CutStages;
 use super::f64_stage::{self, F64Stages};
-use super::mp_stage::{self, MpStages};
 use super::path::{Path, SHORTEST_STEP, StageSolver};
-use super::{mp_kernel, start};
+use super::refinement::refine_in_mp;
+use super::start;
+use super::target::{LINKS_FLOOR, SETTLED, Target};
 use crate::bound::guard::GAMMA_GUARD_BITS;
+use crate::gibbs::kernel::MpKernel;
 use crate::gibbs::{Accuracy, GibbsPlan};
 use crate::linalg::Side;
 use crate::run::{Driver, Stage, Status};
-use crate::transport::balance::F64Balance;
+use crate::transport::balance::{ExactBalance, F64Balance};
 use crate::transport::subproblem::Subproblem;
 
 /// The first gamma is about the spread of the costs over this, which f64's range can take.
@@ -27,10 +30,12 @@ const HAND_OVER: f64 = 1e-11;
 pub(super) struct BlockSolver {
     pub subproblem: Arc<Subproblem>,
     rule: F64Balance,
-    /// The solutions that f64 found at larger gammas.
+    /// The solutions that f64 found on its way down.
     above: Path,
     /// The best plan so far at the problem's gamma.
     pub plan: Option<GibbsPlan>,
+    /// Whether that plan is more than a prediction.
+    is_near: bool,
     /// The caller's start, until it is tried.
     offered: Option<GibbsPlan>,
 }
@@ -43,46 +48,83 @@ impl BlockSolver {
             subproblem,
             above: Path::default(),
             plan: None,
+            is_near: true,
             offered,
         }
     }
 
-    /// Improves the plan until its marginal error meets `tolerance`, in MPFR if `in_mp`.
-    pub fn solve(&mut self, tolerance: &Float, in_mp: bool, driver: &mut Driver) -> Status {
+    /// A solver that goes on from the plan of an earlier one.
+    pub fn resumed(subproblem: Arc<Subproblem>, potentials: [Vec<Float>; 2], bits: u32) -> Self {
+        let plan = Some(subproblem.gibbs(potentials, bits));
+        Self { plan, ..Self::new(subproblem, None) }
+    }
+
+    /// Improves the plan until it meets `target`.
+    pub fn solve(&mut self, target: &Target, driver: &mut Driver) -> Status {
         if self.subproblem.shorter_side() == 1 {
-            self.plan = Some(start::only_plan(&self.subproblem, mp_stage::bits_for(tolerance)));
+            self.plan = Some(start::only_plan(&self.subproblem, target.bits()));
             return Status::Converged;
         }
-        if self.plan.is_none() {
-            if in_mp {
-                self.require_room_in_mp(tolerance);
+        let is_plain = !target.in_mp && target.links.is_none();
+        if self.plan.is_none() || is_plain {
+            if target.in_mp {
+                self.require_room_in_mp(target);
             }
-            let floor = if in_mp { HAND_OVER } else { Accuracy::F64_FLOOR };
-            let status = self.solve_in_f64(tolerance.to_f64().max(floor), driver);
-            if status.is_limit() || !in_mp && status == Status::Converged {
+            let floor = if is_plain { Accuracy::F64_FLOOR } else { HAND_OVER };
+            let status = self.solve_in_f64(target.marginal.to_f64().max(floor), driver);
+            if status.is_limit() || is_plain && status == Status::Converged {
+                return status;
+            }
+            self.is_near = status == Status::Converged;
+        }
+        let subproblem = Arc::clone(&self.subproblem);
+        let exact = ExactBalance::new(&subproblem.problem, &subproblem);
+        let tolerance = if target.in_mp {
+            SETTLED
+        } else {
+            target.least().to_f64().clamp(LINKS_FLOOR, SETTLED)
+        };
+        let mut stages = CutStages::new(&subproblem, &exact, tolerance);
+        let status = self.settle(&mut stages, driver);
+        match (&mut self.plan, &stages.graph) {
+            (Some(plan), Some(graph)) if target.in_mp => {
+                refine_in_mp(plan, graph, &stages.context, target, driver)
+            }
+            _ => status,
+        }
+    }
+
+    /// Settles every link. One too faint for the stages in f64 may be far out of sight by now, so if
+    /// that fails it goes ever further back, to a gamma at which the link was not.
+    fn settle(&mut self, stages: &mut CutStages, driver: &mut Driver) -> Status {
+        let mut status = Status::Stalled;
+        if let Some(mut plan) = self.plan.as_ref().filter(|_| self.is_near).map(GibbsPlan::unmoved)
+        {
+            let is_tentative = self.top_level() > 0;
+            status = stages.solve(&mut plan, Stage { is_tentative, ..Stage::LAST }, driver).status;
+            if status != Status::Stalled {
+                self.plan = (status == Status::Converged).then_some(plan).or(self.plan.take());
                 return status;
             }
         }
-        let Some(plan) = &mut self.plan else { return Status::Stalled };
-        let has_settled = self.above.0.is_empty();
-        let mut stages =
-            MpStages { subproblem: &self.subproblem, tolerance: tolerance.clone(), has_settled };
-        let mut status = stages.solve(plan, Stage::LAST, driver).status;
-        // A link too faint for f64 may be far out of sight by now. Go back to where it was not.
+        if self.above.0.is_empty() {
+            self.follow_in_f64(HAND_OVER, driver);
+        }
         let (above, mut back) = (&mut self.above.0, 1);
+        // The last point was just tried, or is one at which f64 was stuck.
+        above.truncate(above.len().max(2) - 1);
         while status == Status::Stalled && !above.is_empty() {
             above.truncate(above.len().saturating_sub(back) + 1);
             let Some((start, level)) = above.pop() else { break };
-            stages.has_settled = above.is_empty();
+            stages.context.links = None;
             let start = (self.rule.restored(start), level);
-            let (mut path, last) =
-                Path::follow(start, &self.subproblem.ln_masses, &mut stages, driver);
-            if let Some(end) = path.take_end() {
-                *plan = end;
+            let (mut path, last) = Path::follow(start, &self.subproblem.ln_masses, stages, driver);
+            if last == Status::Converged {
+                (self.plan, self.is_near) = (path.take_end(), true);
             }
             (status, back) = (last, 2 * back);
         }
-        status
+        driver.ended().unwrap_or(status)
     }
 
     /// Goes on until the driver meets a limit.
@@ -98,44 +140,56 @@ impl BlockSolver {
     }
 
     /// Refuses, before any work, what the cheapest cells alone show to be too large for MPFR.
-    fn require_room_in_mp(&self, tolerance: &Float) {
-        let gamma = self.subproblem.problem.gamma().to_float(F64_BITS + GAMMA_GUARD_BITS);
-        let start =
-            GibbsPlan::independent(&self.subproblem.domain, &self.rule.ln_shares, gamma, F64_BITS);
+    fn require_room_in_mp(&self, target: &Target) {
+        let domain = &self.subproblem.domain;
+        let start = GibbsPlan::independent(domain, &self.rule.ln_shares, self.gamma(), F64_BITS);
         if start.scaled.noise() < 1.0 {
-            mp_kernel::require_room(
-                &start,
-                mp_kernel::depth(&self.subproblem, tolerance),
-                mp_stage::bits_for(tolerance),
-            );
+            MpKernel::require_room(&start, target.depth(domain), target.bits());
         }
     }
 
     fn solve_in_f64(&mut self, tolerance: f64, driver: &mut Driver) -> Status {
-        let (domain, rule) = (&self.subproblem.domain, &self.rule);
-        if let Some(mut plan) = self.offered.take() {
+        if let Some(mut plan) =
+            self.offered.take().or_else(|| self.plan.as_ref().map(GibbsPlan::unmoved))
+        {
             let stage = Stage { is_tentative: true, ..Stage::LAST };
-            let status =
-                F64Stages::new(domain, rule, tolerance).solve(&mut plan, stage, driver).status;
+            let mut stages = F64Stages::new(&self.subproblem, &self.rule, tolerance);
+            let status = stages.solve(&mut plan, stage, driver).status;
             if status != Status::Stalled {
-                self.plan = Some(rule.restored(plan));
+                self.plan = Some(self.rule.restored(plan));
+            }
+            if self.plan.is_some() {
                 return status;
             }
         }
-        let gamma = self.subproblem.problem.gamma().to_float(F64_BITS + GAMMA_GUARD_BITS);
-        let bounds = domain.cost().bounds();
-        let spread = bounds.high - bounds.low + 2.0 * bounds.error();
-        let excess = bounds.unit.clone() * spread / FIRST_SHARPNESS / &gamma;
-        let top = excess.get_exp().unwrap_or(0).max(0) as u32 / SHORTEST_STEP * SHORTEST_STEP;
-        let start = GibbsPlan::independent(domain, &rule.ln_shares, gamma << top, F64_BITS);
-        let mut stages = F64Stages::new(domain, rule, tolerance);
-        let status;
-        (self.above, status) = Path::follow((start, top), &rule.ln_shares, &mut stages, driver);
+        let (status, rule) = (self.follow_in_f64(tolerance, driver), &self.rule);
         // Cut short, the potentials of a larger gamma need their rows fitted to make a plan.
-        let end = self.above.take_end();
+        let end = self.above.end().map(GibbsPlan::unmoved);
         let plan = end
             .unwrap_or_else(|| self.above.predicted(0, &rule.ln_shares).levelled(Side::Rows, rule));
         self.plan = Some(rule.restored(plan));
         status
+    }
+
+    /// Follows gamma down from the top.
+    fn follow_in_f64(&mut self, tolerance: f64, driver: &mut Driver) -> Status {
+        let (domain, rule, top) = (&self.subproblem.domain, &self.rule, self.top_level());
+        let start = GibbsPlan::independent(domain, &rule.ln_shares, self.gamma() << top, F64_BITS);
+        let mut stages = F64Stages::new(domain, rule, tolerance);
+        let status;
+        (self.above, status) = Path::follow((start, top), &rule.ln_shares, &mut stages, driver);
+        status
+    }
+
+    /// The level of the first stage.
+    fn top_level(&self) -> u32 {
+        let bounds = self.subproblem.cost().bounds();
+        let spread = bounds.high - bounds.low + 2.0 * bounds.error();
+        let excess = bounds.unit.clone() * spread / FIRST_SHARPNESS / self.gamma();
+        excess.get_exp().unwrap_or(0).max(0) as u32 / SHORTEST_STEP * SHORTEST_STEP
+    }
+
+    fn gamma(&self) -> Float {
+        self.subproblem.problem.gamma().to_float(F64_BITS + GAMMA_GUARD_BITS)
     }
 }

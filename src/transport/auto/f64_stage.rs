@@ -1,5 +1,6 @@
 //! A stage in f64: accelerated Sinkhorn while that is the cheaper, and then sparse Newton.
 
+use super::accuracy::foreseen_target;
 use super::anderson::Anderson;
 use super::path::{StageSolver, is_hopeless, patience, stage_end};
 use super::sparse_newton::{self, SparseNewton};
@@ -64,7 +65,7 @@ impl<'a> F64Stages<'a> {
     /// can stand in for it. So stages are loose only while the plan is still thinning out.
     fn tolerance_at(&mut self, plan: &GibbsPlan, stage: Stage) -> f64 {
         if stage.is_last() {
-            return self.tolerance;
+            return foreseen_target(plan, self.rule, self.tolerance);
         }
         let domain = &plan.domain;
         let support = plan.cells_within(sparse_newton::depth(domain, LOOSE));
@@ -140,6 +141,14 @@ impl StageSolver for F64Stages<'_> {
             (self.tolerance_at(plan, stage), std::sync::Arc::clone(&plan.domain));
         let support = plan.cells_within(sparse_newton::depth(&domain, tolerance));
         let budget = self.budget(&domain, support);
+        if std::env::var_os("TRACE").is_some() {
+            eprintln!(
+                "f64 stage {stage:?} tol {tolerance:.1e} support {support} budget {budget:.0} noise {:.1e} its {} t {:?}",
+                plan.scaled.noise(),
+                driver.iterations(),
+                driver.elapsed()
+            );
+        }
         // Sinkhorn's method is about twice as slow at each stage as at the last.
         let expected = 2.0 * self.slowness * (USUAL_START / tolerance).ln();
         if expected > budget {

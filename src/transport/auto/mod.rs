@@ -1,18 +1,21 @@
 //! `auto`: whatever gets the right transport plan soonest. `docs/auto.md` describes it.
 //!
 //! Each block of the problem is solved on its own. Gamma falls in stages (`path`), with the potentials
-//! held in MPFR and the work done in f64 relative to them (`f64_stage`). Tolerances beyond f64 are then
-//! reached in MPFR (`mp_stage`). The run ends when the audit, or with `digits` the proof, passes.
+//! held in MPFR and the work done in f64 relative to them (`f64_stage`). Links too faint for that to see
+//! are settled by `cut_newton`, and tolerances beyond f64 are reached by `refinement`. The run ends when
+//! the audit (`accuracy`), or with `digits` the proof, passes.
 
+mod accuracy;
 mod anderson;
 mod block;
+mod cut_newton;
+mod cut_stage;
 mod f64_stage;
-mod hessian;
-mod mp_kernel;
-mod mp_stage;
 mod path;
+mod refinement;
 mod solve;
 mod sparse_newton;
 mod start;
+mod target;
 
 pub(super) use solve::solve;

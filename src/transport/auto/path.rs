@@ -68,7 +68,12 @@ impl Path {
         last.extrapolated(earlier.last().map(|(plan, _)| plan), ln_shares, gamma)
     }
 
-    /// Takes the solution at the problem's own gamma, if the path got there.
+    /// The solution at the problem's own gamma, if the path got there.
+    pub fn end(&self) -> Option<&GibbsPlan> {
+        self.0.last().filter(|(_, level)| *level == 0).map(|(plan, _)| plan)
+    }
+
+    /// Takes that solution.
     pub fn take_end(&mut self) -> Option<GibbsPlan> {
         self.0.pop_if(|(_, level)| *level == 0).map(|(plan, _)| plan)
     }

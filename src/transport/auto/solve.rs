@@ -5,15 +5,16 @@ use std::sync::Arc;
 use rug::Float;
 use rug::ops::Pow;
 
+use super::accuracy::{self, ValueError, WORTH_AIMING, dearest_repair};
 use super::block::BlockSolver;
-use super::mp_stage;
+use super::target::{Target, bits_for};
 use crate::bound::Digits;
 use crate::gibbs::Accuracy;
 use crate::linalg::Side;
-use crate::run::{Claim, Driver, Goal, Options, Refinable, Status, refine};
+use crate::run::{Claim, Driver, Goal, Options, Prove, Refinable, Status, refine};
 use crate::system::Result;
 use crate::transport::audit::Audit;
-use crate::transport::plan::Plan;
+use crate::transport::plan::{Plan, Settling};
 use crate::transport::problem::Transport;
 use crate::transport::proof;
 use crate::transport::solution::Solution;
@@ -28,6 +29,9 @@ const LOOSEST: f64 = 0.1;
 /// A proof usually needs the plan to this many more digits than it proves of the values.
 const SPARE_DIGITS: u32 = 3;
 
+/// The powers of ten that a round adds after an infinite bound, which does not say how many it needs.
+const BLIND_ORDERS: f64 = 10.0;
+
 /// Where every cost is below this share of gamma, `objective_kl` is a small difference of entropies.
 const FLAT: f64 = 1e-7;
 
@@ -39,41 +43,159 @@ pub(crate) fn solve(
     solution: &mut Solution,
 ) -> Result<Status> {
     problem.reserve_lines(f64::MANTISSA_DIGITS)?;
-    let goal = Goal::new(options, &options.format());
     let whole = Arc::new(Subproblem::whole(problem, false));
     let block = |subproblem| BlockSolver::new(subproblem, options.start.as_ref());
     let blocks = match problem.blocks().len() {
         1 => vec![block(Arc::clone(&whole))],
         count => (0..count).map(|k| block(Arc::new(Subproblem::block(problem, k)))).collect(),
     };
-    let (digits, target) = (options.digits.map(Digits), first_target(&whole, options, &goal));
-    let in_mp = digits.is_some() || target < Accuracy::F64_FLOOR;
-    let status =
-        refine(&mut Auto { whole, blocks, goal, digits, target, in_mp, solution }, driver)?;
+    let mut auto = Auto::new(whole, blocks, options, solution);
+    auto.wants_links = options.certify && options.prove == Prove::All;
+    let status = auto.run(driver)?;
+    let settling = match auto.is_settled || status != Status::Converged {
+        true => Settling::Done { is_settled: auto.is_settled, accuracy: options.accuracy() },
+        false => settling_later(&auto, options),
+    };
+    solution.plan.iter_mut().for_each(|plan| plan.settling = Some(settling.clone()));
     solution.claimed_convergence = status == Status::Converged;
     Ok(status)
+}
+
+/// The solve that goes on from `auto` to settle every link, once the potentials are wanted.
+fn settling_later(auto: &Auto, options: &Options) -> Settling {
+    let state = |block: &BlockSolver| {
+        let plan = block.plan.as_ref()?;
+        Some((Arc::clone(&block.subproblem), plan.potentials.clone(), plan.bits))
+    };
+    let blocks: Vec<_> = auto.blocks.iter().filter_map(state).collect();
+    let (whole, tolerance) = (Arc::clone(&auto.whole), Some(options.accuracy()));
+    let options = Options { tolerance, limits: options.limits.clone(), ..Options::default() };
+    Settling::Later(Arc::new(move || {
+        let resumed = |(part, potentials, bits)| BlockSolver::resumed(part, potentials, bits);
+        let mut found = Solution::empty(Status::Converged, &options);
+        let mut auto = Auto::new(
+            Arc::clone(&whole),
+            blocks.iter().cloned().map(resumed).collect(),
+            &options,
+            &mut found,
+        );
+        auto.target.settle(auto.goal.tolerance.clone());
+        let status = Driver::new(options.limits.clone()).conduct(|driver| auto.solve(driver));
+        let settled = auto.is_settled.then(|| auto.plan(&auto.target.least()));
+        let settling = Some(Settling::Done { is_settled: true, accuracy: options.accuracy() });
+        settled.map(|plan| plan.with_settling(settling)).ok_or_else(|| hindrance(&status))
+    }))
+}
+
+/// What kept a run from its end.
+fn hindrance(outcome: &Result<Status>) -> String {
+    match outcome {
+        Ok(status) => format!("the run ended as {status}"),
+        Err(error) => error.to_string(),
+    }
 }
 
 struct Auto<'a> {
     whole: Arc<Subproblem>,
     blocks: Vec<BlockSolver>,
     goal: Goal,
-    digits: Option<Digits>,
-    /// The marginal error to aim at.
-    target: Float,
-    in_mp: bool,
+    digits: Option<(Digits, Prove)>,
+    target: Target,
+    /// Whether the links must be settled even if nothing else calls for it, and whether they are.
+    wants_links: bool,
+    is_settled: bool,
+    rounds: u32,
+    /// The last result that met the tolerance, if that was all that it met, and what it did not.
+    passable: Option<(Solution, &'static str)>,
+    is_passable: bool,
     solution: &'a mut Solution,
+}
+
+impl<'a> Auto<'a> {
+    fn new(
+        whole: Arc<Subproblem>,
+        blocks: Vec<BlockSolver>,
+        options: &Options,
+        solution: &'a mut Solution,
+    ) -> Self {
+        let goal = Goal::new(options, &options.format());
+        let target = first_target(&whole, options, &goal);
+        let digits = options.digits.map(|digits| (Digits(digits), options.prove));
+        Self {
+            whole,
+            blocks,
+            goal,
+            digits,
+            target,
+            wants_links: false,
+            is_settled: false,
+            rounds: 0,
+            passable: None,
+            is_passable: false,
+            solution,
+        }
+    }
+
+    /// Refines the result. One that meets the tolerance stays converged, whatever else it cannot meet.
+    fn run(&mut self, driver: &mut Driver) -> Result<Status> {
+        let outcome = driver.conduct(|driver| refine(self, driver));
+        let is_final = matches!(outcome, Ok(Status::Converged | Status::Interrupted));
+        let Some((passable, unsettled)) = self.passable.take().filter(|_| !is_final) else {
+            return outcome;
+        };
+        (*self.solution, self.is_settled) = (passable, false);
+        self.solution.warnings.push(format!(
+            "the marginal error meets the tolerance, but {unsettled} not settled: {}",
+            hindrance(&outcome)
+        ));
+        Ok(Status::Converged)
+    }
+
+    /// The plan of the blocks as they stand, read closely enough for this error.
+    fn plan(&self, error: &Float) -> Plan {
+        let accuracy = match self.target.in_mp {
+            true => Accuracy::mp(bits_for(error) - 24),
+            false => Accuracy::f64((self.target.marginal.to_f64() / 8.0).min(Accuracy::MOST_NOISE)),
+        };
+        let potentials = joined(&self.whole, &self.blocks, accuracy.bits);
+        Plan::new(Arc::clone(&self.whole), Some(potentials), None, accuracy)
+    }
+
+    /// The shortfall beyond the marginal error, and what has it.
+    fn rest(&self, audit: &Audit, plan: &Plan) -> (f64, &'static str) {
+        let error = match &self.target.links {
+            Some(links) if self.is_settled => ValueError::Entries(links.clone()),
+            _ => {
+                let prices =
+                    self.blocks.iter().filter_map(|block| block.plan.as_ref()).map(dearest_repair);
+                ValueError::Repair(prices.fold(Float::new(53), |most, price| most.max(&price)))
+            }
+        };
+        match accuracy::shortfalls(audit, plan, error, &self.goal.tolerance) {
+            [0.0, 0.0] if self.wants_links && !self.is_settled => {
+                (f64::MIN_POSITIVE, "the faint entries and the potentials are")
+            }
+            [lines, 0.0] => (lines, "the sums of the light rows and columns are"),
+            [0.0, values] => (values, "the objectives and the transport cost are"),
+            [lines, values] => (
+                lines.max(values),
+                "the light rows and columns, the objectives and the transport cost are",
+            ),
+        }
+    }
 }
 
 impl Refinable for Auto<'_> {
     fn solve(&mut self, driver: &mut Driver) -> Result<Status> {
+        (self.is_settled, self.rounds) = (false, self.rounds + 1);
         let mut status = Status::Converged;
         for block in &mut self.blocks {
-            if block.solve(&self.target, self.in_mp, driver) == Status::Stalled {
-                status = Status::Stalled;
-            }
+            let own = block.solve(&self.target, driver);
+            status = if own == Status::Converged { status } else { own };
         }
+        self.is_settled = status == Status::Converged && self.target.links.is_some();
         if !self.goal.may_stall() {
+            self.is_settled = false;
             self.blocks[0].run_out(driver);
         }
         if let Some(bits) = self.blocks.iter().filter_map(BlockSolver::mp_bits).max() {
@@ -85,36 +207,66 @@ impl Refinable for Auto<'_> {
     fn shortfall(&mut self, driver: &Driver) -> Result<f64> {
         // A run that was cut short is measured no more closely than it got, which is far quicker.
         let reached = driver.residual().filter(|_| driver.ended().is_some());
-        let error = reached.into_iter().fold(self.target.clone(), Float::max);
-        let accuracy = match self.in_mp {
-            true => Accuracy::mp(mp_stage::bits_for(&error) - 24),
-            false => Accuracy::f64((self.target.to_f64() / 8.0).min(Accuracy::MOST_NOISE)),
+        let error = reached.into_iter().fold(self.target.least(), Float::max);
+        let plan = self.solution.set_plan(self.plan(&error));
+        let (audit, [of_plan, mut rest]) = match self.digits {
+            None => (Audit::of(&plan), [0.0; 2]),
+            Some((digits, asked)) => {
+                let (certificate, values) = proof::prove(&plan, asked)?;
+                let shortfalls = [Prove::Plan, asked].map(|prove| {
+                    proof::shortfall(&certificate, &self.whole.problem, digits, prove)
+                });
+                let values =
+                    if shortfalls[0] == 0.0 { values.within(&certificate) } else { values };
+                self.solution.certificate = Some(certificate);
+                (values, shortfalls)
+            }
         };
-        let potentials = joined(&self.whole, &self.blocks, accuracy.bits);
-        let plan = Plan::new(Arc::clone(&self.whole), Some(potentials), None, accuracy);
-        let plan = self.solution.set_plan(plan);
-        let (mut audit, mut shortfall) = (None, 0.0);
-        if let Some(digits) = self.digits {
-            let (certificate, values) = proof::prove(&plan)?;
-            shortfall = proof::shortfall(&certificate, &self.whole.problem, digits);
-            audit = Some(if shortfall == 0.0 { values.within(&certificate) } else { values });
-            self.solution.certificate = Some(certificate);
+        let mut unsettled = "the faint entries and the potentials are";
+        if self.digits.is_none() {
+            (rest, unsettled) = self.rest(&audit, &plan);
         }
-        let audit = audit.unwrap_or_else(|| Audit::of(&plan));
-        let is_close =
-            accuracy.confirms(&audit.marginal_error, &(self.goal.tolerance.clone() * Claim::SLACK));
+        let is_close = plan
+            .accuracy
+            .confirms(&audit.marginal_error, &(self.goal.tolerance.clone() * Claim::SLACK));
+        if std::env::var_os("TRACE").is_some() {
+            eprintln!(
+                "audit: close {is_close} plan {of_plan} rest {rest} {unsettled} t {:?}",
+                driver.elapsed()
+            );
+        }
         self.solution.set_values(audit);
-        Ok(if is_close { shortfall } else { shortfall.max(f64::MIN_POSITIVE) })
+        self.is_passable = is_close && of_plan == 0.0;
+        if self.is_passable && rest != 0.0 {
+            self.passable = Some((self.solution.clone(), unsettled));
+        }
+        Ok(if is_close { rest } else { of_plan.max(f64::MIN_POSITIVE) })
     }
 
     fn tighten(&mut self, shortfall: f64) -> bool {
-        self.target /= Float::with_val(53, 10).pow(shortfall + 1.0);
-        self.in_mp = true;
+        let (target, factor) = (
+            &mut self.target,
+            Float::with_val(53, 10)
+                .pow(-(if shortfall.is_finite() { shortfall } else { BLIND_ORDERS }) - 1.0),
+        );
+        let tighter = target.marginal.clone() * &factor;
+        if self.is_passable && !target.in_mp && target.links.is_none() {
+            // A near miss is mended most cheaply by going on as before.
+            match self.rounds == 1 && !self.wants_links && tighter >= WORTH_AIMING {
+                true => target.marginal = tighter,
+                false => target.settle(self.goal.tolerance.clone()),
+            }
+            return true;
+        }
+        (target.marginal, target.in_mp) = (tighter, true);
+        target.settle(
+            target.links.clone().map_or_else(|| target.marginal.clone(), |links| links * factor),
+        );
         true
     }
 }
 
-fn first_target(whole: &Subproblem, options: &Options, goal: &Goal) -> Float {
+fn first_target(whole: &Subproblem, options: &Options, goal: &Goal) -> Target {
     let mut target = match goal.may_stall() {
         true => (goal.tolerance.clone() * AIM).min(&Float::with_val(53, LOOSEST)),
         false => Float::with_val(53, Accuracy::F64_FLOOR),
@@ -126,6 +278,15 @@ fn first_target(whole: &Subproblem, options: &Options, goal: &Goal) -> Float {
     let steepness = whole.cost().bounds().largest() / whole.problem.gamma().to_float(53);
     if steepness > 0 && steepness < FLAT {
         target *= steepness;
+    }
+    let in_mp = options.digits.is_some() || target < Accuracy::F64_FLOOR;
+    let mut target = Target { marginal: target, links: None, in_mp };
+    if in_mp {
+        target.settle(target.marginal.clone());
+    }
+    if let Some(digits) = options.digits.filter(|_| options.prove == Prove::All) {
+        // The proof adds up the links, and each of them the cuts that come after it.
+        target.settle(Digits(digits).fraction().low / (4.0 * (whole.line_count() as f64).powi(2)));
     }
     target
 }

@@ -59,7 +59,7 @@ struct Model<'a, 'b, T: Real> {
 impl<T: Real> DualModel<T> for Model<'_, '_, T> {
     fn direction(&mut self, residual: &[T], damping: Vec<T>) -> Vec<T> {
         let (rows, mut step) = (cells(self.working, self.state, &damping), residual.to_vec());
-        Elimination::of_columns(&rows, damping).solve(&mut step, |own| own);
+        Elimination::of_columns(&rows, damping).solve(&mut step);
         step
     }
 

@@ -4,20 +4,40 @@ use rug::Float;
 
 use super::input::cost_range;
 use crate::bound::{Digits, Enclosure, Interval};
+use crate::run::{Options, Prove};
 use crate::transport::audit::Audit;
 use crate::transport::problem::Transport;
 use crate::transport::solution::Certificate;
 
-/// The greatest shortfall of the plan's error and of the three intervals. The scale of the objectives
-/// is T gamma, and that of the transport cost T times the largest finite |cost|.
-pub(crate) fn shortfall(certificate: &Certificate, problem: &Transport, digits: Digits) -> f64 {
-    let total = Enclosure::exact(&problem.total(), 64);
-    let of_gamma = || Enclosure::exact(problem.gamma(), 64) * &total;
+/// The greatest shortfall of the bounds that `prove` asks for, and of the three intervals. The scale of
+/// the objectives is T gamma, and that of the transport cost T times the largest finite |cost|.
+pub(crate) fn shortfall(
+    certificate: &Certificate,
+    problem: &Transport,
+    digits: Digits,
+    prove: Prove,
+) -> f64 {
+    let (total, gamma) =
+        (Enclosure::exact(&problem.total(), 64), Enclosure::exact(problem.gamma(), 64));
+    let of_gamma = || &gamma * &total;
     let of_costs = || Enclosure::near(&cost_range(problem).abs().high, 60) * &total;
-    (digits.shortfall_of_bound(&certificate.plan_error))
+    // Printing may raise a bound by one in its third digit.
+    let of_potentials = (Enclosure::point(&certificate.potential_error) * 1.01 / &gamma).high;
+    let bounds = [&certificate.plan_error, &certificate.entry_error, &of_potentials];
+    let asked = bounds[..if prove == Prove::All { 3 } else { 1 }].iter();
+    (asked.map(|bound| digits.shortfall_of_bound(bound)).fold(0.0, f64::max))
         .max(digits.shortfall_of_interval(&certificate.objective, &of_gamma))
         .max(digits.shortfall_of_interval(&certificate.objective_kl, &of_gamma))
         .max(digits.shortfall_of_interval(&certificate.transport_cost, &of_costs))
+}
+
+/// The digits that a certificate proves: those asked for, or else as many as it does.
+pub(crate) fn proved_digits(
+    certificate: &Certificate,
+    problem: &Transport,
+    options: &Options,
+) -> Option<u32> {
+    Digits::proved(options.digits, &|digits| shortfall(certificate, problem, digits, options.prove))
 }
 
 impl Audit {
@@ -33,7 +53,7 @@ impl Audit {
             objective: moved(self.objective, &certificate.objective),
             objective_kl: moved(self.objective_kl, &certificate.objective_kl),
             transport_cost: moved(self.transport_cost, &certificate.transport_cost),
-            marginal_error: self.marginal_error,
+            ..self
         }
     }
 }
@@ -54,8 +74,16 @@ mod tests {
             Interval { low, high }
         });
         let plan_error = Float::with_val(53, plan_error);
-        let certificate = Certificate { objective, objective_kl, transport_cost, plan_error };
-        shortfall(&certificate, &problem, Digits(5)) == 0.0
+        let [entry_error, potential_error] = [(); 2].map(|()| Float::new(53));
+        let certificate = Certificate {
+            objective,
+            objective_kl,
+            transport_cost,
+            plan_error,
+            entry_error,
+            potential_error,
+        };
+        shortfall(&certificate, &problem, Digits(5), Prove::All) == 0.0
     }
 
     #[test]

@@ -2,12 +2,15 @@
 //!
 //! The plan that potentials imply is optimal for its own marginals, and the difference of two optimal
 //! plans is a flow without cycles. So the marginal error bounds the distance from the optimum, at
-//! any gamma. The objective lies between the dual value and the price of a repair.
+//! any gamma. The objective lies between the dual value and the price of a repair. `entries` bounds each
+//! entry and each potential.
 
 mod digits;
+mod entries;
 mod fit;
 mod input;
 mod optimum;
+mod pointwise;
 mod repair;
 mod sums;
 
@@ -15,18 +18,20 @@ use std::sync::Arc;
 
 use rug::Float;
 
-pub(crate) use digits::shortfall;
+pub(crate) use digits::{proved_digits, shortfall};
 
 use self::input::InputBounds;
 use self::optimum::OptimumBounds;
 use self::sums::ProvedSums;
 use super::audit::Audit;
 use super::plan::Plan;
+use super::potentials::Potentials;
 use super::problem::Transport;
 use super::solution::Certificate;
 use crate::bound::Enclosure;
 use crate::gibbs::GibbsPlan;
 use crate::linalg::Side;
+use crate::run::Prove;
 use crate::system::{Error, Result, scope};
 
 /// Potentials that need more bits than this, beyond gamma's, fit no problem within the limits.
@@ -62,12 +67,12 @@ pub fn certify(problem: &Transport, plan: &Plan) -> Result<Certificate> {
             "the plan is {height} x {width}, but the problem is {rows} x {columns}"
         )));
     }
-    scope::guarded(|| Ok(proof(problem, plan)?.0))
+    scope::guarded(|| Ok(proof(problem, plan, Prove::All)?.0))
 }
 
 /// The certificate of a plan for its own problem, and its audit from the same visit to each cell.
-pub(crate) fn prove(plan: &Plan) -> Result<(Certificate, Audit)> {
-    proof(&plan.subproblem.problem, plan)
+pub(crate) fn prove(plan: &Plan, prove: Prove) -> Result<(Certificate, Audit)> {
+    proof(&plan.subproblem.problem, plan, prove)
 }
 
 /// The certificate of a run that left no plan. Its `plan_error` holds for any plan of mass T or less.
@@ -76,7 +81,7 @@ pub(crate) fn without_plan(problem: &Transport) -> Certificate {
     OptimumBounds::a_priori(&input).certificate(&input, &Enclosure::of(2, 64))
 }
 
-fn proof(problem: &Transport, plan: &Plan) -> Result<(Certificate, Audit)> {
+fn proof(problem: &Transport, plan: &Plan, prove: Prove) -> Result<(Certificate, Audit)> {
     let bits = plan.accuracy.bits + PROOF_GUARD_BITS;
     if plan.subproblem.problem.total() != plan.subproblem.total.clone().into() {
         return Err(Error::invalid("a plan of only some blocks cannot be certified"));
@@ -84,8 +89,9 @@ fn proof(problem: &Transport, plan: &Plan) -> Result<(Certificate, Audit)> {
     if plan.listed.is_none() && plan.gibbs.as_deref().is_some_and(is_wild) {
         let plan_error = Float::with_val(64, f64::INFINITY);
         let unknown = || Float::with_val(64, f64::NAN);
-        let [objective, objective_kl, transport_cost, marginal_error] = [(); 4].map(|()| unknown());
-        let audit = Audit { objective, objective_kl, transport_cost, marginal_error };
+        let [objective, objective_kl, transport_cost, marginal_error, line_error] =
+            [(); 5].map(|()| unknown());
+        let audit = Audit { objective, objective_kl, transport_cost, marginal_error, line_error };
         return Ok((Certificate { plan_error, ..without_plan(problem) }, audit));
     }
     // Unless the plan is just its potentials for this very problem, they are only a guide.
@@ -108,10 +114,13 @@ fn proof(problem: &Transport, plan: &Plan) -> Result<(Certificate, Audit)> {
             repair::added_mass(problem, &input.whole, sums) * 2.0 + (&sums.mass - 1.0).abs();
         optimum.cap_objective(&OptimumBounds::near(&input, sums, &repair).objective);
     }
-    let mut distance = Enclosure::of(f64::NAN, 64);
+    let [mut distance, mut ln_ratio] = [(); 2].map(|()| Enclosure::of(f64::NAN, 64));
     if let Some(gibbs) = &gibbs {
         let (sums, apart) = ProvedSums::of_gibbs(&input, gibbs, written);
         distance = tighten(&input, gibbs, &sums, &mut optimum) + apart;
+        if prove == Prove::All {
+            ln_ratio = entries::ln_ratio_bound(&input, gibbs, &sums);
+        }
         plan_sums.get_or_insert(sums);
     }
     let sums = plan_sums.ok_or_else(|| Error::invalid("the plan is empty"))?;
@@ -119,10 +128,13 @@ fn proof(problem: &Transport, plan: &Plan) -> Result<(Certificate, Audit)> {
     let distance =
         distance.min(&(&sums.mass + 1.0)) + &sums.error + writing_error(&input, plan, &sums);
     let subproblem = if written.is_some() { &input.whole } else { &plan.subproblem };
-    Ok((
-        optimum.certificate(&input, &distance),
-        Audit::new(&sums.computed, subproblem, plan.accuracy),
-    ))
+    let mut certificate = optimum.certificate(&input, &distance);
+    if let Some(gibbs) = gibbs.filter(|_| ln_ratio.high.is_finite()) {
+        certificate.entry_error =
+            pointwise::entry_error(&input, plan, written.map(|_| &gibbs), &ln_ratio);
+        certificate.potential_error = pointwise::potential_error(&input, plan, &gibbs, &ln_ratio);
+    }
+    Ok((certificate, Audit::new(&sums.computed, subproblem, plan.accuracy)))
 }
 
 /// Tightens the `optimum` by the plan that potentials imply, and bounds that plan's distance from it.
@@ -157,7 +169,11 @@ fn guide(problem: &Transport, plan: &Plan) -> Option<Arc<GibbsPlan>> {
     if plan.gibbs.as_deref().is_some_and(is_wild) {
         return None;
     }
-    let own = plan.potentials().map(|potentials| [potentials.f.clone(), potentials.g.clone()]);
+    let own = plan
+        .gibbs
+        .as_ref()
+        .map(|gibbs| Potentials::new(&plan.subproblem, gibbs))
+        .map(|own| [own.f, own.g]);
     let [f, g] = own.or_else(|| fit::potentials(problem, plan, plan.accuracy.bits))?;
     Plan::from_potentials(problem, &f, &g).ok()?.gibbs
 }

@@ -1,5 +1,7 @@
 //! What is proved so far of the optimal plan, for a total mass of 1.
 
+use rug::Float;
+
 use super::input::InputBounds;
 use super::sums::ProvedSums;
 use crate::bound::{Enclosure, Interval};
@@ -78,6 +80,8 @@ impl OptimumBounds {
             objective_kl: scaled(&self.objective + of_weights - of_total),
             transport_cost: scaled(self.cost.clone()),
             plan_error: Enclosure::of(&plan_error.high, f64::MANTISSA_DIGITS).high,
+            entry_error: Float::with_val(53, f64::INFINITY),
+            potential_error: Float::with_val(53, f64::INFINITY),
         }
     }
 }

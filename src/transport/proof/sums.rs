@@ -4,14 +4,13 @@
 //! u = 2^-bits and N cells, each computed share is within u (x + 1 / N) of the true share x, and
 //! the cells that the screen leaves out hold less than u in all.
 
-use std::f64::consts::LOG2_E;
 use std::sync::OnceLock;
 
 use rug::{Assign, Float};
 
 use super::input::InputBounds;
 use crate::bound::{Enclosure, Exponential};
-use crate::gibbs::{Domain, GibbsPlan, PlanSums};
+use crate::gibbs::{Domain, GibbsPlan, PlanSums, bits_for_height};
 use crate::linalg::Side;
 use crate::system::checkpoint;
 use crate::transport::plan::Plan;
@@ -68,11 +67,8 @@ impl ProvedSums {
             for i in band.clone() {
                 let mut row = written.map(|plan| shares_of_row(input, plan, domain.rows[i]));
                 reader.in_mp(i, |j, exponent, cost| {
-                    // A cell far below its weights needs only the bits that reach above the screen.
-                    let weight = domain.ln_masses[0][i].min(domain.ln_masses[1][j]);
-                    // With four bits more, its error is under a quarter of a cell at the screen.
-                    let needed = (exponent.to_f64() - weight + depth) * LOG2_E + 4.0;
-                    share.set_prec((needed as u32).clamp(16, bits + 2));
+                    let height = exponent.to_f64() - domain.cell_floor(i, j, depth);
+                    share.set_prec(bits_for_height(height, bits + 2));
                     exponential.assign(&mut share, exponent);
                     add(computed, (i - band.start, j), [&share, exponent, cost], &mut product);
                     if let Some(row) = &mut row {

@@ -1,0 +1,143 @@
+//! Maximum spanning forests, by Boruvka's method, and their single-linkage clusters.
+
+use std::ops::Range;
+
+use super::sets::DisjointSets;
+
+/// Each node's heaviest edge out of its component: the weight, or minus infinity, and the edge.
+pub(crate) type BestEdges<E> = Vec<(f64, E)>;
+
+/// The edges of a maximum spanning forest, heaviest first, with their weights.
+///
+/// `scan` is given the component of each node. The components at least halve with each call.
+pub(crate) fn maximum_forest<E: Copy>(
+    nodes: usize,
+    ends: impl Fn(E) -> [usize; 2],
+    mut scan: impl FnMut(&[u32]) -> BestEdges<E>,
+) -> Vec<(f64, E)> {
+    let (mut sets, mut forest) = (DisjointSets::new(nodes), Vec::with_capacity(nodes));
+    while forest.len() + 1 < nodes {
+        let components: Vec<u32> = (0..nodes).map(|node| sets.find(node) as u32).collect();
+        let (mut best, known) = (scan(&components), forest.len());
+        // A component's number is that of its first node, which collects the best of the rest.
+        for (node, &component) in components.iter().enumerate() {
+            if best[node].0 > best[component as usize].0 {
+                best[component as usize] = best[node];
+            }
+        }
+        for (node, &(weight, edge)) in best.iter().enumerate() {
+            let is_offered = components[node] as usize == node && weight > f64::NEG_INFINITY;
+            if is_offered && sets.join(ends(edge)[0], ends(edge)[1]) {
+                forest.push((weight, edge));
+            }
+        }
+        if forest.len() == known {
+            break;
+        }
+    }
+    forest.sort_by(|a, b| b.0.total_cmp(&a.0));
+    forest
+}
+
+/// The clusters that the edges of a forest form, when they are added from the heaviest down.
+///
+/// Each edge merges two clusters. The smaller ones of all the merges, with the whole trees, are a basis
+/// for the values on the nodes. A node lies in at most log2(nodes) of them.
+pub(crate) struct Dendrogram {
+    /// The nodes in an order that keeps every cluster together. A cluster's first node is its head.
+    pub order: Vec<u32>,
+    pub position: Vec<u32>,
+    /// One for each edge.
+    pub merges: Vec<Merge>,
+    /// For each node, the merge in which it is the head of the smaller cluster, unless it heads a tree.
+    pub headed: Vec<Option<u32>>,
+}
+
+pub(crate) struct Merge {
+    /// The heads of the smaller cluster and of the larger.
+    pub head: usize,
+    pub parent: usize,
+    /// The positions of the smaller cluster.
+    pub span: Range<usize>,
+    /// The first merge inside the smaller cluster, or this one if that is a single node.
+    pub first: usize,
+}
+
+impl Dendrogram {
+    pub fn new(nodes: usize, edges: impl Iterator<Item = [usize; 2]>) -> Self {
+        #[derive(Clone, Copy)]
+        struct Cluster {
+            head: usize,
+            tail: usize,
+            size: usize,
+            first: Option<usize>,
+        }
+        let single = |node| Cluster { head: node, tail: node, size: 1, first: None };
+        let (mut clusters, mut sets): (Vec<_>, _) =
+            ((0..nodes).map(single).collect(), DisjointSets::new(nodes));
+        let (mut next, mut headed, mut merges) = (vec![None; nodes], vec![None; nodes], Vec::new());
+        for (k, [from, to]) in edges.enumerate() {
+            let [one, other] = [from, to].map(|node| clusters[sets.find(node)]);
+            let (smaller, larger) = if one.size < other.size { (one, other) } else { (other, one) };
+            let first = smaller.first.unwrap_or(k);
+            merges.push(Merge {
+                head: smaller.head,
+                parent: larger.head,
+                span: 0..smaller.size,
+                first,
+            });
+            (next[larger.tail], headed[smaller.head]) = (Some(smaller.head), Some(k as u32));
+            sets.join(from, to);
+            let (size, first) =
+                (smaller.size + larger.size, Some(first.min(larger.first.unwrap_or(k))));
+            clusters[sets.find(from)] =
+                Cluster { head: larger.head, tail: smaller.tail, size, first };
+        }
+        let heads = (0..nodes).filter(|&node| headed[node].is_none());
+        let lists = heads.flat_map(|head| std::iter::successors(Some(head), |&node| next[node]));
+        let (order, mut position): (Vec<u32>, _) =
+            (lists.map(|node| node as u32).collect(), vec![0; nodes]);
+        order.iter().zip(0..).for_each(|(&node, place)| position[node as usize] = place);
+        for merge in &mut merges {
+            let start = position[merge.head] as usize;
+            merge.span = start..start + merge.span.end;
+        }
+        Self { order, position, merges, headed }
+    }
+
+    /// The nodes of merge `k`'s smaller cluster.
+    pub fn members(&self, k: usize) -> impl Iterator<Item = usize> {
+        self.order[self.merges[k].span.clone()].iter().map(|&node| node as usize)
+    }
+
+    /// Turns a value for each node into a sum for each merge's smaller cluster, which is left at the
+    /// cluster's head. `add(k, sum, part)` adds the sum of merge `k` to that of its parent.
+    pub fn accumulate<T>(&self, values: &mut [T], mut add: impl FnMut(usize, &mut T, &T)) {
+        for (k, merge) in self.merges.iter().enumerate() {
+            if let Ok([sum, part]) = values.get_disjoint_mut([merge.parent, merge.head]) {
+                add(k, sum, part);
+            }
+        }
+    }
+
+    /// For each position, the value of the merge that joins it to the one before, or `apart`.
+    pub fn joins(&self, value: impl Fn(usize) -> f64, apart: f64) -> Vec<f64> {
+        self.order
+            .iter()
+            .map(|&node| self.headed[node as usize].map_or(apart, |k| value(k as usize)))
+            .collect()
+    }
+
+    /// Sets `out[other]` to the least of the [`joins`](Self::joins) between `node` and each other node.
+    /// That is the value of the merge that first puts them together, if values fall with each merge.
+    pub fn bottlenecks(&self, node: usize, joins: &[f64], out: &mut [f64]) {
+        let place = self.position[node] as usize;
+        let mut lower = |least: f64, (&other, &join): (&u32, &f64)| {
+            let least = if join < least { join } else { least };
+            out[other as usize] = least;
+            least
+        };
+        self.order[place + 1..].iter().zip(&joins[place + 1..]).fold(f64::INFINITY, &mut lower);
+        self.order[..place].iter().zip(&joins[1..=place]).rfold(f64::INFINITY, &mut lower);
+    }
+}

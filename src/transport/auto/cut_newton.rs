@@ -1,0 +1,245 @@
+//! Newton's method on the balances of a plan's cuts, which sees links of any faintness in f64.
+//!
+//! An iteration fits each line and then each faint cluster by its closed form, which takes it any
+//! distance, and then takes a damped Newton step on all of them together. It stops when that step is
+//! shorter than the tolerance. `docs/auto.md` gives the reasons.
+
+use rug::Float;
+
+use crate::exact::ln_f64;
+use crate::gibbs::GibbsPlan;
+use crate::gibbs::tree::{CutSystem, Cuts, GraphCuts, Link, LinkGraph, SpanningTree};
+use crate::linalg::Side;
+use crate::run::{Cause, Iterative, Patience, Step};
+use crate::system::{Result, checkpoint, simd};
+use crate::transport::balance::{Balance, ExactBalance};
+use crate::transport::subproblem::Subproblem;
+
+/// How far nodes may drift apart, in logarithm, before the cells that were left out could matter.
+const MARGIN: f64 = 6.0;
+
+/// While there are fewer cells than this for each line, faint cuts are screened ever more deeply.
+const FEW_CELLS: usize = 12;
+
+/// A cluster that had to be shifted further than this may have changed the tree.
+const LONG_SHIFT: f64 = 1.0;
+
+/// The most depth, which f64 then still resolves to 1e-11.
+const MOST_DEPTH: f64 = 5e4;
+
+/// What the stages of a block share.
+pub(super) struct CutContext<'a> {
+    pub subproblem: &'a Subproblem,
+    pub exact: &'a ExactBalance,
+    /// The last tree, and the depth for faint cuts.
+    pub links: Option<Vec<Link>>,
+    pub deeper: f64,
+}
+
+impl CutContext<'_> {
+    fn graph(&mut self, plan: &GibbsPlan, tolerance: f64) -> (LinkGraph, [f64; 2]) {
+        let depth = plan.domain.depth_for_mass(tolerance.ln()) + MARGIN;
+        let depths = [depth, self.deeper.max(depth)];
+        let tree = SpanningTree::new(plan, self.subproblem.problem.gamma(), self.links.take());
+        let graph = LinkGraph::new(&tree, &tree.cuts_for_graph(), depths, tolerance / 100.0);
+        let factor = if graph.cells.len() < FEW_CELLS * graph.nodes() { 2.0 } else { 0.5 };
+        self.deeper = (factor * depths[1]).min(MOST_DEPTH);
+        (graph, depths)
+    }
+}
+
+pub(super) struct CutNewton<'a, 'b> {
+    context: &'a mut CutContext<'b>,
+    /// Where the cells were chosen.
+    anchor: GibbsPlan,
+    graph: LinkGraph,
+    depths: [f64; 2],
+    tolerance: f64,
+    /// The length of the last step, and of the first.
+    length: f64,
+    pub first_length: Option<f64>,
+    patience: Patience<f64>,
+    pub most_idle: u64,
+    /// A start with a cut that cannot be balanced on the cells in sight is given up.
+    pub is_tentative: bool,
+}
+
+impl<'a, 'b> CutNewton<'a, 'b> {
+    pub fn new(context: &'a mut CutContext<'b>, anchor: GibbsPlan, tolerance: f64) -> Self {
+        let (graph, depths) = context.graph(&anchor, tolerance);
+        let (length, patience) = (f64::INFINITY, Patience::default());
+        Self {
+            context,
+            anchor,
+            graph,
+            depths,
+            tolerance,
+            length,
+            first_length: None,
+            patience,
+            most_idle: u64::MAX,
+            is_tentative: false,
+        }
+    }
+
+    fn plan(&self) -> GibbsPlan {
+        self.anchor.moved(&self.graph.steps())
+    }
+
+    /// Hands over the cells, and the plan unless it is lost.
+    pub fn finish(self, plan: &mut GibbsPlan) -> LinkGraph {
+        if self.graph.drift.iter().all(|drift| drift.is_finite()) {
+            *plan = self.plan();
+        }
+        self.graph
+    }
+
+    fn drift(&self) -> f64 {
+        spread(&self.graph.drift)
+    }
+
+    /// Sinkhorn's step. Gives the longest move.
+    fn fit_lines(&mut self) -> f64 {
+        let (graph, ln_weights) = (&mut self.graph, &self.anchor.domain.ln_masses);
+        let moves = Side::BOTH.map(|side| {
+            let steps = simd::minus(&ln_weights[side], &graph.line_sums(side).ln());
+            simd::axpy([1.0, -1.0][side], &steps, &mut graph.drift[[0, graph.rows][side]..]);
+            simd::max_of(&steps, f64::abs)
+        });
+        simd::max(&moves)
+    }
+
+    /// What must flow out across each faint cut: its sign and its logarithm.
+    fn demands(&self, cuts: &Cuts) -> Vec<(f64, f64)> {
+        let (exact, ln) =
+            (self.context.exact, |whole: &rug::Integer| ln_f64(&Float::with_val(53, whole).abs()));
+        let ln_total = ln(&exact.denominator);
+        exact
+            .across(cuts)
+            .iter()
+            .map(|net| (if *net < 0 { -1.0 } else { 1.0 }, ln(net) - ln_total))
+            .collect()
+    }
+
+    /// Balances each faint cluster in turn. Gives the longest shift, which is infinite if a cluster
+    /// could go only as far as its cells are in sight.
+    fn shift_clusters(&mut self, cuts: &GraphCuts, demands: &[(f64, f64)]) -> f64 {
+        let (graph, mut longest, mut lns) = (&mut self.graph, 0f64, [Vec::new(), Vec::new()]);
+        for ((crossings, &k), &(direction, ln_demand)) in
+            cuts.crossings.iter().zip(&cuts.cuts.faint).zip(demands)
+        {
+            checkpoint(crossings.len());
+            lns.iter_mut().for_each(Vec::clear);
+            for &(cell, sign) in crossings {
+                lns[usize::from(sign != direction)].push(graph.ln(&graph.cells[cell as usize]));
+            }
+            let [along, against] = lns.each_mut().map(|lns| simd::log_sum_exp(lns));
+            let shift = balancing_shift(along, against, ln_demand);
+            longest = longest.max(shift.abs());
+            let shift =
+                if shift.is_finite() { shift } else { (self.depths[1] / 2.0).copysign(shift) };
+            cuts.cuts.dendrogram.members(k).for_each(|node| graph.drift[node] += direction * shift);
+        }
+        longest
+    }
+
+    /// Takes Newton's step, and gives its undamped length and the products that it took.
+    fn newton_step(&mut self, cuts: &GraphCuts, demands: &[(f64, f64)]) -> (f64, u64) {
+        let system = CutSystem::new(&self.graph, cuts);
+        let lacks = |side: Side| {
+            let (lines, sign) = (&system.lines[side], [1.0, -1.0][side]);
+            let weights =
+                simd::exps(&simd::minus(&self.anchor.domain.ln_masses[side], &lines.peaks));
+            simd::zipped(&weights, &lines.sums, |weight, sum| {
+                sign * Balance::residual(&weight, sum)
+            })
+        };
+        let faint = demands.iter().zip(&cuts.cuts.faint).zip(system.faint_outflows());
+        let faint = faint
+            .map(|((&(sign, ln), &k), outflow)| sign * (ln - system.ln_links[k]).exp() - outflow);
+        let residuals = system.by_cut(&Side::BOTH.map(lacks).concat(), faint);
+        // The error of a solve should be about that of the linear model, or else the tolerance.
+        let forcing = self.length.max(self.tolerance / self.length / 100.0).clamp(1e-6, 0.03);
+        let (step, products) = system.solve(&system.preconditioner(), &residuals, forcing);
+        let rise = |&k: &u32| {
+            let [row, column] = self.graph.cells[k as usize].link();
+            (step[row] - step[column]).abs()
+        };
+        // To carry 1 + s times its mass, a link must rise by ln(1 + s), not by s.
+        let largest = cuts.links.iter().map(rise).fold(f64::MIN_POSITIVE, f64::max);
+        if step.iter().all(|step| step.is_finite()) {
+            simd::axpy(
+                if largest > 0.1 { largest.ln_1p() / largest } else { 1.0 },
+                &step,
+                &mut self.graph.drift,
+            );
+            return (spread(&step), products);
+        }
+        (f64::INFINITY, products)
+    }
+}
+
+impl Iterative for CutNewton<'_, '_> {
+    fn step(&mut self) -> Result<Step, Cause> {
+        let is_near = self.length <= self.tolerance;
+        if self.drift() > if is_near { MARGIN } else { self.depths[0] } {
+            self.context.links = Some(self.graph.links());
+            let plan = self.plan();
+            (self.graph, self.depths) = self.context.graph(&plan, self.tolerance);
+            self.anchor = plan;
+        }
+        let line_move = if self.length > 0.1 { self.fit_lines() } else { 0.0 };
+        let mut cuts = GraphCuts::new(&self.graph);
+        let mut demands = self.demands(&cuts.cuts);
+        let shift = if self.length > 0.1 { self.shift_clusters(&cuts, &demands) } else { 0.0 };
+        if shift.is_infinite() && self.is_tentative && self.first_length.is_none() {
+            return Err(Cause::RoundingFloor);
+        }
+        let mut products = 2;
+        self.length = shift.max(line_move);
+        if self.length < 8.0 {
+            if shift > LONG_SHIFT {
+                cuts = GraphCuts::new(&self.graph);
+                demands = self.demands(&cuts.cuts);
+            }
+            let (length, more) = self.newton_step(&cuts, &demands);
+            (self.length, products) = (self.length.max(length), products + more);
+        }
+        if std::env::var_os("TRACE").is_some() {
+            eprintln!(
+                "  cut: line {line_move:.1e} shift {shift:.1e} len {:.1e} prod {products} cells {} faint {} depth {:?} drift {:.1e}",
+                self.length,
+                self.graph.cells.len(),
+                cuts.cuts.faint.len(),
+                self.depths,
+                self.drift()
+            );
+        }
+        self.first_length.get_or_insert(self.length);
+        let done = self.length <= self.tolerance && self.drift() <= MARGIN;
+        if !done
+            && (self.patience.idle_after(self.length, |length| length / 2.0) > self.most_idle
+                || !self.drift().is_finite())
+        {
+            return Err(Cause::RoundingFloor);
+        }
+        Ok(Step { done, ..Step::new(Float::with_val(53, self.length.min(2.0)), 2 * products) })
+    }
+}
+
+fn spread(values: &[f64]) -> f64 {
+    simd::max(values) + simd::max_of(values, |x| -x)
+}
+
+/// The s for which along e^s - against e^-s = demand, all three given as logarithms.
+fn balancing_shift(along: f64, against: f64, demand: f64) -> f64 {
+    if along == f64::NEG_INFINITY {
+        return f64::INFINITY;
+    }
+    let unit = demand.max(along.midpoint(against));
+    if unit == f64::NEG_INFINITY {
+        return unit;
+    }
+    let (demand, product) = ((demand - unit).exp(), (along + against - 2.0 * unit).exp());
+    unit + (demand / 2.0 + (demand * demand / 4.0 + product).sqrt()).ln() - along
+}

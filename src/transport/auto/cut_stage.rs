@@ -1,0 +1,59 @@
+//! A stage that settles every link.
+
+use super::cut_newton::{CutContext, CutNewton};
+use super::path::{StageSolver, patience};
+use crate::gibbs::GibbsPlan;
+use crate::gibbs::tree::LinkGraph;
+use crate::run::{Driver, Stage, StageEnd, Status};
+use crate::transport::balance::ExactBalance;
+use crate::transport::subproblem::Subproblem;
+
+/// The length of step at which a stage that only leads to the next may stop.
+const LOOSE: f64 = 1e-2;
+
+/// The same where the next stage may be far off, which magnifies the error by up to 2^16.
+const TIGHT: f64 = 1e-5;
+
+/// A first step below this shows that the plan has nearly its final shape.
+const PREDICTABLE: f64 = 0.3;
+
+/// Steps without halving their length, after which a stage gives up.
+const PATIENCE: u64 = 60;
+
+pub(super) struct CutStages<'a> {
+    pub context: CutContext<'a>,
+    tolerance: f64,
+    is_predictable: bool,
+    /// The cells of the last stage, if it was settled.
+    pub graph: Option<LinkGraph>,
+}
+
+impl<'a> CutStages<'a> {
+    pub fn new(subproblem: &'a Subproblem, exact: &'a ExactBalance, tolerance: f64) -> Self {
+        let context = CutContext { subproblem, exact, links: None, deeper: 0.0 };
+        Self { context, tolerance, is_predictable: false, graph: None }
+    }
+}
+
+impl StageSolver for CutStages<'_> {
+    fn solve(&mut self, plan: &mut GibbsPlan, stage: Stage, driver: &mut Driver) -> StageEnd {
+        let tolerance = match stage.is_last() {
+            true => self.tolerance,
+            false if self.is_predictable => TIGHT,
+            false => LOOSE,
+        };
+        let links_before = self.context.links.clone();
+        let mut method = CutNewton::new(&mut self.context, plan.unmoved(), tolerance);
+        (method.most_idle, method.is_tentative) = (patience(stage, PATIENCE), stage.is_tentative);
+        let status = driver.run(&mut method);
+        let (first, graph) = (method.first_length.unwrap_or(f64::INFINITY), method.finish(plan));
+        if std::env::var_os("TRACE").is_some() {
+            eprintln!("cut stage {stage:?} {status} first {first:.1e}");
+        }
+        let has_converged = status == Status::Converged;
+        self.context.links = if has_converged { Some(graph.links()) } else { links_before };
+        self.graph = has_converged.then_some(graph).filter(|_| stage.is_last());
+        self.is_predictable = if has_converged { first < PREDICTABLE } else { self.is_predictable };
+        StageEnd { was_easy: has_converged && first < PREDICTABLE, status }
+    }
+}

@@ -1,0 +1,166 @@
+//! Iterative refinement in MPFR, of a plan whose every link is settled in f64.
+//!
+//! The kernel is formed once, and only scalings change. The residuals of the cuts are taken in MPFR, and
+//! each correction comes from Newton's equations in f64, for about a dozen digits.
+
+use rug::{Assign, Float};
+
+use super::cut_newton::CutContext;
+use super::target::Target;
+use crate::gibbs::GibbsPlan;
+use crate::gibbs::kernel::MpKernel;
+use crate::gibbs::tree::{
+    Boundaries, CutSystem, Cuts, GraphCuts, LinkGraph, Preconditioner, SpanningTree,
+};
+use crate::linalg::Side;
+use crate::real::Mp;
+use crate::run::{Cause, Driver, Iterative, Patience, Status, Step, bits_of};
+use crate::system::{Result, checkpoint, parallel};
+use crate::transport::balance::Balance;
+
+/// The most that f64 can gain in one solve.
+const LEAST_FORCING: f64 = 1e-13;
+
+/// Steps without halving the error, after which the run has met its floor.
+const PATIENCE: u64 = 3;
+
+/// Refines `plan`, which is that of `graph`.
+pub(super) fn refine_in_mp(
+    plan: &mut GibbsPlan,
+    graph: &LinkGraph,
+    context: &CutContext,
+    target: &Target,
+    driver: &mut Driver,
+) -> Status {
+    let (subproblem, bits) = (context.subproblem, target.bits());
+    let (gamma, depth) = (subproblem.problem.gamma(), target.depth(subproblem));
+    let mut anchor = plan.with_bits(gamma, bits);
+    anchor.shorten(depth);
+    let cuts = GraphCuts::new(graph);
+    let system = CutSystem::new(graph, &cuts);
+    // The same links in the same order give the same cuts in both arithmetics.
+    let links = cuts.links.iter().map(|&k| graph.cells[k as usize].link()).collect();
+    let boundaries = Boundaries::new(
+        SpanningTree::in_order(&anchor, gamma, links),
+        bits_of(&target.least()) + 8,
+    );
+    let over_link =
+        |exponent: &Float, bits: u32| Float::with_val(bits, (-exponent.clone()).exp_ref());
+    let demands = context.exact.across(&boundaries.cuts).into_iter().zip(&boundaries.cuts.faint);
+    let demand = |(net, &k): (rug::Integer, &usize)| match net.is_zero() {
+        true => Float::new(bits),
+        false => over_link(&boundaries.tree.exponents[k], bits) * net / &context.exact.denominator,
+    };
+    let mut method = Refinement {
+        kernel: MpKernel::new(&anchor, depth),
+        shares: Side::BOTH.map(|side| subproblem.shares(side, bits)),
+        demands: demands.map(demand).collect(),
+        inverse_links: boundaries
+            .tree
+            .exponents
+            .iter()
+            .map(|exponent| over_link(&Float::with_val(53, exponent), 53))
+            .collect(),
+        scalings: Side::BOTH
+            .map(|side| vec![Float::with_val(bits, 1); subproblem.lines(side).len()]),
+        preconditioner: system.preconditioner(),
+        boundaries: &boundaries,
+        system: &system,
+        target,
+        patience: Patience::default(),
+    };
+    let status = driver.run(&mut method);
+    *plan = anchor.scaled_by(&method.scalings);
+    status
+}
+
+struct Refinement<'a> {
+    kernel: MpKernel,
+    boundaries: &'a Boundaries,
+    system: &'a CutSystem<'a>,
+    preconditioner: Preconditioner,
+    shares: [Vec<Float>; 2],
+    /// What must flow out across each faint cut, over its link.
+    demands: Vec<Float>,
+    inverse_links: Vec<Float>,
+    scalings: [Vec<Float>; 2],
+    target: &'a Target,
+    patience: Patience<Float>,
+}
+
+impl Refinement<'_> {
+    /// The marginal error, and what each cut lacks over its link.
+    fn residuals(&self) -> (Float, Vec<Float>) {
+        let (Cuts { dendrogram, faint, .. }, [u, v]) = (&self.boundaries.cuts, &self.scalings);
+        let sums = self.kernel.sums(&self.scalings).into_iter().flatten();
+        let mut lines: Vec<Float> = self
+            .shares
+            .iter()
+            .flatten()
+            .zip(sums)
+            .map(|(share, sum)| Balance::residual(&Mp(share.clone()), Mp(sum)).0)
+            .collect();
+        let error = lines.iter().fold(Float::new(53), |sum, lack| sum + &*lack.as_abs());
+        lines[u.len()..].iter_mut().for_each(|lack| *lack *= -1);
+        dendrogram.accumulate(&mut lines, |_, sum, part| *sum += part);
+        let merges = dendrogram.merges.iter().zip(&self.inverse_links);
+        let mut cuts: Vec<Float> = merges
+            .map(|(merge, inverse)| Float::with_val(53, &lines[merge.head] * inverse))
+            .collect();
+        let across = parallel::map(faint.len(), 64, &|place| {
+            let (mut lack, mut term) = (self.demands[place].clone(), u[0].clone());
+            for ([i, j], flow) in &self.boundaries.crossings[place] {
+                checkpoint(term.prec() as usize);
+                term.assign(flow * &u[*i]);
+                term *= &v[j - u.len()];
+                lack -= &term;
+            }
+            lack
+        });
+        faint.iter().zip(across).for_each(|(&k, lack)| cuts[k] = lack);
+        (error, cuts)
+    }
+}
+
+impl Iterative for Refinement<'_> {
+    fn step(&mut self) -> Result<Step, Cause> {
+        let (error, cuts) = self.residuals();
+        let worst = cuts.iter().fold(Float::new(53), |worst, lack| worst.max(&lack.as_abs()));
+        let of_links = self.target.links.iter().map(|target| worst.clone() / target);
+        let excess = of_links
+            .fold(error.clone() / &self.target.marginal, |excess, other| excess.max(&other));
+        let mut step = Step::new(error, 2);
+        if std::env::var_os("TRACE").is_some() {
+            eprintln!(
+                "  mp: err {:.2e} worst {worst:.2e} excess {excess:.2e} faint {}",
+                step.residual,
+                self.demands.len()
+            );
+        }
+        if excess <= 1 {
+            return Ok(Step { done: true, ..step });
+        }
+        if !excess.is_finite()
+            || self.patience.idle_after(excess.clone(), |excess| excess / 2u32) > PATIENCE
+        {
+            return Err(Cause::RoundingFloor);
+        }
+        // The residuals soon fall below the range of f64.
+        let power = worst.get_exp().unwrap_or(0);
+        let residuals: Vec<f64> = cuts.into_iter().map(|lack| (lack >> power).to_f64()).collect();
+        // GMRES measures the step, which the largest residual over its link may exceed a thousand times.
+        let forcing = (1e-3 / excess.to_f64()).max(LEAST_FORCING);
+        let (moves, products) = self.system.solve(&self.preconditioner, &residuals, forcing);
+        let signs = self
+            .scalings
+            .iter_mut()
+            .zip([1.0, -1.0])
+            .flat_map(|(side, sign)| side.iter_mut().map(move |u| (u, sign)));
+        for ((scaling, sign), change) in signs.zip(moves) {
+            // 1 + d for e^d is as good as Newton's own model.
+            *scaling += (scaling.clone() * (sign * change)) << power;
+        }
+        step.matvecs += 2 * products;
+        Ok(step)
+    }
+}

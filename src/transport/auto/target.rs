@@ -1,0 +1,53 @@
+//! What a round of `auto` aims at.
+
+use rug::Float;
+
+use crate::exact::ln_f64;
+use crate::gibbs::Domain;
+use crate::run::bits_of;
+
+/// How far below the tolerance the cells are cut off in MPFR, in logarithm. What is left out then stays
+/// below the tolerance of a link that is a millionth of its line.
+const MARGIN: f64 = 14.0;
+
+/// Links are settled at least this well, since refinement gains as much at each of its steps.
+pub(super) const SETTLED: f64 = 1e-7;
+
+/// The least error of a link that f64 can vouch for, with exponents in the tens of thousands.
+pub(super) const LINKS_FLOOR: f64 = 1e-10;
+
+#[derive(Clone)]
+pub(super) struct Target {
+    /// The l1 error of the row and column sums.
+    pub marginal: Float,
+    /// The error of each link, in proportion to itself, if the links are to be settled.
+    pub links: Option<Float>,
+    /// Whether the plan is finished and read in MPFR.
+    pub in_mp: bool,
+}
+
+impl Target {
+    pub fn least(&self) -> Float {
+        self.links.iter().fold(self.marginal.clone(), Float::min)
+    }
+
+    /// Asks that the links be right to `error` too.
+    pub fn settle(&mut self, error: Float) {
+        let error = self.links.iter().fold(error, Float::min).min(&Float::with_val(53, SETTLED));
+        self.in_mp |= error < LINKS_FLOOR;
+        self.links = Some(error);
+    }
+
+    pub fn depth(&self, domain: &Domain) -> f64 {
+        domain.depth_for_mass(ln_f64(&self.least())) + MARGIN
+    }
+
+    pub fn bits(&self) -> u32 {
+        bits_for(&self.least())
+    }
+}
+
+/// The precision that leaves room to reach this error, on a link that is 2^-48 of the mass near it.
+pub(super) fn bits_for(error: &Float) -> u32 {
+    (bits_of(error) + 56).max(64)
+}
