@@ -82,7 +82,7 @@ fn by_name(findings: &mut Findings, options: &Options, driver: &mut Driver) -> R
         feasible(Auto::new(reduced).screen(&Goal::at(tolerance), &mut screen), reduced)?;
     }
     let named = Named { reduced, options, goal: &goal, driver };
-    let run = options.precision.clone().unwrap_or_default().visit_compactly(named);
+    let run = options.precision.clone().unwrap_or_default().visit_erased(named);
     let status = findings.judge(run, None, &goal);
     if options.certify {
         findings.prove(options.digits);

@@ -2,6 +2,7 @@
 
 mod dd;
 mod emulated;
+mod erased;
 mod half;
 mod hardware;
 mod info;

@@ -4,6 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use super::emulated::{InF64, InMpfr, InU64, Packed};
+use super::erased::{Erased, ErasedFormat};
 use super::layout::{Binary, Layout, check_width};
 use super::{Dd, FormatInfo, Log, Mp, Real};
 use crate::exact::quoted;
@@ -88,8 +89,8 @@ impl Precision {
             self.visit_over::<f64, V>((), visitor)
         } else if binary == Layout::F32.into() {
             self.visit_over::<f32, V>((), visitor)
-        } else if binary == Layout::mp(binary.layout.bits).into() {
-            self.visit_over::<Mp, V>(binary.layout.bits, visitor)
+        } else if binary == Layout::mp(binary.layout.bits).into() && !self.logarithmic {
+            visitor.visit::<Mp>(binary.layout.bits)
         } else if binary.all(InF64::carries) {
             self.visit_over::<InF64, V>(Packed::new(binary), visitor)
         } else if binary.all(InU64::carries) {
@@ -112,6 +113,23 @@ impl Precision {
             Base::Binary(binary) => self.visit_over::<InMpfr, V>(binary, visitor),
             _ => self.visit_over::<Dd, V>((), visitor),
         }
+    }
+
+    /// [`Precision::visit_compactly`] in three types, for code that holds no Gibbs kernel.
+    pub(crate) fn visit_erased<V: Visitor>(&self, visitor: V) -> V::Output {
+        let f64 = Base::Binary(Layout::F64.into());
+        let format = match (self.base, self.logarithmic) {
+            (base, false) if base == f64 => return visitor.visit::<f64>(()),
+            (Base::Binary(binary), false) if binary.all(InU64::carries) => {
+                return visitor.visit::<InU64>(Packed::new(binary));
+            }
+            (Base::Binary(binary), false) => ErasedFormat::Binary(binary),
+            (Base::DoubleDouble, false) => ErasedFormat::Dd(()),
+            (base, true) if base == f64 => ErasedFormat::LogF64(()),
+            (Base::Binary(binary), true) => ErasedFormat::LogBinary(binary),
+            (Base::DoubleDouble, true) => ErasedFormat::LogDd(()),
+        };
+        visitor.visit::<Erased>(format)
     }
 
     fn visit_over<T: Real<Bare = T>, V: Visitor>(

@@ -64,7 +64,7 @@ fn by_name(
 ) -> Status {
     let (info, goal) = (options.format(), Goal::new(options, &options.format()));
     let named = Named { exact, options, goal: &goal, driver };
-    let run = options.precision.clone().unwrap_or_default().visit_compactly(named);
+    let run = options.precision.clone().unwrap_or_default().visit_erased(named);
     let residuals = Some(&run.multipliers[..]).filter(|residuals| !residuals.is_empty());
     let fit = Some(&run.x).filter(|w| !w.is_empty()).and_then(|w| Fit::new(exact, w, residuals));
     let is_vague = !is_proved(&fit, &Float::with_val(53, 2));
