@@ -4,6 +4,7 @@ PYTHON ?= python3
 PEERS := .venv-peers
 
 demo: m4
+	cargo build --release --locked --bin unsink --example demo
 	cargo run --release --locked --example demo
 
 test: test-rust test-python

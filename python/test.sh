@@ -7,7 +7,7 @@ cd "$(dirname "$0")/.."
 VIRTUAL_ENV=$PWD/.venv PATH=$PWD/.venv/bin:$PATH
 export VIRTUAL_ENV PATH
 if ! cmp -s pyproject.toml .venv/pyproject.toml; then
-    python -m pip install --quiet 'pip>=25.1'
+    python -m pip install --quiet pip==26.3.1
     python -m pip install --quiet --no-compile --group test
     cp pyproject.toml .venv/
 fi
