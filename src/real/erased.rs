@@ -208,3 +208,42 @@ impl Real for Erased {
         pass.plain(cells);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::real::layout::Layout;
+
+    /// A little of every operation, on numbers of both signs.
+    fn results<T: Real>(format: T::Format) -> Vec<Float> {
+        let number = |k: i32| T::from_exact(&(k - 9).into(), format) / T::from_f64(7.3, format);
+        let x: Vec<T> = (0..40).map(number).collect();
+        let mut y: Vec<T> = x.iter().map(|x| (-x.clone()).exp().sqrt() - x).collect();
+        T::axpy(&x[0].clone().abs().ln(), &x, &mut y);
+        let larger = if x[3] < y[3] { &y[3] } else { &x[3] };
+        let all = [
+            T::sum(&y, format),
+            T::dot(&x, &y, format),
+            T::dot_strided(&x, 2, &y[..20], format),
+            T::from_float(&larger.to_float(), format) * &x[1] + x[2].int(3),
+        ];
+        y.iter().chain(&all).map(T::to_float).collect()
+    }
+
+    fn agrees<T: Variant>(format: T::Format) {
+        assert_eq!(results::<Erased>(T::erase(format)), results::<T>(format));
+        assert_eq!(Erased::info(T::erase(format)), T::info(format));
+    }
+
+    #[test]
+    fn each_variant_gives_the_bits_of_its_type() {
+        let binary = Binary::from(Layout::mp(70));
+        for binary in [binary, Binary { running: true, accumulator: Some(Layout::F32), ..binary }] {
+            agrees::<InMpfr>(binary);
+            agrees::<Log<InMpfr>>(binary);
+        }
+        agrees::<Dd>(());
+        agrees::<Log<f64>>(());
+        agrees::<Log<Dd>>(());
+    }
+}
