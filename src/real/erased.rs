@@ -41,10 +41,16 @@ trait Variant: Real + Into<Erased> {
 
     fn of_mut(x: &mut Erased) -> &mut Self;
 
-    fn erase(format: Self::Format) -> ErasedFormat;
+    fn erased_format(&self) -> ErasedFormat;
 
     fn all(x: &[Erased], stride: usize, count: usize) -> Vec<Self> {
         (0..count).map(|k| Self::of(&x[k * stride]).clone()).collect()
+    }
+
+    fn add_multiples(a: &Self, x: &[Erased], y: &mut [Erased]) {
+        for (x, y) in x.iter().zip(y) {
+            *Self::of_mut(y) += &(Self::of(x).clone() * a);
+        }
     }
 }
 
@@ -68,8 +74,8 @@ macro_rules! variants {
                     x
                 }
 
-                fn erase(format: Self::Format) -> ErasedFormat {
-                    ErasedFormat::$variant(format)
+                fn erased_format(&self) -> ErasedFormat {
+                    ErasedFormat::$variant(self.format())
                 }
             }
         )*
@@ -157,7 +163,7 @@ impl Real for Erased {
     }
 
     fn format(&self) -> ErasedFormat {
-        dispatch!(Self, self, |x, T| T::erase(x.format()))
+        dispatch!(Self, self, |x, T| T::erased_format(x))
     }
 
     fn info(format: ErasedFormat) -> FormatInfo {
@@ -199,9 +205,7 @@ impl Real for Erased {
     }
 
     fn axpy(a: &Self, x: &[Self], y: &mut [Self]) {
-        dispatch!(Self, a, |a, T| for (x, y) in x.iter().zip(y) {
-            *T::of_mut(y) += &(T::of(x).clone() * a);
-        })
+        dispatch!(Self, a, |a, T| T::add_multiples(a, x, y))
     }
 
     fn kernel_pass(cells: &[Self], pass: Pass<'_, Self>) {
@@ -231,8 +235,9 @@ mod tests {
     }
 
     fn agrees<T: Variant>(format: T::Format) {
-        assert_eq!(results::<Erased>(T::erase(format)), results::<T>(format));
-        assert_eq!(Erased::info(T::erase(format)), T::info(format));
+        let erased = T::from_f64(0.0, format).erased_format();
+        assert_eq!(results::<Erased>(erased), results::<T>(format));
+        assert_eq!(Erased::info(erased), T::info(format));
     }
 
     #[test]
