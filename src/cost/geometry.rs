@@ -111,7 +111,14 @@ impl Geometry {
         let dimension = in_f64[0].columns();
         // The Manhattan and squared widths of the bounding box, and the same for rounding errors.
         let (mut width, mut square, mut error_width, mut error_square) = (0.0, 0.0, 0.0, 0.0);
+        // The sums, and the sums of squares, of the lesser of the two clouds' largest coordinates.
+        let (mut inner, mut inner_square) = (0.0, 0.0);
         for axis in 0..dimension {
+            let reach = |side: &Matrix<f64>| {
+                (0..side.rows()).fold(0.0, |top: f64, k| top.max(side[(k, axis)].abs()))
+            };
+            let lesser = reach(&in_f64[0]).min(reach(&in_f64[1]));
+            (inner, inner_square) = (inner + lesser, inner_square + lesser * lesser);
             let along = in_f64.iter().flat_map(|side| (0..side.rows()).map(|k| side[(k, axis)]));
             let (low, high) =
                 along.fold((f64::MAX, f64::MIN), |(low, high), x| (low.min(x), high.max(x)));
@@ -124,6 +131,13 @@ impl Geometry {
         }
         // A difference, its square (twice the error, and one more), and the additions.
         let mut relative = (dimension as f64 + 3.0) * F64_ROUNDOFF;
+        // An outlier in one cloud need not blur every cost. With m that lesser coordinate and d a difference,
+        // the two roundings come to u (2 m + d), which moves d^2 by 2 u (2 m d + d^2) <= 2 u (m^2 + 2 d^2).
+        let floor = 1e-149 * (width + dimension as f64);
+        let near = [inner, inner_square].map(|size| 2.1 * F64_ROUNDOFF * size + floor);
+        if metric != Metric::ExpEuclidean && near[1] < error_square / 100.0 {
+            ([error_width, error_square], relative) = (near, relative + 4.2 * F64_ROUNDOFF);
+        }
         let rate = f64::from(DECAY_THOUSANDTHS) / 1000.0;
         // Past 2^600 the stated error is 1 anyway, and the rate must stay finite.
         let decay = rate * 2f64.powi(power.min(600));

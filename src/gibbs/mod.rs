@@ -3,6 +3,7 @@
 mod accuracy;
 mod cutoff;
 mod domain;
+mod full_rows;
 mod hessian;
 pub(crate) mod kernel;
 mod moves;

@@ -18,6 +18,9 @@ const STEP_BITS: u32 = 12;
 /// A column whose largest cell is within this of its weight, in logarithm, is in sight.
 const IN_SIGHT: f64 = 10.0;
 
+/// A constant in f and -g may be this many times their sum, and gamma. It then costs one digit.
+const CENTRED: f64 = 10.0;
+
 impl GibbsPlan {
     /// The product of these masses of the rows and columns, times exp(-(c - least cost) / gamma).
     pub fn independent(
@@ -95,7 +98,25 @@ impl GibbsPlan {
                 })
             }
         };
-        self.followed_by(potentials, gamma, self.bits)
+        self.followed_by(potentials, gamma, self.bits).centred()
+    }
+
+    /// The same plan, without a constant in f and -g that would cost most exponents their digits.
+    fn centred(self) -> Self {
+        let [f, g] = self.scaled.typical();
+        if f.abs().min(g.abs()) <= (f + g).abs().max(self.scaled.gamma) * CENTRED {
+            return self;
+        }
+        let mut columns: Vec<&Float> = self.potentials[Side::Columns].iter().collect();
+        let middle = columns.len() / 2;
+        let shift = *columns.select_nth_unstable_by(middle, |a, b| a.total_cmp(b)).1;
+        let bits = self.bits_to_hold(self.bits + STEP_BITS);
+        let [f, g] = &self.potentials;
+        let potentials = [
+            f.iter().map(|f| Float::with_val(bits, f + shift)).collect(),
+            g.iter().map(|g| Float::with_val(bits, g - shift)).collect(),
+        ];
+        self.followed_by(potentials, self.gamma.clone(), self.bits)
     }
 
     /// The plan in which each line of a side would fit if its largest cell were its only one.

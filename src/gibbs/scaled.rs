@@ -65,6 +65,14 @@ impl ScaledPotentials {
         self.noise_at(self.largest[Side::Rows])
     }
 
+    /// The median potential of each side.
+    pub fn typical(&self) -> [f64; 2] {
+        self.values.clone().map(|mut side| {
+            let middle = side.len() / 2;
+            *side.select_nth_unstable_by(middle, f64::total_cmp).1
+        })
+    }
+
     /// How large the sizes of a cell's terms may be together, for its exponent to have this accuracy.
     pub fn room_for_terms(&self, accuracy: f64) -> f64 {
         (accuracy * self.gamma - self.absolute) / self.relative

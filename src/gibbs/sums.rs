@@ -44,8 +44,10 @@ impl PlanSums {
         let (domain, bits) = (&*gibbs.domain, accuracy.bits);
         let bounds = domain.cost().bounds();
         let costs_are_clear = bounds.absolute <= accuracy.noise * bounds.magnitude();
-        if costs_are_clear && gibbs.scaled.noise() <= accuracy.noise {
-            let sums = Self::separably(gibbs).unwrap_or_else(|| Self::in_f64(gibbs));
+        if costs_are_clear && accuracy.is_f64() && gibbs.has_few_outliers(accuracy.noise) {
+            let separably =
+                (gibbs.scaled.noise() <= accuracy.noise).then(|| Self::separably(gibbs));
+            let sums = separably.flatten().unwrap_or_else(|| Self::in_f64(gibbs, accuracy.noise));
             // A wild plan can overflow f64, and a cost far below the largest can underflow it.
             let lost = sums.cost.clone().abs() < bounds.unit.clone() * 1e-200 && bounds.unit != 1;
             if sums.negentropy.is_finite() && !lost {
@@ -133,15 +135,18 @@ impl PlanSums {
         self.negentropy += share * ln_share;
     }
 
-    fn in_f64(gibbs: &GibbsPlan) -> Self {
+    fn in_f64(gibbs: &GibbsPlan, noise: f64) -> Self {
+        if gibbs.scaled.noise() > noise {
+            gibbs.prepare();
+        }
         let (domain, columns) = (&*gibbs.domain, gibbs.domain.columns.len());
         let bands = in_bands(domain.rows.len(), 2.0 * domain.cells(), |band| {
-            let [mut buffer, mut shares, mut exponents, mut priced, mut column_sums] =
-                [(); 5].map(|()| vec![0.0; columns]);
+            let [mut shares, mut exponents, mut priced, mut column_sums] =
+                [(); 4].map(|()| vec![0.0; columns]);
+            let mut reader = gibbs.full_rows(noise);
             let row = |i| {
-                let costs = domain.cost_row(i, &mut buffer);
+                let costs = reader.exponents(i, &mut exponents);
                 vectorized!({
-                    gibbs.scaled.exponents(i, costs, &mut exponents);
                     let cells =
                         shares.iter_mut().zip(&mut exponents).zip(priced.iter_mut().zip(costs));
                     for ((share, exponent), (priced, cost)) in cells {

@@ -69,6 +69,14 @@ impl F64Balance {
         simd::minus(&self.shares[Side::Columns], column_sums)
     }
 
+    /// The most that a column lacks, over its share, or over `least` if that is more.
+    pub fn worst_line(&self, residuals: &[f64], least: f64) -> f64 {
+        let errors = simd::zipped(residuals, &self.shares[Side::Columns], |lack, share| {
+            lack.abs() / share.max(least)
+        });
+        vectorized!(simd::max(&errors))
+    }
+
     /// What these steps add to the dual value, over gamma, if the rows fit before and after.
     pub fn dual_gain(&self, row_steps: &[f64], column_steps: &[f64]) -> f64 {
         let [mu, nu] = &self.shares;

@@ -267,16 +267,14 @@ impl Plan {
             return self
                 .visit(i, self.depth().max(F64_EXPONENTS), |j, entry| out[j] = entry.to_f64());
         };
-        let mut buffers = vec![0.0; 2 * subproblem.columns.len()];
-        let (costs, entries) = buffers.split_at_mut(subproblem.columns.len());
-        let costs = subproblem.cost_row(i, costs);
+        let mut entries = vec![0.0; subproblem.columns.len()];
+        gibbs.full_rows(self.accuracy.noise).exponents(i, &mut entries);
         vectorized!({
-            gibbs.scaled.exponents(i, costs, entries);
             for entry in entries.iter_mut() {
                 *entry = simd::exp(*entry) * total;
             }
         });
-        subproblem.columns.iter().zip(entries).for_each(|(&j, entry)| out[j] = *entry);
+        subproblem.columns.iter().zip(entries).for_each(|(&j, entry)| out[j] = entry);
     }
 
     /// Visits the entries of row `i` that are not zero.

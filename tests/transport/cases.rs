@@ -21,7 +21,11 @@ pub fn texts(list: &Value) -> Vec<&str> {
 
 /// Each solvable case's name, problem and answers.
 pub fn tables() -> impl Iterator<Item = (String, Transport, Value)> {
-    let solvable = read("transport.json").into_iter().filter(|case| case["expect"].is_object());
+    tables_in("transport.json")
+}
+
+pub fn tables_in(file: &str) -> impl Iterator<Item = (String, Transport, Value)> + use<> {
+    let solvable = read(file).into_iter().filter(|case| case["expect"].is_object());
     solvable.map(|case| {
         let numbers = |key: &str| texts(&case[key]).into_iter().map(exact).collect::<Vec<_>>();
         let (mu, nu, gamma) = (numbers("mu"), numbers("nu"), numbers("gamma").remove(0));

@@ -12,6 +12,7 @@ use crate::support::*;
 const GAMMAS: [&str; 8] = ["1e6", "1", "0.3", "0.05", "1e-2", "1e-4", "1e-12", "1e-100"];
 
 struct Reference {
+    may_have_blocks: bool,
     problem: Transport,
     solution: Solution,
     entries: Vec<Float>,
@@ -21,7 +22,14 @@ impl Reference {
     fn new(numbers: &Numbers) -> Self {
         let problem = numbers.problem();
         let solution = try_proved(&problem, 100).unwrap_or_else(|why| panic!("{why}: {numbers:?}"));
-        Self { entries: written(solution.plan.as_ref().unwrap()), problem, solution }
+        assert_eq!(solution.proved_digits, Some(100), "{:?}: {numbers:?}", solution.warnings);
+        let may_have_blocks = numbers.cost.cells().iter().any(|cost| !cost.is_finite());
+        Self {
+            may_have_blocks,
+            entries: written(solution.plan.as_ref().unwrap()),
+            problem,
+            solution,
+        }
     }
 
     /// The intervals meet the reference's, which are far narrower, and `plan_error` is a bound.
@@ -35,6 +43,34 @@ impl Reference {
             let error = distance(&self.problem, &written(plan), &self.entries) - &sharp.plan_error;
             let bound = certificate.plan_error_decimal();
             assert!(error <= float(&bound), "{context}: {:e} is above {bound}", error.to_f64());
+            self.assert_holds_each(certificate, plan, context);
+        }
+    }
+
+    /// `entry_error` and `potential_error` are bounds.
+    fn assert_holds_each(&self, certificate: &Certificate, plan: &Plan, context: &str) {
+        let (sharp, best) =
+            (self.solution.certificate.as_ref().unwrap(), self.solution.plan.as_ref().unwrap());
+        if certificate.entry_error.is_finite() {
+            let cells = written(plan)
+                .into_iter()
+                .zip(&self.entries)
+                .filter(|(x, best)| *x > 0 && **best > 0);
+            for (entry, best) in cells {
+                let error = Float::with_val(400, entry / best).ln().abs() - &sharp.entry_error;
+                assert!(
+                    error <= certificate.entry_error,
+                    "{context}: an entry is off by {error:.3e}"
+                );
+            }
+        }
+        if certificate.potential_error.is_finite() && !self.may_have_blocks {
+            let error =
+                furthest(potentials(plan).iter().zip(&potentials(best))) - &sharp.potential_error;
+            assert!(
+                error <= certificate.potential_error,
+                "{context}: a potential is off by {error:.3e}"
+            );
         }
     }
 

@@ -1,8 +1,11 @@
 //! Transport from the library: presolve, the methods and their statuses, and the certificate.
 
+mod accuracy;
 mod auto;
 mod cases;
 mod containment;
+mod families;
+mod hard;
 mod invariance;
 mod limits;
 mod methods;

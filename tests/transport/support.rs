@@ -98,3 +98,24 @@ pub fn distance(problem: &Transport, first: &[Float], second: &[Float]) -> Float
     let steps = first.iter().zip(second).map(|(a, b)| (a.clone() - b).abs());
     steps.fold(Float::new(BITS), |sum, step| sum + step) / rational(&problem.total())
 }
+
+/// The largest difference between two lists. Equal infinities do not differ.
+pub fn furthest<'a>(pairs: impl IntoIterator<Item = (&'a Float, &'a Float)>) -> Float {
+    let gaps =
+        pairs.into_iter().filter(|(a, b)| a != b).map(|(a, b)| Float::with_val(64, a - b).abs());
+    gaps.fold(Float::new(64), |most, gap| most.max(&gap))
+}
+
+/// f and then g, read back from their text.
+pub fn potentials(plan: &Plan) -> Vec<Float> {
+    let both = plan.potentials().unwrap();
+    both.f.iter().chain(&both.g).map(|x| float(&decimal(x))).collect()
+}
+
+/// What a plain solve may leave wrong in these potentials.
+pub fn allowance(potentials: &[Float], problem: &Transport) -> Float {
+    let finite = || potentials.iter().filter(|x| x.is_finite());
+    let [low, high] =
+        [finite().min_by(|a, b| a.total_cmp(b)), finite().max_by(|a, b| a.total_cmp(b))];
+    (Float::with_val(64, high.unwrap() - low.unwrap()) + problem.gamma().to_float(64)) * 1e-6
+}

@@ -4,6 +4,7 @@
 use super::log_separable::LogSeparable;
 use super::rounded::MOST_STORED_BYTES;
 use crate::gibbs::domain::Domain;
+use crate::gibbs::full_rows::FullRows;
 use crate::gibbs::plan::GibbsPlan;
 use crate::gibbs::rule::Rule;
 use crate::linalg::Side;
@@ -39,6 +40,12 @@ impl Storage {
         }
     }
 
+    /// Whether a pass can take the exponents of `plan` to this accuracy.
+    pub fn resolves(self, plan: &GibbsPlan, accuracy: f64) -> bool {
+        plan.scaled.noise() <= accuracy
+            || self != Self::Separable && plan.has_few_outliers(accuracy)
+    }
+
     /// About the nanoseconds of a pass, as measured on two cores with AVX-512.
     pub fn effort(self, domain: &Domain) -> f64 {
         match self {
@@ -52,6 +59,7 @@ impl Storage {
 /// The kernel of a plan, on every cell.
 pub(crate) struct DenseKernel<'a> {
     plan: &'a GibbsPlan,
+    accuracy: f64,
     form: Form<'a>,
 }
 
@@ -75,13 +83,21 @@ pub(crate) struct RowFit {
 
 impl<'a> DenseKernel<'a> {
     /// `cells` is storage to reuse.
-    pub fn new(plan: &'a GibbsPlan, storage: Storage, cells: &'a mut Vec<f64>) -> Self {
+    pub fn new(
+        plan: &'a GibbsPlan,
+        storage: Storage,
+        accuracy: f64,
+        cells: &'a mut Vec<f64>,
+    ) -> Self {
         let form = match LogSeparable::new(&plan.domain, plan.scaled.sharpness()) {
             Some(kernel) => Form::Separable(kernel, plan.scaled.over_gamma()),
             None if storage == Storage::Stored => Form::Stored { cells, built: None },
             None => Form::Streamed,
         };
-        Self { plan, form }
+        if plan.scaled.noise() > accuracy {
+            plan.prepare();
+        }
+        Self { plan, accuracy, form }
     }
 
     /// One pass, with the columns moved by `steps`.
@@ -94,13 +110,14 @@ impl<'a> DenseKernel<'a> {
                 let ln_sums = kernel.apply(Side::Rows, &simd::plus(f, &row_steps));
                 RowFit { row_steps, ln_column_sums: simd::plus(&ln_sums, &g) }
             }
-            Form::Streamed => streamed(self.plan, steps, rule),
+            Form::Streamed => streamed(self.plan, self.accuracy, steps, rule),
             Form::Stored { cells, built } => {
                 built.take_if(|[base, _]| {
                     simd::max_of(&simd::minus(steps, base), f64::abs) > MOST_DRIFT
                 });
-                let [base, peaks] =
-                    built.get_or_insert_with(|| [steps.to_vec(), store(self.plan, steps, cells)]);
+                let [base, peaks] = built.get_or_insert_with(|| {
+                    [steps.to_vec(), store(self.plan, self.accuracy, steps, cells)]
+                });
                 let moves = simd::minus(steps, base);
                 let (mut rows, mut columns) = (vec![0.0; peaks.len()], vec![0.0; steps.len()]);
                 let factor = |i: usize, sum: &f64| rule.row_factor(i, *sum, peaks[i]);
@@ -119,7 +136,7 @@ impl<'a> DenseKernel<'a> {
 }
 
 /// Fills `cells`, and gives the logarithm of each row's largest.
-fn store(plan: &GibbsPlan, steps: &[f64], cells: &mut Vec<f64>) -> Vec<f64> {
+fn store(plan: &GibbsPlan, accuracy: f64, steps: &[f64], cells: &mut Vec<f64>) -> Vec<f64> {
     /// Exponentials that make a task worth its overhead.
     const CELLS_OF_A_TASK: usize = 16_384;
     let (columns, height) = (steps.len(), CELLS_OF_A_TASK.div_ceil(steps.len()));
@@ -128,18 +145,19 @@ fn store(plan: &GibbsPlan, steps: &[f64], cells: &mut Vec<f64>) -> Vec<f64> {
     }
     let mut bands: Vec<_> = cells.chunks_mut(height * columns).collect();
     let peaks = parallel::map_mut(&mut bands, &|band, rows| {
-        let mut buffer = vec![0.0; columns];
+        let mut reader = plan.full_rows(accuracy);
         let rows = rows.chunks_mut(columns).zip(band * height..);
-        rows.map(|(out, i)| kernel_row(plan, i, steps, &mut buffer, out)).collect::<Vec<_>>()
+        rows.map(|(out, i)| kernel_row(&mut reader, i, steps, out)).collect::<Vec<_>>()
     });
     peaks.concat()
 }
 
-fn streamed(plan: &GibbsPlan, steps: &[f64], rule: &impl Rule) -> RowFit {
+fn streamed(plan: &GibbsPlan, accuracy: f64, steps: &[f64], rule: &impl Rule) -> RowFit {
     let bands = in_bands(plan.domain.rows.len(), plan.domain.cells(), |band| {
-        let [mut buffer, mut row, mut sums] = [(); 3].map(|()| vec![0.0; steps.len()]);
+        let (mut reader, [mut row, mut sums]) =
+            (plan.full_rows(accuracy), [(); 2].map(|()| vec![0.0; steps.len()]));
         let ln_sum = |i: usize| {
-            let peak = kernel_row(plan, i, steps, &mut buffer, &mut row);
+            let peak = kernel_row(&mut reader, i, steps, &mut row);
             vectorized!({
                 let sum = simd::sum(&row);
                 simd::axpy(rule.row_factor(i, sum, peak), &row, &mut sums);
@@ -154,16 +172,9 @@ fn streamed(plan: &GibbsPlan, steps: &[f64], rule: &impl Rule) -> RowFit {
 }
 
 /// Writes row `i` over its largest cell, and gives that cell's logarithm.
-fn kernel_row(
-    plan: &GibbsPlan,
-    i: usize,
-    steps: &[f64],
-    buffer: &mut [f64],
-    out: &mut [f64],
-) -> f64 {
-    let costs = plan.domain.cost_row(i, buffer);
+fn kernel_row(reader: &mut FullRows, i: usize, steps: &[f64], out: &mut [f64]) -> f64 {
+    reader.exponents(i, out);
     vectorized!({
-        plan.scaled.exponents(i, costs, out);
         simd::axpy(1.0, steps, out);
         let peak = simd::max(out);
         for cell in out.iter_mut() {

@@ -27,7 +27,7 @@ impl Rule for Unit {
 }
 
 const GAMMA: f64 = 3.0;
-const SHAPES: [(usize, usize); 2] = [(23, 21), (19, 26)];
+const SHAPES: [(usize, usize); 2] = [(33, 31), (29, 36)];
 
 /// Two grids with a seventh of their pixels left out, random potentials, and the plan of those.
 fn case(metric: Metric) -> (GibbsPlan, Matrix<f64>) {
@@ -87,7 +87,7 @@ fn every_kernel_in_f64_fits_the_rows_and_sums_the_columns() {
         assert_eq!(Storage::of(&plan.domain) == Storage::Separable, is_separable);
         for storage in [Storage::Stored, Storage::Streamed] {
             let mut room = Vec::new();
-            let mut kernel = DenseKernel::new(&plan, storage, &mut room);
+            let mut kernel = DenseKernel::new(&plan, storage, 1e-9, &mut room);
             kernel.fit_rows(&vec![0.0; steps.len()], &Unit);
             let fit = kernel.fit_rows(&steps, &Unit);
             assert_close(fit.row_steps.iter().map(|step| (-step).exp()), &rows);

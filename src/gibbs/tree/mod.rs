@@ -6,6 +6,7 @@
 
 mod boundaries;
 mod cuts;
+mod extremes;
 mod graph;
 mod spanning;
 mod system;

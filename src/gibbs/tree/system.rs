@@ -31,6 +31,8 @@ pub(crate) struct GraphCuts {
     pub links: Vec<u32>,
     /// For each faint cut, the cells that cross it, with 1 if they flow out and else -1.
     pub crossings: Vec<Vec<(u32, f64)>>,
+    /// The number of cells that cross any.
+    pub crossing_cells: usize,
 }
 
 impl GraphCuts {
@@ -39,15 +41,18 @@ impl GraphCuts {
         let dendrogram =
             Dendrogram::new(graph.nodes(), links.iter().map(|&k| graph.cells[k as usize].link()));
         let cuts = Cuts::new(dendrogram, |k, first| lns[first] - lns[k] > FAINT);
-        let mut crossings = vec![Vec::new(); cuts.faint.len()];
+        let (mut crossings, mut crossing_cells) = (vec![Vec::new(); cuts.faint.len()], 0);
         for (cell, k) in graph.cells.iter().zip(0..).filter(|_| !cuts.faint.is_empty()) {
+            let mut crosses = false;
             cuts.crossed_by(cell.link(), |place, sign| {
+                crosses = true;
                 checkpoint(16);
                 memory::grow(&mut crossings[place], 1);
                 crossings[place].push((k, sign));
             });
+            crossing_cells += usize::from(crosses);
         }
-        Self { cuts, links, crossings }
+        Self { cuts, links, crossings, crossing_cells }
     }
 }
 

@@ -7,6 +7,7 @@
 
 use rug::Float;
 
+use super::target::StageTolerance;
 use crate::gibbs::Rule;
 use crate::gibbs::kernel::{DenseKernel, RowFit};
 use crate::linalg::Side;
@@ -32,6 +33,7 @@ pub(super) struct Iterate {
     /// How far the rows and the columns have moved.
     pub steps: [Vec<f64>; 2],
     pub error: f64,
+    residuals: Vec<f64>,
     dual: f64,
     /// Sinkhorn's step from here.
     correction: Vec<f64>,
@@ -42,8 +44,10 @@ impl Iterate {
         let RowFit { row_steps, ln_column_sums } = kernel.fit_rows(&column_steps, rule);
         let mut correction = rule.steps(Side::Columns, &ln_column_sums);
         correction.iter_mut().for_each(|step| *step = step.min(LONGEST_STEP));
+        let residuals = rule.residuals(&simd::exps(&ln_column_sums));
         Self {
-            error: simd::l1_norm(&rule.residuals(&simd::exps(&ln_column_sums))),
+            error: simd::l1_norm(&residuals),
+            residuals,
             dual: rule.dual_gain(&row_steps, &column_steps),
             steps: [row_steps, column_steps],
             correction,
@@ -58,7 +62,7 @@ impl Iterate {
 pub(super) struct Anderson<'a> {
     kernel: DenseKernel<'a>,
     rule: &'a F64Balance,
-    tolerance: f64,
+    tolerance: StageTolerance,
     /// The run counts as stalled after this many steps.
     budget: f64,
     pub steps: f64,
@@ -86,7 +90,7 @@ impl<'a> Anderson<'a> {
     pub fn new(
         mut kernel: DenseKernel<'a>,
         rule: &'a F64Balance,
-        tolerance: f64,
+        tolerance: StageTolerance,
         budget: f64,
     ) -> Self {
         let nu = &rule.shares[Side::Columns];
@@ -105,7 +109,9 @@ impl<'a> Anderson<'a> {
     }
 
     pub fn is_done(&self) -> bool {
-        self.current.error <= self.tolerance
+        let StageTolerance { marginal, line, least_share } = self.tolerance;
+        self.current.error <= marginal
+            && self.rule.worst_line(&self.current.residuals, least_share) <= line
     }
 
     /// One pass over the kernel.

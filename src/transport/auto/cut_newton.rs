@@ -6,9 +6,10 @@
 
 use rug::Float;
 
-use crate::exact::ln_f64;
+use super::shifts::{Demand, shift_far_clusters};
+
 use crate::gibbs::GibbsPlan;
-use crate::gibbs::tree::{CutSystem, Cuts, GraphCuts, Link, LinkGraph, SpanningTree};
+use crate::gibbs::tree::{CutSystem, GraphCuts, Link, LinkGraph, SpanningTree};
 use crate::linalg::Side;
 use crate::run::{Cause, Iterative, Patience, Step};
 use crate::system::{Result, checkpoint, simd};
@@ -18,11 +19,19 @@ use crate::transport::subproblem::Subproblem;
 /// How far nodes may drift apart, in logarithm, before the cells that were left out could matter.
 const MARGIN: f64 = 6.0;
 
-/// While there are fewer cells than this for each line, faint cuts are screened ever more deeply.
-const FEW_CELLS: usize = 12;
+/// While fewer cells than this for each line cross faint cuts, those are screened ever more deeply.
+const FEW_CELLS: usize = 4;
 
 /// A cluster that had to be shifted further than this may have changed the tree.
 const LONG_SHIFT: f64 = 1.0;
+
+/// A shift beyond this, and beyond the depth of the screen, could raise unseen cells past recovery.
+const FAR: f64 = 200.0;
+
+/// Passes that shift far clusters before the cells are chosen again. A tentative start is given up if
+/// it has more such clusters than these can mend.
+const FAR_PASSES: usize = 6;
+const MOST_FAR_CLUSTERS: usize = 48;
 
 /// The most depth, which f64 then still resolves to 1e-11.
 const MOST_DEPTH: f64 = 5e4;
@@ -42,8 +51,6 @@ impl CutContext<'_> {
         let depths = [depth, self.deeper.max(depth)];
         let tree = SpanningTree::new(plan, self.subproblem.problem.gamma(), self.links.take());
         let graph = LinkGraph::new(&tree, &tree.cuts_for_graph(), depths, tolerance / 100.0);
-        let factor = if graph.cells.len() < FEW_CELLS * graph.nodes() { 2.0 } else { 0.5 };
-        self.deeper = (factor * depths[1]).min(MOST_DEPTH);
         (graph, depths)
     }
 }
@@ -60,7 +67,8 @@ pub(super) struct CutNewton<'a, 'b> {
     pub first_length: Option<f64>,
     patience: Patience<f64>,
     pub most_idle: u64,
-    /// A start with a cut that cannot be balanced on the cells in sight is given up.
+    /// Some cluster is too far from its balance for the cells in sight.
+    is_lost: bool,
     pub is_tentative: bool,
 }
 
@@ -79,6 +87,7 @@ impl<'a, 'b> CutNewton<'a, 'b> {
             patience,
             most_idle: u64::MAX,
             is_tentative: false,
+            is_lost: false,
         }
     }
 
@@ -98,6 +107,33 @@ impl<'a, 'b> CutNewton<'a, 'b> {
         spread(&self.graph.drift)
     }
 
+    fn screen_again(&mut self) -> Result<(), Cause> {
+        let (mut plan, gamma) = (self.plan(), self.context.subproblem.problem.gamma());
+        let mut links = Some(self.graph.links());
+        for _ in (0..FAR_PASSES).filter(|_| self.is_lost) {
+            let tree = SpanningTree::new(&plan, gamma, links.take());
+            let (shifted, far) = shift_far_clusters(
+                &tree,
+                self.context.exact,
+                self.context.deeper.max(self.depths[0]) / 4.0,
+            );
+            if std::env::var_os("TRACE").is_some() {
+                eprintln!("  far {far}");
+            }
+            if far > MOST_FAR_CLUSTERS && self.is_tentative {
+                return Err(Cause::RoundingFloor);
+            } else if far == 0 {
+                links = Some(tree.links);
+                break;
+            }
+            plan = shifted.with_bits(gamma, plan.bits);
+        }
+        self.context.links = links;
+        (self.graph, self.depths) = self.context.graph(&plan, self.tolerance);
+        self.anchor = plan;
+        Ok(())
+    }
+
     /// Sinkhorn's step. Gives the longest move.
     fn fit_lines(&mut self) -> f64 {
         let (graph, ln_weights) = (&mut self.graph, &self.anchor.domain.ln_masses);
@@ -109,42 +145,32 @@ impl<'a, 'b> CutNewton<'a, 'b> {
         simd::max(&moves)
     }
 
-    /// What must flow out across each faint cut: its sign and its logarithm.
-    fn demands(&self, cuts: &Cuts) -> Vec<(f64, f64)> {
-        let (exact, ln) =
-            (self.context.exact, |whole: &rug::Integer| ln_f64(&Float::with_val(53, whole).abs()));
-        let ln_total = ln(&exact.denominator);
-        exact
-            .across(cuts)
-            .iter()
-            .map(|net| (if *net < 0 { -1.0 } else { 1.0 }, ln(net) - ln_total))
-            .collect()
-    }
-
     /// Balances each faint cluster in turn. Gives the longest shift, which is infinite if a cluster
-    /// could go only as far as its cells are in sight.
-    fn shift_clusters(&mut self, cuts: &GraphCuts, demands: &[(f64, f64)]) -> f64 {
+    /// was left alone since the cells that it needs are out of sight.
+    fn shift_clusters(&mut self, cuts: &GraphCuts, demands: &[Demand]) -> f64 {
         let (graph, mut longest, mut lns) = (&mut self.graph, 0f64, [Vec::new(), Vec::new()]);
-        for ((crossings, &k), &(direction, ln_demand)) in
-            cuts.crossings.iter().zip(&cuts.cuts.faint).zip(demands)
-        {
+        for ((crossings, &k), &demand) in cuts.crossings.iter().zip(&cuts.cuts.faint).zip(demands) {
             checkpoint(crossings.len());
             lns.iter_mut().for_each(Vec::clear);
             for &(cell, sign) in crossings {
-                lns[usize::from(sign != direction)].push(graph.ln(&graph.cells[cell as usize]));
+                lns[usize::from(sign != demand.direction)]
+                    .push(graph.ln(&graph.cells[cell as usize]));
             }
             let [along, against] = lns.each_mut().map(|lns| simd::log_sum_exp(lns));
-            let shift = balancing_shift(along, against, ln_demand);
-            longest = longest.max(shift.abs());
-            let shift =
-                if shift.is_finite() { shift } else { (self.depths[1] / 2.0).copysign(shift) };
-            cuts.cuts.dendrogram.members(k).for_each(|node| graph.drift[node] += direction * shift);
+            let shift = demand.shift(along, against);
+            let is_in_sight = shift.abs() <= self.depths[1].max(FAR);
+            longest = longest.max(if is_in_sight { shift.abs() } else { f64::INFINITY });
+            let shift = if is_in_sight { shift } else { 0.0 };
+            cuts.cuts
+                .dendrogram
+                .members(k)
+                .for_each(|node| graph.drift[node] += demand.direction * shift);
         }
         longest
     }
 
     /// Takes Newton's step, and gives its undamped length and the products that it took.
-    fn newton_step(&mut self, cuts: &GraphCuts, demands: &[(f64, f64)]) -> (f64, u64) {
+    fn newton_step(&mut self, cuts: &GraphCuts, demands: &[Demand]) -> (f64, u64) {
         let system = CutSystem::new(&self.graph, cuts);
         let lacks = |side: Side| {
             let (lines, sign) = (&system.lines[side], [1.0, -1.0][side]);
@@ -155,8 +181,9 @@ impl<'a, 'b> CutNewton<'a, 'b> {
             })
         };
         let faint = demands.iter().zip(&cuts.cuts.faint).zip(system.faint_outflows());
-        let faint = faint
-            .map(|((&(sign, ln), &k), outflow)| sign * (ln - system.ln_links[k]).exp() - outflow);
+        let faint = faint.map(|((demand, &k), outflow)| {
+            demand.direction * (demand.ln - system.ln_links[k]).exp() - outflow
+        });
         let residuals = system.by_cut(&Side::BOTH.map(lacks).concat(), faint);
         // The error of a solve should be about that of the linear model, or else the tolerance.
         let forcing = self.length.max(self.tolerance / self.length / 100.0).clamp(1e-6, 0.03);
@@ -182,25 +209,22 @@ impl<'a, 'b> CutNewton<'a, 'b> {
 impl Iterative for CutNewton<'_, '_> {
     fn step(&mut self) -> Result<Step, Cause> {
         let is_near = self.length <= self.tolerance;
-        if self.drift() > if is_near { MARGIN } else { self.depths[0] } {
-            self.context.links = Some(self.graph.links());
-            let plan = self.plan();
-            (self.graph, self.depths) = self.context.graph(&plan, self.tolerance);
-            self.anchor = plan;
+        if self.is_lost || self.drift() > if is_near { MARGIN } else { self.depths[0] } {
+            self.screen_again()?;
         }
         let line_move = if self.length > 0.1 { self.fit_lines() } else { 0.0 };
         let mut cuts = GraphCuts::new(&self.graph);
-        let mut demands = self.demands(&cuts.cuts);
+        let mut demands = Demand::across(&cuts.cuts, self.context.exact);
         let shift = if self.length > 0.1 { self.shift_clusters(&cuts, &demands) } else { 0.0 };
-        if shift.is_infinite() && self.is_tentative && self.first_length.is_none() {
-            return Err(Cause::RoundingFloor);
-        }
+        self.is_lost = shift.is_infinite();
+        let factor = (FEW_CELLS * self.graph.nodes()) as f64 / cuts.crossing_cells as f64;
+        self.context.deeper = (factor.clamp(0.5, 8.0) * self.depths[1]).min(MOST_DEPTH);
         let mut products = 2;
         self.length = shift.max(line_move);
         if self.length < 8.0 {
             if shift > LONG_SHIFT {
                 cuts = GraphCuts::new(&self.graph);
-                demands = self.demands(&cuts.cuts);
+                demands = Demand::across(&cuts.cuts, self.context.exact);
             }
             let (length, more) = self.newton_step(&cuts, &demands);
             (self.length, products) = (self.length.max(length), products + more);
@@ -229,17 +253,4 @@ impl Iterative for CutNewton<'_, '_> {
 
 fn spread(values: &[f64]) -> f64 {
     simd::max(values) + simd::max_of(values, |x| -x)
-}
-
-/// The s for which along e^s - against e^-s = demand, all three given as logarithms.
-fn balancing_shift(along: f64, against: f64, demand: f64) -> f64 {
-    if along == f64::NEG_INFINITY {
-        return f64::INFINITY;
-    }
-    let unit = demand.max(along.midpoint(against));
-    if unit == f64::NEG_INFINITY {
-        return unit;
-    }
-    let (demand, product) = ((demand - unit).exp(), (along + against - 2.0 * unit).exp());
-    unit + (demand / 2.0 + (demand * demand / 4.0 + product).sqrt()).ln() - along
 }

@@ -4,14 +4,20 @@ use super::accuracy::foreseen_target;
 use super::anderson::Anderson;
 use super::path::{StageSolver, is_hopeless, patience, stage_end};
 use super::sparse_newton::{self, SparseNewton};
+use super::target::StageTolerance;
 use crate::gibbs::kernel::{BYTES_OF_A_CELL, DenseKernel, Storage};
 use crate::gibbs::{Accuracy, Domain, GibbsPlan};
 use crate::run::{Cause, Driver, Iterative, Stage, StageEnd, Status, Step};
 use crate::system::{Result, memory, simd};
 use crate::transport::balance::F64Balance;
+use crate::transport::solution::Solution;
 
 /// The tolerance of a stage that only leads to the next.
 const LOOSE: f64 = 1e-3;
+
+/// What such a stage may leave of any one line's weight. An outlying cluster that lacks more would be
+/// four times as far from its place at each later stage.
+const LOOSE_LINE: f64 = 5e-3;
 
 /// The tolerance of such a stage once the plan has its final shape.
 const TIGHT: f64 = 1e-9;
@@ -96,10 +102,11 @@ impl<'a> F64Stages<'a> {
         &mut self,
         plan: &mut GibbsPlan,
         stage: Stage,
-        (tolerance, budget): (f64, f64),
+        (tolerance, budget): (StageTolerance, f64),
         driver: &mut Driver,
     ) -> Option<StageEnd> {
-        let kernel = DenseKernel::new(plan, self.storage, &mut self.cells);
+        let kernel =
+            DenseKernel::new(plan, self.storage, tolerance.marginal / 4.0, &mut self.cells);
         let mut method = Anderson::new(kernel, self.rule, tolerance, budget);
         let first_error = method.current.error;
         if is_hopeless(stage, first_error) {
@@ -118,7 +125,7 @@ impl<'a> F64Stages<'a> {
         &mut self,
         plan: &mut GibbsPlan,
         stage: Stage,
-        tolerance: f64,
+        tolerance: StageTolerance,
         driver: &mut Driver,
     ) -> StageEnd {
         let mut method = SparseNewton::new(plan.unmoved(), self.rule, tolerance);
@@ -127,7 +134,8 @@ impl<'a> F64Stages<'a> {
             return Status::Stalled.into();
         }
         self.is_predictable |= first_error < PREDICTABLE && !stage.is_tentative;
-        method.most_idle = patience(stage, PATIENCE);
+        method.most_idle =
+            patience(stage, std::env::var("PAT").map_or(PATIENCE, |x| x.parse().unwrap()));
         method.prepare();
         let status = if method.is_done() { Status::Converged } else { driver.run(&mut method) };
         *plan = method.plan();
@@ -141,6 +149,14 @@ impl StageSolver for F64Stages<'_> {
             (self.tolerance_at(plan, stage), std::sync::Arc::clone(&plan.domain));
         let support = plan.cells_within(sparse_newton::depth(&domain, tolerance));
         let budget = self.budget(&domain, support);
+        let (line, least_share) = match stage.is_last() {
+            true => (self.tolerance * Solution::ALLOWANCE, 0.0),
+            false => (
+                std::env::var("LL").map_or(LOOSE_LINE, |x| x.parse().unwrap()),
+                1.0 / domain.columns.len() as f64,
+            ),
+        };
+        let of_lines = StageTolerance { marginal: tolerance, line, least_share };
         if std::env::var_os("TRACE").is_some() {
             eprintln!(
                 "f64 stage {stage:?} tol {tolerance:.1e} support {support} budget {budget:.0} noise {:.1e} its {} t {:?}",
@@ -153,9 +169,9 @@ impl StageSolver for F64Stages<'_> {
         let expected = 2.0 * self.slowness * (USUAL_START / tolerance).ln();
         if expected > budget {
             self.slowness = f64::INFINITY;
-        } else if plan.scaled.noise() <= tolerance / 4.0
+        } else if self.storage.resolves(plan, tolerance / 4.0)
             // Having begun, it is worth going somewhat past the budget.
-            && let Some(end) = self.by_sinkhorn(plan, stage, (tolerance, 1.5 * budget), driver)
+            && let Some(end) = self.by_sinkhorn(plan, stage, (of_lines, 1.5 * budget), driver)
         {
             return end;
         }
@@ -165,7 +181,15 @@ impl StageSolver for F64Stages<'_> {
             "the part of the plan that matters at this gamma",
         );
         // No stage may leave as much as a whole line's mass astray.
-        self.by_newton(plan, stage, tolerance.min(2.0 / domain.line_count() as f64), driver)
+        self.by_newton(
+            plan,
+            stage,
+            StageTolerance {
+                marginal: tolerance.min(2.0 / domain.line_count() as f64),
+                ..of_lines
+            },
+            driver,
+        )
     }
 }
 
@@ -180,7 +204,11 @@ pub(super) fn run_out(plan: &mut GibbsPlan, rule: &F64Balance, driver: &mut Driv
         }
     }
 
-    let mut method = Endless(SparseNewton::new(plan.unmoved(), rule, Accuracy::F64_FLOOR));
+    let mut method = Endless(SparseNewton::new(
+        plan.unmoved(),
+        rule,
+        StageTolerance { marginal: Accuracy::F64_FLOOR, line: f64::INFINITY, least_share: 0.0 },
+    ));
     driver.run(&mut method);
     *plan = rule.restored(method.0.plan());
 }

@@ -13,6 +13,7 @@ mod cut_stage;
 mod f64_stage;
 mod path;
 mod refinement;
+mod shifts;
 mod solve;
 mod sparse_newton;
 mod start;

@@ -7,6 +7,7 @@
 use rug::Float;
 
 use super::anderson::LONGEST_STEP;
+use super::target::StageTolerance;
 use crate::gibbs::kernel::SparseKernel;
 use crate::gibbs::{Domain, GibbsPlan, Rule, newton_direction};
 use crate::linalg::Side;
@@ -36,6 +37,10 @@ const SUFFICIENT_GAIN: f64 = 0.1;
 /// Sinkhorn's steps before Newton's first, which cheaply settle what is local.
 const SMOOTHING: u64 = 6;
 
+/// Steps without halving the error, after which light lines are left to another method. The cap needs
+/// five of them to grow.
+const SPARE_STEPS: u64 = 8;
+
 /// How far below its weights a cell can matter at this tolerance.
 pub(super) fn depth(domain: &Domain, tolerance: f64) -> f64 {
     domain.depth_for_mass(tolerance.ln()) + MARGIN
@@ -45,6 +50,7 @@ pub(super) struct SparseNewton<'a> {
     kernel: SparseKernel<'a, F64Balance>,
     rule: &'a F64Balance,
     tolerance: f64,
+    of_lines: StageTolerance,
     cap: f64,
     pub error: f64,
     /// Products since the last step was counted.
@@ -56,11 +62,13 @@ pub(super) struct SparseNewton<'a> {
 }
 
 impl<'a> SparseNewton<'a> {
-    pub fn new(plan: GibbsPlan, rule: &'a F64Balance, tolerance: f64) -> Self {
+    pub fn new(plan: GibbsPlan, rule: &'a F64Balance, of_lines: StageTolerance) -> Self {
+        let tolerance = of_lines.marginal;
         let mut method = Self {
             kernel: Self::kernel_at(plan, rule, tolerance).0,
             rule,
             tolerance,
+            of_lines,
             cap: FIRST_CAP,
             error: f64::NAN,
             matvecs: 0,
@@ -100,6 +108,13 @@ impl<'a> SparseNewton<'a> {
 
     pub fn is_done(&self) -> bool {
         self.error + self.kernel.hidden_mass() <= self.tolerance
+            && (self.excess() <= 1.0 || self.idle > SPARE_STEPS)
+    }
+
+    /// The greater of the two errors, each over its tolerance.
+    fn excess(&self) -> f64 {
+        let StageTolerance { marginal, line, least_share } = self.of_lines;
+        (self.error / marginal).max(self.rule.worst_line(&self.residuals(), least_share) / line)
     }
 
     /// The Sinkhorn steps that come before the first of Newton's.
@@ -152,7 +167,7 @@ impl Iterative for SparseNewton<'_> {
         if self.idle > self.most_idle || !self.error.is_finite() {
             return Err(Cause::RoundingFloor);
         }
-        if self.error <= self.tolerance {
+        if self.excess() <= 1.0 {
             // Only the bound on the cells left out is in the way.
             self.kernel = self.screened().0;
         } else {
@@ -170,7 +185,16 @@ impl Iterative for SparseNewton<'_> {
             }
         }
         self.smooth(1);
-        self.idle = self.patience.idle_after(self.error, |error| error / 2.0);
+        self.idle = self.patience.idle_after(self.excess(), |error| error / 2.0);
+        if std::env::var_os("TRACE").is_some() {
+            eprintln!(
+                "  newton: err {:.1e} excess {:.1e} cap {} matvecs {}",
+                self.error,
+                self.excess(),
+                self.cap,
+                self.matvecs
+            );
+        }
         Ok(Step { done: self.is_done(), ..self.report() })
     }
 }
@@ -184,11 +208,12 @@ struct Line<'a, 'b> {
 
 impl DualModel<f64> for Line<'_, '_> {
     fn direction(&mut self, residual: &[f64], mut damping: Vec<f64>) -> Vec<f64> {
-        let SparseNewton { kernel, rule, error, tolerance, cap, matvecs, .. } = self.method;
+        let excess = self.method.excess();
+        let SparseNewton { kernel, rule, error, cap, matvecs, .. } = self.method;
         simd::axpy(LEAST_DAMPING, &rule.shares[Side::Columns], &mut damping);
         // Eisenstat and Walker's forcing term: the root of the error gives an order of 1.5, and the
         // last step need not go much past the tolerance.
-        let forcing = error.sqrt().min(0.1).max(0.3 * *tolerance / *error).min(0.3);
+        let forcing = error.sqrt().min(0.1).max(0.3 / excess).min(0.3);
         let (step, products) = newton_direction(kernel, residual.to_vec(), &damping, forcing);
         *matvecs += 2 * (products + 1);
         // The damping holds a step to about the cap only if the solve is exact.

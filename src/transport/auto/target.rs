@@ -51,3 +51,13 @@ impl Target {
 pub(super) fn bits_for(error: &Float) -> u32 {
     (bits_of(error) + 56).max(64)
 }
+
+/// When a stage in f64 may stop.
+#[derive(Clone, Copy)]
+pub(super) struct StageTolerance {
+    /// For the l1 error of the column sums.
+    pub marginal: f64,
+    /// For each column's error over its share, or over `least_share` if that is more.
+    pub line: f64,
+    pub least_share: f64,
+}

@@ -1,0 +1,283 @@
+//! Every number that `auto` hands out: entries, potentials and values, however faint their links.
+
+use unsink::certificate::certify;
+use unsink::linalg::{Matrix, Table};
+use unsink::problem::{Plan, weights};
+use unsink::rug::{Float, Rational};
+use unsink::solver::Prove;
+use unsink::{Cost, Exact, Options, Solution, Status, Transport};
+
+use crate::cases::{images, tables_in, texts};
+use crate::random::{Dice, seeds};
+use crate::support::*;
+
+const GAMMAS: [&str; 6] = ["3", "0.05", "1e-3", "1e-6", "1e-12", "1e-30"];
+
+fn plain(problem: &Transport) -> Solution {
+    let solution = unsink::solve(problem, &Options::default()).unwrap();
+    assert_eq!(
+        (solution.status, &solution.warnings[..]),
+        (Status::Converged, &[][..]),
+        "{problem:?}"
+    );
+    solution
+}
+
+fn plan(solution: &Solution) -> &Plan {
+    solution.plan.as_ref().unwrap()
+}
+
+fn assert_value(value: &Option<Float>, right: &Float, problem: &Transport, context: &str) {
+    let scale = problem.total().to_float(64) * problem.gamma().to_float(64) + &*right.as_abs();
+    let error = Float::with_val(64, value.as_ref().unwrap() - right).abs();
+    assert!(error <= scale * 1e-6, "{context}: {value:?} for {right:.10}");
+}
+
+/// A plain solve keeps its promises, by the measure of a proved one.
+fn assert_plain_is_right(
+    problem: &Transport,
+    right: &Solution,
+    has_one_block: bool,
+    context: &str,
+) {
+    let solution = plain(problem);
+    let values =
+        |of: &Solution| [of.objective.clone(), of.objective_kl.clone(), of.transport_cost.clone()];
+    for (value, right) in values(&solution).iter().zip(values(right)) {
+        assert_value(value, &right.unwrap(), problem, context);
+    }
+    let (entries, columns) = (written(plan(&solution)), problem.cost().columns());
+    let rows = entries.chunks(columns).map(|row| Float::with_val(64, Float::sum(row.iter())));
+    let column = |j| Float::with_val(64, Float::sum(entries.iter().skip(j).step_by(columns)));
+    for (sum, weight) in
+        rows.chain((0..columns).map(column)).zip([problem.mu(), problem.nu()].concat())
+    {
+        assert!((sum - rational(&weight)).abs() <= weight.to_float(64) * 1e-6, "{context}");
+    }
+    let [ours, right] = [&solution, right].map(|solution| potentials(plan(solution)));
+    assert_eq!(plan(&solution).potentials().unwrap().warnings, [""; 0], "{context}");
+    assert!(
+        !has_one_block || furthest(ours.iter().zip(&right)) <= allowance(&right, problem),
+        "{context}"
+    );
+}
+
+#[test]
+fn potentials_from_another_solver() {
+    for (name, problem, expected) in tables_in("potentials.json") {
+        let right: Vec<Float> =
+            ["f", "g"].iter().flat_map(|key| texts(&expected[key])).map(float).collect();
+        let solution = plain(&problem);
+        let error = furthest(potentials(plan(&solution)).iter().zip(&right));
+        assert!(error <= allowance(&right, &problem), "{name}: {error:.3e}");
+        for (key, value) in
+            [("objective", &solution.objective), ("transport_cost", &solution.transport_cost)]
+        {
+            assert_value(value, &float(texts(&expected[key])[0]), &problem, &name);
+        }
+
+        let solution = proved(&problem, 50);
+        let certificate = solution.certificate.as_ref().unwrap();
+        assert_eq!(solution.proved_digits, Some(50), "{name}");
+        assert!(certificate.entry_error <= 1e-50, "{name}");
+        assert!(certificate.potential_error <= problem.gamma().to_float(64) * 1e-50, "{name}");
+        let error = furthest(potentials(plan(&solution)).iter().zip(&right));
+        // The reference has 87 digits.
+        assert!(
+            error <= allowance(&right, &problem) * 1e-79 + &certificate.potential_error,
+            "{name}"
+        );
+    }
+}
+
+#[test]
+fn crossing_cells_of_any_faintness() {
+    for gamma in ["1", "0.01", "0.001", "1e-9", "1e-30", "1e-300"] {
+        let problem = Numbers::parse("0 1 \n 3 0", "1/2 1/2", "1/2 1/2", gamma).problem();
+        let sharpness = 2 / float(gamma);
+        let ln_crossing: Float =
+            -(Float::exp(-Float::clone(&sharpness)) * 2u32 + 2u32).ln() - sharpness;
+        for (solution, error) in [(plain(&problem), 1e-6), (proved(&problem, 30), 1e-30)] {
+            let f = potentials(plan(&solution));
+            assert!((f[0].clone() - &f[1] + 1u32).abs() <= error, "gamma {gamma}");
+            let crossing =
+                [plan(&solution).log_row(0).remove(1), plan(&solution).log_row(1).remove(0)];
+            assert!(
+                furthest(crossing.iter().zip([&ln_crossing; 2]))
+                    <= ln_crossing.clone().abs() * error,
+                "gamma {gamma}"
+            );
+        }
+        if ln_crossing > -40_000 {
+            let entry = written(plan(&proved(&problem, 30))).remove(1);
+            assert!((entry.ln() - ln_crossing).abs() <= 1e-30, "gamma {gamma}");
+        }
+    }
+}
+
+#[test]
+fn balanced_tables_with_closed_forms() {
+    let first_cell = |seed: &str| {
+        let (cost, ones) =
+            (Cost::negative_log(Table::parse(seed).unwrap()).unwrap(), vec![Exact::from(1); 3]);
+        written(plan(&proved(&Transport::new(cost, ones.clone(), ones, 1.into()).unwrap(), 60)))
+            .remove(0)
+    };
+    assert!(
+        (first_cell("2 1 1 \n 1 1 1 \n 1 1 1") - (5 - float("17").sqrt()) / 2u32).abs() < 1e-60
+    );
+    // Rowland and Wu, arXiv 2409.02789.
+    let x = first_cell("3 9 1 \n 3 2 9 \n 5 3 4");
+    let coefficients = [374_752, -220_388, -844_359, -125_796, 210_897, 14_346, -12_312];
+    assert!(coefficients.iter().fold(Float::new(BITS), |sum, &a| sum * &x + a).abs() < 1e-54);
+}
+
+#[test]
+fn a_ring_costs_the_same_at_any_size() {
+    for n in [7, 200] {
+        let cost = Matrix::from_fn(n, n, |i, j| {
+            *[1.0, 2.0, 5.0].get(i.abs_diff(j).min(n - i.abs_diff(j))).unwrap_or(&f64::INFINITY)
+        });
+        let cost = Cost::table(cost.try_into().unwrap()).unwrap();
+        let problem =
+            Transport::new(cost, weights::uniform(n), weights::uniform(n), exact("0.5")).unwrap();
+        assert!(
+            (proved(&problem, 20).transport_cost.unwrap() - float("1.215012464609081852")).abs()
+                < 1e-18
+        );
+    }
+}
+
+#[test]
+fn totals_over_ten_decades_are_each_met() {
+    for seed in seeds(10) {
+        let mut dice = Dice::new(seed);
+        let mut number =
+            |decades: usize| exact(&format!("{}e{}", 1 + dice.below(99), dice.below(decades)));
+        let cost = Cost::negative_log(Matrix::from_fn(30, 30, |_, _| number(8)).into()).unwrap();
+        let [mu, nu] = [(); 2]
+            .map(|()| weights::scaled_to(&[(); 30].map(|()| number(11)), &exact("1e11")).unwrap());
+        let problem = Transport::new(cost, mu, nu, 1.into()).unwrap();
+        assert_plain_is_right(&problem, &proved(&problem, 20), true, &format!("seed {seed}"));
+    }
+}
+
+#[test]
+fn images_to_every_entry() {
+    for (name, problem, _) in images() {
+        let right = proved(&problem, 30);
+        assert_eq!(right.proved_digits, Some(30), "{name}");
+        assert_plain_is_right(&problem, &right, true, &name);
+    }
+}
+
+#[test]
+fn plain_solves_of_awkward_problems() {
+    for seed in seeds(300) {
+        let numbers = Dice::new(5_000_000 + seed).numbers(&GAMMAS);
+        let (problem, has_one_block) =
+            (numbers.problem(), numbers.cost.cells().iter().all(Exact::is_finite));
+        let right = try_proved(&problem, 20).unwrap_or_else(|why| panic!("seed {seed}: {why}"));
+        assert_eq!(right.proved_digits, Some(20), "seed {seed}");
+        assert_plain_is_right(&problem, &right, has_one_block, &format!("seed {seed}"));
+    }
+}
+
+/// Nearly a permutation, so that every link is faint.
+fn assignment(dice: &mut Dice, n: usize) -> Numbers {
+    let cost = Matrix::from_fn(n, n, |_, _| Rational::from((dice.below(1000), 1000)).into());
+    Numbers {
+        cost,
+        mu: weights::uniform(n),
+        nu: weights::uniform(n),
+        gamma: exact(dice.pick(&GAMMAS[1..])),
+    }
+}
+
+#[test]
+fn transposing_reversing_and_shifting_move_the_potentials_alike() {
+    for seed in seeds(12) {
+        let n = if seed % 6 == 0 { 120 } else { 9 };
+        let numbers = assignment(&mut Dice::new(seed), n);
+        let solved = |cell: &dyn Fn(usize, usize) -> Exact| {
+            let changed = Numbers { cost: Matrix::from_fn(n, n, cell), ..numbers.clone() };
+            potentials(plan(&proved(&changed.problem(), 20)))
+        };
+        let (cost, slack) = (&numbers.cost, numbers.gamma.to_float(64) * 2e-20);
+        let own = solved(&|i, j| cost[(i, j)].clone());
+        let mut turned = solved(&|i, j| cost[(n - 1 - j, n - 1 - i)].clone());
+        turned.reverse();
+        assert!(furthest(own.iter().zip(&turned)) <= slack, "seed {seed}");
+        // Raising row 0 by 2 n raises its f by that, and moves 1 from each f to each g.
+        let mut shifted =
+            solved(&|i, j| (rational(&cost[(i, j)]) + if i == 0 { 2 * n } else { 0 }).into());
+        shifted[0] -= 2 * n;
+        shifted.iter_mut().enumerate().for_each(|(k, x)| *x += if k < n { 1 } else { -1 });
+        assert!(furthest(own.iter().zip(&shifted)) <= slack, "seed {seed}");
+    }
+}
+
+#[test]
+fn potentials_are_the_gradient_of_the_objective() {
+    for seed in seeds(6) {
+        let numbers = Numbers { gamma: exact("0.01"), ..assignment(&mut Dice::new(seed), 8) };
+        // Far below the faintest link, which is above e^-200.
+        let step = rational(&exact("1e-110"));
+        let mut moved = numbers.clone();
+        moved.mu[0] = (rational(&moved.mu[0]) + &step).into();
+        moved.mu[1] = (rational(&moved.mu[1]) - &step).into();
+        let [before, after] = [&numbers, &moved].map(|numbers| proved(&numbers.problem(), 140));
+        let f = potentials(plan(&before));
+        let slope = (after.objective.unwrap() - before.objective.unwrap()) / step;
+        assert!((slope - &f[0] + &f[1]).abs() < 1e-15, "seed {seed}");
+    }
+}
+
+#[test]
+fn a_proof_of_the_plan_alone_says_so() {
+    let problem = Numbers::parse("0 1 \n 3 0", "1/2 1/2", "1/2 1/2", "0.01").problem();
+    let mut options = Options::default();
+    (options.digits, options.prove) = (Some(20), Prove::Plan);
+    let solution = unsink::solve(&problem, &options).unwrap();
+    let certificate = solution.certificate.unwrap();
+    assert!(certificate.entry_error.is_infinite() && certificate.potential_error.is_infinite());
+    assert_eq!(solution.proved_digits, Some(20));
+    // Unsettled, a plain plan has no right crossing cell, and with `certify` it has.
+    assert!(certify(&problem, plan(&plain(&problem))).unwrap().entry_error > 1);
+    (options.digits, options.prove, options.certify) = (None, Prove::All, true);
+    assert!(unsink::solve(&problem, &options).unwrap().certificate.unwrap().entry_error < 1e-6);
+}
+
+#[test]
+fn potentials_that_hang_on_a_rescaling_are_warned_of() {
+    let decimals = Numbers::parse("0 1 \n 0 1 \n 3 0", "0.1 0.2 0.7", "0.3 0.7", "0.01");
+    let as_floats = |side: &[Exact]| side.iter().map(|x| x.to_f64().try_into().unwrap()).collect();
+    let floats =
+        Numbers { mu: as_floats(&decimals.mu), nu: as_floats(&decimals.nu), ..decimals.clone() };
+    for (numbers, difference, warnings) in [(&decimals, 0.996, 0), (&floats, -0.627, 1)] {
+        let solution = plain(&numbers.problem());
+        let both = plan(&solution).potentials().unwrap();
+        assert!((both.g[0].to_f64() - both.g[1].to_f64() - difference).abs() < 1e-3);
+        assert_eq!(both.warnings.len(), warnings);
+    }
+    assert!(proved(&floats.problem(), 30).warnings[0].contains("nu was rescaled"));
+}
+
+#[test]
+fn what_a_limit_leaves_unsettled_is_warned_of() {
+    let problem =
+        Numbers::parse("0 1e12 \n 1e12 0", "1/2 1/2", "0.500000001 0.499999999", "1").problem();
+    let whole = plain(&problem);
+    assert_value(&whole.transport_cost, &float("1000"), &problem, "a dear remainder");
+    let within = |iterations: u64| {
+        let mut options = Options::default();
+        options.limits.max_iterations = iterations;
+        unsink::solve(&problem, &options).unwrap()
+    };
+    let least = (1..whole.iterations)
+        .map(within)
+        .find(|solution| solution.status == Status::Converged)
+        .unwrap();
+    assert!(least.warnings[0].contains("not settled"), "{:?}", least.warnings);
+    assert!(plan(&least).potentials().unwrap().warnings[0].contains("not settled"));
+}
