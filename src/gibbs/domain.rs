@@ -20,6 +20,17 @@ pub(crate) struct Domain {
 }
 
 impl Domain {
+    /// Whether over a quarter of the cells are forbidden, by a sample of the rows.
+    pub fn is_sparse(&self) -> bool {
+        let (mut buffer, rows) =
+            (vec![0.0; self.columns.len()], (0..self.rows.len()).step_by(self.rows.len() / 16 + 1));
+        let cells = rows.len() * buffer.len();
+        let forbidden = rows.map(|i| {
+            self.cost_row(i, &mut buffer).iter().filter(|cost| cost.is_infinite()).count()
+        });
+        self.cost().has_forbidden_cells() && 4 * forbidden.sum::<usize>() > cells
+    }
+
     pub fn new(
         cost: &Cost,
         [rows, columns]: [Vec<usize>; 2],

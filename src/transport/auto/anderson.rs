@@ -1,7 +1,8 @@
 //! Sinkhorn's iteration with Anderson acceleration.
 //!
 //! The next iterate is the combination of recent Sinkhorn steps whose residuals cancel best.
-//! One that lowers the dual value is replaced by a plain step.
+//! One that lowers the dual value is replaced by a plain step. A cluster that is cut off from the rest has
+//! a residual that no combination changes, so on such a plateau it is moved by ever longer strides.
 //!
 //! Source: Walker and Ni, "Anderson acceleration for fixed-point iterations" (2011).
 
@@ -11,7 +12,7 @@ use super::target::StageTolerance;
 use crate::gibbs::Rule;
 use crate::gibbs::kernel::{DenseKernel, RowFit};
 use crate::linalg::Side;
-use crate::run::{Cause, Iterative, Step};
+use crate::run::{Cause, Iterative, Patience, Step};
 use crate::system::Result;
 use crate::system::simd::{self, vectorized};
 use crate::transport::balance::F64Balance;
@@ -27,6 +28,12 @@ const LONGEST_LEAP: f64 = 50.0;
 
 /// The share that is added to the diagonal of the normal equations, which square the condition.
 const RIDGE: f64 = 1e-10;
+
+/// Steps without halving the error, after which columns on a plateau are looked for.
+const PLATEAU_STEPS: u64 = 5;
+
+/// A column is on a plateau if its Sinkhorn step has changed by less than this share of itself.
+const PLATEAU_CHANGE: f64 = 0.03;
 
 /// An iterate whose rows fit.
 pub(super) struct Iterate {
@@ -73,6 +80,10 @@ pub(super) struct Anderson<'a> {
     history: Vec<(Vec<f64>, Vec<f64>)>,
     gram: [[f64; MEMORY]; MEMORY],
     stored: usize,
+    patience: Patience<f64>,
+    /// The last Sinkhorn step before the current one, and the length of the next stride on a plateau.
+    earlier: Vec<f64>,
+    stride: f64,
 }
 
 impl Iterative for Anderson<'_> {
@@ -80,7 +91,11 @@ impl Iterative for Anderson<'_> {
         if self.steps > self.budget || !self.current.error.is_finite() {
             return Err(Cause::RoundingFloor);
         }
-        self.advance();
+        let is_slow =
+            self.patience.idle_after(self.current.error, |error| error / 2.0) > PLATEAU_STEPS;
+        if !(is_slow && self.cross_plateau()) {
+            self.advance();
+        }
         self.steps += 1.0;
         Ok(Step { done: self.is_done(), ..Step::new(Float::with_val(53, self.current.error), 2) })
     }
@@ -105,6 +120,9 @@ impl<'a> Anderson<'a> {
             history: Vec::new(),
             gram: [[0.0; MEMORY]; MEMORY],
             stored: 0,
+            patience: Patience::default(),
+            earlier: Vec::new(),
+            stride: 1.0,
         }
     }
 
@@ -138,7 +156,44 @@ impl<'a> Anderson<'a> {
         let change = simd::minus(&next.correction, &self.current.correction);
         let change = simd::zipped(&change, &self.weights, |change, weight| change * weight);
         self.remember((change, simd::minus(&next.image(), &image)));
-        self.current = next;
+        self.earlier = std::mem::replace(&mut self.current, next).correction;
+    }
+
+    /// Tries a stride of the columns that are on a plateau, in one pass. Tells whether there are any.
+    fn cross_plateau(&mut self) -> bool {
+        let is_flat = |now: f64, before: f64| {
+            (now - before).abs() < PLATEAU_CHANGE * now.abs() && now.abs() > self.tolerance.line
+        };
+        let earlier = std::mem::take(&mut self.earlier);
+        let flat: Vec<f64> = self
+            .current
+            .correction
+            .iter()
+            .zip(earlier)
+            .map(|(&now, before)| if is_flat(now, before) { now.signum() } else { 0.0 })
+            .collect();
+        if flat.iter().all(|&sign| sign == 0.0) {
+            return false;
+        }
+        let guess =
+            simd::zipped(&self.current.image(), &flat, |image, sign| image + self.stride * sign);
+        let next = Iterate::new(&mut self.kernel, self.rule, guess);
+        if std::env::var_os("TRACE").is_some() {
+            eprintln!(
+                "  plateau: {} stride {} ok {} err {:.1e}",
+                flat.iter().filter(|x| **x != 0.0).count(),
+                self.stride,
+                next.dual > self.current.dual,
+                self.current.error
+            );
+        }
+        if next.dual > self.current.dual && next.error.is_finite() {
+            self.earlier = std::mem::replace(&mut self.current, next).correction;
+            self.stride = (2.0 * self.stride).min(LONGEST_LEAP);
+        } else {
+            self.stride = (self.stride / 4.0).max(1.0);
+        }
+        true
     }
 
     fn remember(&mut self, changes: (Vec<f64>, Vec<f64>)) {

@@ -9,7 +9,7 @@ use super::f64_stage::{self, F64Stages};
 use super::path::{Path, SHORTEST_STEP, StageSolver};
 use super::refinement::refine_in_mp;
 use super::start;
-use super::target::{LINKS_FLOOR, SETTLED, Target};
+use super::target::Target;
 use crate::bound::guard::GAMMA_GUARD_BITS;
 use crate::gibbs::kernel::MpKernel;
 use crate::gibbs::{Accuracy, GibbsPlan};
@@ -34,6 +34,8 @@ pub(super) struct BlockSolver {
     above: Path,
     /// The best plan so far at the problem's gamma.
     pub plan: Option<GibbsPlan>,
+    /// Whether its links were settled in the last round.
+    pub is_settled: bool,
     /// Whether that plan is more than a prediction.
     is_near: bool,
     /// The caller's start, until it is tried.
@@ -49,6 +51,7 @@ impl BlockSolver {
             above: Path::default(),
             plan: None,
             is_near: true,
+            is_settled: false,
             offered,
         }
     }
@@ -61,7 +64,8 @@ impl BlockSolver {
 
     /// Improves the plan until it meets `target`.
     pub fn solve(&mut self, target: &Target, driver: &mut Driver) -> Status {
-        if self.subproblem.shorter_side() == 1 {
+        self.is_settled = self.subproblem.shorter_side() == 1;
+        if self.is_settled {
             self.plan = Some(start::only_plan(&self.subproblem, target.bits()));
             return Status::Converged;
         }
@@ -79,19 +83,17 @@ impl BlockSolver {
         }
         let subproblem = Arc::clone(&self.subproblem);
         let exact = ExactBalance::new(&subproblem.problem, &subproblem);
-        let tolerance = if target.in_mp {
-            SETTLED
-        } else {
-            target.least().to_f64().clamp(LINKS_FLOOR, SETTLED)
-        };
-        let mut stages = CutStages::new(&subproblem, &exact, tolerance);
+
+        let mut stages = CutStages::new(&subproblem, &exact, target.links_in_f64());
         let status = self.settle(&mut stages, driver);
-        match (&mut self.plan, &stages.graph) {
+        let status = match (&mut self.plan, &stages.graph) {
             (Some(plan), Some(graph)) if target.in_mp => {
                 refine_in_mp(plan, graph, &stages.context, target, driver)
             }
             _ => status,
-        }
+        };
+        self.is_settled = status == Status::Converged;
+        status
     }
 
     /// Settles every link. One too faint for the stages in f64 may be far out of sight by now, so if
@@ -185,7 +187,14 @@ impl BlockSolver {
     fn top_level(&self) -> u32 {
         let bounds = self.subproblem.cost().bounds();
         let spread = bounds.high - bounds.low + 2.0 * bounds.error();
-        let excess = bounds.unit.clone() * spread / FIRST_SHARPNESS / self.gamma();
+        // Around many forbidden cells mass goes a long way, and the potentials add up the costs on it.
+        let domain = &self.subproblem.domain;
+        let sharpness = if domain.is_sparse() {
+            std::env::var("FS").map_or(1.0, |x| x.parse().unwrap())
+        } else {
+            FIRST_SHARPNESS
+        };
+        let excess = bounds.unit.clone() * spread / sharpness / self.gamma();
         excess.get_exp().unwrap_or(0).max(0) as u32 / SHORTEST_STEP * SHORTEST_STEP
     }
 

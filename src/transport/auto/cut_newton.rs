@@ -169,8 +169,9 @@ impl<'a, 'b> CutNewton<'a, 'b> {
         longest
     }
 
-    /// Takes Newton's step, and gives its undamped length and the products that it took.
-    fn newton_step(&mut self, cuts: &GraphCuts, demands: &[Demand]) -> (f64, u64) {
+    /// Takes Newton's step. Gives its largest change of a link and of any cell, both undamped, and the
+    /// products that it took.
+    fn newton_step(&mut self, cuts: &GraphCuts, demands: &[Demand]) -> ([f64; 2], u64) {
         let system = CutSystem::new(&self.graph, cuts);
         let lacks = |side: Side| {
             let (lines, sign) = (&system.lines[side], [1.0, -1.0][side]);
@@ -200,9 +201,9 @@ impl<'a, 'b> CutNewton<'a, 'b> {
                 &step,
                 &mut self.graph.drift,
             );
-            return (spread(&step), products);
+            return ([largest, spread(&step)], products);
         }
-        (f64::INFINITY, products)
+        ([f64::INFINITY; 2], products)
     }
 }
 
@@ -219,15 +220,15 @@ impl Iterative for CutNewton<'_, '_> {
         self.is_lost = shift.is_infinite();
         let factor = (FEW_CELLS * self.graph.nodes()) as f64 / cuts.crossing_cells as f64;
         self.context.deeper = (factor.clamp(0.5, 8.0) * self.depths[1]).min(MOST_DEPTH);
-        let mut products = 2;
+        let (mut products, mut reach) = (2, f64::INFINITY);
         self.length = shift.max(line_move);
         if self.length < 8.0 {
             if shift > LONG_SHIFT {
                 cuts = GraphCuts::new(&self.graph);
                 demands = Demand::across(&cuts.cuts, self.context.exact);
             }
-            let (length, more) = self.newton_step(&cuts, &demands);
-            (self.length, products) = (self.length.max(length), products + more);
+            let ([length, spread], more) = self.newton_step(&cuts, &demands);
+            (self.length, reach, products) = (self.length.max(length), spread, products + more);
         }
         if std::env::var_os("TRACE").is_some() {
             eprintln!(
@@ -240,7 +241,7 @@ impl Iterative for CutNewton<'_, '_> {
             );
         }
         self.first_length.get_or_insert(self.length);
-        let done = self.length <= self.tolerance && self.drift() <= MARGIN;
+        let done = self.length.max(reach) <= self.tolerance && self.drift() <= MARGIN;
         if !done
             && (self.patience.idle_after(self.length, |length| length / 2.0) > self.most_idle
                 || !self.drift().is_finite())

@@ -77,8 +77,9 @@ impl<'a> F64Stages<'a> {
         let support = plan.cells_within(sparse_newton::depth(domain, LOOSE));
         let before = std::mem::replace(&mut self.support, support);
         let is_near_a_tree = support < 3.0 * domain.line_count() as f64;
-        let has_stopped_thinning = support > 0.75 * before && support < 0.3 * domain.cells();
-        if stage.is_tentative || is_near_a_tree || has_stopped_thinning || self.is_predictable {
+        let is_steady =
+            (support > 0.75 * before || self.is_predictable) && support < 0.3 * domain.cells();
+        if stage.is_tentative || is_near_a_tree || is_steady {
             self.tolerance.min(TIGHT)
         } else {
             LOOSE

@@ -193,7 +193,10 @@ impl Refinable for Auto<'_> {
             let own = block.solve(&self.target, driver);
             status = if own == Status::Converged { status } else { own };
         }
-        self.is_settled = status == Status::Converged && self.target.links.is_some();
+        self.is_settled = self.blocks.iter().all(|block| block.is_settled);
+        if self.is_settled && self.target.links.is_none() {
+            self.target.links = Some(Float::with_val(53, self.target.links_in_f64()));
+        }
         if !self.goal.may_stall() {
             self.is_settled = false;
             self.blocks[0].run_out(driver);

@@ -11,10 +11,10 @@ use crate::run::bits_of;
 const MARGIN: f64 = 14.0;
 
 /// Links are settled at least this well, since refinement gains as much at each of its steps.
-pub(super) const SETTLED: f64 = 1e-7;
+const SETTLED: f64 = 1e-7;
 
 /// The least error of a link that f64 can vouch for, with exponents in the tens of thousands.
-pub(super) const LINKS_FLOOR: f64 = 1e-10;
+const LINKS_FLOOR: f64 = 1e-10;
 
 #[derive(Clone)]
 pub(super) struct Target {
@@ -36,6 +36,11 @@ impl Target {
         let error = self.links.iter().fold(error, Float::min).min(&Float::with_val(53, SETTLED));
         self.in_mp |= error < LINKS_FLOOR;
         self.links = Some(error);
+    }
+
+    /// How closely f64 settles the links, if it comes to that.
+    pub fn links_in_f64(&self) -> f64 {
+        if self.in_mp { SETTLED } else { self.least().to_f64().clamp(LINKS_FLOOR, SETTLED) }
     }
 
     pub fn depth(&self, domain: &Domain) -> f64 {
