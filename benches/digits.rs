@@ -13,6 +13,7 @@ use rand_distr::StandardNormal;
 use unsink::linalg::{Matrix, Table};
 use unsink::problem::{CostScale, Metric, weights};
 use unsink::rug::{Assign, Float};
+use unsink::solver::Prove;
 use unsink::{Cost, Exact, Options, Result, Status, Transport};
 
 /// Two Gaussian clouds in the plane, with squared distances of mean 1.
@@ -108,6 +109,36 @@ fn main() -> Result<()> {
         let units = time / seconds_per_cell()? / cells as f64;
         let peak = peak_megabytes().map(|peak| peak.to_string()).unwrap_or_default();
         println!("| {name} | {gamma} | {digits} | {time:.3} | {units:.2} | {target} | {peak} |");
+    }
+
+    let even: [(&str, Build); 2] = [
+        ("n = 500, uniform weights", |gamma| clouds(500, true, gamma)),
+        ("n = 2,000, uniform weights", |gamma| clouds(2000, true, gamma)),
+    ];
+    println!("\n| Problem, at 30 digits | gamma | Seconds | Times `--prove plan` | Target |");
+    println!("| --- | --- | --- | --- | --- |");
+    for ((name, build), gamma, target) in [
+        (random, "1e-2", 1.5),
+        (random, "1e-4", 1.5),
+        (large, "1e-4", 1.5),
+        (mnist, "1e-30", 10.0),
+        (even[0], "1e-6", 10.0),
+        (even[1], "1e-6", 10.0),
+    ] {
+        let time = |prove: Prove| {
+            let mut options = Options::default();
+            (options.digits, options.prove) = (Some(30), prove);
+            seconds(|| {
+                assert_eq!(
+                    unsink::solve(&build(gamma)?, &options)?.proved_digits,
+                    Some(30),
+                    "{name}"
+                );
+                Ok(())
+            })
+        };
+        let (whole, of_plan) = (time(Prove::All)?, time(Prove::Plan)?);
+        println!("| {name} | {gamma} | {whole:.3} | {:.2} | {target} |", whole / of_plan);
     }
     Ok(())
 }

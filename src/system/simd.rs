@@ -193,3 +193,8 @@ pub(crate) fn position(x: &[f64], value: f64) -> Option<usize> {
     let start = LANES * chunks.iter().position(holds).unwrap_or(chunks.len());
     Some(start + x[start..].iter().position(|x| *x == value)?)
 }
+
+/// The largest value less the least.
+pub(crate) fn spread(values: &[f64]) -> f64 {
+    max(values) + max_of(values, |x| -x)
+}

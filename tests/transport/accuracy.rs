@@ -94,9 +94,9 @@ fn potentials_from_another_solver() {
 fn crossing_cells_of_any_faintness() {
     for gamma in ["1", "0.01", "0.001", "1e-9", "1e-30", "1e-300"] {
         let problem = Numbers::parse("0 1 \n 3 0", "1/2 1/2", "1/2 1/2", gamma).problem();
-        let sharpness = 2 / float(gamma);
+        let sharpness = 2u32 / float(gamma);
         let ln_crossing: Float =
-            -(Float::exp(-Float::clone(&sharpness)) * 2u32 + 2u32).ln() - sharpness;
+            -((-sharpness.clone()).exp() * 2u32 + 2u32).ln() - sharpness;
         for (solution, error) in [(plain(&problem), 1e-6), (proved(&problem, 30), 1e-30)] {
             let f = potentials(plan(&solution));
             assert!((f[0].clone() - &f[1] + 1u32).abs() <= error, "gamma {gamma}");
@@ -124,7 +124,7 @@ fn balanced_tables_with_closed_forms() {
             .remove(0)
     };
     assert!(
-        (first_cell("2 1 1 \n 1 1 1 \n 1 1 1") - (5 - float("17").sqrt()) / 2u32).abs() < 1e-60
+        (first_cell("2 1 1 \n 1 1 1 \n 1 1 1") - (5u32 - float("17").sqrt()) / 2u32).abs() < 1e-60
     );
     // Rowland and Wu, arXiv 2409.02789.
     let x = first_cell("3 9 1 \n 3 2 9 \n 5 3 4");

@@ -105,12 +105,13 @@ impl<'a> Anderson<'a> {
     pub fn new(
         mut kernel: DenseKernel<'a>,
         rule: &'a F64Balance,
+        column_steps: Vec<f64>,
         tolerance: StageTolerance,
         budget: f64,
     ) -> Self {
         let nu = &rule.shares[Side::Columns];
         Self {
-            current: Iterate::new(&mut kernel, rule, vec![0.0; nu.len()]),
+            current: Iterate::new(&mut kernel, rule, column_steps),
             kernel,
             rule,
             tolerance,

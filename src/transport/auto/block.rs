@@ -8,8 +8,8 @@ use super::cut_stage::CutStages;
 use super::f64_stage::{self, F64Stages};
 use super::path::{Path, SHORTEST_STEP, StageSolver};
 use super::refinement::refine_in_mp;
-use super::start;
 use super::target::Target;
+use super::{disturbance, start};
 use crate::bound::guard::GAMMA_GUARD_BITS;
 use crate::gibbs::kernel::MpKernel;
 use crate::gibbs::{Accuracy, GibbsPlan};
@@ -80,6 +80,13 @@ impl BlockSolver {
                 return status;
             }
             self.is_near = status == Status::Converged;
+        }
+        let plan = self.plan.as_ref().filter(|_| self.is_near && !target.in_mp);
+        if let Some(plan) = plan
+            .and_then(|plan| disturbance::settled(plan, &self.rule, target.links_in_f64(), driver))
+        {
+            (self.plan, self.is_settled) = (Some(plan), true);
+            return Status::Converged;
         }
         let subproblem = Arc::clone(&self.subproblem);
         let exact = ExactBalance::new(&subproblem.problem, &subproblem);
@@ -189,11 +196,7 @@ impl BlockSolver {
         let spread = bounds.high - bounds.low + 2.0 * bounds.error();
         // Around many forbidden cells mass goes a long way, and the potentials add up the costs on it.
         let domain = &self.subproblem.domain;
-        let sharpness = if domain.is_sparse() {
-            std::env::var("FS").map_or(1.0, |x| x.parse().unwrap())
-        } else {
-            FIRST_SHARPNESS
-        };
+        let sharpness = if domain.is_sparse() { 1.0 } else { FIRST_SHARPNESS };
         let excess = bounds.unit.clone() * spread / sharpness / self.gamma();
         excess.get_exp().unwrap_or(0).max(0) as u32 / SHORTEST_STEP * SHORTEST_STEP
     }

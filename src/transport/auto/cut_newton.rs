@@ -9,7 +9,7 @@ use rug::Float;
 use super::shifts::{Demand, shift_far_clusters};
 
 use crate::gibbs::GibbsPlan;
-use crate::gibbs::tree::{CutSystem, GraphCuts, Link, LinkGraph, SpanningTree};
+use crate::gibbs::tree::{CutSystem, GraphCell, GraphCuts, Link, LinkGraph, SpanningTree};
 use crate::linalg::Side;
 use crate::run::{Cause, Iterative, Patience, Step};
 use crate::system::{Result, checkpoint, simd};
@@ -24,6 +24,12 @@ const FEW_CELLS: usize = 4;
 
 /// A cluster that had to be shifted further than this may have changed the tree.
 const LONG_SHIFT: f64 = 1.0;
+
+/// A cut whose flow against its demand is below this share is crossed one way only.
+const ONE_WAY: f64 = 0.5;
+
+/// After shifts longer than this, the next step starts with shifts again, unless they gain nothing.
+const NEWTON_RANGE: f64 = 8.0;
 
 /// A shift beyond this, and beyond the depth of the screen, could raise unseen cells past recovery.
 const FAR: f64 = 200.0;
@@ -104,7 +110,7 @@ impl<'a, 'b> CutNewton<'a, 'b> {
     }
 
     fn drift(&self) -> f64 {
-        spread(&self.graph.drift)
+        simd::spread(&self.graph.drift)
     }
 
     fn screen_again(&mut self) -> Result<(), Cause> {
@@ -181,27 +187,43 @@ impl<'a, 'b> CutNewton<'a, 'b> {
                 sign * Balance::residual(&weight, sum)
             })
         };
-        let faint = demands.iter().zip(&cuts.cuts.faint).zip(system.faint_outflows());
-        let faint = faint.map(|((demand, &k), outflow)| {
-            demand.direction * (demand.ln - system.ln_links[k]).exp() - outflow
+        let mut is_in_logs = vec![false; cuts.links.len()];
+        let faint = demands.iter().zip(&cuts.cuts.faint).zip(system.faint_flows());
+        let faint = faint.map(|((demand, &k), [out, back])| {
+            let (ln_demand, [along, against]) = (
+                demand.ln - system.ln_links[k],
+                if demand.direction > 0.0 { [out, back] } else { [back, out] },
+            );
+            // A flow that must meet a demand is linear in its logarithm, however far off it is.
+            is_in_logs[k] = along >= 1.0 && against < ONE_WAY * ln_demand.exp().min(along);
+            demand.direction
+                * if is_in_logs[k] {
+                    along * ((ln_demand - along.ln()) + (against.ln() - ln_demand).exp().ln_1p())
+                } else {
+                    ln_demand.exp() - along + against
+                }
         });
         let residuals = system.by_cut(&Side::BOTH.map(lacks).concat(), faint);
         // The error of a solve should be about that of the linear model, or else the tolerance.
         let forcing = self.length.max(self.tolerance / self.length / 100.0).clamp(1e-6, 0.03);
         let (step, products) = system.solve(&system.preconditioner(), &residuals, forcing);
-        let rise = |&k: &u32| {
-            let [row, column] = self.graph.cells[k as usize].link();
-            (step[row] - step[column]).abs()
-        };
-        // To carry 1 + s times its mass, a link must rise by ln(1 + s), not by s.
-        let largest = cuts.links.iter().map(rise).fold(f64::MIN_POSITIVE, f64::max);
         if step.iter().all(|step| step.is_finite()) {
-            simd::axpy(
-                if largest > 0.1 { largest.ln_1p() / largest } else { 1.0 },
-                &step,
-                &mut self.graph.drift,
-            );
-            return ([largest, spread(&step)], products);
+            let rise = |cell: &GraphCell| step[cell.row as usize] - step[cell.column as usize];
+            let mut largest = [f64::MIN_POSITIVE; 2];
+            for (&k, is_in_logs) in cuts.links.iter().zip(is_in_logs) {
+                let largest = &mut largest[usize::from(is_in_logs)];
+                *largest = largest.max(rise(&self.graph.cells[k as usize]).abs());
+            }
+            // To carry 1 + s times its mass, a link must rise by ln(1 + s), not by s.
+            let mut share = if largest[0] > 0.1 { largest[0].ln_1p() / largest[0] } else { 1.0 };
+            for cell in
+                self.graph.cells.iter().filter(|cell| largest[1] > LONG_SHIFT && rise(cell) > 0.0)
+            {
+                let peak = system.lines[Side::Rows].peaks[cell.row as usize];
+                share = share.min((peak + MARGIN - self.graph.ln(cell)) / rise(cell));
+            }
+            simd::axpy(share, &step, &mut self.graph.drift);
+            return ([simd::max(&largest), simd::spread(&step)], products);
         }
         ([f64::INFINITY; 2], products)
     }
@@ -221,8 +243,8 @@ impl Iterative for CutNewton<'_, '_> {
         let factor = (FEW_CELLS * self.graph.nodes()) as f64 / cuts.crossing_cells as f64;
         self.context.deeper = (factor.clamp(0.5, 8.0) * self.depths[1]).min(MOST_DEPTH);
         let (mut products, mut reach) = (2, f64::INFINITY);
-        self.length = shift.max(line_move);
-        if self.length < 8.0 {
+        let before = std::mem::replace(&mut self.length, shift.max(line_move));
+        if self.length < NEWTON_RANGE || self.length.is_finite() && self.length > before / 2.0 {
             if shift > LONG_SHIFT {
                 cuts = GraphCuts::new(&self.graph);
                 demands = Demand::across(&cuts.cuts, self.context.exact);
@@ -250,8 +272,4 @@ impl Iterative for CutNewton<'_, '_> {
         }
         Ok(Step { done, ..Step::new(Float::with_val(53, self.length.min(2.0)), 2 * products) })
     }
-}
-
-fn spread(values: &[f64]) -> f64 {
-    simd::max(values) + simd::max_of(values, |x| -x)
 }

@@ -17,7 +17,7 @@ const LOOSE: f64 = 1e-3;
 
 /// What such a stage may leave of any one line's weight. An outlying cluster that lacks more would be
 /// four times as far from its place at each later stage.
-const LOOSE_LINE: f64 = 5e-3;
+const LOOSE_LINE: f64 = 2e-2;
 
 /// The tolerance of such a stage once the plan has its final shape.
 const TIGHT: f64 = 1e-9;
@@ -26,7 +26,7 @@ const TIGHT: f64 = 1e-9;
 const PREDICTABLE: f64 = 0.02;
 
 /// Newton's steps without halving the error, after which a stage gives up.
-const PATIENCE: u64 = 200;
+const PATIENCE: u64 = 30;
 
 /// Past this, a sparse plan for costs that are not a matrix is a last resort.
 const MODEST_BYTES: f64 = 1.2e9;
@@ -108,7 +108,13 @@ impl<'a> F64Stages<'a> {
     ) -> Option<StageEnd> {
         let kernel =
             DenseKernel::new(plan, self.storage, tolerance.marginal / 4.0, &mut self.cells);
-        let mut method = Anderson::new(kernel, self.rule, tolerance, budget);
+        let mut method = Anderson::new(
+            kernel,
+            self.rule,
+            vec![0.0; plan.domain.columns.len()],
+            tolerance,
+            budget,
+        );
         let first_error = method.current.error;
         if is_hopeless(stage, first_error) {
             return Some(Status::Stalled.into());
@@ -152,10 +158,7 @@ impl StageSolver for F64Stages<'_> {
         let budget = self.budget(&domain, support);
         let (line, least_share) = match stage.is_last() {
             true => (self.tolerance * Solution::ALLOWANCE, 0.0),
-            false => (
-                std::env::var("LL").map_or(LOOSE_LINE, |x| x.parse().unwrap()),
-                1.0 / domain.columns.len() as f64,
-            ),
+            false => (LOOSE_LINE, 1.0 / domain.columns.len() as f64),
         };
         let of_lines = StageTolerance { marginal: tolerance, line, least_share };
         if std::env::var_os("TRACE").is_some() {

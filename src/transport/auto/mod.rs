@@ -10,6 +10,7 @@ mod anderson;
 mod block;
 mod cut_newton;
 mod cut_stage;
+mod disturbance;
 mod f64_stage;
 mod path;
 mod refinement;

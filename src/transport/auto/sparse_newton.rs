@@ -41,6 +41,9 @@ const SMOOTHING: u64 = 6;
 /// five of them to grow.
 const SPARE_STEPS: u64 = 8;
 
+/// An error that sticks below this is that of a faint link, which this method is slow to find.
+const FAINT: f64 = 1e-7;
+
 /// How far below its weights a cell can matter at this tolerance.
 pub(super) fn depth(domain: &Domain, tolerance: f64) -> f64 {
     domain.depth_for_mass(tolerance.ln()) + MARGIN
@@ -164,7 +167,9 @@ impl<'a> SparseNewton<'a> {
 
 impl Iterative for SparseNewton<'_> {
     fn step(&mut self) -> Result<Step, Cause> {
-        if self.idle > self.most_idle || !self.error.is_finite() {
+        let most_idle =
+            if self.error < FAINT { self.most_idle.min(SPARE_STEPS) } else { self.most_idle };
+        if self.idle > most_idle || !self.error.is_finite() {
             return Err(Cause::RoundingFloor);
         }
         if self.excess() <= 1.0 {
