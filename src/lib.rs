@@ -101,6 +101,11 @@ pub mod certificate {
     pub use crate::transport::certify;
 }
 
+/// The example in the README.
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;
+
 pub use cost::Cost;
 pub use exact::Exact;
 pub use real::{Precision, Real};

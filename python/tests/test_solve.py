@@ -113,3 +113,39 @@ def test_elp_with_a_cap_a_prior_and_free_mass():
     np.testing.assert_allclose(result.x, [1, 7], rtol=1e-7)
     with pytest.raises(ValueError, match="equality 1"):
         unsink.elp([[1, 1]], [2])
+
+def test_potentials_and_logarithms_are_settled_when_first_used():
+    found = unsink.solve([[0, 1], [3, 0]], None, None, "1e-6")
+    assert found.potentials.f[0] - found.potentials.f[1] == pytest.approx(-1, abs=1e-9)
+    assert found.log_plan[0, 1] == pytest.approx(-2e6 - np.log(2), abs=1e-6)
+    assert float(found.log_plan_decimal[1, 0]) == pytest.approx(-2e6 - np.log(2), abs=1e-6)
+    assert found.proved_digits is None and not found.warnings
+    assert np.array_equal(pickle.loads(pickle.dumps(found)).log_plan, found.log_plan)
+
+
+def test_prove_chooses_what_the_digits_cover():
+    whole, part = (
+        unsink.solve([[0, 1], [3, 0]], None, None, "0.01", digits=30, prove=prove)
+        for prove in ("all", "plan")
+    )
+    assert whole.proved_digits == part.proved_digits == 30
+    assert whole.certificate.entry_error <= Decimal("1e-30")
+    assert whole.plan[0, 1] == pytest.approx(np.exp(-200) / 2, rel=1e-13, abs=0)
+    assert part.certificate.potential_error.is_infinite()
+    with pytest.raises(ValueError, match="plan"):
+        unsink.solve(SWAP, None, None, 1, prove="some")
+
+
+def test_potentials_that_hang_on_the_last_bit_of_a_weight_warn():
+    found = unsink.solve([[0, 1], [0, 1], [3, 0]], [0.1, 0.2, 0.7], [0.3, 0.7], "0.01")
+    with pytest.warns(UserWarning, match="rescaling of nu"):
+        assert found.potentials.g[0] - found.potentials.g[1] == pytest.approx(-0.627, abs=1e-3)
+    assert len(found.warnings) == 1
+
+
+def test_multipliers_give_the_variables():
+    faces = np.arange(1, 7)
+    die = unsink.elp(faces, 4.5, digits=20)
+    weights = np.exp(-die.multipliers[0] * faces)
+    assert die.proved_digits == 20
+    assert np.allclose(die.x, weights / weights.sum(), rtol=1e-12)

@@ -39,6 +39,7 @@ fn assert_proved(problem: &Elp, answer: &str) {
     };
     assert!(error(&converged(problem, &Options::default())) < 1e-6);
     let estimate = converged(problem, &digits(40));
+    assert_eq!(estimate.proved_digits, Some(40));
     let (found, bound) = (error(&estimate), estimate.proof.and_then(|proof| proof.x_error));
     assert!(
         bound.as_ref().is_some_and(|bound| found <= *bound && *bound <= 1e-40),
@@ -177,6 +178,7 @@ fn a_ball_that_only_touches_is_checked_and_not_proved() {
     let estimate = converged(&problem.prior(exacts("5 1 1")).unwrap(), &digits(20));
     assert!(estimate.message.unwrap().contains("checked at a higher precision, not proved"));
     assert!((estimate.x[0].clone() * 3u32 - 1u32).abs() < 1e-20);
+    assert_eq!(estimate.proved_digits, None);
     let proof = estimate.proof.unwrap();
     assert!(proof.x_error.is_none() && proof.objective.high.is_infinite());
     assert_abs_diff_eq!(
@@ -318,4 +320,17 @@ fn random_degenerate_problems_are_solved_and_their_proofs_agree() {
         iterations += rough.iterations;
     }
     assert!(iterations < 1800, "{iterations}");
+}
+
+#[test]
+fn multipliers_are_those_of_the_rows_as_given() {
+    // The first row forces a zero, and the last does not bind. So x2 = e^(-1 - y) and x3 = e^(-1 - 2 y).
+    let problem = free(3).equal(rows("1 0 0; 0 1 2"), exacts("0 3")).unwrap();
+    let problem = problem.at_most(rows("0 -1 0"), exacts("5")).unwrap();
+    for options in [Options::default(), digits(20), named(Method::Newton, "f64")] {
+        let estimate = converged(&problem, &options);
+        let (x, y) = (floats(&estimate.x), floats(&estimate.multipliers));
+        assert_eq!((y.len(), y[0], y[2]), (3, f64::INFINITY, 0.0));
+        assert_abs_diff_eq!(x[1..], [1.0, 2.0].map(|a| (-1.0 - a * y[1]).exp()), epsilon = 1e-7);
+    }
 }

@@ -95,8 +95,7 @@ fn crossing_cells_of_any_faintness() {
     for gamma in ["1", "0.01", "0.001", "1e-9", "1e-30", "1e-300"] {
         let problem = Numbers::parse("0 1 \n 3 0", "1/2 1/2", "1/2 1/2", gamma).problem();
         let sharpness = 2u32 / float(gamma);
-        let ln_crossing: Float =
-            -((-sharpness.clone()).exp() * 2u32 + 2u32).ln() - sharpness;
+        let ln_crossing: Float = -((-sharpness.clone()).exp() * 2u32 + 2u32).ln() - sharpness;
         for (solution, error) in [(plain(&problem), 1e-6), (proved(&problem, 30), 1e-30)] {
             let f = potentials(plan(&solution));
             assert!((f[0].clone() - &f[1] + 1u32).abs() <= error, "gamma {gamma}");

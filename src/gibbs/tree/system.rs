@@ -109,11 +109,9 @@ impl<'a> CutSystem<'a> {
         Self { graph, cuts, ln_links, lines, crossing_flows, node_factors, merge_factors }
     }
 
-    /// The flows out and in across each faint cut, over its link.
-    pub fn faint_flows(&self) -> impl Iterator<Item = [f64; 2]> {
-        self.crossing_flows.iter().map(|flows| {
-            [1.0, -1.0].map(|sign| flows.iter().map(|flow| (sign * flow).max(0.0)).sum())
-        })
+    /// The flow out across each faint cut, over its link.
+    pub fn faint_outflows(&self) -> impl Iterator<Item = f64> {
+        self.crossing_flows.iter().map(|flows| flows.iter().sum())
     }
 
     /// An amount for each cut, over its link: from that of each line over its largest cell, and that of

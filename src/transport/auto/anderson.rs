@@ -179,15 +179,6 @@ impl<'a> Anderson<'a> {
         let guess =
             simd::zipped(&self.current.image(), &flat, |image, sign| image + self.stride * sign);
         let next = Iterate::new(&mut self.kernel, self.rule, guess);
-        if std::env::var_os("TRACE").is_some() {
-            eprintln!(
-                "  plateau: {} stride {} ok {} err {:.1e}",
-                flat.iter().filter(|x| **x != 0.0).count(),
-                self.stride,
-                next.dual > self.current.dual,
-                self.current.error
-            );
-        }
         if next.dual > self.current.dual && next.error.is_finite() {
             self.earlier = std::mem::replace(&mut self.current, next).correction;
             self.stride = (2.0 * self.stride).min(LONGEST_LEAP);

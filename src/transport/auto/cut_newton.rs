@@ -9,7 +9,7 @@ use rug::Float;
 use super::shifts::{Demand, shift_far_clusters};
 
 use crate::gibbs::GibbsPlan;
-use crate::gibbs::tree::{CutSystem, GraphCell, GraphCuts, Link, LinkGraph, SpanningTree};
+use crate::gibbs::tree::{CutSystem, GraphCuts, Link, LinkGraph, SpanningTree};
 use crate::linalg::Side;
 use crate::run::{Cause, Iterative, Patience, Step};
 use crate::system::{Result, checkpoint, simd};
@@ -24,9 +24,6 @@ const FEW_CELLS: usize = 4;
 
 /// A cluster that had to be shifted further than this may have changed the tree.
 const LONG_SHIFT: f64 = 1.0;
-
-/// A cut whose flow against its demand is below this share is crossed one way only.
-const ONE_WAY: f64 = 0.5;
 
 /// After shifts longer than this, the next step starts with shifts again, unless they gain nothing.
 const NEWTON_RANGE: f64 = 8.0;
@@ -101,6 +98,14 @@ impl<'a, 'b> CutNewton<'a, 'b> {
         self.anchor.moved(&self.graph.steps())
     }
 
+    /// How far the fullest row is above its weight, in logarithm.
+    pub fn overshoot(&self) -> f64 {
+        simd::max(&simd::minus(
+            &self.graph.line_sums(Side::Rows).ln(),
+            &self.anchor.domain.ln_masses[Side::Rows],
+        ))
+    }
+
     /// Hands over the cells, and the plan unless it is lost.
     pub fn finish(self, plan: &mut GibbsPlan) -> LinkGraph {
         if self.graph.drift.iter().all(|drift| drift.is_finite()) {
@@ -123,9 +128,6 @@ impl<'a, 'b> CutNewton<'a, 'b> {
                 self.context.exact,
                 self.context.deeper.max(self.depths[0]) / 4.0,
             );
-            if std::env::var_os("TRACE").is_some() {
-                eprintln!("  far {far}");
-            }
             if far > MOST_FAR_CLUSTERS && self.is_tentative {
                 return Err(Cause::RoundingFloor);
             } else if far == 0 {
@@ -187,45 +189,29 @@ impl<'a, 'b> CutNewton<'a, 'b> {
                 sign * Balance::residual(&weight, sum)
             })
         };
-        let mut is_in_logs = vec![false; cuts.links.len()];
-        let faint = demands.iter().zip(&cuts.cuts.faint).zip(system.faint_flows());
-        let faint = faint.map(|((demand, &k), [out, back])| {
-            let (ln_demand, [along, against]) = (
-                demand.ln - system.ln_links[k],
-                if demand.direction > 0.0 { [out, back] } else { [back, out] },
-            );
-            // A flow that must meet a demand is linear in its logarithm, however far off it is.
-            is_in_logs[k] = along >= 1.0 && against < ONE_WAY * ln_demand.exp().min(along);
-            demand.direction
-                * if is_in_logs[k] {
-                    along * ((ln_demand - along.ln()) + (against.ln() - ln_demand).exp().ln_1p())
-                } else {
-                    ln_demand.exp() - along + against
-                }
+        let faint = demands.iter().zip(&cuts.cuts.faint).zip(system.faint_outflows());
+        let faint = faint.map(|((demand, &k), outflow)| {
+            demand.direction * (demand.ln - system.ln_links[k]).exp() - outflow
         });
         let residuals = system.by_cut(&Side::BOTH.map(lacks).concat(), faint);
         // The error of a solve should be about that of the linear model, or else the tolerance.
         let forcing = self.length.max(self.tolerance / self.length / 100.0).clamp(1e-6, 0.03);
         let (step, products) = system.solve(&system.preconditioner(), &residuals, forcing);
-        if step.iter().all(|step| step.is_finite()) {
-            let rise = |cell: &GraphCell| step[cell.row as usize] - step[cell.column as usize];
-            let mut largest = [f64::MIN_POSITIVE; 2];
-            for (&k, is_in_logs) in cuts.links.iter().zip(is_in_logs) {
-                let largest = &mut largest[usize::from(is_in_logs)];
-                *largest = largest.max(rise(&self.graph.cells[k as usize]).abs());
-            }
-            // To carry 1 + s times its mass, a link must rise by ln(1 + s), not by s.
-            let mut share = if largest[0] > 0.1 { largest[0].ln_1p() / largest[0] } else { 1.0 };
-            for cell in
-                self.graph.cells.iter().filter(|cell| largest[1] > LONG_SHIFT && rise(cell) > 0.0)
-            {
-                let peak = system.lines[Side::Rows].peaks[cell.row as usize];
-                share = share.min((peak + MARGIN - self.graph.ln(cell)) / rise(cell));
-            }
-            simd::axpy(share, &step, &mut self.graph.drift);
-            return ([simd::max(&largest), simd::spread(&step)], products);
+        if !step.iter().all(|step| step.is_finite()) {
+            return ([f64::INFINITY; 2], products);
         }
-        ([f64::INFINITY; 2], products)
+        let rise = |&k: &u32| {
+            let [row, column] = self.graph.cells[k as usize].link();
+            (step[row] - step[column]).abs()
+        };
+        // To carry 1 + s times its mass, a link must rise by ln(1 + s), not by s.
+        let largest = cuts.links.iter().map(rise).fold(f64::MIN_POSITIVE, f64::max);
+        simd::axpy(
+            if largest > 0.1 { largest.ln_1p() / largest } else { 1.0 },
+            &step,
+            &mut self.graph.drift,
+        );
+        ([largest, simd::spread(&step)], products)
     }
 }
 
@@ -251,16 +237,6 @@ impl Iterative for CutNewton<'_, '_> {
             }
             let ([length, spread], more) = self.newton_step(&cuts, &demands);
             (self.length, reach, products) = (self.length.max(length), spread, products + more);
-        }
-        if std::env::var_os("TRACE").is_some() {
-            eprintln!(
-                "  cut: line {line_move:.1e} shift {shift:.1e} len {:.1e} prod {products} cells {} faint {} depth {:?} drift {:.1e}",
-                self.length,
-                self.graph.cells.len(),
-                cuts.cuts.faint.len(),
-                self.depths,
-                self.drift()
-            );
         }
         self.first_length.get_or_insert(self.length);
         let done = self.length.max(reach) <= self.tolerance && self.drift() <= MARGIN;

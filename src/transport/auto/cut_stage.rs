@@ -1,11 +1,12 @@
 //! A stage that settles every link.
 
 use super::cut_newton::{CutContext, CutNewton};
+use super::f64_stage;
 use super::path::{StageSolver, patience};
 use crate::gibbs::GibbsPlan;
 use crate::gibbs::tree::LinkGraph;
 use crate::run::{Driver, Stage, StageEnd, Status};
-use crate::transport::balance::ExactBalance;
+use crate::transport::balance::{ExactBalance, F64Balance};
 use crate::transport::subproblem::Subproblem;
 
 /// The length of step at which a stage that only leads to the next may stop.
@@ -17,11 +18,16 @@ const TIGHT: f64 = 1e-5;
 /// A first step below this shows that the plan has nearly its final shape.
 const PREDICTABLE: f64 = 0.3;
 
+/// A prediction that overfills a row by more than this, in logarithm, has the wrong tree. It is first
+/// mended by Newton's method on the lines, which has a line search.
+const MOST_OVERSHOOT: f64 = 10.0;
+
 /// Steps without halving their length, after which a stage gives up.
-const PATIENCE: u64 = 60;
+const PATIENCE: u64 = 150;
 
 pub(super) struct CutStages<'a> {
     pub context: CutContext<'a>,
+    rule: &'a F64Balance,
     tolerance: f64,
     is_predictable: bool,
     /// The cells of the last stage, if it was settled.
@@ -29,9 +35,14 @@ pub(super) struct CutStages<'a> {
 }
 
 impl<'a> CutStages<'a> {
-    pub fn new(subproblem: &'a Subproblem, exact: &'a ExactBalance, tolerance: f64) -> Self {
+    pub fn new(
+        subproblem: &'a Subproblem,
+        exact: &'a ExactBalance,
+        rule: &'a F64Balance,
+        tolerance: f64,
+    ) -> Self {
         let context = CutContext { subproblem, exact, links: None, deeper: 0.0 };
-        Self { context, tolerance, is_predictable: false, graph: None }
+        Self { context, rule, tolerance, is_predictable: false, graph: None }
     }
 }
 
@@ -44,12 +55,17 @@ impl StageSolver for CutStages<'_> {
         };
         let links_before = self.context.links.clone();
         let mut method = CutNewton::new(&mut self.context, plan.unmoved(), tolerance);
+        if method.overshoot() > MOST_OVERSHOOT {
+            if stage.is_tentative {
+                self.context.links = links_before;
+                return Status::Stalled.into();
+            }
+            let fitted = f64_stage::fit_roughly(plan, self.rule, driver);
+            method = CutNewton::new(&mut self.context, fitted, tolerance);
+        }
         (method.most_idle, method.is_tentative) = (patience(stage, PATIENCE), stage.is_tentative);
         let status = driver.run(&mut method);
         let (first, graph) = (method.first_length.unwrap_or(f64::INFINITY), method.finish(plan));
-        if std::env::var_os("TRACE").is_some() {
-            eprintln!("cut stage {stage:?} {status} first {first:.1e}");
-        }
         let has_converged = status == Status::Converged;
         self.context.links = if has_converged { Some(graph.links()) } else { links_before };
         self.graph = has_converged.then_some(graph).filter(|_| stage.is_last());

@@ -22,6 +22,9 @@ const LOOSE_LINE: f64 = 2e-2;
 /// The tolerance of such a stage once the plan has its final shape.
 const TIGHT: f64 = 1e-9;
 
+/// The error at which no line is far too full. Going further saved no time.
+const ROUGH: f64 = 1e-4;
+
 /// A Newton stage that starts within this error shows that the plan has nearly its final shape.
 const PREDICTABLE: f64 = 0.02;
 
@@ -141,8 +144,7 @@ impl<'a> F64Stages<'a> {
             return Status::Stalled.into();
         }
         self.is_predictable |= first_error < PREDICTABLE && !stage.is_tentative;
-        method.most_idle =
-            patience(stage, std::env::var("PAT").map_or(PATIENCE, |x| x.parse().unwrap()));
+        method.most_idle = patience(stage, PATIENCE);
         method.prepare();
         let status = if method.is_done() { Status::Converged } else { driver.run(&mut method) };
         *plan = method.plan();
@@ -161,14 +163,6 @@ impl StageSolver for F64Stages<'_> {
             false => (LOOSE_LINE, 1.0 / domain.columns.len() as f64),
         };
         let of_lines = StageTolerance { marginal: tolerance, line, least_share };
-        if std::env::var_os("TRACE").is_some() {
-            eprintln!(
-                "f64 stage {stage:?} tol {tolerance:.1e} support {support} budget {budget:.0} noise {:.1e} its {} t {:?}",
-                plan.scaled.noise(),
-                driver.iterations(),
-                driver.elapsed()
-            );
-        }
         // Sinkhorn's method is about twice as slow at each stage as at the last.
         let expected = 2.0 * self.slowness * (USUAL_START / tolerance).ln();
         if expected > budget {
@@ -197,6 +191,14 @@ impl StageSolver for F64Stages<'_> {
     }
 }
 
+/// The plan after Newton's method has fitted its lines to about [`ROUGH`].
+pub(super) fn fit_roughly(plan: &GibbsPlan, rule: &F64Balance, driver: &mut Driver) -> GibbsPlan {
+    let mut method = SparseNewton::new(plan.unmoved(), rule, StageTolerance::marginal(ROUGH));
+    method.most_idle = PATIENCE;
+    driver.run(&mut method);
+    rule.restored(method.plan())
+}
+
 /// Takes Sinkhorn's steps until the driver meets a limit, as a tolerance of 0 asks.
 pub(super) fn run_out(plan: &mut GibbsPlan, rule: &F64Balance, driver: &mut Driver) {
     struct Endless<'a>(SparseNewton<'a>);
@@ -211,7 +213,7 @@ pub(super) fn run_out(plan: &mut GibbsPlan, rule: &F64Balance, driver: &mut Driv
     let mut method = Endless(SparseNewton::new(
         plan.unmoved(),
         rule,
-        StageTolerance { marginal: Accuracy::F64_FLOOR, line: f64::INFINITY, least_share: 0.0 },
+        StageTolerance::marginal(Accuracy::F64_FLOOR),
     ));
     driver.run(&mut method);
     *plan = rule.restored(method.0.plan());

@@ -130,13 +130,6 @@ impl Iterative for Refinement<'_> {
         let excess = of_links
             .fold(error.clone() / &self.target.marginal, |excess, other| excess.max(&other));
         let mut step = Step::new(error, 2);
-        if std::env::var_os("TRACE").is_some() {
-            eprintln!(
-                "  mp: err {:.2e} worst {worst:.2e} excess {excess:.2e} faint {}",
-                step.residual,
-                self.demands.len()
-            );
-        }
         if excess <= 1 {
             return Ok(Step { done: true, ..step });
         }

@@ -232,12 +232,6 @@ impl Refinable for Auto<'_> {
         let is_close = plan
             .accuracy
             .confirms(&audit.marginal_error, &(self.goal.tolerance.clone() * Claim::SLACK));
-        if std::env::var_os("TRACE").is_some() {
-            eprintln!(
-                "audit: close {is_close} plan {of_plan} rest {rest} {unsettled} t {:?}",
-                driver.elapsed()
-            );
-        }
         self.solution.set_values(audit);
         self.is_passable = is_close && of_plan == 0.0;
         if self.is_passable && rest != 0.0 {

@@ -191,15 +191,6 @@ impl Iterative for SparseNewton<'_> {
         }
         self.smooth(1);
         self.idle = self.patience.idle_after(self.excess(), |error| error / 2.0);
-        if std::env::var_os("TRACE").is_some() {
-            eprintln!(
-                "  newton: err {:.1e} excess {:.1e} cap {} matvecs {}",
-                self.error,
-                self.excess(),
-                self.cap,
-                self.matvecs
-            );
-        }
         Ok(Step { done: self.is_done(), ..self.report() })
     }
 }

@@ -66,3 +66,10 @@ pub(super) struct StageTolerance {
     pub line: f64,
     pub least_share: f64,
 }
+
+impl StageTolerance {
+    /// For the l1 error alone.
+    pub fn marginal(marginal: f64) -> Self {
+        Self { marginal, line: f64::INFINITY, least_share: 0.0 }
+    }
+}
