@@ -8,7 +8,7 @@ use rug::ops::Pow;
 
 use crate::exact::ln_f64;
 use crate::gibbs::Accuracy;
-use crate::run::{Options, Status};
+use crate::run::{Options, Prove, Status};
 use crate::system::{Error, Result, parallel};
 use crate::transport::{Plan, Transport, solve};
 
@@ -28,8 +28,11 @@ pub(super) struct Reference {
 impl Reference {
     /// Solves to this many proved digits, or as many as can be had. `None` if it was stopped.
     pub fn new(problem: &Transport, digits: u32) -> Result<Option<Self>> {
-        let options =
-            Options { digits: Some(digits.min(Options::MAX_DIGITS)), ..Options::default() };
+        let options = Options {
+            digits: Some(digits.min(Options::MAX_DIGITS)),
+            prove: Prove::Plan,
+            ..Options::default()
+        };
         let solution = solve(problem, &options)?;
         match (solution.plan, solution.certificate) {
             _ if solution.status == Status::Interrupted => Ok(None),

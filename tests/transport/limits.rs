@@ -54,7 +54,10 @@ fn an_interrupt_keeps_the_plan_and_leaves_out_what_it_cuts_short() {
     let (interrupt, mut options) = (Interrupt::default(), named(Method::Sinkhorn, "f64", 1000));
     options.limits.interrupt = Some(interrupt.clone());
     let after_one_step = |stop: fn(&Interrupt), options: &Options| {
-        let mut observer = |_: &_| ControlFlow::Continue(stop(&interrupt));
+        let mut observer = |_: &_| {
+            stop(&interrupt);
+            ControlFlow::Continue(())
+        };
         solve_observed(&problem(300, "0.01"), options, &mut observer).unwrap()
     };
     options.certify = false;

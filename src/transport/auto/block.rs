@@ -90,7 +90,6 @@ impl BlockSolver {
         }
         let (subproblem, rule) = (Arc::clone(&self.subproblem), Arc::clone(&self.rule));
         let exact = ExactBalance::new(&subproblem.problem, &subproblem);
-
         let mut stages = CutStages::new(&subproblem, &exact, &rule, target.links_in_f64());
         let status = self.settle(&mut stages, driver);
         let status = match (&mut self.plan, &stages.graph) {
@@ -204,4 +203,23 @@ impl BlockSolver {
     fn gamma(&self) -> Float {
         self.subproblem.problem.gamma().to_float(F64_BITS + GAMMA_GUARD_BITS)
     }
+}
+
+/// The blocks' potentials, for shares of the whole mass.
+pub(super) fn joined(whole: &Subproblem, blocks: &[BlockSolver], bits: u32) -> [Vec<Float>; 2] {
+    let mut all = Side::BOTH.map(|side| vec![Float::new(2); whole.lines(side).len()]);
+    for (part, plan) in
+        blocks.iter().filter_map(|block| Some((&block.subproblem, block.plan.as_ref()?)))
+    {
+        let mut sides = plan.potentials.clone();
+        whole.scale_by(&(&part.total / whole.total.clone()), &mut sides[Side::Rows], 1, bits);
+        for (side, potentials) in Side::BOTH.into_iter().zip(sides) {
+            let mut place = 0;
+            for (line, potential) in part.lines(side).iter().zip(potentials) {
+                place += whole.lines(side)[place..].partition_point(|other| other < line);
+                all[side][place] = potential;
+            }
+        }
+    }
+    all
 }

@@ -3,16 +3,15 @@
 use std::sync::Arc;
 
 use rug::Float;
-use rug::ops::Pow;
 
 use super::accuracy::{self, ValueError, WORTH_AIMING, dearest_repair};
-use super::block::BlockSolver;
+use super::block::{BlockSolver, joined};
 use super::target::{Target, bits_for};
 use crate::bound::Digits;
 use crate::gibbs::Accuracy;
 use crate::linalg::Side;
 use crate::run::{Claim, Driver, Goal, Options, Prove, Refinable, Status, refine};
-use crate::system::Result;
+use crate::system::{Result, simd};
 use crate::transport::audit::Audit;
 use crate::transport::plan::{Plan, Settling};
 use crate::transport::problem::Transport;
@@ -20,20 +19,8 @@ use crate::transport::proof;
 use crate::transport::solution::Solution;
 use crate::transport::subproblem::Subproblem;
 
-/// The share of the tolerance that is aimed at, so that the audit's own noise does not fail it.
-const AIM: f64 = 0.8;
-
-/// No looser target is aimed at, since the plan would not be worth measuring.
-const LOOSEST: f64 = 0.1;
-
-/// A proof usually needs the plan to this many more digits than it proves of the values.
-const SPARE_DIGITS: u32 = 3;
-
 /// The powers of ten that a round adds after an infinite bound, which does not say how many it needs.
 const BLIND_ORDERS: f64 = 10.0;
-
-/// Where every cost is below this share of gamma, `objective_kl` is a small difference of entropies.
-const FLAT: f64 = 1e-7;
 
 /// Fills in `solution`, and gives the status that it has earned.
 pub(crate) fn solve(
@@ -79,7 +66,11 @@ fn settling_later(auto: &Auto, options: &Options) -> Settling {
             &options,
             &mut found,
         );
-        auto.target.settle(auto.goal.tolerance.clone());
+        let plans = auto.blocks.iter().filter_map(|block| block.plan.as_ref());
+        let range = plans
+            .map(|plan| simd::spread(&plan.scaled.values[Side::Columns]) / plan.scaled.gamma)
+            .fold(f64::INFINITY, f64::min);
+        auto.target.settle_potentials(&auto.goal.tolerance, 1.0 + range);
         let status = Driver::new(options.limits.clone()).conduct(|driver| auto.solve(driver));
         let settled = auto.is_settled.then(|| auto.plan(&auto.target.least()));
         let settling = Some(Settling::Done { is_settled: true, accuracy: options.accuracy() });
@@ -119,7 +110,7 @@ impl<'a> Auto<'a> {
         solution: &'a mut Solution,
     ) -> Self {
         let goal = Goal::new(options, &options.format());
-        let target = first_target(&whole, options, &goal);
+        let target = Target::first(&whole, options, &goal);
         let digits = options.digits.map(|digits| (Digits(digits), options.prove));
         Self {
             whole,
@@ -241,11 +232,8 @@ impl Refinable for Auto<'_> {
     }
 
     fn tighten(&mut self, shortfall: f64) -> bool {
-        let (target, factor) = (
-            &mut self.target,
-            Float::with_val(53, 10)
-                .pow(-(if shortfall.is_finite() { shortfall } else { BLIND_ORDERS }) - 1.0),
-        );
+        let orders = if shortfall.is_finite() { shortfall } else { BLIND_ORDERS };
+        let (target, factor) = (&mut self.target, Float::with_val(53, -orders - 1.0).exp10());
         let tighter = target.marginal.clone() * &factor;
         if self.is_passable && !target.in_mp && target.links.is_none() {
             // A near miss is mended most cheaply by going on as before.
@@ -261,48 +249,4 @@ impl Refinable for Auto<'_> {
         );
         true
     }
-}
-
-fn first_target(whole: &Subproblem, options: &Options, goal: &Goal) -> Target {
-    let mut target = match goal.may_stall() {
-        true => (goal.tolerance.clone() * AIM).min(&Float::with_val(53, LOOSEST)),
-        false => Float::with_val(53, Accuracy::F64_FLOOR),
-    };
-    if let Some(digits) = options.digits {
-        // A plan is off by at most its marginal error for each line of the shorter side.
-        target.min_mut(&(Digits(digits + SPARE_DIGITS).fraction().low / whole.shorter_side()));
-    }
-    let steepness = whole.cost().bounds().largest() / whole.problem.gamma().to_float(53);
-    if steepness > 0 && steepness < FLAT {
-        target *= steepness;
-    }
-    let in_mp = options.digits.is_some() || target < Accuracy::F64_FLOOR;
-    let mut target = Target { marginal: target, links: None, in_mp };
-    if in_mp {
-        target.settle(target.marginal.clone());
-    }
-    if let Some(digits) = options.digits.filter(|_| options.prove == Prove::All) {
-        // The proof adds up the links, and each of them the cuts that come after it.
-        target.settle(Digits(digits).fraction().low / (4.0 * (whole.line_count() as f64).powi(2)));
-    }
-    target
-}
-
-/// The blocks' potentials, for shares of the whole mass.
-fn joined(whole: &Subproblem, blocks: &[BlockSolver], bits: u32) -> [Vec<Float>; 2] {
-    let mut all = Side::BOTH.map(|side| vec![Float::new(2); whole.lines(side).len()]);
-    for (part, plan) in
-        blocks.iter().filter_map(|block| Some((&block.subproblem, block.plan.as_ref()?)))
-    {
-        let mut sides = plan.potentials.clone();
-        whole.scale_by(&(&part.total / whole.total.clone()), &mut sides[Side::Rows], 1, bits);
-        for (side, potentials) in Side::BOTH.into_iter().zip(sides) {
-            let mut place = 0;
-            for (line, potential) in part.lines(side).iter().zip(potentials) {
-                place += whole.lines(side)[place..].partition_point(|other| other < line);
-                all[side][place] = potential;
-            }
-        }
-    }
-    all
 }

@@ -2,9 +2,12 @@
 
 use rug::Float;
 
+use crate::bound::Digits;
 use crate::exact::ln_f64;
-use crate::gibbs::Domain;
-use crate::run::bits_of;
+use crate::gibbs::{Accuracy, Domain};
+use crate::run::{Goal, Options, Prove, bits_of};
+use crate::transport::solution::Solution;
+use crate::transport::subproblem::Subproblem;
 
 /// How far below the tolerance the cells are cut off in MPFR, in logarithm. What is left out then stays
 /// below the tolerance of a link that is a millionth of its line.
@@ -15,6 +18,18 @@ const SETTLED: f64 = 1e-7;
 
 /// The least error of a link that f64 can vouch for, with exponents in the tens of thousands.
 const LINKS_FLOOR: f64 = 1e-10;
+
+/// The share of the tolerance that is aimed at, so that the audit's own noise does not fail it.
+const AIM: f64 = 0.8;
+
+/// No looser target is aimed at, since the plan would not be worth measuring.
+const LOOSEST: f64 = 0.1;
+
+/// A proof usually needs the plan to this many more digits than it proves of the values.
+const SPARE_DIGITS: u32 = 3;
+
+/// Where every cost is below this share of gamma, `objective_kl` is a small difference of entropies.
+const FLAT: f64 = 1e-7;
 
 #[derive(Clone)]
 pub(super) struct Target {
@@ -27,6 +42,34 @@ pub(super) struct Target {
 }
 
 impl Target {
+    /// That of the first round.
+    pub fn first(whole: &Subproblem, options: &Options, goal: &Goal) -> Self {
+        let mut target = match goal.may_stall() {
+            true => (goal.tolerance.clone() * AIM).min(&Float::with_val(53, LOOSEST)),
+            false => Float::with_val(53, Accuracy::F64_FLOOR),
+        };
+        if let Some(digits) = options.digits {
+            // A plan is off by at most its marginal error for each line of the shorter side.
+            target.min_mut(&(Digits(digits + SPARE_DIGITS).fraction().low / whole.shorter_side()));
+        }
+        let steepness = whole.cost().bounds().largest() / whole.problem.gamma().to_float(53);
+        if steepness > 0 && steepness < FLAT {
+            target *= steepness;
+        }
+        let in_mp = options.digits.is_some() || target < Accuracy::F64_FLOOR;
+        let mut target = Self { marginal: target, links: None, in_mp };
+        if in_mp {
+            target.settle(target.marginal.clone());
+        }
+        if let Some(digits) = options.digits.filter(|_| options.prove == Prove::All) {
+            // The proof adds up the links, and each of them the cuts that come after it.
+            target.settle(
+                Digits(digits).fraction().low / (4.0 * (whole.line_count() as f64).powi(2)),
+            );
+        }
+        target
+    }
+
     pub fn least(&self) -> Float {
         self.links.iter().fold(self.marginal.clone(), Float::min)
     }
@@ -36,6 +79,12 @@ impl Target {
         let error = self.links.iter().fold(error, Float::min).min(&Float::with_val(53, SETTLED));
         self.in_mp |= error < LINKS_FLOOR;
         self.links = Some(error);
+    }
+
+    /// Asks for potentials that are right to `tolerance` times `range`, which is in units of gamma.
+    pub fn settle_potentials(&mut self, tolerance: &Float, range: f64) {
+        let enough = tolerance.clone() * range * (Solution::ALLOWANCE / 2.0);
+        self.settle(enough.min(&Float::with_val(53, LINKS_FLOOR)).max(tolerance));
     }
 
     /// How closely f64 settles the links, if it comes to that.
