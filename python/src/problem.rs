@@ -69,7 +69,7 @@ impl Transport {
             None => Totals::AsGiven,
         };
         let mut limits = Limits::default();
-        limits.time = crate::solve::duration(time_limit);
+        limits.time = workers::duration(time_limit);
         let state = move || {
             let cost = cost.build()?.scaled(scale)?.labelled(labels.0, labels.1);
             let weights = |given: Option<Table>, count| {

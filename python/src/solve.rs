@@ -1,7 +1,6 @@
 //! Solves, with their settings and their results.
 
 use std::ops::ControlFlow;
-use std::time::Duration;
 
 use pyo3::prelude::*;
 use unsink::problem::{Cause, Elp, Interval};
@@ -50,14 +49,9 @@ impl Settings {
             (self.digits, self.certify, self.keep_zeros);
         (options.restart, options.fixed_kernel) = (self.restart, self.fixed_kernel);
         options.limits.max_iterations = self.max_iter.unwrap_or(options.limits.max_iterations);
-        options.limits.time = duration(self.time_limit);
+        options.limits.time = workers::duration(self.time_limit);
         Ok(options)
     }
-}
-
-/// A time limit. One that is too long to hold is none.
-pub fn duration(seconds: Option<f64>) -> Option<Duration> {
-    seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
 }
 
 fn upward(bound: Float) -> String {

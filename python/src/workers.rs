@@ -45,3 +45,8 @@ pub fn run<R: Send + 'static>(
         py.check_signals().inspect_err(|_| interrupt.abandon())?;
     }
 }
+
+/// A time limit. One that is too long to hold is none.
+pub fn duration(seconds: Option<f64>) -> Option<Duration> {
+    seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
+}

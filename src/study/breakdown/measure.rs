@@ -1,6 +1,6 @@
 //! The gamma at which a method does fail in a format, by bisection on real runs.
 
-use super::Threshold;
+use super::threshold::Threshold;
 use crate::exact::Exact;
 use crate::run::{Cause, Options, Status};
 use crate::study::lists::{from_ln, ln};

@@ -7,8 +7,8 @@
 use std::f64::consts::LN_2;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use super::Threshold;
 use super::profile::{Line, Profile};
+use super::threshold::Threshold;
 use crate::exact::{Exact, ln_f64};
 use crate::real::{FormatInfo, Precision};
 use crate::run::{Cause, Method};

@@ -3,8 +3,8 @@
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::Reproduction;
 use super::design::{Case, QUICK_SHRINK, Trial, Weights};
+use super::setup::Reproduction;
 use super::tables::Reading;
 use crate::cost::{Cost, CostScale};
 use crate::exact::{Exact, Table, weights};

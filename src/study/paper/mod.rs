@@ -2,12 +2,14 @@
 
 mod design;
 mod instance;
+mod setup;
 pub(crate) mod tables;
 
 use std::time::Instant;
 
 pub use design::Experiment;
-pub use tables::Records;
+pub use setup::Reproduction;
+pub use tables::{Findings, Records};
 
 use self::design::Trial;
 use self::instance::Instance;
@@ -15,59 +17,14 @@ use self::tables::{Reading, Run};
 use super::contender::Contender;
 use super::jobs::{self, Watcher};
 use crate::exact::{Exact, Table};
-use crate::real::{Precision, Real, Visitor};
-use crate::run::{Driver, Limits, Options};
+use crate::real::{Real, Visitor};
+use crate::run::{Driver, Options};
 use crate::system::{Error, Matrix, Result};
 use crate::transport::named::pdastm::milestones::{self, Milestone, Work};
 use crate::transport::{Transport, Working};
 
 /// Ten MNIST digits of 28 x 28 bytes, after a header of 16.
 const DIGITS: &[u8] = include_bytes!("../../../examples/data/digits-idx3-ubyte");
-
-/// Which of the paper's experiments to run, and how. The default is all of them, as it ran them.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Reproduction {
-    /// The experiments.
-    pub experiments: Vec<Experiment>,
-    /// Small grids and few runs, to see the shape of the results in seconds.
-    pub quick: bool,
-    /// Images for the MNIST experiment, of which it takes up to five pairs in order.
-    /// With `None` it takes the ten digits that come with this crate.
-    pub images: Option<Vec<Table>>,
-    /// The arithmetic. The paper's is `f80`.
-    pub precision: Precision,
-    /// Picks the random weights.
-    pub seed: u64,
-    /// Bounds on each run.
-    pub limits: Limits,
-}
-
-/// What a [`Reproduction`] measured.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Findings {
-    /// Whether it ran to its end, unstopped by the watcher.
-    pub is_complete: bool,
-    /// The time of the whole.
-    pub seconds: f64,
-    #[cfg_attr(not(feature = "report"), allow(dead_code))]
-    pub(crate) setup: Reproduction,
-    pub(crate) runs: Vec<Run>,
-}
-
-impl Default for Reproduction {
-    fn default() -> Self {
-        Self {
-            experiments: Experiment::ALL.into(),
-            quick: false,
-            images: None,
-            precision: "f80".parse().unwrap_or_default(),
-            seed: 0,
-            limits: Limits::default(),
-        }
-    }
-}
 
 impl Reproduction {
     /// Runs the experiments, in parallel.

@@ -1,9 +1,22 @@
 //! The runs of a reproduction, their means, and where the paper's method overtakes its rival.
 
-use super::design::Case;
-use super::{Experiment, Findings};
+use super::design::{Case, Experiment};
+use super::setup::Reproduction;
 use crate::run::Status;
 use crate::transport::named::pdastm::milestones::Work;
+
+/// What a [`Reproduction`] measured.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Findings {
+    /// Whether it ran to its end, unstopped by the watcher.
+    pub is_complete: bool,
+    /// The time of the whole.
+    pub seconds: f64,
+    #[cfg_attr(not(feature = "report"), allow(dead_code))]
+    pub(crate) setup: Reproduction,
+    pub(crate) runs: Vec<Run>,
+}
 
 /// A reading of the paper's tolerance on the duality gap, which is zero as printed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
