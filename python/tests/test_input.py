@@ -1,14 +1,17 @@
 """Input is taken exactly, or refused with its place."""
 
+import io
 from decimal import Decimal
 from fractions import Fraction
 
+import ml_dtypes
 import mpmath
 import numpy as np
 import pandas as pd
 import pytest
 
 import unsink
+from unsink import pot
 
 
 def assert_read_as(cost, expected):
@@ -128,3 +131,54 @@ def test_bad_input_is_a_value_error(change, message):
 def test_an_unknown_keyword_is_refused():
     with pytest.raises(TypeError, match="max_iters"):
         unsink.solve(np.eye(2), None, None, 1, max_iters=5)
+
+
+def assert_same_plan(found, expected):
+    np.testing.assert_allclose(found.plan, expected.plan, rtol=1e-12)
+
+
+def test_points_and_their_weights_are_matched_by_label():
+    places = pd.DataFrame({"lat": [0.0, 1, 5], "lon": [3.0, 0, 1]}, index=["a", "b", "c"])
+    weights = pd.Series([0.2, 0.3, 0.5], index=places.index)
+    plain = unsink.Points(places.to_numpy(), places.to_numpy())
+    expected = unsink.solve(plain, weights.to_numpy(), weights.to_numpy(), 1)
+    points = unsink.Points(places, places[["lon", "lat"]])
+    assert_same_plan(unsink.solve(points, weights[::-1], weights[["b", "c", "a"]], 1), expected)
+    renamed = unsink.Points(places, places.set_axis(["y", "x"], axis=1))
+    assert_same_plan(unsink.solve(renamed, weights, weights, 1), expected)
+    with pytest.raises(ValueError, match="mu: the labels do not match: 'd'"):
+        unsink.solve(points, weights.rename({"c": "d"}), None, 1)
+
+
+def test_labels_are_matched_as_the_command_matches_them():
+    expected = unsink.solve([[0, 1], [2, 0]], [1, 3], [1.5, 2.5], 1)
+    mu, nu = pd.Series({205: 3, 101: 1}), pd.Series({205: 2.5, 101: 1.5})
+    for text in ",101,205\n101,0,1\n205,2,0", ",X101,X205\n101.0,0,1\n205.0,2,0":
+        cost = pd.read_csv(io.StringIO(text), index_col=0)
+        assert_same_plan(unsink.solve(cost, mu, nu, 1), expected)
+        assert_same_plan(unsink.solve(cost, mu.to_frame(), nu.to_frame().T, 1), expected)
+    header_only = pd.read_csv(io.StringIO("101,205\n0,1\n2,0"))
+    assert_same_plan(unsink.solve(header_only, mu, nu, 1), expected)
+    numbered = pd.read_csv(io.StringIO(",0,1\n0,0,1\n1,2,0"), index_col=0)
+    assert_same_plan(unsink.solve(numbered, [1, 3], pd.Series({1: 2.5, 0: 1.5}), 1), expected)
+    with pytest.warns(UserWarning, match="mu: only some labels match"):
+        unsink.solve(numbered, pd.Series({2: 1, 1: 3}), [1.5, 2.5], 1)
+
+
+def test_the_parts_of_a_program_are_matched_by_label():
+    a = pd.DataFrame([[0, 1, 2], [1, 0, 0]], index=["mean", "low"], columns=["x", "y", "z"])
+    b, prior = pd.Series({"low": 0.2, "mean": 1.1}), pd.Series({"z": 1, "x": 2, "y": 4})
+    np.testing.assert_allclose(unsink.elp(a, b, prior=prior).x, [0.2, 0.5, 0.3], rtol=1e-6)
+    free = unsink.elp(prior=prior, cost=pd.Series({"x": np.log(2), "y": np.log(4), "z": 0}))
+    np.testing.assert_allclose(free.x, [1 / 3] * 3, rtol=1e-6)
+
+
+@pytest.mark.parametrize("dtype", [ml_dtypes.bfloat16, np.float16, np.float32])
+def test_pot_matches_totals_within_the_roundoff_of_the_weights(dtype):
+    thirds, halves, cost = np.full(3, 1 / 3, dtype), np.full(2, 0.5, dtype), np.eye(3, 2)
+    plan = pot.sinkhorn(thirds, halves, cost, 1)
+    np.testing.assert_allclose(plan.sum(1), thirds.astype(float), rtol=1e-7)
+    with pytest.raises(ValueError, match="totals differ: a sums to 1.0 and b to 1.014; scale"):
+        pot.sinkhorn([0.5, 0.25, 0.25], [0.5, 0.514], cost.astype(dtype), 1)
+    with pytest.raises(ValueError, match="totals differ"):
+        pot.sinkhorn(thirds, np.array([0.5, 0.53], dtype), cost, 1)

@@ -22,6 +22,10 @@ Numbers: TypeAlias = ArrayLike | Sequence[Number] | Sequence[Sequence[Number]]
 _EXACT_IN_FLOAT = 2**53
 # Integers longer than this are past the engine's limits, and slow to write in decimal.
 _MOST_BITS = 170_000
+# The error of a sum and a division, in units of eps. In 32 bits or more it is too small to hide a
+# mistake, and there is room for a long sum. In fewer, sums are formed in a wider type.
+_WIDE_ROUNDINGS = 16
+_NARROW_ROUNDINGS = 2
 
 
 def text(number: object, name: str) -> str:
@@ -94,6 +98,19 @@ def as_array(values: Any, name: str) -> NDArray[Any]:
     if is_mixed and not (array.dtype.kind in "biu" or _is_small(array)):
         return np.asarray(values.astype(object) if hasattr(values, "astype") else values, object)
     return array
+
+
+def roundoff(weights: NDArray[Any]) -> float:
+    """The share by which weights that were normalized in their own type may miss their total."""
+    if weights.dtype.kind not in "fV" or weights.dtype.itemsize >= 4:
+        kind: Any = weights.dtype if weights.dtype.kind == "f" else np.dtype(float)
+        return _WIDE_ROUNDINGS * float(np.finfo(kind).eps)
+    # NumPy has no finfo for the types of other packages, such as bfloat16.
+    powers = 2.0 ** -np.arange(150)
+    eps = powers[(1 + powers).astype(weights.dtype).astype(float) > 1][-1]
+    tiny = powers[powers.astype(weights.dtype).astype(float) > 0][-1]
+    total = abs(float(weights.astype(float).sum())) or 1.0
+    return float(_NARROW_ROUNDINGS * eps + weights.size * tiny / 2 / total)
 
 
 def _column_types(values: Any) -> Any:

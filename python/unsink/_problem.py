@@ -5,7 +5,7 @@ from typing import Any, Literal, TypeAlias, TypedDict
 
 import numpy as np
 
-from . import _exact, _native
+from . import _exact, _labels, _native
 from ._exact import Number, Numbers, Table
 
 Metric: TypeAlias = Literal["euclidean", "sqeuclidean", "manhattan", "exp-euclidean"]
@@ -26,7 +26,10 @@ class Grid:
 
 @dataclass(frozen=True)
 class Points:
-    """The costs between two sets of points, a point in each row, without a matrix."""
+    """The costs between two sets of points, a point in each row, without a matrix.
+
+    If both are DataFrames with the same columns, those are matched by name.
+    """
 
     x: Numbers
     y: Numbers
@@ -83,12 +86,17 @@ def state(
     kind: Any
     source: tuple[Any, ...]
     rows, columns = axes(cost)
+    if not isinstance(cost, Points) and columns is not None:
+        rows = _row_labels(rows, columns, mu)
     if isinstance(cost, Grid):
         shapes = _shape(cost.shape), _shape(cost.shape if cost.to is None else cost.to)
         kind, source, normalize = "Grids", (*shapes, str(cost.metric)), True
         mu, nu = _pixels(mu, shapes[0], "mu"), _pixels(nu, shapes[1], "nu")
     elif isinstance(cost, Points):
-        kind, source = "Points", (_points(cost.x, "x"), _points(cost.y, "y"), str(cost.metric))
+        y, coordinates = cost.y, _labels.axes(cost.x)[1]
+        if _labels.same_set(coordinates, _labels.axes(y)[1]):
+            y = _labels.in_order(y, coordinates, "y", axis=1)
+        kind, source = "Points", (_points(cost.x, "x"), _points(y, "y"), str(cost.metric))
     elif is_seed:
         kind, source = "Seed", (Table.matrix(dense(cost), "seed"),)
     elif hasattr(cost, "toarray"):
@@ -102,7 +110,7 @@ def state(
         source,
         (_weights(mu, rows, "mu"), _weights(nu, columns, "nu")),
         _exact.text(gamma, "gamma"),
-        (_names(rows), _names(columns)),
+        (_labels.names(rows), _labels.names(columns)),
         str(scale_cost),
         bool(normalize),
         None if match_totals is None else str(match_totals),
@@ -113,37 +121,25 @@ def dense(matrix: Any) -> Any:
     return matrix.toarray() if hasattr(matrix, "toarray") else matrix
 
 
-def axes(table: Any) -> tuple[Any, Any]:
-    """The labels of a pandas table's rows and columns."""
-    is_pandas = hasattr(table, "iloc")
-    return (table.index, getattr(table, "columns", None)) if is_pandas else (None, None)
+def axes(cost: Any) -> tuple[Any, Any]:
+    """The labels of the rows and the columns, where pandas gives them."""
+    if isinstance(cost, Points):
+        return _labels.axes(cost.x)[0], _labels.axes(cost.y)[0]
+    return _labels.axes(cost)
 
 
-def in_order(values: Any, labels: Any, name: str, axis: int = 0) -> Any:
-    """`values` in the order of `labels`, if both have labels."""
-    own = axes(values)[axis]
-    if own is None or labels is None or own.equals(labels):
-        return values
-    if strays := [*own.difference(labels, sort=False), *labels.difference(own, sort=False)]:
-        if _counts(own) or _counts(labels):
-            return values
-        raise ValueError(f"{name}: the labels do not match: {strays[0]!r} is only on one side")
-    if not (own.is_unique and labels.is_unique):
-        raise ValueError(f"{name}: a label is used twice")
-    return values.take(own.get_indexer(labels), axis=axis)
-
-
-def _counts(labels: Any) -> bool:
-    """Whether these are the labels that pandas gives by default."""
-    return list(labels) == list(range(len(labels)))
-
-
-def _names(labels: Any) -> list[str] | None:
-    return None if labels is None or _counts(labels) else [str(label) for label in labels]
+def _row_labels(rows: Any, columns: Any, mu: Any) -> Any:
+    """A square table that names only its columns lists its rows in the same order."""
+    if rows is None or not _labels.counts(rows) or len(rows) != len(columns):
+        return rows
+    own = _labels.of_list(mu)
+    return columns if _labels.same_set(columns, own) and not _labels.same_set(rows, own) else rows
 
 
 def _weights(weights: Any, labels: Any, name: str) -> Table | None:
-    return None if weights is None else Table.vector(in_order(weights, labels, name), name)
+    if weights is None:
+        return None
+    return Table.vector(_labels.list_in_order(weights, labels, name), name)
 
 
 def _shape(shape: Any) -> tuple[int, int]:

@@ -4,7 +4,7 @@ import time
 from dataclasses import replace
 from typing import Any, Unpack
 
-from . import _exact, _native, _problem, _results
+from . import _exact, _labels, _native, _problem, _results
 from ._exact import Number, Numbers, Table
 from ._problem import Cost, Problem, Scaling, Totals
 from ._results import Estimate, Solution
@@ -109,6 +109,7 @@ def elp(
     """
     aims = {"method": method, "precision": precision, "tol": tol, "digits": digits}
     settings = Settings.of(**aims, certify=certify, **split(limits, Limits)[0])
+    a_eq, b_eq, a_ub, b_ub, prior, cost = _labels.of_program(a_eq, b_eq, a_ub, b_ub, prior, cost)
     blocks = {"equal": _block(a_eq, b_eq, "eq"), "at_most": _block(a_ub, b_ub, "ub")}
     given = {"prior": prior, "cost": cost}
     lists = {name: None if x is None else Table.vector(x, name) for name, x in given.items()}

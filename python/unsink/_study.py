@@ -10,7 +10,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from . import _exact, _native, _problem
+from . import _exact, _labels, _native, _problem
 from ._exact import Number, Numbers, Table, decimal
 from ._problem import Cost, Problem, Scaling
 from ._results import Cause, Status
@@ -179,7 +179,7 @@ def check(
     threads = Settings.of(threads=threads).threads
     problem = _problem.state(cost, mu, nu, gamma, **split(scaling, Scaling)[0]).native(threads)
     for axis, labels in enumerate(_problem.axes(cost)):
-        plan = _problem.in_order(plan, labels, "plan", axis)
+        plan = _labels.in_order(plan, labels, "plan", axis)
     cells = Table.matrix(_problem.dense(plan), "plan").native()
     plan_error, marginal_error, digits, account = _native.check(problem, cells, threads)
     return Check(Decimal(plan_error), Decimal(marginal_error), digits, account)

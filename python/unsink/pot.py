@@ -90,7 +90,7 @@ class _Call:
         given = [x for x in (self.a, self.b, self.cost) if x.size]
         types: list[Any] = [x.dtype if x.dtype.kind == "f" else np.dtype(float) for x in given]
         self.dtype = np.result_type(*types, reg if isinstance(reg, np.floating) else 1.0)
-        self.roundoff = max((float(np.finfo(kind).eps) for kind in types), default=0)
+        self.roundoff = max((_exact.roundoff(x) for x in (self.a, self.b) if x.size), default=0)
         # POT's default is a budget for its own method; a smaller one is a wish to stop early.
         self.is_hurried = iterations < _POT_ITERATIONS
         self.iterations = iterations if self.is_hurried else max(iterations, _OWN_ITERATIONS)
@@ -102,15 +102,7 @@ class _Call:
         for k, b in enumerate(self.histograms):
             weights = [side if side.size else None for side in (self.a, b)]
             sent, received = (1.0 if side is None else _total(side) for side in weights)
-            # Weights that were normalized in a narrow type miss their total by its roundoff.
-            is_matched = 0 < abs(sent - received) <= 16 * self.roundoff * sent
-            problem = _problem.state(
-                self.cost,
-                weights[0],
-                weights[1],
-                self.reg,
-                match_totals="mu" if is_matched else None,
-            ).native(None)
+            problem = self._state(weights, sent, received)
             # POT's threshold is absolute, and the tolerance is a share of the total.
             share = max(self.threshold / sent, 1e-12) if sent > 0 else self.threshold
             tol = max(min(self.threshold, share), 1e-16) / 2
@@ -119,6 +111,18 @@ class _Call:
             solution = _results.solution(found)
             self.solutions.append(solution)
             self._report(solution, [sent * x for x in found["residuals"]], sent, verbose, warn)
+
+    def _state(self, weights: list[Any], sent: float, received: float) -> _native.Transport:
+        # Weights that were normalized in a narrow type miss their total by its roundoff.
+        totals = "mu" if 0 < abs(sent - received) <= self.roundoff * sent else None
+        problem = _problem.state(self.cost, weights[0], weights[1], self.reg, match_totals=totals)
+        try:
+            return problem.native(None)
+        except ValueError as error:
+            if "match_totals" not in str(error):
+                raise
+            cause = f"the totals differ: a sums to {sent!r} and b to {received!r}"
+            raise ValueError(f"{cause}; scale one, as in b * (a.sum() / b.sum())") from None
 
     def _start(self, warmstart: Any, k: int) -> tuple[list[float], list[float]] | None:
         """The guess at the potentials of histogram `k`."""
