@@ -6,8 +6,10 @@ use std::sync::LazyLock;
 
 use tempfile::TempDir;
 use unsink::io::{
-    DecimalMark, Layout, ReadOptions, Source, TransportFiles, read_network, read_table, read_vector,
+    CostFiles, DecimalMark, GravityFiles, Layout, ReadOptions, Source, TomographyFiles,
+    TransportFiles, TripFiles, read_network, read_table, read_vector,
 };
+use unsink::traffic::Deterrence;
 use unsink::{Exact, Precision};
 
 static FOLDER: LazyLock<TempDir> = LazyLock::new(|| tempfile::tempdir().unwrap());
@@ -28,8 +30,14 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     if files.mu.is_some() {
         files.reading = options;
         let _ = files.read();
-        files.mu_points = files.cost.take();
-        files.nu_points = files.mu_points.clone();
+        let (first, second) = (files.cost.take().unwrap(), files.mu.clone().unwrap());
+        let mut tomography = TomographyFiles::new(first.clone(), second.clone());
+        (tomography.prior, tomography.truth) = (files.nu.clone(), files.nu.clone());
+        let _ = tomography.read();
+        let (costs, trips) = (CostFiles::Table(first.clone()), TripFiles::Table(second));
+        let _ = GravityFiles::new(costs, trips).read(&Deterrence::ObservedMean);
+        files.nu_points = files.nu.take().or(Some(first.clone()));
+        files.mu_points = Some(first);
         let _ = files.read();
     } else if let Some(source) = files.cost {
         let source = if choice % 16 == 15 { Source::item_of(source.path(), 0) } else { source };

@@ -7,6 +7,7 @@ use clap::ValueHint::FilePath;
 use super::flags::{ReadingFlags, SolverFlags};
 use super::output;
 use super::progress::{Watch, stated};
+use super::reading::print_files;
 use super::traffic::{self, TotalsFlags};
 use crate::io::{BalanceFiles, Source};
 use crate::system::{Result, parallel};
@@ -68,5 +69,6 @@ pub(super) fn run(arguments: Arguments) -> Result<u8> {
     if !json {
         output::print(format_args!("\n{MEANING}"));
     }
+    print_files(&input.files, json);
     written.map(|()| code)
 }

@@ -5,6 +5,7 @@ use serde_json::{Value, json};
 use super::flags::{LimitFlags, ProblemFlags};
 use super::output;
 use super::progress::{Watch, interrupted};
+use super::reading::print_files;
 use crate::exact::Exact;
 use crate::run::Cause;
 use crate::study::{Breakdown, Threshold, short};
@@ -48,7 +49,8 @@ pub(super) struct Arguments {
 
 pub(super) fn run(arguments: Arguments) -> Result<u8> {
     let (limits, gamma) = (arguments.limits.limits()?, arguments.gamma.as_ref());
-    let problem = arguments.problem.read()?.transport(gamma.cloned().unwrap_or(1.into()))?;
+    let input = arguments.problem.read()?;
+    let problem = input.transport(gamma.cloned().unwrap_or(1.into()))?;
     let search = |precisions: &str, predict_only: bool| {
         let mut study = Breakdown::new(&problem, &arguments.methods, precisions)?;
         (study.max_iterations, study.time_limit) = (arguments.limits.max_iter, limits.time);
@@ -79,6 +81,7 @@ pub(super) fn run(arguments: Arguments) -> Result<u8> {
         };
         output::print(format_args!("\ncheapest safe format at gamma {}: {advice}", short(gamma)));
     }
+    print_files(&input.files, arguments.json);
     Ok(u8::from(interrupted()))
 }
 

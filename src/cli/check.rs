@@ -6,8 +6,9 @@ use serde_json::{Value, json};
 
 use super::flags::ProblemFlags;
 use super::output;
+use super::reading::print_files;
 use crate::exact::Exact;
-use crate::io::{Source, read_table};
+use crate::io::Source;
 use crate::study::{Misplaced, check};
 use crate::system::{Result, parallel};
 
@@ -33,16 +34,14 @@ pub(super) struct Arguments {
 
 pub(super) fn run(arguments: Arguments) -> Result<u8> {
     parallel::start(None)?;
-    let input = arguments.problem.read()?;
+    let mut input = arguments.problem.read()?;
     let problem = input.transport(arguments.gamma)?;
-    let mut reading = arguments.problem.reading.options();
-    reading.absent = Some(Exact::ZERO);
-    let plan = read_table(&arguments.plan, &reading)?;
-    let plan = plan.aligned(&input.labels, (problem.cost().rows(), problem.cost().columns()))?;
-    output::warn(&plan.warnings);
-    let found = check(&problem, &plan.table)?;
+    let plan = input.read_plan(&arguments.plan, &arguments.problem.reading.options())?;
+    output::warn(&input.warnings);
+    let found = check(&problem, &plan)?;
     if !arguments.json {
         output::print(found);
+        print_files(&input.files, arguments.json);
         return Ok(0);
     }
     let number = |value: &Float| output::number(&Some(Float::with_val(53, value)));

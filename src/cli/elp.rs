@@ -11,6 +11,7 @@ use super::estimate::{self, MethodFlags, Shown};
 use super::flags::ReadingFlags;
 use super::output;
 use super::progress::{Watch, stated};
+use super::reading::print_files;
 use crate::elp::solve_elp_observed;
 use crate::exact::Exact;
 use crate::io::{ElpFiles, Labels, Source, write_table};
@@ -144,5 +145,6 @@ pub(super) fn run(arguments: Arguments) -> Result<u8> {
         values: listed.map(|(j, x)| (name(j), x)).collect(),
     };
     let code = estimate::print(&result, shown, json);
+    print_files(&input.files, json);
     written.map(|()| code)
 }

@@ -10,6 +10,7 @@ use serde_json::{Value, json};
 use super::flags::{ReadingFlags, SolverFlags};
 use super::output;
 use super::progress::{Watch, stated};
+use super::reading::print_files;
 use super::traffic::{self, TotalsFlags};
 use crate::exact::weights::amount;
 use crate::exact::{Exact, decimal};
@@ -99,7 +100,7 @@ pub(super) fn run(arguments: Arguments) -> Result<u8> {
         (_, Some(mean)) => Deterrence::MeanCost(mean.clone()),
         _ => Deterrence::ObservedMean,
     };
-    let Some(GravityInput { model, labels, warnings }) =
+    let Some(GravityInput { model, labels, warnings, files }) =
         stated(&mut options, || files.read(&deterrence))?
     else {
         return Ok(output::print_unsolved(&options, arguments.json));
@@ -126,6 +127,7 @@ pub(super) fn run(arguments: Arguments) -> Result<u8> {
     } else {
         output::print(outcome.summary());
     }
+    print_files(&files, arguments.json);
     written.map(|()| output::exit_code(solution.status))
 }
 

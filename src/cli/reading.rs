@@ -1,11 +1,20 @@
-//! The flags that settle how a file is read.
+//! The flags that settle how a file is read, and the summary of how it was.
 
 use std::path::PathBuf;
 use std::str::FromStr;
 
+use super::output;
 use crate::exact::Exact;
 use crate::io::{DecimalMark, Delimiter, Layout, ReadOptions};
 use crate::system::{Error, Result};
+
+/// Ends the summary for people with how each file was read.
+pub(super) fn print_files(files: &[String], json: bool) {
+    if !json {
+        let lines = files.iter().map(|file| format!("\n{:<16}{file}", "read"));
+        output::print(String::from_iter(lines));
+    }
+}
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Reading files (rarely needed; FILE=VALUE applies to one file)")]

@@ -7,6 +7,7 @@ use super::estimate::{self, MethodFlags, Shown};
 use super::flags::ReadingFlags;
 use super::output;
 use super::progress::{Watch, stated};
+use super::reading::print_files;
 use crate::exact::Exact;
 use crate::io::{Source, read_regression};
 use crate::regression::solve_regression_observed;
@@ -70,5 +71,7 @@ pub(super) fn run(arguments: Arguments) -> Result<u8> {
         }),
         values: intercept.chain(input.names.iter().flatten().cloned().zip(&fit.x)).collect(),
     };
-    Ok(estimate::print(&fit, shown, json))
+    let code = estimate::print(&fit, shown, json);
+    print_files(&input.files, json);
+    Ok(code)
 }

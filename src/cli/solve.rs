@@ -7,6 +7,7 @@ use rug::Float;
 use super::flags::{ProblemFlags, SolverFlags};
 use super::output;
 use super::progress::{Watch, stated};
+use super::reading::print_files;
 use crate::exact::Exact;
 use crate::io::{Labels, LogPlan, TableFormat, Trace, resolved, write_potentials, write_table};
 use crate::run::{Limits, Method, Options};
@@ -85,8 +86,10 @@ pub(super) fn run(arguments: Arguments) -> Result<u8> {
     if keep_zeros && matches!(options.method, Method::Auto | Method::Newton) {
         output::warn(&[format!("--keep-zeros has no effect on {}", options.method)]);
     }
-    let state = || problem.read().and_then(|input| Ok((input.transport(gamma)?, input.labels)));
-    let Some((transport, labels)) = stated(&mut options, state)? else {
+    let state = || {
+        problem.read().and_then(|input| Ok((input.transport(gamma)?, input.labels, input.files)))
+    };
+    let Some((transport, labels, files)) = stated(&mut options, state)? else {
         return Ok(output::print_unsolved(&options, outputs.json));
     };
 
@@ -111,6 +114,7 @@ pub(super) fn run(arguments: Arguments) -> Result<u8> {
     // The result is printed even if a file fails, since it may have taken long.
     let written = outputs.write(&solution, &labels, trace);
     let code = output::print_solution(&solution, outputs.json);
+    print_files(&files, outputs.json);
     written.map(|()| code)
 }
 

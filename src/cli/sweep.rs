@@ -7,6 +7,7 @@ use serde_json::{Value, json};
 use super::flags::{LimitFlags, ProblemFlags};
 use super::output;
 use super::progress::Watch;
+use super::reading::print_files;
 use crate::exact::Exact;
 use crate::report::write_sweep;
 use crate::run::Cause;
@@ -64,6 +65,7 @@ pub(super) fn run(arguments: Arguments) -> Result<u8> {
     } else {
         output::print(format_args!("{result}\n\nreport: {}", out.join("report.html").display()));
     }
+    print_files(&input.files, arguments.json);
     if !result.is_complete() {
         output::report("The sweep is not finished. Run the same command again to carry on.");
     }

@@ -9,6 +9,7 @@ use serde_json::{Value, json};
 
 use super::flags::{ReadingFlags, SolverFlags};
 use super::progress::{Watch, stated};
+use super::reading::print_files;
 use super::{estimate, output, traffic};
 use crate::exact::{Exact, brief, decimal};
 use crate::io::{Source, TomographyFiles};
@@ -81,6 +82,7 @@ pub(super) fn run(arguments: Arguments) -> Result<u8> {
     } else {
         output::print(outcome.summary());
     }
+    print_files(&input.files, json);
     written.map(|()| output::exit_code(flows.status()))
 }
 

@@ -4,10 +4,11 @@ use std::num::NonZero;
 
 use rug::{Integer, Rational};
 
-use super::limits::check_shape;
-use super::{Labelled, Source};
+use super::labelled::Labelled;
+use super::limits::{FRACTION_BYTES, ITEM_EFFORT, check_shape, try_collect};
+use super::source::Source;
 use crate::exact::{Exact, Table};
-use crate::system::{Error, Matrix, Result, memory};
+use crate::system::{Error, Matrix, Result, checkpoint, memory};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Kind {
@@ -28,8 +29,8 @@ pub(super) struct Array<'a> {
 }
 
 impl Array<'_> {
-    /// The array as a table; of a stack of tables, the one at `index`.
-    pub(super) fn read(&self, source: &Source, index: Option<&str>) -> Result<Labelled> {
+    /// The array as a table; of a stack of tables, the one that `source` picks.
+    pub(super) fn read(&self, source: &Source) -> Result<Labelled> {
         let (layers, rows, columns) = match *self.shape {
             [] => (1, 1, 1),
             [rows] => (1, rows, 1),
@@ -43,7 +44,7 @@ impl Array<'_> {
             }
         };
         self.check_length()?;
-        let layer = choose_layer(layers, index, source)?;
+        let layer = choose_layer(layers, source)?;
         check_shape(rows, columns)?;
         let (layers, rows, columns) = (layers as usize, rows as usize, columns as usize);
         let bits = |i: usize, j: usize| {
@@ -52,7 +53,11 @@ impl Array<'_> {
                 false => (layer * rows + i) * columns + j,
             })
         };
-        let all = || (0..rows).flat_map(|i| (0..columns).map(move |j| (i, j)));
+        let all = || {
+            (0..rows * columns)
+                .map(|k| (k / columns, k % columns))
+                .inspect(|_| checkpoint(ITEM_EFFORT))
+        };
         if self.size < 8 || (self.size, self.kind) == (8, Kind::Float) {
             let cells = Matrix::from_fn(rows, columns, |i, j| self.to_f64(bits(i, j)));
             return Ok(Labelled::new(cells.try_into()?, source));
@@ -72,7 +77,7 @@ impl Array<'_> {
             let place = || format!("row {}, column {}", i + 1, j + 1);
             format.decode(bits(i, j)).map_err(|error| error.at(place()))
         };
-        let cells = Matrix::new(rows, columns, all().map(cell).collect::<Result<_>>()?)?;
+        let cells = Matrix::new(rows, columns, try_collect(all().map(cell))?)?;
         let mut table = Labelled::new(Table::from(cells), source);
         if format != LongDouble::NATIVE {
             table.warn(format!("its long doubles were read as {format:?}, unlike this machine's"));
@@ -80,7 +85,7 @@ impl Array<'_> {
         Ok(table)
     }
 
-    fn check_length(&self) -> Result<()> {
+    pub(super) fn check_length(&self) -> Result<()> {
         let needed = self.shape.iter().try_fold(self.size as u64, |bytes, &n| bytes.checked_mul(n));
         let held = self.data.len();
         if needed != Some(held as u64) {
@@ -112,16 +117,16 @@ impl Array<'_> {
     }
 }
 
-fn choose_layer(layers: u64, index: Option<&str>, source: &Source) -> Result<usize> {
+fn choose_layer(layers: u64, source: &Source) -> Result<usize> {
     let last =
         NonZero::new(layers).ok_or_else(|| Error::invalid("the file holds no images"))?.get() - 1;
-    match index.map(str::parse::<u64>) {
+    match source.item().map(str::parse::<u64>) {
         None if layers == 1 => Ok(0),
         Some(Ok(layer)) if layer <= last => Ok(layer as usize),
         _ => Err(Error::invalid(format!(
-            "the file holds {layers} image{}; pick one by its index from 0 to {last}, as in {}:0",
+            "the file holds {layers} image{}; pick one by its index from 0 to {last}, as in {}",
             if layers == 1 { "" } else { "s" },
-            source.path().display()
+            source.with("0")
         ))),
     }
 }
@@ -140,6 +145,8 @@ impl LongDouble {
         Self::Binary128
     };
     const BIAS: i32 = 16383;
+    /// Data rarely leaves the range of `f64`, whose exponents stay within this.
+    const ORDINARY_EXPONENT: i32 = 1100;
 
     /// The format in which more of the numbers have an ordinary size.
     fn guess(size: usize, numbers: impl Iterator<Item = u128>) -> Self {
@@ -167,13 +174,17 @@ impl LongDouble {
 
     fn is_ordinary(self, bits: u128) -> bool {
         let (_, exponent, significand, fraction) = self.fields(bits);
-        significand >> fraction == 1 && (exponent - Self::BIAS).abs() < 1100
+        significand >> fraction == 1 && (exponent - Self::BIAS).abs() < Self::ORDINARY_EXPONENT
     }
 
     /// About what the number takes as a rational.
     fn heap_bytes(self, bits: u128) -> f64 {
         let (_, exponent, significand, _) = self.fields(bits);
-        if significand == 0 { 0.0 } else { 160.0 + f64::from((exponent - Self::BIAS).abs() / 8) }
+        if significand == 0 {
+            0.0
+        } else {
+            FRACTION_BYTES as f64 + f64::from((exponent - Self::BIAS).abs() / 8)
+        }
     }
 
     fn decode(self, bits: u128) -> Result<Exact> {

@@ -3,10 +3,11 @@
 use std::fs::{self, File, OpenOptions};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use tempfile::{Builder, NamedTempFile};
+use tempfile::NamedTempFile;
 
+use super::drafts;
+use crate::system::scope::guarded;
 use crate::system::{Error, ErrorKind, Result};
 
 /// Writes a file beside `path` and renames it, so that a failure leaves any old file in place.
@@ -17,13 +18,12 @@ pub fn write_file(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<
         write(&mut out).and_then(|()| out.flush())
     };
     if is_stream(path) {
-        let written = OpenOptions::new().append(true).open(path).and_then(|file| fill(&file));
-        return match written {
+        return guarded(|| match open_stream(path).and_then(|file| fill(&file)) {
             Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
                 Err(unwritable(path, &error))
             }
             _ => Ok(()),
-        };
+        });
     }
     replace(path, |draft| fill(draft.as_file()))
 }
@@ -37,9 +37,33 @@ pub fn check_writable(path: &Path) -> Result<()> {
 }
 
 pub(super) fn is_stream(path: &Path) -> bool {
-    path.starts_with("/dev/fd")
-        || path == Path::new("/dev/stdout")
+    ["/dev/fd", "/proc/self/fd", "/dev/stdout", "/dev/stderr"]
+        .iter()
+        .any(|name| path.starts_with(name))
         || fs::metadata(path).is_ok_and(|metadata| !metadata.is_file() && !metadata.is_dir())
+}
+
+/// Standard output and error are shared, not opened anew. If they lead to a file, what is printed
+/// later would otherwise start at the top of it.
+fn open_stream(path: &Path) -> io::Result<File> {
+    #[cfg(unix)]
+    {
+        use std::os::fd::AsFd;
+        use std::os::unix::fs::MetadataExt;
+
+        let identity = |metadata: fs::Metadata| (metadata.dev(), metadata.ino());
+        let wanted = fs::metadata(path).map(identity).ok();
+        io::stdout().flush()?;
+        let shared =
+            [io::stdout().as_fd().try_clone_to_owned(), io::stderr().as_fd().try_clone_to_owned()];
+        let mut shared = shared.into_iter().flatten().map(File::from);
+        if let Some(file) =
+            shared.find(|file| file.metadata().is_ok_and(|found| Some(identity(found)) == wanted))
+        {
+            return Ok(file);
+        }
+    }
+    OpenOptions::new().append(true).open(path)
 }
 
 /// Lets `fill` write a new file, which then takes the place of `path`.
@@ -48,26 +72,13 @@ pub(super) fn replace(
     fill: impl FnOnce(&NamedTempFile) -> io::Result<()>,
 ) -> Result<()> {
     let target = resolved(path);
-    let written = draft(&target).and_then(|draft| {
-        drafts().push(draft.path().into());
-        let filled = fill(&draft);
-        drafts().retain(|path| path != draft.path());
-        filled?;
+    let write = || {
+        let draft = draft(&target)?;
+        fill(&draft)?;
         draft.as_file().sync_all()?;
-        draft.persist(&target).map_err(|failure| failure.error)
-    });
-    written.map(drop).map_err(|error| unwritable(path, &error))
-}
-
-/// Removes the files that are half written, for a process that is about to exit abruptly.
-#[cfg(feature = "cli")]
-pub(crate) fn discard_drafts() {
-    drafts().iter().for_each(|draft| drop(fs::remove_file(draft)));
-}
-
-fn drafts() -> MutexGuard<'static, Vec<PathBuf>> {
-    static DRAFTS: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
-    DRAFTS.lock().unwrap_or_else(PoisonError::into_inner)
+        draft.persist(&target).map(drop).map_err(|failure| failure.error)
+    };
+    guarded(|| write().map_err(|error| unwritable(path, &error)))
 }
 
 /// The one name of a file, which need not exist yet, whatever links lead to it.
@@ -90,9 +101,7 @@ fn draft(target: &Path) -> io::Result<NamedTempFile> {
     } else if old.as_ref().is_some_and(|old| old.permissions().readonly()) {
         return Err(io::Error::other("it is read-only"));
     }
-    // Created as any other file is, since a temporary file would be private to its owner.
-    let create = |path: &Path| OpenOptions::new().write(true).create_new(true).open(path);
-    let draft = Builder::new().prefix(".unsink-").make_in(folder, create)?;
+    let draft = drafts::create(folder)?;
     if let Some(old) = old {
         draft.as_file().set_permissions(old.permissions())?;
     }

@@ -1,10 +1,17 @@
 //! Entropy-linear programs and regressions, from files.
 
-use super::labelled::{listed, quoted};
-use super::{Labels, ReadOptions, Source, read_table, read_vector};
+use super::ambiguity::Expected;
+use super::labelled::{Start, Vector};
+use super::labels::{Labels, key, listed};
+use super::limits::collect;
+use super::margins::Margins;
+use super::notes::Notes;
+use super::options::{ReadOptions, Role};
+use super::read::{read_as, read_vector};
+use super::source::Source;
 use crate::elp::Elp;
-use crate::exact::Exact;
-use crate::linalg::Sparse;
+use crate::exact::{Exact, quoted};
+use crate::linalg::{Side, Sparse};
 use crate::regression::Regression;
 use crate::system::{Error, Result};
 
@@ -13,6 +20,8 @@ pub(crate) struct Named<P> {
     pub problem: P,
     pub names: Option<Vec<String>>,
     pub warnings: Vec<String>,
+    /// How each file was read.
+    pub files: Vec<String>,
 }
 
 /// The files of an entropy-linear program: each matrix with its right-hand side.
@@ -30,8 +39,10 @@ pub(crate) struct ElpFiles {
 struct Reader<'a> {
     reading: &'a ReadOptions,
     variables: Option<usize>,
+    /// The count that the prior or the cost gives, which may show how to read a matrix.
+    listed: Option<usize>,
     names: Option<Vec<String>>,
-    warnings: Vec<String>,
+    notes: Notes,
 }
 
 impl ElpFiles {
@@ -47,12 +58,17 @@ impl ElpFiles {
     /// The problem, with a gamma and a mass of 1. Labelled files are matched by their labels.
     pub fn read(&self) -> Result<Named<Elp>> {
         let reading = &self.reading;
-        let mut reader = Reader { reading, variables: None, names: None, warnings: Vec::new() };
+        let [prior, cost] = [&self.prior, &self.cost]
+            .map(|file| file.as_ref().map(|file| read_vector(file, reading)).transpose());
+        let lists = [prior?, cost?];
+        let sure = lists.iter().flatten().find(|list| list.start != Start::Zero);
+        let listed = sure.map(|list| list.values.len());
+        let mut reader =
+            Reader { reading, variables: None, listed, names: None, notes: Notes::default() };
         let [equal, at_most, near] =
             self.pairs().map(|pair| pair.map(|pair| reader.rows(pair)).transpose());
         let (equal, at_most, near) = (equal?, at_most?, near?);
-        let [prior, cost] = [&self.prior, &self.cost]
-            .map(|file| file.as_ref().map(|file| reader.vector(file)).transpose());
+        let [prior, cost] = lists.map(|list| list.map(|list| reader.vector(list)).transpose());
 
         let mut problem = Elp::new(reader.variables.unwrap_or(0))?;
         if let Some((a, b)) = equal {
@@ -66,7 +82,8 @@ impl ElpFiles {
         }
         problem = prior?.into_iter().try_fold(problem, Elp::prior)?;
         problem = cost?.into_iter().try_fold(problem, Elp::cost)?;
-        Ok(Named { problem, names: reader.names, warnings: reader.warnings })
+        let Notes { warnings, files } = reader.notes;
+        Ok(Named { problem, names: reader.names, warnings, files })
     }
 }
 
@@ -75,28 +92,36 @@ impl Reader<'_> {
         &mut self,
         (matrix, targets): &(Source, Source),
     ) -> Result<(Sparse<Exact>, Vec<Exact>)> {
-        let mut a = read_table(matrix, self.reading)?;
+        let mut a = read_as(matrix, self.reading, Role::Table)?;
+        a.ambiguity.long = None;
+        a.tolerate(Side::Columns);
+        let (length, labels) = (self.variables.or(self.listed), self.names.as_deref());
+        let (files, known) =
+            ([Some(targets), None], [Expected::default(), Expected { length, labels }]);
+        let Margins { table: mut a, weights: [b, _] } =
+            Margins::read(a, files, known, self.reading, &mut self.notes)?;
         if let Some(variables) = self.variables {
             let (rows, labels) =
                 (a.table.rows(), Labels { rows: None, columns: self.names.clone() });
             a = a.aligned(&labels, (rows, variables))?;
         }
-        let b = read_vector(targets, self.reading)?
-            .aligned(a.labels.rows.as_deref(), a.table.rows())?;
         self.variables = Some(a.table.columns());
         self.names = self.names.take().or(a.labels.columns);
-        self.warnings.extend(a.warnings.into_iter().chain(b.warnings));
-        Ok(((&a.table).into(), b.values))
+        self.notes.warnings.extend(a.warnings);
+        Ok(((&a.table).into(), b.unwrap_or_default()))
     }
 
-    fn vector(&mut self, source: &Source) -> Result<Vec<Exact>> {
-        let mut vector = read_vector(source, self.reading)?;
+    fn vector(&mut self, mut vector: Vector) -> Result<Vec<Exact>> {
         if let Some(variables) = self.variables {
             vector = vector.aligned(self.names.as_deref(), variables)?;
+        } else if vector.start == Start::Zero {
+            let (source, option) = (&vector.source, vector.source.option("header", true));
+            let warning = format!("the first 0 was read as data; if it is a header, pass {option}");
+            vector.warnings.push(format!("{source}: {warning}"));
         }
+        self.notes.add_vector(&mut vector);
         self.variables = Some(vector.values.len());
         self.names = self.names.take().or(vector.labels);
-        self.warnings.extend(vector.warnings);
         Ok(vector.values)
     }
 }
@@ -108,30 +133,33 @@ pub(crate) fn read_regression(
     l2: Exact,
     reading: &ReadOptions,
 ) -> Result<Named<Regression>> {
-    let mut data = read_table(source, reading)?;
-    let (rows, columns) = data.shape();
-    let header = data.labels.columns.as_deref();
+    let mut data = read_as(source, reading, Role::Records(Some(target.trim())))?;
+    data.tolerate(Side::Columns);
+    let (mut data, mut notes) = (data.settle(Default::default())?, Notes::default());
+    notes.add_table(&mut data);
+    let [rows, columns] = data.shape();
+    let header = data.labels.of(Side::Columns);
     let target = find_column(header, columns, target).map_err(|error| error.at(source))?;
-    let response = (0..rows).map(|i| data.table.get(i, target)).collect();
-    let others: Vec<usize> = (0..columns).filter(|&j| j != target).collect();
+    let response = collect((0..rows).map(|i| data.table.get(i, target)));
+    let others = collect((0..columns).filter(|&j| j != target));
     if others.is_empty() {
         return Err(Error::invalid("it has no column besides the target").at(source));
     }
-    data.select(&(0..rows).collect::<Vec<_>>(), &others)?;
-    let numbered = || others.iter().map(|j| format!("column {}", j + 1)).collect();
+    data.select(Side::Columns, &others)?;
+    let numbered = || collect(others.iter().map(|j| format!("column {}", j + 1)));
     let names = Some(data.labels.columns.unwrap_or_else(numbered));
-    Ok(Named {
-        problem: Regression::new(data.table, response, l2)?,
-        names,
-        warnings: data.warnings,
-    })
+    let problem = Regression::new(data.table, response, l2)?;
+    Ok(Named { problem, names, warnings: notes.warnings, files: notes.files })
 }
 
+/// A name is matched as it is spelled, else as a column's number, else as labels are matched.
 fn find_column(header: Option<&[String]>, columns: usize, target: &str) -> Result<usize> {
-    let names = header.unwrap_or_default();
-    let named: Vec<usize> = (0..names.len()).filter(|&j| names[j] == target.trim()).collect();
-    let numbered =
-        target.trim().parse::<usize>().ok().filter(|number| (1..=columns).contains(number));
+    let (names, target) = (header.unwrap_or_default(), target.trim());
+    let numbered = target.parse::<usize>().ok().filter(|number| (1..=columns).contains(number));
+    let mut named = collect((0..names.len()).filter(|&j| names[j] == target));
+    if named.is_empty() && numbered.is_none() {
+        named = collect((0..names.len()).filter(|&j| key(&names[j]) == key(target)));
+    }
     let target = quoted(target);
     match (&named[..], numbered) {
         ([column], _) => Ok(*column),

@@ -1,7 +1,8 @@
 //! IDX, the format of MNIST: two zero bytes, a type, a count of dimensions, their sizes, the data.
 
 use super::array::{Array, Kind};
-use super::{Labelled, Source};
+use super::labelled::Labelled;
+use super::source::Source;
 use crate::system::{Error, Result};
 
 pub(super) fn read(bytes: &[u8], source: &Source) -> Result<Labelled> {
@@ -24,6 +25,6 @@ pub(super) fn read(bytes: &[u8], source: &Source) -> Result<Labelled> {
         return Err(Error::invalid("the file holds a list of numbers, such as labels, not images"));
     }
     let array = Array { shape: &shape, kind, size, big_endian: true, column_major: false, data };
-    let table = array.read(source, source.item())?;
+    let table = array.read(source)?;
     Ok(Labelled { is_image: shape.len() >= 2, ..table })
 }

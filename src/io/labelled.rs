@@ -1,18 +1,14 @@
-//! What the readers return: numbers with their labels.
+//! What the readers return: numbers with their labels, and the other ways to read them.
 
-use super::Source;
-use super::doubts::Doubts;
+use std::fmt::Display;
+
+use super::labels::Labels;
+use super::limits::picked;
+use super::options::Layout;
+use super::source::Source;
 use crate::exact::{Exact, Table};
-use crate::system::{Error, Matrix, Result};
-
-/// The names of a table's rows and columns, where it has them.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Labels {
-    /// A name for each row.
-    pub rows: Option<Vec<String>>,
-    /// A name for each column.
-    pub columns: Option<Vec<String>>,
-}
+use crate::linalg::Side;
+use crate::system::{Matrix, Result};
 
 /// A table from a file.
 #[derive(Clone, Debug)]
@@ -29,7 +25,9 @@ pub struct Labelled {
     /// What the reader assumed or passed over, for the user to see.
     pub warnings: Vec<String>,
     pub(super) source: Source,
-    pub(super) doubts: Doubts,
+    /// `None` unless the file was text or a worksheet, to which the reading options apply.
+    pub(super) layout: Option<Layout>,
+    pub(super) ambiguity: Ambiguity,
     /// Cells that a sparse file leaves out, which are zero.
     pub(super) unlisted: usize,
 }
@@ -45,11 +43,67 @@ pub struct Vector {
     /// What the reader assumed or passed over, for the user to see.
     pub warnings: Vec<String>,
     pub(super) source: Source,
-    pub(super) doubts: Doubts,
+    pub(super) start: Start,
+    /// What was taken as a heading though it might be a typo.
+    pub(super) guess: Option<String>,
 }
 
-/// What planning software writes where there is no route.
-pub(super) const USUAL_FILLERS: [f64; 4] = [999_999.0, 99_999.0, 9_999_999.0, 99_999_999.0];
+/// What stands at the start of a vector's file.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Start {
+    /// A name for the whole list.
+    Heading,
+    /// A 0, which was read as a number but may be the name that pandas gives by default.
+    Zero,
+    /// Another number, at the top of a column of text.
+    Number,
+    /// Nothing that an option could make a heading.
+    Data,
+}
+
+/// The other ways in which a table could have been read.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Ambiguity {
+    /// The first row and the first column, where they were read as data but may be headings.
+    pub(super) edges: [Option<Edge>; 2],
+    pub(super) corner: Option<Corner>,
+    /// The same file as a long table.
+    pub(super) long: Option<Box<Labelled>>,
+    /// The file would be a long table, if it gave every pair.
+    pub(super) may_be_long: bool,
+    /// For each side, the OMX lookups that fit it, with their names.
+    pub(super) lookups: [Vec<(String, Vec<String>)>; 2],
+    /// What was taken as a heading though it might be a typo, to explain a mismatch of sizes.
+    pub(super) guess: Option<String>,
+}
+
+/// A first row or column of distinct whole numbers.
+#[derive(Clone, Debug)]
+pub(super) struct Edge {
+    pub(super) names: Vec<String>,
+    pub(super) odds: Odds,
+}
+
+/// How much an edge looks like a heading, and so what becomes of it if no other file decides.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Odds {
+    /// It is data.
+    Unlikely,
+    /// It is data, with a warning.
+    Possible,
+    /// The file is refused.
+    Likely,
+    /// It is a heading, with a warning.
+    Presumed,
+}
+
+/// Numbers that were read as a header and labels, only because the corner is not a number.
+#[derive(Clone, Debug)]
+pub(super) struct Corner {
+    /// What is wrong with the corner, if they are data.
+    pub(super) fault: String,
+    pub(super) is_likely: bool,
+}
 
 impl Labelled {
     pub(super) fn new(table: Table, source: &Source) -> Self {
@@ -60,138 +114,41 @@ impl Labelled {
             missing: None,
             warnings: Vec::new(),
             source: source.clone(),
-            doubts: Doubts::default(),
+            layout: None,
+            ambiguity: Ambiguity::default(),
             unlisted: 0,
         }
     }
 
-    pub(super) fn warn(&mut self, warning: impl std::fmt::Display) {
+    pub(super) fn warn(&mut self, warning: impl Display) {
         self.warnings.push(format!("{}: {warning}", self.source));
     }
 
-    pub(super) fn shape(&self) -> (usize, usize) {
-        (self.table.rows(), self.table.columns())
+    pub(super) fn shape(&self) -> [usize; 2] {
+        [self.table.rows(), self.table.columns()]
     }
 
-    /// Sets the costs that equal `filler`, or the file's own filler, to infinity.
-    /// With neither, many cells of 999999 earn a warning.
-    pub fn forbid_missing(mut self, filler: Option<&Exact>) -> Result<Self> {
-        let fillers: Vec<Exact> = filler.cloned().into_iter().chain(self.missing.take()).collect();
-        if filler.is_none() {
-            self.warn_of_fillers(&fillers);
-        }
-        if !fillers.is_empty() {
-            self.table = forbidding(&self.table, &fillers)?;
-        }
-        if self.unlisted > 0 && !fillers.contains(&Exact::ZERO) {
-            let (count, flag) = (self.unlisted, self.source.flag("absent", "inf"));
-            self.warn(format!(
-                "{count} cells are not listed, and so cost 0; to forbid them, pass {flag}"
-            ));
-        }
-        Ok(self)
-    }
-
-    fn warn_of_fillers(&mut self, declared: &[Exact]) {
-        let (rows, columns) = self.shape();
-        let total = rows * columns;
-        // A sample spares most large tables a whole pass. The factor is a prime, to mix the cells.
-        let sample =
-            (0..total.min(20_000) as u64).map(|k| (k * 2_147_483_647 % total as u64) as usize);
-        let sample: Vec<f64> =
-            sample.map(|k| self.table.get(k / columns, k % columns).to_f64()).collect();
-        for usual in USUAL_FILLERS.into_iter().filter(|usual| sample.contains(usual)) {
-            let count = self.table.cells().filter(|cell| cell.to_f64() == usual).count();
-            if count >= (total / 1000).max(2)
-                && declared.iter().all(|filler| filler.to_f64() != usual)
-            {
-                self.warn(format!(
-                    "{count} of {total} cells are {usual}, which is taken as a real cost; \
-                     if it is a filler for no route, pass --missing {usual}"
-                ));
-            }
-        }
-    }
-
-    /// Keeps these rows and columns, in this order.
-    pub(super) fn select(&mut self, rows: &[usize], columns: &[usize]) -> Result<()> {
-        let (n, m) = self.shape();
-        if rows.iter().copied().eq(0..n) && columns.iter().copied().eq(0..m) {
+    /// Keeps these rows or these columns, in this order.
+    pub(super) fn select(&mut self, side: Side, kept: &[usize]) -> Result<()> {
+        let mut shape = self.shape();
+        if kept.iter().copied().eq(0..shape[side]) {
             return Ok(());
         }
-        let (n, m) = (rows.len(), columns.len());
+        shape[side] = kept.len();
+        let [n, m] = shape;
+        let place = |i: usize, j: usize| match side {
+            Side::Rows => (kept[i], j),
+            Side::Columns => (i, kept[j]),
+        };
         self.table = if self.table.is_binary() {
             let cells = self.table.to_f64();
-            Matrix::from_fn(n, m, |i, j| cells[(rows[i], columns[j])]).try_into()?
+            Matrix::from_fn(n, m, |i, j| cells[place(i, j)]).try_into()?
         } else {
-            Matrix::from_fn(n, m, |i, j| self.table.get(rows[i], columns[j])).into()
+            let get = |(i, j)| self.table.get(i, j);
+            Matrix::from_fn(n, m, |i, j| get(place(i, j))).into()
         };
-        self.labels.rows = self.labels.rows.as_ref().map(|labels| picked(labels, rows));
-        self.labels.columns = self.labels.columns.as_ref().map(|labels| picked(labels, columns));
+        *self.labels.of_mut(side) = self.labels.of(side).map(|labels| picked(labels, kept));
+        self.ambiguity = Ambiguity::default();
         Ok(())
-    }
-
-    pub(super) fn into_vector(self) -> Result<Vector> {
-        let labels = match self.shape() {
-            (_, 1) => self.labels.rows,
-            (1, _) => self.labels.columns,
-            (rows, columns) => {
-                let source = &self.source;
-                let hint = match &self.labels.columns {
-                    Some(names) => format!("pick a column, as in {source}:{}", names[columns - 1]),
-                    None if rows == 2 && columns > 2 => {
-                        format!("if the first row is labels, pass {}", source.flag("header", "yes"))
-                    }
-                    None => "for weights that are an image, pass --grid".into(),
-                };
-                let labels = format!(
-                    "; if the first column is labels, pass {}",
-                    source.flag("labels", "yes")
-                );
-                return Err(Error::invalid(format!(
-                    "{source}: expected one row or one column of numbers, but found a \
-                     {rows} x {columns} table; {hint}{}",
-                    if columns == 2 { &labels } else { "" }
-                )));
-            }
-        };
-        let Self { table, warnings, source, doubts, .. } = self;
-        Ok(Vector { values: table.cells().collect(), labels, warnings, source, doubts })
-    }
-}
-
-fn forbidding(table: &Table, fillers: &[Exact]) -> Result<Table> {
-    if !table.is_binary() {
-        let forbid = |cell| if fillers.contains(&cell) { Exact::INFINITY } else { cell };
-        return Ok(
-            Matrix::from_fn(table.rows(), table.columns(), |i, j| forbid(table.get(i, j))).into()
-        );
-    }
-    // A file of floats can only hold the filler rounded, maybe to single precision.
-    let rounded: Vec<f64> = fillers
-        .iter()
-        .flat_map(|filler| [filler.to_f64(), f64::from(filler.to_f64() as f32)])
-        .filter(|&x| x != 0.0 || fillers.contains(&Exact::ZERO))
-        .collect();
-    table.to_f64().map(|x| if rounded.contains(x) { f64::INFINITY } else { *x }).try_into()
-}
-
-pub(super) fn picked<T: Clone>(items: &[T], order: &[usize]) -> Vec<T> {
-    order.iter().map(|&k| items[k].clone()).collect()
-}
-
-/// The start of `text` in quotes, with control characters escaped.
-pub(super) fn quoted(text: &str) -> String {
-    let start: String = text.chars().take(40).collect();
-    format!("{:?}", if start.len() < text.len() { start + "..." } else { start })
-}
-
-/// The first few names, for a message.
-pub(super) fn listed(names: &[impl AsRef<str>]) -> String {
-    const SHOWN: usize = 8;
-    let shown: Vec<String> = names.iter().take(SHOWN).map(|name| quoted(name.as_ref())).collect();
-    match names.len().saturating_sub(SHOWN) {
-        0 => shown.join(", "),
-        more => format!("{} and {more} more", shown.join(", ")),
     }
 }

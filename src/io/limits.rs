@@ -1,17 +1,24 @@
-//! Bounds on what a file may claim or expand to.
+//! Bounds on what a file may claim or expand to, and on the memory and time that reading takes.
 
 use std::io::Read;
 
 use flate2::bufread::MultiGzDecoder;
 
-use crate::exact::Exact;
-use crate::system::{Error, ErrorKind, Result, memory};
+use crate::system::{Error, ErrorKind, Result, checkpoint, memory};
 
 /// The most bytes in a file, after any decompression. Offsets into text then fit in 32 bits.
 pub(super) const MAX_BYTES: u64 = 4_000_000_000;
 /// About what a short number takes when it is kept as a fraction.
 pub(super) const FRACTION_BYTES: usize = 128;
+/// The effort of one cell, label or line. A number can take 16 kB as a fraction, and at this
+/// effort those between two checkpoints fit in the memory that is kept free.
+pub(super) const ITEM_EFFORT: usize = 100;
+/// The bytes that are read or unpacked between two checkpoints: some milliseconds of work.
+pub(super) const READ_STEP: u64 = 1 << 20;
+/// Eight gigabytes of exact numbers.
 const MAX_CELLS: u64 = 500_000_000;
+/// Far beyond any label, and small enough to copy without asking for memory.
+const MAX_CELL_BYTES: usize = 1_000_000;
 /// Compressed data may expand by this ratio, or else to one of the sizes below.
 const MAX_RATIO: u64 = 200;
 /// A large matrix that is nearly all zeros packs far better than that.
@@ -25,8 +32,8 @@ pub(super) fn check_shape(rows: u64, columns: u64) -> Result<usize> {
     match rows.checked_mul(columns).filter(|&cells| cells <= MAX_CELLS) {
         Some(0) => Err(Error::invalid(format!("{what} holds no numbers"))),
         Some(cells) => {
-            // Half as much again, for the file's own bytes or a copy in f64.
-            memory::reserve(cells as f64 * 1.5 * size_of::<Exact>() as f64, what)?;
+            // The least that it takes. Each allocation is checked again as it is made.
+            memory::reserve(cells as f64 * size_of::<f64>() as f64, what)?;
             Ok(cells as usize)
         }
         None => Err(Error::too_large(format!("{what} is past the limit of {MAX_CELLS} cells"))),
@@ -38,6 +45,15 @@ pub(super) fn check_length(bytes: u64) -> Result<()> {
         return Err(Error::too_large(format!("the file is past the limit of {MAX_BYTES} bytes")));
     }
     Ok(())
+}
+
+pub(super) fn check_cell(cell: &str) -> Result<&str> {
+    if cell.len() > MAX_CELL_BYTES {
+        return Err(Error::too_large(format!(
+            "a cell is past the limit of {MAX_CELL_BYTES} bytes"
+        )));
+    }
+    Ok(cell)
 }
 
 /// Refuses `compressed` bytes that expand to implausibly many.
@@ -70,61 +86,51 @@ pub(super) fn read_all<R: Read>(
     check: impl Fn(&R, u64) -> Result<()>,
 ) -> Result<Vec<u8>> {
     check(&reader, expected)?;
-    let mut bytes = Vec::new();
-    let mut step = expected + 1;
+    memory::reserve(expected as f64, "reading the file")?;
+    // One spare byte shows the end of the file without a second allocation.
+    let mut bytes = memory::with_capacity(expected as usize + 1);
     loop {
-        memory::reserve(2.0 * (bytes.len() as u64 + step) as f64, "reading the file")?;
-        bytes
-            .try_reserve_exact(step as usize)
-            .map_err(|_| Error::too_large("the file does not fit in memory"))?;
+        memory::grow(&mut bytes, 1);
+        let step = READ_STEP.min((bytes.capacity() - bytes.len()) as u64);
         let count = reader.by_ref().take(step).read_to_end(&mut bytes).map_err(unreadable)?;
         check(&reader, bytes.len() as u64)?;
+        checkpoint(count);
         if (count as u64) < step {
             return Ok(bytes);
         }
-        step = (bytes.len() as u64 / 4).max(1 << 16);
     }
 }
 
-/// Memory that is taken a little at a time, and checked now and then.
-#[derive(Clone, Default)]
-pub(super) struct Budget {
-    spent: usize,
-    /// Known to fit.
-    cleared: usize,
+/// A list whose length a file decides. It can be cancelled, and is refused if it does not fit.
+pub(super) fn collect<T>(items: impl Iterator<Item = T>) -> Vec<T> {
+    let mut list = memory::with_capacity(items.size_hint().0);
+    items.for_each(|item| push(&mut list, item));
+    list
 }
 
-impl Budget {
-    pub(super) fn spend(&mut self, bytes: usize) -> Result<()> {
-        self.spent += bytes;
-        if self.spent > self.cleared {
-            self.cleared = self.spent + self.spent / 4;
-            memory::reserve(self.cleared as f64, "this table")?;
-        }
-        Ok(())
-    }
+/// [`collect`], up to the first error.
+pub(super) fn try_collect<T>(mut items: impl Iterator<Item = Result<T>>) -> Result<Vec<T>> {
+    let mut list = memory::with_capacity(items.size_hint().0);
+    items.try_for_each(|item| item.map(|item| push(&mut list, item))).map(|()| list)
+}
 
-    /// Pays for a number that is kept as a fraction: `1e19999/3` takes eight kilobytes.
-    pub(super) fn spend_on(&mut self, number: &str) -> Result<()> {
-        let is_long = || {
-            number
-                .bytes()
-                .take_while(|byte| !byte.is_ascii_alphabetic())
-                .filter(u8::is_ascii_digit)
-                .count()
-                > 19
-        };
-        if !number.contains(['/', '%']) && (number.len() < 20 || !is_long()) {
-            return Ok(());
-        }
-        let exponent = |part: &str| part.rsplit_once(['e', 'E', 'd', 'D'])?.1.parse::<i16>().ok();
-        let digits: usize = number
-            .split('/')
-            .filter_map(exponent)
-            .map(|power| usize::from(power.unsigned_abs()))
-            .sum();
-        self.spend(FRACTION_BYTES + number.len() + digits)
-    }
+/// Adds to such a list.
+pub(super) fn push<T>(list: &mut Vec<T>, item: T) {
+    checkpoint(ITEM_EFFORT);
+    memory::grow(list, 1);
+    list.push(item);
+}
+
+/// Sorts such a list.
+pub(super) fn sort<T: Ord>(list: &mut [T]) {
+    list.sort_unstable_by(|left, right| {
+        checkpoint(1);
+        left.cmp(right)
+    });
+}
+
+pub(super) fn picked<T: Clone>(items: &[T], order: &[usize]) -> Vec<T> {
+    collect(order.iter().map(|&k| items[k].clone()))
 }
 
 pub(super) fn unreadable(error: impl std::fmt::Display) -> Error {

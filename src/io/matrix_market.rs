@@ -3,12 +3,17 @@
 use std::io::{self, Write};
 
 use super::csv::has_extension;
-use super::labelled::quoted;
-use super::limits::{Budget, check_shape};
-use super::{Labelled, ReadOptions, Rows, Source};
-use crate::exact::{Exact, decimal};
-use crate::system::{Error, Matrix, Result};
+use super::labelled::Labelled;
+use super::limits::{ITEM_EFFORT, check_shape};
+use super::options::ReadOptions;
+use super::rows::Rows;
+use super::source::Source;
+use super::sparse::Entries;
+use crate::exact::{Exact, decimal, quoted};
+use crate::system::{Error, Matrix, Result, checkpoint};
 
+/// The format's own limit on a line.
+const MAX_LINE: usize = 1024;
 const BANNER: &str = "%%MatrixMarket";
 
 #[derive(Clone, Copy, PartialEq)]
@@ -28,7 +33,7 @@ struct Header {
 
 /// A file with a damaged banner is claimed too, since its entries would pass as a plain table.
 pub(super) fn recognizes(text: &str, source: &Source) -> bool {
-    let first = text.trim_start().lines().next().filter(|line| line.len() < 1024).unwrap_or("");
+    let first = text.trim_start().lines().next().filter(|line| line.len() < MAX_LINE).unwrap_or("");
     first.to_ascii_lowercase().contains("%matrixmarket") || has_extension(source.path(), "mtx")
 }
 
@@ -36,6 +41,7 @@ pub(super) fn read(text: &str, source: &Source, options: &ReadOptions) -> Result
     source.refuse_item()?;
     let header = Header::parse(text.trim_start().lines().next().unwrap_or(""))?;
     let mut lines = (text.lines().map(str::trim).zip(1..))
+        .inspect(|_| checkpoint(ITEM_EFFORT))
         .filter(|(line, _)| !line.is_empty() && !line.starts_with('%'));
     let (sizes, number) =
         lines.next().ok_or_else(|| Error::invalid("the line of sizes is missing"))?;
@@ -48,36 +54,31 @@ pub(super) fn read(text: &str, source: &Source, options: &ReadOptions) -> Result
         )));
     }
 
-    let absent = options.absent.clone().filter(|_| header.sparse).unwrap_or(Exact::ZERO);
-    let mut cells = Matrix::from_fn(rows, columns, |_, _| absent.clone());
-    let mut given = Matrix::from_fn(rows, columns, |_, _| false);
+    let mut entries =
+        Entries::new(rows, columns, options.absent.as_ref().filter(|_| header.sparse))?;
     let mut dense_places =
         (0..columns).flat_map(|j| (header.symmetry.first_row(j)..rows).map(move |i| (i, j)));
-    let mut budget = Budget::default();
+    // Where a symmetric file has listed its cells, so that it is refused if it lists both halves.
+    let mirrored = if header.symmetry == Symmetry::General { 0 } else { rows };
+    let mut listed = Matrix::filled(mirrored, mirrored, false);
     let mut store = |line: &str| {
-        budget.spend_on(line.rsplit(char::is_whitespace).next().unwrap_or(line))?;
         let ((i, j), value) = header.entry(line, (rows, columns), &mut dense_places)?;
-        if std::mem::replace(&mut given[(i, j)], true) {
-            let (i, j) = (i + 1, j + 1);
-            return Err(Error::invalid(format!("row {i}, column {j} is given twice")));
-        }
         if header.symmetry == Symmetry::Skew && i == j {
             return Err(Error::invalid("a skew-symmetric matrix lists no diagonal entries"));
+        } else if header.symmetry != Symmetry::General && i != j {
+            if listed[(j, i)] {
+                let (i, j) = (i + 1, j + 1);
+                let cause = format!("row {i}, column {j} is given twice, once by symmetry");
+                return Err(Error::invalid(cause));
+            }
+            listed[(i, j)] = true;
+            entries.add((j, i), header.symmetry.mirror(&value)?)?;
         }
-        if header.symmetry != Symmetry::General {
-            given[(j, i)] = true;
-            cells[(j, i)] = header.symmetry.mirror(&value)?;
-        }
-        cells[(i, j)] = value;
-        Ok(())
+        entries.add((i, j), value)
     };
     lines.try_for_each(|(line, number)| store(line).map_err(at(number)))?;
-
-    let mut table = Labelled::new(cells.into(), source);
-    if header.sparse && options.absent.is_none() {
-        table.unlisted = given.cells().iter().filter(|&&given| !given).count();
-    }
-    Ok(table)
+    let table = entries.finish(source);
+    Ok(if header.sparse { table } else { Labelled { unlisted: 0, ..table } })
 }
 
 impl Header {
@@ -168,10 +169,14 @@ impl Symmetry {
 /// Writes the entries that are not zero. Their count comes first, so the rows are made twice.
 pub(super) fn write(out: &mut dyn Write, table: &dyn Rows) -> io::Result<()> {
     let (rows, columns) = table.shape();
-    let entries: usize = (0..rows).map(|i| table.sparse_row(i).len()).sum();
+    let row = |i| {
+        checkpoint(columns);
+        table.sparse_row(i)
+    };
+    let entries: usize = (0..rows).map(|i| row(i).len()).sum();
     writeln!(out, "{BANNER} matrix coordinate real general\n{rows} {columns} {entries}")?;
     for i in 0..rows {
-        for (j, value) in table.sparse_row(i) {
+        for (j, value) in row(i) {
             writeln!(out, "{} {} {}", i + 1, j + 1, decimal(&value))?;
         }
     }

@@ -15,50 +15,62 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod ambiguity;
 mod array;
 mod atomic;
 mod csv;
-mod doubts;
+mod drafts;
+mod encoding;
+mod fillers;
 #[cfg(feature = "cli")]
 mod general;
 mod idx;
 mod labelled;
+mod labels;
 mod limits;
 mod margins;
 mod matching;
 mod matrix_market;
+mod notes;
 mod npy;
+mod npz;
 mod omx;
 mod options;
 mod png;
 mod read;
 mod results;
+mod rows;
 mod source;
+mod sparse;
 mod text;
 mod tntp;
+mod totals;
 mod traffic;
 mod transport;
+mod vector;
+mod vocabulary;
 mod write;
 mod xlsx;
 
-pub use atomic::{check_writable, write_file};
 #[cfg(feature = "cli")]
-pub(crate) use atomic::{discard_drafts, resolved};
+pub(crate) use atomic::resolved;
+pub use atomic::{check_writable, write_file};
 pub use csv::write_records;
 #[cfg(feature = "cli")]
+pub(crate) use drafts::discard_drafts;
+#[cfg(feature = "cli")]
 pub(crate) use general::{ElpFiles, read_regression};
-pub use labelled::{Labelled, Labels, Vector};
-pub(crate) use margins::read_margins;
+pub use labelled::{Labelled, Vector};
+pub use labels::Labels;
 pub use options::{DecimalMark, Delimiter, Layout, ReadOptions};
-pub(crate) use read::read_text;
-pub use read::{read_table, read_vector};
+pub use read::{read_network, read_table, read_vector};
 pub(crate) use results::LogPlan;
 pub use results::{Trace, write_potentials};
+pub use rows::Rows;
 pub use source::Source;
-pub use tntp::read_network;
 pub use traffic::{
     BalanceFiles, CostFiles, GravityFiles, GravityInput, TomographyFiles, TomographyInput, Totals,
     TripFiles,
 };
 pub use transport::{Margin, TransportFiles, TransportInput};
-pub use write::{Rows, TableFormat, write_table};
+pub use write::{TableFormat, write_table};

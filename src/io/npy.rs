@@ -1,39 +1,53 @@
-//! NumPy's `.npy`, and `.npz`, which is a zip archive of them.
+//! NumPy's `.npy`.
 
-use std::io::{self, Cursor, Write};
+use std::io::{self, Write};
 
 use npyz::{DType, Endianness, NpyHeader, Order, TypeChar, WriteOptions, WriterBuilder};
-use zip::ZipArchive;
 
 use super::array::{Array, Kind};
-use super::limits::{check_expansion, read_all};
-use super::{Labelled, Rows, Source};
-use crate::system::{Error, Result};
+use super::labelled::Labelled;
+use super::limits::collect;
+use super::rows::Rows;
+use super::source::Source;
+use crate::exact::Exact;
+use crate::system::{Error, Result, checkpoint};
 
 /// NumPy's own limit.
 const MAX_HEADER: usize = 10_000;
+/// A header of plain numbers has a dictionary and a shape, and no more brackets than this.
+const MOST_BRACKETS: usize = 3;
+/// With more digits in its sizes, their product could overflow before it is checked.
+const MOST_SIZE_DIGITS: usize = 15;
 
 pub(super) fn read(bytes: &[u8], source: &Source) -> Result<Labelled> {
-    read_array(bytes, source, source.item())
+    with_array(bytes, |array| {
+        if array.shape.len() < 3 {
+            source.refuse_item()?;
+        }
+        array.read(source)
+    })
 }
 
-pub(super) fn read_archive(bytes: &[u8], source: &Source) -> Result<Labelled> {
-    let damaged = |error| Error::invalid(format!("the archive is damaged: {error}"));
-    let mut archive = ZipArchive::new(Cursor::new(bytes)).map_err(damaged)?;
-    let names: Vec<String> = (archive.file_names().flatten())
-        .filter_map(|name| name.strip_suffix(".npy").map(String::from))
-        .collect();
-    if names.is_empty() {
-        return Err(Error::invalid("this archive is neither .npz nor .xlsx; unpack or convert it"));
-    }
-    let name = &names[source.choose(&names, "array")?];
-    let entry = archive.by_name(&format!("{name}.npy")).map_err(damaged)?;
-    let claimed = entry.size();
-    let array = read_all(entry, claimed, |_, expanded| check_expansion(bytes.len(), expanded))?;
-    read_array(&array, source, None)
+/// The shape of an array of any dimensions, and its numbers with the last index running fastest.
+pub(super) fn read_flat(bytes: &[u8], source: &Source) -> Result<(Vec<u64>, Vec<Exact>)> {
+    with_array(bytes, |array| {
+        array.check_length()?;
+        let (shape, count) = (array.shape.to_vec(), array.data.len() / array.size);
+        if count == 0 {
+            return Ok((shape, Vec::new()));
+        }
+        let stored = Array { shape: &[count as u64], ..array }.read(source)?.table;
+        let place = |k: usize| {
+            let digit =
+                |(rest, at), &n: &u64| (rest / n as usize, at * n as usize + rest % n as usize);
+            if array.column_major { shape.iter().rev().fold((k, 0), digit).1 } else { k }
+        };
+        let numbers = collect((0..count).map(|k| stored.get(place(k), 0)));
+        Ok((shape, numbers))
+    })
 }
 
-fn read_array(bytes: &[u8], source: &Source, index: Option<&str>) -> Result<Labelled> {
+fn with_array<T>(bytes: &[u8], read: impl FnOnce(Array) -> Result<T>) -> Result<T> {
     check_header(bytes)?;
     let mut data = bytes;
     let header = NpyHeader::from_reader(&mut data).map_err(|error| {
@@ -54,18 +68,14 @@ fn read_array(bytes: &[u8], source: &Source, index: Option<&str>) -> Result<Labe
         (TypeChar::Float, 2 | 4 | 8 | 12 | 16) => Kind::Float,
         _ => return Err(not_real()),
     };
-    let array = Array {
+    read(Array {
         shape: header.shape(),
         kind,
         size,
         big_endian: element.endianness() == Endianness::Big,
         column_major: header.order() == Order::Fortran,
         data,
-    };
-    if index.is_some() && array.shape.len() < 3 {
-        source.refuse_item()?;
-    }
-    array.read(source, index)
+    })
 }
 
 /// `npyz` allocates the length that a header claims, and evaluates it as a Python literal, which
@@ -81,11 +91,11 @@ fn check_header(bytes: &[u8]) -> Result<()> {
     let header = rest.get(..length).filter(|_| length <= MAX_HEADER).ok_or_else(|| {
         Error::invalid(format!("the .npy header is damaged: it claims to be {length} bytes long"))
     })?;
-    if header.iter().filter(|byte| b"([{".contains(byte)).count() > 3 {
+    if header.iter().filter(|byte| b"([{".contains(byte)).count() > MOST_BRACKETS {
         return Err(Error::invalid("the array holds records, not plain real numbers"));
     }
     let sizes = header.split(|byte| !byte.is_ascii_digit());
-    if sizes.map(|digits| digits.len().saturating_sub(1)).sum::<usize>() > 15 {
+    if sizes.map(|digits| digits.len().saturating_sub(1)).sum::<usize>() > MOST_SIZE_DIGITS {
         return Err(Error::too_large("the .npy header claims a size past the limit on cells"));
     }
     Ok(())
@@ -98,6 +108,9 @@ pub(super) fn write(out: &mut dyn Write, table: &dyn Rows) -> io::Result<()> {
         .shape(&[rows as u64, columns as u64])
         .writer(out)
         .begin_nd()?;
-    (0..rows).try_for_each(|i| writer.extend(table.row_f64(i)))?;
+    for i in 0..rows {
+        checkpoint(columns);
+        writer.extend(table.row_f64(i))?;
+    }
     writer.finish()
 }

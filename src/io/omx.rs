@@ -4,18 +4,30 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
-use rust_hdf5::{DatatypeMessage, H5Attribute, H5Dataset, H5File, H5Group, Hdf5Error, LibverBound};
+use rust_hdf5::{
+    DatatypeMessage, H5Attribute, H5Dataset, H5File, H5Group, Hdf5Error, LibverBound, ReadNumeric,
+};
 
-use super::limits::{check_expansion, check_shape};
-use super::matching::repeated;
-use super::{Labelled, Labels, Rows, Source};
+use super::labelled::Labelled;
+use super::labels::{Labels, is_distinct};
+use super::limits::{check_expansion, check_shape, collect};
+use super::rows::Rows;
+use super::source::Source;
 use crate::exact::Exact;
-use crate::system::{Error, Matrix, Result};
+use crate::linalg::Side;
+use crate::system::{Error, Matrix, Result, checkpoint, memory};
 
 const SIGNATURE: [u8; 8] = *b"\x89HDF\r\n\x1a\n";
 /// The name of the one matrix in the files that we write.
 const MATRIX: &str = "plan";
+/// Chunks of half a megabyte fit the cache that HDF5 keeps by default.
 const CHUNK_CELLS: usize = 1 << 16;
+/// So many cells are read between two checkpoints, in some 50 ms.
+const BAND_CELLS: usize = 1 << 20;
+/// What the library holds for a cell in work: stored, unpacked, unshuffled and converted.
+const WORKING_BYTES: f64 = 32.0;
+/// A short label as a string, with its allocation.
+const LABEL_BYTES: f64 = 64.0;
 
 pub(super) fn recognizes(path: &Path) -> bool {
     let mut start = [0; 8];
@@ -42,25 +54,38 @@ pub(super) fn read(source: &Source) -> Result<Labelled> {
     let (rows, columns) = (rows as usize, columns as usize);
 
     let filler = matrix.attr("NA").or_else(|_| file.attr("NA")).ok().and_then(|na| number(&na));
-    let table = match matrix.read_numeric_as::<f64>() {
-        Ok(mut cells) => {
-            if filler.is_some_and(f64::is_nan) {
-                cells
-                    .iter_mut()
-                    .filter(|cell| cell.is_nan())
-                    .for_each(|cell| *cell = f64::INFINITY);
-            }
-            Matrix::new(rows, columns, cells)?.try_into()?
-        }
-        Err(_) => {
-            let cells = matrix.read_numeric_as::<i64>().map_err(damaged)?;
-            Matrix::new(rows, columns, cells.into_iter().map(Exact::from).collect())?.into()
-        }
+    let table = if matrix.read_numeric_slice_as::<f64>(&[0, 0], &[1, 1]).is_ok() {
+        let is_filler = |cell: f64| cell.is_nan() && filler.is_some_and(f64::is_nan);
+        cells(&matrix, [rows, columns], |cell| if is_filler(cell) { f64::INFINITY } else { cell })?
+            .try_into()?
+    } else {
+        cells(&matrix, [rows, columns], |cell: i64| Exact::from(cell))?.into()
     };
     let mut table = Labelled::new(table, source);
     table.missing = filler.map(|filler| filler.try_into().unwrap_or(Exact::INFINITY));
     read_lookups(&file, length, &mut table)?;
     Ok(table)
+}
+
+/// Reads a band of whole chunks at a time, so that the work can be cancelled.
+fn cells<S: ReadNumeric, T>(
+    matrix: &H5Dataset,
+    [rows, columns]: [usize; 2],
+    convert: impl Fn(S) -> T,
+) -> Result<Matrix<T>> {
+    let chunk = matrix.chunk_dims().unwrap_or_default();
+    let chunk_height = chunk.first().map_or(1, |&height| height.max(1) as usize);
+    let height = (BAND_CELLS / columns).max(1).next_multiple_of(chunk_height);
+    let chunk_cells = chunk.iter().map(|&length| length as f64).product::<f64>();
+    let mut cells = memory::with_capacity(rows * columns);
+    for top in (0..rows).step_by(height) {
+        let count = height.min(rows - top);
+        memory::reserve(WORKING_BYTES * ((count * columns) as f64 + chunk_cells), "this matrix")?;
+        checkpoint(count * columns);
+        let band = matrix.read_numeric_slice_as(&[top as u64, 0], &[count as u64, columns as u64]);
+        cells.extend(band.map_err(damaged)?.into_iter().map(&convert));
+    }
+    Matrix::new(rows, columns, cells)
 }
 
 fn members(file: &H5File, group: &str) -> Result<Vec<String>> {
@@ -84,9 +109,21 @@ fn open(file: &H5File, path: &str, file_length: usize) -> Result<H5Dataset> {
 }
 
 fn number(attribute: &H5Attribute) -> Option<f64> {
-    let float = || attribute.read_numeric_as::<f64>().ok()?.first().copied();
+    // A single-precision attribute stands for its shortest decimal, which a matrix may hold finer.
+    let single = || attribute.read_numeric_as::<f32>().ok()?.first()?.to_string().parse().ok();
+    let float = || single().or_else(|| attribute.read_numeric_as::<f64>().ok()?.first().copied());
     let integer = || Some(*attribute.read_numeric_as::<i64>().ok()?.first()? as f64);
     float().or_else(integer).or_else(|| attribute.read_string().ok()?.trim().parse().ok())
+}
+
+/// Whether a lookup's `DIM`, if it has one, names this side: 0 or 1, or as R writes it, in words.
+fn is_for(lookup: &H5Dataset, side: Side) -> bool {
+    let Ok(dimension) = lookup.attr("DIM") else { return true };
+    let word = || Some(dimension.read_strings_lossy().ok()?.first()?.trim().to_lowercase());
+    let name =
+        number(&dimension).map(|number| number.to_string()).or_else(word).unwrap_or_default();
+    let other = [["0", "row"], ["1", "col"]][side.other()];
+    !other.iter().any(|start| name.starts_with(start))
 }
 
 /// Labels each side with the first lookup that fits it and names every zone differently.
@@ -94,26 +131,26 @@ fn read_lookups(file: &H5File, file_length: usize, table: &mut Labelled) -> Resu
     let mut fitting = [Vec::new(), Vec::new()];
     for name in members(file, "lookup")? {
         let lookup = open(file, &format!("lookup/{name}"), file_length)?;
-        let dimension = lookup.attr("DIM").ok().and_then(|attribute| number(&attribute));
-        for (side, count) in [table.table.rows(), table.table.columns()].into_iter().enumerate() {
-            let fits = lookup.total_elements().is_ok_and(|length| length == count as u64);
-            if fits && dimension.is_none_or(|dimension| dimension == side as f64) {
-                let labels = entries(&lookup).filter(|labels| repeated(labels).is_none());
+        for side in Side::BOTH {
+            let count = table.shape()[side];
+            if lookup.total_elements().is_ok_and(|n| n == count as u64) && is_for(&lookup, side) {
+                let bytes = count as f64 * (LABEL_BYTES + 2.0 * lookup.element_size() as f64);
+                memory::reserve(bytes, "this lookup")?;
+                let labels = entries(&lookup).filter(|labels| is_distinct(labels));
                 fitting[side].extend(labels.map(|labels| (name.clone(), labels)));
             }
         }
     }
-    if let Some(several) = fitting.iter().find(|lookups| lookups.len() > 1) {
-        table.warn(format!("of its several lookups, {:?} gives the labels", several[0].0));
-    }
-    let [rows, columns] = fitting.map(|lookups| Some(lookups.into_iter().next()?.1));
-    table.labels = Labels { rows, columns };
+    let first =
+        |side: Side| fitting[side].first().map(|(_, labels)| collect(labels.iter().cloned()));
+    table.labels = Labels { rows: first(Side::Rows), columns: first(Side::Columns) };
+    table.ambiguity.lookups = fitting;
     Ok(())
 }
 
 fn entries(lookup: &H5Dataset) -> Option<Vec<String>> {
     fn text<T: ToString>(numbers: Vec<T>) -> Vec<String> {
-        numbers.iter().map(T::to_string).collect()
+        collect(numbers.iter().map(T::to_string))
     }
     (lookup.read_numeric_as::<i64>().map(text))
         .or_else(|_| lookup.read_numeric_as::<f64>().map(text))
@@ -138,6 +175,8 @@ fn write_hdf5(path: &Path, table: &dyn Rows, labels: &Labels) -> rust_hdf5::Resu
         .shuffle_deflate(1)
         .create(MATRIX)?;
     for (chunk, top) in (0..rows).step_by(height).enumerate() {
+        memory::require(WORKING_BYTES * (height * columns) as f64, "writing this matrix");
+        checkpoint(height * columns);
         let cells = (top..rows.min(top + height)).flat_map(|i| table.row_f64(i));
         let mut bytes: Vec<u8> = cells.flat_map(f64::to_le_bytes).collect();
         bytes.resize(height * columns * size_of::<f64>(), 0);
@@ -173,6 +212,7 @@ fn write_lookup(group: &H5Group, name: &str, labels: &[String]) -> rust_hdf5::Re
     }
     // PyTables, which older versions of `openmatrix` use, reads only strings of a fixed length.
     let width = labels.iter().map(String::len).max().unwrap_or(0) + 1;
+    memory::require(3.0 * (width * labels.len()) as f64, "writing these labels");
     let text = DatatypeMessage::fixed_string_utf8(width as u32);
     let lookup = group.new_dataset::<u8>().datatype(text).shape(length).create(name)?;
     let padded =

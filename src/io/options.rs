@@ -3,6 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use super::atomic::resolved;
+use super::labels::same_set;
+use super::source::Source;
 use crate::exact::Exact;
 use crate::system::names::named;
 
@@ -34,6 +36,52 @@ impl ReadOptions {
     pub(super) fn for_file(&self, path: &Path) -> &Self {
         let exception = self.exceptions.iter().find(|(file, _)| resolved(file) == resolved(path));
         exception.map_or(self, |(_, options)| options)
+    }
+
+    /// These options for a table of counts, which leaves out the pairs that have none.
+    pub(super) fn for_counts(&self, source: &Source) -> Self {
+        let options = self.for_file(source.path()).clone();
+        // Infinity was meant for the costs.
+        let absent = options.absent.filter(Exact::is_finite).or(Some(Exact::ZERO));
+        Self { absent, exceptions: Vec::new(), ..options }
+    }
+}
+
+/// A file to read, and how.
+#[derive(Clone, Copy)]
+pub(super) struct Request<'a> {
+    pub(super) source: &'a Source,
+    pub(super) options: &'a ReadOptions,
+    pub(super) role: Role<'a>,
+}
+
+/// What the file should hold. Only a `Table` can be long.
+#[derive(Clone, Copy)]
+pub(super) enum Role<'a> {
+    Table,
+    /// A point or an observation in each row, perhaps with a column that the user has named.
+    Records(Option<&'a str>),
+    /// A link of a network in each row.
+    Links,
+    /// One row or column, for things that may have one of these lists of labels.
+    Vector(&'a [&'a [String]]),
+}
+
+impl Role<'_> {
+    pub(super) fn is_vector(self) -> bool {
+        matches!(self, Self::Vector(_))
+    }
+
+    /// Whether another file has these labels.
+    pub(super) fn knows(self, labels: &[&str]) -> bool {
+        matches!(self, Self::Vector(known) if known.iter().any(|known| same_set(known, labels)))
+    }
+
+    /// Whether the user has named this cell, and cannot have meant one of so many columns by number.
+    pub(super) fn is_target(self, cell: &str, columns: usize) -> bool {
+        let Self::Records(Some(target)) = self else { return false };
+        let is_position = target.parse().is_ok_and(|number: usize| (1..=columns).contains(&number));
+        !is_position && !cell.is_empty() && same_set(&[target], &[cell])
     }
 }
 

@@ -5,10 +5,11 @@ use std::io::Cursor;
 use png::{BitDepth, Decoder, Transformations};
 use rug::Rational;
 
-use super::limits::{FRACTION_BYTES, check_expansion, check_shape};
-use super::{Labelled, Source};
+use super::labelled::Labelled;
+use super::limits::{FRACTION_BYTES, ITEM_EFFORT, check_expansion, check_shape};
+use super::source::Source;
 use crate::exact::Exact;
-use crate::system::{Error, Matrix, Result, memory};
+use crate::system::{Error, Matrix, Result, checkpoint, memory};
 
 /// The thousandths of red, green and blue in the luma of ITU-R BT.601.
 const LUMA: [u64; 3] = [299, 587, 114];
@@ -29,7 +30,10 @@ pub(super) fn read(bytes: &[u8], source: &Source) -> Result<Labelled> {
     if channels > 1 {
         memory::reserve((pixels * FRACTION_BYTES) as f64, "this colour image")?;
     }
-    let mut samples = vec![0; reader.output_buffer_size().unwrap_or(0)];
+    let length = reader.output_buffer_size().unwrap_or(0);
+    // The decoder may hold as much again.
+    memory::reserve(2.0 * length as f64, "this image")?;
+    let mut samples = vec![0; length];
     let frame = reader.next_frame(&mut samples).map_err(damaged)?;
     if (frame.width, frame.height) != (width, height) {
         return Err(Error::invalid("the first frame does not fill the image"));
@@ -43,6 +47,7 @@ pub(super) fn read(bytes: &[u8], source: &Source) -> Result<Labelled> {
     };
     let mut transparent = false;
     let brightness = |i, j| {
+        checkpoint(ITEM_EFFORT);
         let luma: u64 =
             (0..3).map(|c| LUMA[c] * sample(i, j, if channels < 3 { 0 } else { c })).sum();
         let alpha = if channels % 2 == 0 { sample(i, j, channels - 1) } else { opaque };

@@ -3,53 +3,64 @@
 use std::fs::File;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use super::doubts::{Odds, Side};
+use super::encoding::decode;
+use super::labelled::{Labelled, Vector};
 use super::limits::{check_length, gunzip, read_all, unreadable};
-use super::{Labelled, ReadOptions, Source, Vector, idx, matrix_market, npy, omx, png, text, xlsx};
+use super::options::{ReadOptions, Request, Role};
+use super::source::Source;
+use super::tntp::Roads;
+use super::{idx, matrix_market, npy, npz, omx, png, text, tntp, xlsx};
+use crate::linalg::Side;
+use crate::system::scope::guarded;
 use crate::system::{Error, Result};
-
-/// What the file should hold, which settles some doubts about its labels.
-#[derive(Clone, Copy)]
-pub(super) enum Role<'a> {
-    Table,
-    /// A point in each row, which is never a long table.
-    Points,
-    /// One row or column, for things that may be known to have these labels.
-    Vector(Option<&'a [String]>),
-}
+use crate::traffic::Network;
 
 /// Reads a table of exact numbers, with its labels.
 ///
-/// An empty cell, a ragged row or a typo is an error that names the place. So is a file that
-/// could be read in two ways, until `options` settles which.
+/// An empty cell, a ragged row or a typo is an error that names the place. A file that could be
+/// read in two ways earns a warning or an error, until `options` settles which.
 pub fn read_table(source: &Source, options: &ReadOptions) -> Result<Labelled> {
-    let mut table = read_as(source, options, Role::Table)?;
-    table.settle_header(Side::default(), Side::default())?;
-    table.warn_of_labels(Odds::High);
-    Ok(table)
+    guarded(|| {
+        let mut table = read_as(source, options, Role::Table)?;
+        table.tolerate(Side::Columns);
+        // Only `aligned` knows a shape that could call for the long reading.
+        let long = table.ambiguity.long.take();
+        let mut table = table.settle(Default::default())?;
+        table.ambiguity.long = long;
+        Ok(table)
+    })
 }
 
 /// Reads one row or one column of exact numbers, with their labels.
 pub fn read_vector(source: &Source, options: &ReadOptions) -> Result<Vector> {
-    read_as(source, options, Role::Vector(None))?.into_vector()
+    guarded(|| read_as(source, options, Role::Vector(&[]))?.into_vector())
 }
 
-/// The text of a file, decompressed and decoded, with `\n` at the end of its lines.
-pub(crate) fn read_text(source: &Source, options: &ReadOptions) -> Result<String> {
-    let options = options.for_file(source.path());
-    load(source).and_then(|bytes| text::decode(bytes, options)).map_err(|error| error.at(source))
+/// Reads a TNTP network, with its free-flow times. If every node is a zone, and their numbers do
+/// not run from 1, they are numbered anew in rising order.
+pub fn read_network(source: &Source, options: &ReadOptions) -> Result<Network> {
+    read_roads(source, options).map(|roads| roads.network)
 }
 
-/// Reads a table, and leaves its doubts open.
+pub(super) fn read_roads(source: &Source, options: &ReadOptions) -> Result<Roads> {
+    let read = || {
+        let text = decode(load(source)?, options.for_file(source.path()))?;
+        source.refuse_item().and_then(|()| Roads::parse(&text))
+    };
+    guarded(read).map_err(|error| error.at(source))
+}
+
+/// Reads a table, and leaves open what is ambiguous in it.
 pub(super) fn read_as(source: &Source, options: &ReadOptions, role: Role) -> Result<Labelled> {
-    let options = options.for_file(source.path());
+    let request = Request { source, options: options.for_file(source.path()), role };
     // The decoders of HDF5 and XLSX are large, and a damaged file can trip their assertions.
-    catch_unwind(AssertUnwindSafe(|| by_content(source, options, role)))
+    catch_unwind(AssertUnwindSafe(|| guarded(|| by_content(request))))
         .unwrap_or_else(|_| Err(Error::invalid("the file is damaged")))
         .map_err(|error| error.at(source))
 }
 
-fn by_content(source: &Source, options: &ReadOptions, role: Role) -> Result<Labelled> {
+fn by_content(request: Request) -> Result<Labelled> {
+    let Request { source, options, role } = request;
     if omx::recognizes(source.path()) {
         return omx::read(source);
     }
@@ -59,10 +70,8 @@ fn by_content(source: &Source, options: &ReadOptions, role: Role) -> Result<Labe
         [0x93, b'N', b'U', b'M', b'P', b'Y', ..] => npy::read(&bytes, source),
         [0x89, b'P', b'N', b'G', ..] => png::read(&bytes, source),
         [0, 0, 0x08..=0x0E, ..] => idx::read(&bytes, source),
-        [b'P', b'K', 3 | 5, 4 | 6, ..] if xlsx::recognizes(&bytes) => {
-            xlsx::read(&bytes, source, options, role)
-        }
-        [b'P', b'K', 3 | 5, 4 | 6, ..] => npy::read_archive(&bytes, source),
+        [b'P', b'K', 3 | 5, 4 | 6, ..] if xlsx::recognizes(&bytes) => xlsx::read(&bytes, request),
+        [b'P', b'K', 3 | 5, 4 | 6, ..] => npz::read(&bytes, source, options),
         [0x89, b'H', b'D', b'F', ..] => {
             unsupported("OMX must be an ordinary file; unpack it first")
         }
@@ -73,13 +82,15 @@ fn by_content(source: &Source, options: &ReadOptions, role: Role) -> Result<Labe
             unsupported("this kind of image cannot be read; save it as PNG")
         }
         _ => {
-            let text = text::decode(bytes, options)?;
+            let text = decode(bytes, options)?;
             if matrix_market::recognizes(&text, source) {
                 matrix_market::read(&text, source, options)
-            } else if super::tntp::recognizes(&text) {
-                super::tntp::trips::read(&text, source)
+            } else if matches!(role, Role::Links) && tntp::is_flow_file(&text) {
+                text::read(&tntp::flow_table(&text), request)
+            } else if tntp::recognizes(&text) {
+                tntp::read_trips(&text, source)
             } else {
-                text::read(&text, source, options, role)
+                text::read(&text, request)
             }
         }
     }

@@ -4,22 +4,26 @@ use std::ffi::OsString;
 use std::fmt;
 use std::path::{Path, PathBuf};
 
-use super::labelled::listed;
-use crate::system::{Error, Result};
+use super::labels::listed;
+use crate::system::{Error, Result, shell_word};
 
 /// A file, or one item in it: an image by index from 0, a matrix, an array, a worksheet or a column.
+///
+/// A column of a worksheet, or a layer of an array in an archive, is `FILE:NAME:NAME`.
 ///
 /// Made from text, `FILE:NAME` is split at the colon, unless a file has that whole name.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Source {
     path: PathBuf,
+    /// The worksheet or the array that has been entered.
+    container: Option<String>,
     item: Option<String>,
 }
 
 impl Source {
     /// The item of this name in a file.
     pub fn item_of(path: impl Into<PathBuf>, item: impl ToString) -> Self {
-        Self { path: path.into(), item: Some(item.to_string()) }
+        Self { path: path.into(), container: None, item: Some(item.to_string()) }
     }
 
     /// The file.
@@ -32,7 +36,7 @@ impl Source {
     }
 
     /// The position of the wanted item among a container's `names`, each of which is a `noun`.
-    pub(super) fn choose(&self, names: &[String], noun: &str) -> Result<usize> {
+    pub(super) fn choose(&self, names: &[impl AsRef<str>], noun: &str) -> Result<usize> {
         let Some(first) = names.first() else {
             return Err(Error::invalid(format!("the file holds no {noun}")));
         };
@@ -40,13 +44,40 @@ impl Source {
         match self.item() {
             None if names.len() == 1 => Ok(0),
             None => Err(Error::invalid(format!(
-                "the file holds more than one {noun} ({all}); pick one, as in {}:{first}",
-                self.path.display()
+                "the file holds more than one {noun} ({all}); pick one, as in {}",
+                self.with(first.as_ref())
             ))),
-            Some(item) => names.iter().position(|name| name == item).ok_or_else(|| {
+            Some(item) => names.iter().position(|name| name.as_ref() == item).ok_or_else(|| {
                 Error::invalid(format!("no {noun} is named {item:?}; the file holds {all}"))
             }),
         }
+    }
+
+    /// As [`Source::choose`], for an item that holds others: `FILE:SHEET:COLUMN`. Also returns the
+    /// source within it. If `may_skip`, the name of the only item may be left out.
+    pub(super) fn enter(
+        &self,
+        names: &[String],
+        noun: &str,
+        may_skip: bool,
+    ) -> Result<(usize, Self)> {
+        let item = self.item().unwrap_or("");
+        let nested =
+            |(k, name): (usize, &String)| Some((k, item.strip_prefix(name)?.strip_prefix(':')?));
+        let (k, inner) = match (self.choose(names, noun), names.iter().enumerate().find_map(nested))
+        {
+            (Ok(k), _) => (k, None),
+            (_, Some((k, inner))) => (k, Some(inner)),
+            (_, None) if may_skip && names.len() == 1 => (0, Some(item)),
+            (Err(error), None) => return Err(error),
+        };
+        let (path, container) = (self.path.clone(), Some(names[k].clone()));
+        Ok((k, Self { path, container, item: inner.map(String::from) }))
+    }
+
+    /// The source of this item instead, as it would be typed.
+    pub(super) fn with(&self, item: &str) -> String {
+        shell_word(&Self { item: Some(item.into()), ..self.clone() }.to_string())
     }
 
     /// Refuses `FILE:NAME` for a file that holds a single table.
@@ -59,17 +90,15 @@ impl Source {
         }
     }
 
-    /// A reading flag that applies to this file alone, as it would be typed.
-    pub(super) fn flag(&self, name: &str, value: &str) -> String {
-        let setting = format!("{}={value}", self.path.display());
-        let quote = if setting.contains(' ') { "\"" } else { "" };
-        format!("--{name} {quote}{setting}{quote}")
+    /// A reading option that applies to this file alone, for a message.
+    pub(super) fn option(&self, field: &str, value: impl fmt::Display) -> String {
+        format!("`{field} = {value}` for `{}`", self.path.display())
     }
 }
 
 impl From<PathBuf> for Source {
     fn from(path: PathBuf) -> Self {
-        Self { path, item: None }
+        Self { path, container: None, item: None }
     }
 }
 
@@ -95,6 +124,6 @@ impl From<OsString> for Source {
 impl fmt::Display for Source {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(out, "{}", self.path.display())?;
-        self.item().map_or(Ok(()), |item| write!(out, ":{item}"))
+        self.container.iter().chain(&self.item).try_for_each(|name| write!(out, ":{name}"))
     }
 }

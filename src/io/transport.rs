@@ -1,15 +1,19 @@
 //! A transport problem from its files.
 
-use super::doubts::{Odds, Side};
-use super::labelled::quoted;
-use super::limits::FRACTION_BYTES;
-use super::margins::{Margins, Target, read_margins, read_weights, side};
-use super::matching::same_set;
-use super::read::{Role, read_as};
-use super::{Labelled, Labels, ReadOptions, Source, read_table};
+use super::ambiguity::Expected;
+use super::labelled::Labelled;
+use super::labels::{Labels, same_set};
+use super::limits::{FRACTION_BYTES, collect};
+use super::margins::Margins;
+use super::notes::Notes;
+use super::options::{ReadOptions, Role};
+use super::read::{read_as, read_table};
+use super::source::Source;
 use crate::cost::{Cost, CostScale, Metric};
 use crate::exact::weights::{amount, scaled_to, total, uniform};
-use crate::exact::{Exact, Table};
+use crate::exact::{Exact, Table, quoted};
+use crate::linalg::Side;
+use crate::system::scope::guarded;
 use crate::system::{Error, Matrix, Result, memory};
 use crate::transport::Transport;
 
@@ -81,6 +85,8 @@ pub struct TransportInput {
     pub images: Option<[Table; 2]>,
     /// What the readers assumed or passed over, for the user to see.
     pub warnings: Vec<String>,
+    /// How each file was read, in a line for people.
+    pub files: Vec<String>,
 }
 
 impl TransportInput {
@@ -89,21 +95,35 @@ impl TransportInput {
         Transport::new(self.cost.clone(), self.mu.clone(), self.nu.clone(), gamma)
     }
 
-    fn new(
+    /// Reads a plan for this problem, in its order, and describes it among the `files`.
+    /// Its `warnings` take the place of the earlier ones.
+    #[cfg(feature = "cli")]
+    pub(crate) fn read_plan(&mut self, source: &Source, options: &ReadOptions) -> Result<Table> {
+        let options = ReadOptions { absent: Some(Exact::ZERO), ..options.for_counts(source) };
+        let plan = read_as(source, &options, Role::Table)?;
+        let mut plan = plan.aligned(&self.labels, (self.cost.rows(), self.cost.columns()))?;
+        let mut notes = Notes::default();
+        notes.add_table(&mut plan);
+        self.warnings = notes.warnings;
+        self.files.extend(notes.files);
+        Ok(plan.table)
+    }
+
+    pub(super) fn new(
         cost: Cost,
         [mu, nu]: [Option<Vec<Exact>>; 2],
         labels: Labels,
-        warnings: Vec<String>,
+        Notes { warnings, files }: Notes,
     ) -> Result<Self> {
         reserve_weights(cost.rows() + cost.columns())?;
         let mu = mu.unwrap_or_else(|| uniform(cost.rows()));
         let nu = nu.unwrap_or_else(|| uniform(cost.columns()));
         let cost = cost.labelled(labels.rows.clone(), labels.columns.clone());
-        Ok(Self { cost, mu, nu, labels, images: None, warnings })
+        Ok(Self { cost, mu, nu, labels, images: None, warnings, files })
     }
 
     /// Names the file and the place of a weight that cannot be one.
-    fn check_weights(&self, side: usize, source: &Source) -> Result<()> {
+    fn check_weights(&self, side: Side, source: &Source) -> Result<()> {
         let weights = [&self.mu, &self.nu][side];
         let Some(k) = weights.iter().position(|x| x.sign().is_lt() || !x.is_finite()) else {
             let empty = weights.iter().all(|weight| weight.sign().is_eq());
@@ -119,12 +139,12 @@ impl TransportInput {
                 format!("the pixel in row {}, column {}", k / width + 1, k % width + 1)
             }
             (None, Some(labels)) => format!("the weight of {}", quoted(&labels[k])),
-            (None, None) => format!("the weight of {} {}", ["row", "column"][side], k + 1),
+            (None, None) => format!("the weight of {} {}", side.line_name(), k + 1),
         };
         Err(Error::invalid(format!(
             "{source}: {place} is {}; a weight of {} must be finite and not negative",
             amount(&weights[k]),
-            ["mu", "nu"][side]
+            side.weights_name()
         )))
     }
 }
@@ -133,12 +153,16 @@ impl TransportFiles {
     /// Reads the files, matches them by label, and scales the costs and the weights.
     pub fn read(&self) -> Result<TransportInput> {
         self.check()?;
+        guarded(|| self.read_and_scale())
+    }
+
+    fn read_and_scale(&self) -> Result<TransportInput> {
         let mut input = match (&self.cost, &self.mu_points, &self.nu_points) {
             (Some(cost), ..) => self.read_matrix(cost)?,
             (None, Some(from), Some(to)) => self.read_points(from, to)?,
             _ => self.read_images()?,
         };
-        for (side, source) in [&self.mu, &self.nu].into_iter().enumerate() {
+        for (side, source) in Side::BOTH.into_iter().zip([&self.mu, &self.nu]) {
             source.iter().try_for_each(|source| input.check_weights(side, source))?;
         }
         let TransportInput { mu, nu, images, .. } = &mut input;
@@ -149,7 +173,7 @@ impl TransportFiles {
             (Some(Margin::Nu), false) => *mu = scaled_to(mu, &total(nu)?)?,
             (Some(_), true) => {
                 return Err(Error::invalid(
-                    "images are normalized, so --match-totals does not apply",
+                    "images are normalized, so `match_totals` does not apply",
                 ));
             }
         }
@@ -162,94 +186,98 @@ impl TransportFiles {
         let faults = [
             (
                 u8::from(matrix) + u8::from(points) + u8::from(self.grid) > 1,
-                "--cost, --grid and --mu-points with --nu-points each state the costs; give one",
+                "`cost`, `grid` and `mu_points` with `nu_points` each state the costs; give one",
             ),
             (
                 self.mu_points.is_some() != self.nu_points.is_some(),
-                "--mu-points and --nu-points go together; give both",
+                "`mu_points` and `nu_points` go together; give both",
             ),
-            (matrix && self.metric.is_some(), "--metric is for grids and points, not for --cost"),
-            (!matrix && self.missing.is_some(), "--missing is for the cells of --cost"),
+            (matrix && self.metric.is_some(), "`metric` is for grids and points, not for `cost`"),
+            (!matrix && self.missing.is_some(), "`missing` is for the cells of `cost`"),
             (
                 self.normalize && self.match_totals.is_some(),
-                "--normalize and --match-totals each set the totals; give one",
+                "`normalize` and `match_totals` each set the totals; give one",
             ),
         ];
         faults.iter().find(|fault| fault.0).map_or(Ok(()), |fault| Err(Error::invalid(fault.1)))
     }
 
     fn read_matrix(&self, source: &Source) -> Result<TransportInput> {
-        let Margins { table, mu, nu } =
-            read_margins(source, self.mu.as_ref(), self.nu.as_ref(), &self.reading)?;
+        let (mut notes, files) = (Notes::default(), [self.mu.as_ref(), self.nu.as_ref()]);
+        let table = read_as(source, &self.reading, Role::Table)?;
+        let Margins { table, weights } =
+            Margins::read(table, files, Default::default(), &self.reading, &mut notes)?;
         let Labelled { table, labels, warnings, .. } =
             table.forbid_missing(self.missing.as_ref())?;
+        notes.warnings.extend(warnings);
         let cost = Cost::table(table).map_err(|error| error.at(source))?;
-        TransportInput::new(cost, [mu, nu], labels, warnings)
+        TransportInput::new(cost, weights, labels, notes)
     }
 
     fn read_points(&self, from: &Source, to: &Source) -> Result<TransportInput> {
-        let (from, mu) = self.read_cloud(from, self.mu.as_ref())?;
-        let (mut to, nu) = self.read_cloud(to, self.nu.as_ref())?;
+        let read = |source| read_as(source, &self.reading, Role::Records(None));
+        let (mut from, mut to, mut notes) = (read(from)?, read(to)?, Notes::default());
+        // A first coordinate may well count, as times do.
+        [&mut from, &mut to].into_iter().for_each(|points| points.tolerate(Side::Columns));
+        let mut cloud = |points: Labelled, axes: Expected, weights: &Option<Source>| {
+            let (files, known) = ([weights.as_ref(), None], [Expected::default(), axes]);
+            let Margins { table, weights: [weights, _] } =
+                Margins::read(points, files, known, &self.reading, &mut notes)?;
+            Ok::<_, Error>((table, weights))
+        };
+        let axes = from.expected_from(Side::Columns, &to, Side::Columns);
+        let (from, mu) = cloud(from, axes, &self.mu)?;
+        let axes = to.expected_from(Side::Columns, &from, Side::Columns);
+        let (mut to, nu) = cloud(to, axes, &self.nu)?;
         if let (Some(axes), Some(others)) = (&from.labels.columns, &to.labels.columns)
             && same_set(axes, others)
         {
-            let (shape, labels) = (to.shape(), Labels { rows: None, columns: Some(axes.clone()) });
-            to = to.aligned(&labels, shape)?;
+            to.order_by(Side::Columns, Some(axes), "the other points")?;
         }
-        let cost = Cost::points(&from.table, &to.table, self.metric.unwrap_or(Metric::Euclidean))
-            .map_err(|error| error.at(format!("{} and {}", from.source, to.source)))?;
+        let cost = Cost::points(&from.table, &to.table, self.metric.unwrap_or(Metric::Euclidean));
+        let cost = cost.map_err(|error| {
+            let hints = |one: &Labelled, other: &Labelled| {
+                one.hints([one.table.rows(), other.table.columns()])
+            };
+            let message = format!("{error}{}{}", hints(&from, &to), hints(&to, &from));
+            Error::new(error.kind(), message).at(format!("{} and {}", from.source, to.source))
+        })?;
         let labels = Labels { rows: from.labels.rows, columns: to.labels.rows };
-        TransportInput::new(cost, [mu, nu], labels, [from.warnings, to.warnings].concat())
-    }
-
-    fn read_cloud(
-        &self,
-        source: &Source,
-        weights: Option<&Source>,
-    ) -> Result<(Labelled, Option<Vec<Exact>>)> {
-        let mut points = read_as(source, &self.reading, Role::Points)?;
-        let mut weights = read_weights(weights, points.labels.rows.as_deref(), &self.reading)?;
-        // Both files may have a header of numbers, and then their lengths agree either way.
-        let known = weights.as_ref().filter(|weights| !weights.may_have_header());
-        points.settle_header(side(known), Side::default())?;
-        points.warn_of_labels(Odds::High);
-        let (count, width) = points.shape();
-        let hints = points.hints(side(weights.as_ref()).length.unwrap_or(count), width);
-        let target = Target { count, what: "points", source, hints: &hints };
-        let weights =
-            target.attach(weights.take(), &mut points.labels.rows, &mut points.warnings)?;
-        Ok((points, weights))
+        TransportInput::new(cost, [mu, nu], labels, notes)
     }
 
     fn read_images(&self) -> Result<TransportInput> {
-        let read = |source: &Option<Source>| {
-            source.as_ref().map(|source| read_table(source, &self.reading)).transpose()
+        let mut notes = Notes::default();
+        let mut read = |source: &Option<Source>| {
+            let image = source.as_ref().map(|source| read_table(source, &self.reading));
+            let mut image = image.transpose()?;
+            image.iter_mut().for_each(|image| notes.add_table(image));
+            Ok::<_, Error>(image)
         };
         let images = [read(&self.mu)?, read(&self.nu)?];
         let mut given = images.iter().flatten();
         let Some(any) = given.find(|image| self.grid || image.is_image) else {
             return Err(Error::invalid(match self.grid {
-                true => "--grid needs images; give --mu and --nu",
+                true => "`grid` needs images; give `mu` and `nu`",
                 false => {
-                    "no costs are given: pass --cost, or --mu-points and --nu-points, \
-                     or images as --mu and --nu (with --grid, unless they are PNG or IDX)"
+                    "no costs are given: pass `cost`, or `mu_points` and `nu_points`, \
+                     or images as `mu` and `nu` (with `grid`, unless they are PNG or IDX)"
                 }
             }));
         };
-        let (height, width) = any.shape();
+        let [height, width] = any.shape();
         reserve_weights(2 * height * width)?;
         let flat = || Table::from(Matrix::from_fn(height, width, |_, _| Exact::from(1)));
-        let warnings = images.iter().flatten().flat_map(|image| image.warnings.clone()).collect();
         let images = images.map(|image| image.map_or_else(flat, |image| image.table));
         let [from, to] = images.each_ref().map(|image| (image.rows(), image.columns()));
         let cost = Cost::grids(from, to, self.metric.unwrap_or(Metric::Euclidean))?;
-        let weights = images.each_ref().map(|image| Some(image.cells().collect()));
-        let input = TransportInput::new(cost, weights, Labels::default(), warnings)?;
+        let weights = images.each_ref().map(|image| Some(collect(image.cells())));
+        let input = TransportInput::new(cost, weights, Labels::default(), notes)?;
         Ok(TransportInput { images: Some(images), ..input })
     }
 }
 
-/// Uniform and scaled weights are fractions, of which the problem keeps a copy.
+/// Uniform and scaled weights are fractions. There are three lists: as read, scaled, and the problem's.
 fn reserve_weights(count: usize) -> Result<()> {
     memory::reserve(
         3.0 * (count * FRACTION_BYTES) as f64,

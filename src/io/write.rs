@@ -2,51 +2,15 @@
 
 use std::path::Path;
 
-use rug::Float;
-
-use super::atomic::{is_stream, replace};
+use super::atomic::{is_stream, replace, write_file};
 use super::csv::{self, has_extension};
-use super::{Labels, matrix_market, npy, omx, write_file};
-use crate::system::{Error, Matrix, Result};
+use super::labels::Labels;
+use super::rows::Rows;
+use super::{matrix_market, npy, omx};
+use crate::system::{Error, Result, memory};
 
-/// A table that makes its rows on demand, so that it need never be whole in memory.
-pub trait Rows {
-    /// The numbers of rows and of columns.
-    fn shape(&self) -> (usize, usize);
-
-    /// Row `i`, counted from 0.
-    fn row(&self, i: usize) -> Vec<Float>;
-
-    /// Row `i`, rounded to `f64`.
-    fn row_f64(&self, i: usize) -> Vec<f64> {
-        self.row(i).iter().map(Float::to_f64).collect()
-    }
-
-    /// The entries of row `i` that are not zero, with their columns.
-    fn sparse_row(&self, i: usize) -> Vec<(usize, Float)> {
-        self.row(i).into_iter().enumerate().filter(|(_, value)| !value.is_zero()).collect()
-    }
-}
-
-impl Rows for Matrix<Float> {
-    fn shape(&self) -> (usize, usize) {
-        (self.rows(), self.columns())
-    }
-
-    fn row(&self, i: usize) -> Vec<Float> {
-        self.row(i).to_vec()
-    }
-}
-
-impl Rows for Matrix<f64> {
-    fn shape(&self) -> (usize, usize) {
-        (self.rows(), self.columns())
-    }
-
-    fn row(&self, i: usize) -> Vec<Float> {
-        self.row(i).iter().map(|&value| Float::with_val(f64::MANTISSA_DIGITS, value)).collect()
-    }
-}
+/// What a cell of the row in hand takes: an MPFR number, its text, and the lists of both.
+const CELL_BYTES: f64 = 200.0;
 
 /// A format that [`write_table`] can write.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -98,9 +62,13 @@ pub fn write_table(path: &Path, table: &dyn Rows, labels: &Labels) -> Result<()>
             return Err(Error::invalid(format!("{given} labels do not fit a side of {count}")));
         }
     }
+    memory::reserve(CELL_BYTES * columns as f64, "a row of this table")?;
     match TableFormat::of(path)? {
-        TableFormat::Csv => write_file(path, |out| csv::write(out, b',', table, labels)),
-        TableFormat::Tsv => write_file(path, |out| csv::write(out, b'\t', table, labels)),
+        TableFormat::Omx if is_stream(path) => {
+            Err(Error::invalid("OMX must go to an ordinary file").at(path.display()))
+        }
+        TableFormat::Csv => write_file(path, |out| csv::write(out, ',', table, labels)),
+        TableFormat::Tsv => write_file(path, |out| csv::write(out, '\t', table, labels)),
         TableFormat::Npy => write_file(path, |out| npy::write(out, table)),
         TableFormat::MatrixMarket => write_file(path, |out| matrix_market::write(out, table)),
         TableFormat::Omx => replace(path, |draft| omx::write(draft.path(), table, labels)),

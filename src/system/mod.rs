@@ -19,3 +19,5 @@ pub use error::{Error, ErrorKind, Result};
 pub use matrix::Matrix;
 pub use scope::Interrupt;
 pub use wording::Caller;
+#[cfg(feature = "io")]
+pub(crate) use wording::shell_word;

@@ -2,6 +2,7 @@
 //!
 //! The library names an option as Rust does, in backticks: `limits.time`, or with a value,
 //! `method = Method::Auto`. The command and the Python package reword each message as it leaves.
+//! An option for one file is followed by that file: `header = false` for `cost.csv`.
 
 /// Options whose keyword is their field, and whose flag is that with hyphens.
 const PLAIN: [&str; 30] = [
@@ -72,13 +73,22 @@ impl Caller {
         let (mut out, mut rest) = (String::new(), message);
         while let Some((before, after)) = rest.split_once('`') {
             out += before;
-            let known =
-                after.split_once('`').and_then(|(name, end)| Some((self.option(name)?, end)));
+            let known = after.split_once('`').and_then(|(name, end)| {
+                self.file_option(name, end).or_else(|| Some((self.option(name)?, end)))
+            });
             let (text, end) = known.unwrap_or(("`".into(), after));
             out += &text;
             rest = end;
         }
         out + rest
+    }
+
+    /// The command's `--header FILE=no`, if `rest` starts with a file; and what follows that.
+    fn file_option<'a>(self, written: &str, rest: &'a str) -> Option<(String, &'a str)> {
+        let (field, value) = written.split_once(" = ").filter(|_| matches!(self, Self::Command))?;
+        let (file, end) = rest.strip_prefix(" for `")?.split_once('`')?;
+        let setting = shell_word(&format!("{file}={}", value_in_words(value)));
+        Some((format!("{} {setting}", self.option(field)?), end))
     }
 
     fn option(self, written: &str) -> Option<String> {
@@ -107,6 +117,17 @@ impl Caller {
     }
 }
 
+/// The text in such quotes as a shell needs to pass it on as one word.
+pub(crate) fn shell_word(text: &str) -> String {
+    if text.chars().all(|c| c.is_alphanumeric() || "_-+.,/:=@%".contains(c)) {
+        text.into()
+    } else if text.contains(['"', '$', '`', '\\', '!']) {
+        format!("'{}'", text.replace('\'', "'\\''"))
+    } else {
+        format!("\"{text}\"")
+    }
+}
+
 /// A value as a flag takes it: `Method::SinkhornStabilized` is `sinkhorn-stabilized`.
 fn value_in_words(value: &str) -> String {
     let Some((_, variant)) = value.split_once("::") else {
@@ -125,6 +146,13 @@ fn value_in_words(value: &str) -> String {
 #[cfg(test)]
 mod tests {
     use super::Caller;
+
+    #[test]
+    fn an_option_for_one_file_is_one_word_of_the_shell() {
+        let message = "pass `header = true` for `a.csv` or `layout = Layout::Long` for `b (1).csv`";
+        let reworded = "pass --header a.csv=yes or --layout \"b (1).csv=long\"";
+        assert_eq!(Caller::Command.reword(message), reworded);
+    }
 
     #[test]
     fn options_are_reworded_and_other_text_is_not() {

@@ -101,7 +101,7 @@ fn omx_as_planning_packages_write_it() {
     let skim = read("example.omx", "IVT").forbid_missing(None).unwrap();
     let zones = skim.labels.rows.unwrap();
     assert_eq!((zones.len(), &*zones[0], &*zones[484]), (485, "4071", "4648"));
-    assert!(skim.warnings[0].contains("--missing 999999"));
+    assert!(skim.warnings[0].contains("`missing = 999999`"));
 }
 
 #[test]
@@ -179,4 +179,36 @@ fn idx_holds_the_same_digits_as_png() {
         cells("examples/data/digit-b.png".into())
     );
     assert_table(read([0, 0, 0x0B, 2, 0, 0, 0, 1, 0, 0, 0, 2, 1, 0, 255, 254]), "256 -2", "shorts");
+}
+
+#[test]
+fn scipy_saves_sparse_matrices_in_five_formats() {
+    for kind in ["csr", "csc", "coo", "dia", "bsr"] {
+        let table = fixture(&format!("sparse-{kind}.npz"));
+        assert_table(table, "0 0 1 0; 0 0 2 3; 30 0 40 0; 60 90 80 120", kind);
+    }
+    assert_table(fixture("sparse-csr.npz:shape"), "4; 4", "one array of it");
+}
+
+#[test]
+fn entries_of_one_cell_are_summed() {
+    for (rest, expected) in [
+        ("general\n1 2 3\n1 1 0.1\n1 2 5\n1 1 1/3", "13/30 5"),
+        ("symmetric\n2 2 4\n2 1 1\n2 1 2\n2 2 4\n2 2 inf", "0 3; 3 inf"),
+    ] {
+        let table = read(format!("%%MatrixMarket matrix coordinate real {rest}"));
+        assert!(assert_table(table, expected, rest).warnings[0].contains("summed"));
+    }
+}
+
+#[test]
+fn a_filler_in_single_precision_marks_the_cells_in_double() {
+    let time = fixture("single-na.omx").unwrap().forbid_missing(None);
+    assert_table(time, "0 1 2; 30 inf 50", "NA");
+}
+
+#[test]
+fn a_name_picks_a_column_of_a_worksheet() {
+    assert_table(fixture("book.xlsx:costs:y"), "0.1; 1e-7", "a sheet and a column");
+    assert_refused(fixture("book.xlsx:costs:w"), "no column is named \"w\"", "no such column");
 }

@@ -2,6 +2,7 @@
 #![cfg(feature = "io")]
 
 mod binary;
+mod habits;
 mod limits;
 mod problems;
 mod text;

@@ -56,7 +56,7 @@ fn every_arrangement_gives_the_same_problem() {
 #[test]
 fn files_that_disagree_are_refused() {
     for (texts, message) in [
-        (["0,1,2\n1,0,1\n2,1,0", "1\n2", "1\n1\n1"], "mu has 2 weights|3 rows|--header"),
+        (["0,1,2\n1,0,1\n2,1,0", "1\n2", "1\n1\n1"], "mu has 2 weights|3 rows|`header ="),
         (["5,6\n7,8", "", "1\n2\n3"], "nu has 3 weights|2 columns"),
         (["5\n6\n7", "1\n\n2", ""], "an empty row before row 3"),
         (["5,6\n7,8", "one\n1", ""], "\"one\" at row 1, column 1"),
@@ -65,9 +65,9 @@ fn files_that_disagree_are_refused() {
         ([",1,2\n1,5,6\n2,7,8", "zone,w\n1,1\n3,1", ""], "\"3\" only"),
         ([",x,y\na,5,6\nb,7,8", "a,2\nb,-1", ""], "mu: the weight of \"b\" is -1|negative"),
         (["5,6\n7,8", "0\n0", ""], "mu: the weights are all zero"),
-        (["0,1\n5.0,6.0\n7.0,8.0", "", ""], "--header"),
-        (["1,1,5\n1,2,6\n2,1,7\n2,2,8", "", ""], "--layout"),
-        (["", "1\n2", "2\n1"], "--cost|--grid"),
+        (["0,1\n5.0,6.0\n7.0,8.0", "", ""], "`header ="),
+        (["1,1,5\n1,2,6\n2,1,7\n2,2,8", "", ""], "`layout ="),
+        (["", "1\n2", "2\n1"], "`cost`|`grid`"),
     ] {
         assert_refused(read(texts), message, message);
     }
@@ -86,7 +86,7 @@ fn weights_are_scaled_exactly() {
 #[test]
 fn a_filler_is_forbidden_or_warned_of() {
     let texts = ["1,999999\n999999,3", "", ""];
-    assert!(read(texts).unwrap().warnings[0].contains("--missing 999999"));
+    assert!(read(texts).unwrap().warnings[0].contains("`missing = 999999`"));
     let input = read_with(texts, |files| {
         (files.missing, files.scale) = (Some(Exact::from(999_999)), CostScale::Mean)
     });
@@ -116,9 +116,9 @@ fn grids_and_points_give_distances() {
 #[test]
 fn zone_numbers_that_no_weights_rule_out_earn_a_warning() {
     let cost = "101,205\n0.5,1.5\n2.5,3.5";
-    assert!(read([cost, "", ""]).unwrap().warnings[0].contains("--header"));
+    assert!(read([cost, "", ""]).unwrap().warnings[0].contains("`header ="));
     assert!(read([cost, "1\n1\n1", ""]).unwrap().warnings.is_empty());
-    assert!(read(["101,0.5,1.5\n205,2.5,3.5", "", ""]).unwrap().warnings[0].contains("--labels"));
+    assert!(read(["101,0.5,1.5\n205,2.5,3.5", "", ""]).unwrap().warnings[0].contains("`labels ="));
 }
 
 #[test]
@@ -150,4 +150,16 @@ fn clean_files_of_small_numbers_are_never_taken_for_headings() {
         );
         assert_eq!(input.warnings, [""; 0], "{texts:?}");
     }
+}
+
+#[test]
+fn a_coordinate_that_counts_is_kept_with_a_warning() {
+    let folder = Folder::new();
+    let input = read_with(["", "", ""], |files| {
+        files.mu_points = Some(folder.file("series", "0,0.5\n1,0.5\n2,0.5"));
+        files.nu_points = files.mu_points.clone();
+    });
+    let input = input.unwrap();
+    assert_eq!(costs(&input)[..3], [0.0, 1.0, 2.0]);
+    assert!(input.warnings[0].contains("`labels = true`"));
 }

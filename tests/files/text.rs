@@ -29,6 +29,9 @@ fn every_spelling_gives_the_clean_table() {
         "Costs, in minutes,,\nExported,2024\n\n0,1.5,1200\n0.001,inf,-2\n\nSource: a survey\n",
         "Costs by road, 2024\n0,1.5,1200\n0.001,inf,-2\n",
         "Costs for 2024\n0 1.5 1200\n0.001 inf -2\n",
+        "0,1.50,\"1,200.00\"\n0.001,inf,(2.00)\n",
+        "0\t$1.50\t$1,200\n0.001\tinf\t$(2)\n",
+        "0;1,50;1.200\n0,001;inf;2,00-\n",
         ",,,\n,0,1.5,1200\n,0.001,inf,-2\n",
     ] {
         let table = assert_table(read(text), CLEAN, text);
@@ -63,6 +66,30 @@ fn headers_and_labels_are_told_from_data() {
             "v,note,to,from\n0,ok,x,a\n1.5,,y,a\n1200,,z,a\n0.001,,x,b\ninf,,y,b\n-2,,z,b",
             "a|b",
             "x|y|z",
+        ),
+        ("x,y,z,site\n0,1.5,1200,a\n0.001,inf,-2,b", "a|b", "x|y|z"),
+        ("0,1.5,1200,a\n0.001,inf,-2,b", "a|b", ""),
+        ("x,y,z,note\n0,1.5,1200,ok\n0.001,inf,-2,", "", "x|y|z"),
+        (
+            "id,name,x,y,z,on\n7,a,0,1.5,1200,2024-01-01\n9,b,0.001,inf,-2,2024-01-01",
+            "7|9",
+            "x|y|z",
+        ),
+        (",town,x,y,z\n0,a,0,1.5,1200\n1,b,0.001,inf,-2", "a|b", "x|y|z"),
+        ("x\ty\tz\n7\t0\t1.5\t1200\n3\t0.001\tinf\t-2", "7|3", "x|y|z"),
+        ("\"7\",0,1.5,1200\n\"3\",0.001,inf,-2", "7|3", ""),
+        ("Zone No.,x,y,z\n7,0,1.5,1200\n3,0.001,inf,-2", "7|3", "x|y|z"),
+        ("Unnamed: 0,x,y,z\n7,0,1.5,1200\n3,0.001,inf,-2", "7|3", "x|y|z"),
+        ("site_code,x,y,z\n7,0,1.5,1200\n9a,0.001,inf,-2", "7|9a", "x|y|z"),
+        ("x,y,z,id\n0,1.5,1200,7\n0.001,inf,-2,3", "7|3", "x|y|z"),
+        ("price_index,y,2019\n0,1.5,1200\n0.001,inf,-2", "", "price_index|y|2019"),
+        ("Zone 1,Zone 2,Zone 3\n0,1.5,1200\n0.001,inf,-2", "", "Zone 1|Zone 2|Zone 3"),
+        (",D,F,I\nD,0,1.5,1200\nI,0.001,inf,-2", "D|I", "D|F|I"),
+        (",from,to,z\nfrom,0,1.5,1200\nto,0.001,inf,-2", "from|to", "from|to|z"),
+        (
+            "to_stop,from_stop,v\n10,2,-2\n1,1,0\n2,1,1.5\n10,1,1200\n1,2,0.001\n2,2,inf",
+            "1|2",
+            "1|2|10",
         ),
         ("x,y,z,zone\n0,1.5,1200,a\n0.001,inf,-2,b", "a|b", "x|y|z"),
         ("a x 0\na y 1.5\na z 1200\nb x 0.001\nb y inf\nb z -2", "a|b", "x|y|z"),
@@ -106,7 +133,7 @@ fn a_fault_is_named_with_its_place() {
         ("1,2,3\n4,,6\n", "row 2, column 2|empty"),
         ("1,2,\n4,5,6\n7,8,9", "row 1, column 3|empty"),
         (",2.5,3\n4,5,6\n", "row 1, column 1|empty"),
-        (",1,2\n30,40,50\n7,8,9", "row 1, column 1|empty|--header"),
+        (",1,2\n30,40,50\n7,8,9", "row 1, column 1|empty|`header ="),
         ("abc,1,2\n1,0,1\n2,1,0", "row 1, column 1|\"abc\""),
         ("%%MatrixMarket: 2\n2 2 1\n1 1 5", "line 1"),
         ("1,2,3\n4,5\n7,8,9", "row 2, column 3"),
@@ -140,13 +167,13 @@ fn a_fault_is_named_with_its_place() {
 fn an_ambiguous_file_names_the_flag_that_settles_it() {
     type Settle = fn(&mut ReadOptions);
     let cases: [(&str, &str, Settle, &str); 7] = [
-        ("1,200;3\n4;5", "--decimal", |o| o.decimal = Some(DecimalMark::Comma), "1.2 3; 4 5"),
-        ("1.200;3\n4;5", "--decimal", |o| o.decimal = Some(DecimalMark::Comma), "1200 3; 4 5"),
-        ("0,1\n0.5,1.0\n2.0,3.0", "--header", |o| o.header = Some(true), "0.5 1; 2 3"),
-        ("0,1\n0.5,1.0\n2.0,3.0", "--header", |o| o.header = Some(false), "0 1; 0.5 1; 2 3"),
-        ("x,y\nkm,km\n1,2", "--skip-rows", |o| o.skip_rows = 1, "1 2"),
-        ("a,2\n3,4", "--labels", |o| o.labels = Some(true), "2; 4"),
-        ("a,b,1\nb,a,2\nb,b,3", "--absent", |o| o.absent = "inf".parse().ok(), "inf 1; 2 3"),
+        ("1,200;3\n4;5", "`decimal =", |o| o.decimal = Some(DecimalMark::Comma), "1.2 3; 4 5"),
+        ("1.200;3\n4;5", "`decimal =", |o| o.decimal = Some(DecimalMark::Comma), "1200 3; 4 5"),
+        ("0,1\n0.5,1.0\n2.0,3.0", "`header =", |o| o.header = Some(true), "0.5 1; 2 3"),
+        ("0,1\n0.5,1.0\n2.0,3.0", "`header =", |o| o.header = Some(false), "0 1; 0.5 1; 2 3"),
+        ("x,y\nkm,km\n1,2", "`skip_rows =", |o| o.skip_rows = 1, "1 2"),
+        ("a,2\n3,4", "`labels =", |o| o.labels = Some(true), "2; 4"),
+        ("a,b,1\nb,a,2\nb,b,3", "`absent =", |o| o.absent = "inf".parse().ok(), "inf 1; 2 3"),
     ];
     for (text, flag, settle, expected) in cases {
         assert_refused(read(text), flag, text);
@@ -199,8 +226,8 @@ fn vectors_are_rows_or_columns() {
         );
     }
     for (text, message) in [
-        ("1,5\n2,5\n", "--decimal|--labels"),
-        ("1,2,3\n4,5,6\n7,8,9", "3 x 3|--grid"),
+        ("1,5\n2,5\n", "`decimal =|`labels ="),
+        ("1,2,3\n4,5,6\n7,8,9", "3 x 3"),
         ("supply,demand\n10,20\n30,5", "mu:demand"),
         ("0.5\n0,25\n", "row 2"),
     ] {
@@ -223,5 +250,41 @@ fn a_name_picks_a_column() {
 #[test]
 fn quoted_thousands_in_one_column_are_taken_with_a_warning() {
     let table = assert_table(read("\"1,200\"\n500\n"), "1200; 500", "thousands");
-    assert!(table.warnings[0].contains("--decimal"));
+    assert!(table.warnings[0].contains("`decimal ="));
+}
+
+#[test]
+fn what_may_be_read_otherwise_earns_a_warning() {
+    for (text, expected, warning) in [
+        ("1.250\t980\n2.400\t700", "1.25 980; 2.4 700", "`decimal = DecimalMark::Comma`"),
+        ("1.250\n980", "1.25; 980", "`decimal = DecimalMark::Comma`"),
+        ("305,101,207\n4,9,2\n3,1,7", "305 101 207; 4 9 2; 3 1 7", "`header = true`"),
+        ("7.0 8.0 9.0\n4.5 1 2\n3 1 7", "7 8 9; 4.5 1 2; 3 1 7", "`header = true`"),
+        ("0\n1.5\n2.5", "0; 1.5; 2.5", "`header = true`"),
+        ("(1),(2),(7)\n4,1,2", "4 1 2", "`header = false`"),
+        ("1.5k,2k,7k\n4,1,2", "4 1 2", "\"1.5k\", was taken as names"),
+        ("1.50 EUR,2 EUR\n4,1", "4 1", "\"1.50 EUR\", was taken as names"),
+        (",a,b,v\n0,1,1,5\n1,2,1,7\n2,1,2,0", "1 1 5; 2 1 7; 1 2 0", "`layout = Layout::Long`"),
+        ("store_id,a,b\n7,1,2\n3,4,5", "1 2; 4 5", "`labels = false`"),
+        ("a,note,b\n7,ok,2\n3,ok,5", "7 2; 3 5", "hold text were left out: \"note\""),
+    ] {
+        let warnings = assert_table(read(text), expected, text).warnings;
+        assert!(warnings.len() == 1 && warnings[0].contains(warning), "{text:?}: {warnings:?}");
+    }
+}
+
+#[test]
+fn a_pair_of_known_names_makes_a_long_table() {
+    let mut options = ReadOptions::default();
+    options.absent = "0".parse().ok();
+    for (text, expected) in [
+        ("from,to,time\n1,2,5\n2,1,7", "0 5; 7 0"),
+        ("i,j,x\n1,1,5\n1,2,7", "5 7"),
+        ("D,F,I\n0,2,3\n2,0,3", "0 2 3; 2 0 3"),
+        ("Site I,Site D,Port\n1,1,5\n1,2,7", "1 1 5; 1 2 7"),
+        ("Source,Mid,Sink\n0,2,3\n2,0,4", "0 2 3; 2 0 4"),
+        ("source,sink,x\n1.5,2,5\n2,1,7", "1.5 2 5; 2 1 7"),
+    ] {
+        assert_table(read_with(text, &options), expected, text);
+    }
 }

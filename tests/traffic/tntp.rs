@@ -49,7 +49,6 @@ fn a_damaged_network_is_refused_with_the_place() {
         ("2 1 9 1 2", "2 1 9 2", "line 11: 9 fields, but the first link has 10"),
         ("2 1 9 1 2", "2 4 9 1 2", "there is no node 4"),
         ("LINKS> 3", "LINKS> 4", "is 4, but the file holds 3"),
-        ("<FIRST THRU NODE> 3", "", "no <FIRST THRU NODE>"),
         ("<END OF METADATA>", "", "not a TNTP file"),
     ];
     for (sound, damaged, words) in cases {
@@ -76,7 +75,7 @@ fn a_damaged_trip_table_is_refused_with_the_place() {
     for (sound, damaged, words) in cases {
         assert_refused(with_file(&TRIPS.replace(sound, damaged), read_table), words);
     }
-    assert_refused(with_file(NETWORK, read_table), "--network");
+    assert_refused(with_file(NETWORK, read_table), "`read_network`");
 }
 
 fn costs_between_zones(link_costs: &str) -> Result<Vec<Exact>> {
@@ -98,6 +97,7 @@ fn link_costs_come_by_order_or_by_their_ends() {
         "From \tTo \tVolume \tCost \n1 \t3 \t0 \t0.1 \n3 \t2 \t7 \t0.2 \n2 \t1 \t7 \t5 \n",
         "from;to;minutes\n2;1;5\n1;3;0,1\n3;2;0,2\n",
         "3,2,0.2\n2,1,5\n1,3,0.1",
+        "<NUMBER OF ZONES> -1\n<END OF METADATA>\n~ Tail Head : Volume Cost ;\n\n1 3 : 0 0.1 ;\n3 2 : 7 0.2 ;\n2 1 : 7 5;",
         "0.1\n0.2\n5\n",
         "0.1,0.2,5",
         "minutes,to,from\n5,1,2\n0.1,3,1\n0.2,2,3\n",
@@ -111,5 +111,29 @@ fn link_costs_come_by_order_or_by_their_ends() {
         "from 3 to 1 is not in the network",
     );
     assert_refused(costs_between_zones("From To Volume\n1 3 4\n3 2 4\n2 1 4"), "From, To and Cost");
+    assert_refused(costs_between_zones("from,to\n1,3\n3,2\n2,1"), "no column of costs");
     assert_refused(costs_between_zones("1\n2\n"), "should have 3");
+}
+
+#[test]
+fn nodes_and_zones_may_have_numbers_of_their_own() {
+    let folder = tempfile::tempdir().unwrap();
+    let file = |name: &str, text: &str| {
+        std::fs::write(folder.path().join(name), text).unwrap();
+        Source::from(folder.path().join(name))
+    };
+    // Every node is called a zone, none is the first to pass through, and two have trips.
+    let network = "<NUMBER OF ZONES> 3\n<NUMBER OF NODES> 3\n<NUMBER OF LINKS> 3\n<END OF METADATA>\n\
+        900 75 1 1 2 ;\n75 80 1 1 3 ;\n80 900 1 1 7 ;";
+    let trips = "<NUMBER OF ZONES> 2\n<END OF METADATA>\nOrigin 900\n80 : 5;\nOrigin 80\n900 : 1;";
+    for (costs, expected) in [(None, "7 5"), (Some("80,900,1\n900,75,2\n75,80,4"), "1 6")] {
+        let link_costs = costs.map(|text| file("costs", text));
+        let costs = CostFiles::Network { network: file("net", network), link_costs };
+        let files = GravityFiles::new(costs, TripFiles::Table(file("trips", trips)));
+        let input = files.read(&Deterrence::ObservedMean).unwrap();
+        let times = input.model.skim().table().cells().filter(Exact::is_finite);
+        assert_eq!(Vec::from_iter(times), numbers(expected));
+        assert_eq!(input.labels.rows.unwrap(), ["80", "900"]);
+        assert_eq!((input.model.total(), input.warnings.len()), (6.into(), 0));
+    }
 }

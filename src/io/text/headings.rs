@@ -1,200 +1,113 @@
-//! Telling a header row and a label column from data.
-//!
-//! Text is a heading only where it cannot well be a typo. Whole numbers are headings only where
-//! something else says so; otherwise they are data, and the doubt is recorded.
+//! Telling a header row and a label column from data, by the rule in `docs/files.md`.
 
-use super::Context;
+use super::cell::{are_ids, is_digits, is_name, is_number, whole};
 use super::frame::Frame;
-use super::words::{
-    are_distinct_integers, is_gap_marker, is_integer, is_name, is_number, names_labels,
-};
-use crate::io::doubts::{Corner, Doubt, Doubts, Odds};
-use crate::io::labelled::quoted;
-use crate::io::matching::{counts, repeated, same_set};
-use crate::io::read::Role;
+use super::grid::Kind;
+use crate::io::labels::{counts, counts_from_zero, is_distinct, same_set};
+use crate::io::options::Role;
+use crate::io::vocabulary::{is_gap_marker, is_unnamed, label_suffix, names_labels};
+use crate::linalg::Side;
 
-pub(super) struct Headings {
-    pub(super) header: bool,
-    pub(super) labels: bool,
-}
-
-impl Headings {
-    pub(super) fn find(frame: &Frame, context: Context) -> Self {
-        let header = context.options.header.unwrap_or_else(|| has_header(frame, context));
-        let labels = context.options.labels.unwrap_or_else(|| has_labels(frame, header, context));
-        Self { header, labels }
+pub(super) fn has_header(frame: &Frame) -> bool {
+    let (corner, row, role) = (frame.cell(0, 0), frame.row(0, 0), frame.request.role);
+    let is_target = |cell: &&str| role.is_target(cell, frame.width());
+    if frame.rows == 1 {
+        return false;
+    } else if frame.short_header || is_quoted(frame, Side::Rows, 0) || row.iter().any(is_target) {
+        return true;
+    } else if frame.width() == 1 {
+        return is_name(corner);
     }
-
-    /// The first row and the first column of numbers.
-    pub(super) fn corner(&self) -> (usize, usize) {
-        (self.header.into(), self.labels.into())
-    }
-
-    pub(super) fn doubts(&self, frame: &Frame, context: Context) -> Doubts {
-        let (header, labels) = (context.options.header.is_none(), context.options.labels.is_none());
-        let is_guess = match (self.header, self.labels) {
-            (true, false) => frame.width() == 1,
-            (false, true) => frame.rows == 1,
-            (both, _) => both && is_number(frame.cell(0, 1)),
-        };
-        let (place, corner, source) = (frame.place(0, 0), quoted(frame.cell(0, 0)), context.source);
-        Doubts {
-            header: (header && !self.header).then(|| self.doubt_header(frame, context)).flatten(),
-            labels: (labels && !self.labels).then(|| self.doubt_labels(frame)).flatten(),
-            corner: (header && labels && self.header && self.labels)
-                .then(|| doubt_corner(frame))
-                .flatten(),
-            long: None,
-            guess: is_guess
-                .then(|| format!("{corner} at {place} of {source} was taken as a heading")),
-        }
-    }
-
-    fn doubt_header(&self, frame: &Frame, context: Context) -> Option<Doubt> {
-        let left = self.labels.into();
-        let names = frame.row(0, left);
-        let (rows, columns) = (frame.rows, names.len());
-        let from_zero = counts(&names) && names[0] == "0";
-        if rows == 1 || !are_distinct_integers(&names) || (columns == 1 && !from_zero) {
-            return None;
-        }
-        let leaves_a_square =
-            rows == columns + 1 && columns > 2 && (counts(&names) || (self.labels && rise(&names)));
-        let is_telling =
-            matches!(context.role, Role::Vector(_)) || (columns > 1 && rows + columns > 4);
-        let likely = leaves_a_square || (from_zero && is_telling && are_floats(frame, 1, left));
-        Some(doubt(&names, likely, rows, || are_floats(frame, 1, left)))
-    }
-
-    fn doubt_labels(&self, frame: &Frame) -> Option<Doubt> {
-        let top = self.header.into();
-        let names = frame.column(0, top);
-        if frame.width() == 1 || !are_distinct_integers(&names) {
-            return None;
-        }
-        let is_index = names.len() > 2 && counts(&names);
-        let leaves_a_square = frame.width() == names.len() + 1 && (self.header || is_index);
-        let likely = leaves_a_square || (is_index && are_floats(frame, top, 1));
-        Some(doubt(&names, likely, frame.width(), || are_floats(frame, top, 1)))
-    }
-}
-
-/// The doubt about `names`, the first of so many `lines`. The distances |i - j| begin 0, 1, 2 too.
-fn doubt(
-    names: &[&str],
-    likely: bool,
-    lines: usize,
-    others_are_floats: impl Fn() -> bool,
-) -> Doubt {
-    let leaves_a_square = lines == names.len() + 1;
-    let stands_out = || {
-        others_are_floats()
-            || (names.len() > 2 && (leaves_a_square || (counts(names) && lines != names.len())))
-    };
-    let odds = match likely {
-        true => Odds::High,
-        false if names.len() > 1 && rise(names) && stands_out() => Odds::Fair,
-        false => Odds::Slight,
-    };
-    Doubt { names: names.iter().map(|&name| name.into()).collect(), odds }
-}
-
-fn rise(integers: &[&str]) -> bool {
-    integers.is_sorted_by_key(|integer| (integer.len(), *integer))
-}
-
-/// Zone numbers along both edges, and a corner that may instead be a lost or mistyped number.
-fn doubt_corner(frame: &Frame) -> Option<Corner> {
-    let (corner, above, beside) = (frame.cell(0, 0), frame.row(0, 1), frame.column(0, 1));
-    let is_pandas = corner.is_empty() && counts(&above) && above[0] == "0";
-    let is_named = !corner.is_empty() && names_labels(corner);
-    if is_pandas || is_named || !above.iter().chain(&beside).all(|cell| is_number(cell)) {
-        return None;
-    }
-    let has_fractions = || (1..frame.rows).any(|i| !frame.row(i, 1).into_iter().all(is_integer));
-    let is_table = above.len() > 1 && beside.len() > 1;
-    let fault = if corner.is_empty() {
-        "the cell is empty".into()
-    } else {
-        format!("{} is not a number", quoted(corner))
-    };
-    Some(Corner {
-        fault: format!("{}: {fault}", frame.place(0, 0)),
-        likely: is_table && corner.is_empty() && (are_alike(&above, &beside) || has_fractions())
-            || is_table && same_set(&above, &beside) && !counts(&above),
-    })
-}
-
-fn has_header(frame: &Frame, context: Context) -> bool {
-    let corner = frame.cell(0, 0);
-    if frame.rows == 1 || frame.width() == 1 {
-        return frame.rows > 1 && is_name(corner);
-    }
-    let (above, beside) = (frame.row(0, 1), frame.column(0, 1));
-    if is_number(corner) {
-        let Role::Vector(known) = context.role else { return false };
-        let row = frame.row(0, 0);
-        let is_column = frame.width() == 2 && is_integer(beside[0]);
-        let is_known = known.is_some_and(|known| same_set(known, &row));
-        return frame.rows == 2 && !is_column && (counts(&row) || is_known);
-    }
+    let (above, beside) = (&row[1..], frame.column(0, 1));
     let is_announced = corner.is_empty()
-        || (names_labels(corner) && !beside.iter().any(|cell| names_labels(cell)));
-    if !above.iter().any(|cell| is_number(cell)) {
+        || (announces_labels(frame) && !beside.iter().any(|cell| names_labels(cell)));
+    let is_name_over_number = |&j: &usize| is_name(row[j]) && is_number(frame.cell(1, j));
+    // One name among numbers may be a typo.
+    let has_names = (0..row.len()).filter(is_name_over_number).nth(1).is_some();
+    if has_names && is_distinct(&row) && row.iter().all(|cell| is_name(cell) || is_digits(cell)) {
+        true
+    } else if is_number(corner) {
+        let is_column = frame.width() == 2 && is_digits(beside[0]);
+        role.is_vector() && frame.rows == 2 && !is_column && (counts(&row) || role.knows(&row))
+    } else if !above.iter().any(|cell| is_number(cell)) {
         // Names such as `1st` pass where nothing else can be meant.
-        let is_labelled_row = is_name(corner) && are_labels(&beside);
-        let are_codes = above.len() > 1 && are_labels(&above) && !is_labelled_row;
-        return above.iter().any(|cell| is_name(cell)) || is_announced || are_codes;
+        let are_codes = are_labels(above) && !(is_name(corner) && are_labels(&beside));
+        above.iter().any(|cell| is_name(cell)) || is_announced || are_codes
+    } else if !is_distinct(above) || above.contains(&"") {
+        false
+    } else if are_labels(&beside) {
+        is_announced || same_set(above, &beside)
+    } else {
+        let is_word = is_name(corner) && corner.chars().filter(|c| c.is_alphabetic()).count() > 1;
+        let are_zones = (are_ids(above) && are_ids(&beside)) || same_set(above, &beside);
+        (is_announced && (!corner.is_empty() || counts_from_zero(above)) && is_distinct(&beside))
+            || ((is_announced || is_word) && are_zones)
     }
-    if repeated(&above).is_some() || above.contains(&"") {
-        return false;
-    }
-    if are_labels(&beside) {
-        return is_announced || same_set(&above, &beside);
-    }
-    let is_word = is_name(corner) && corner.chars().filter(|c| c.is_alphabetic()).count() > 1;
-    let are_zones = are_distinct_integers(&above) && are_distinct_integers(&beside);
-    (is_announced && !corner.is_empty() && repeated(&beside).is_none())
-        || ((is_announced || is_word) && (are_zones || same_set(&above, &beside)))
 }
 
-fn has_labels(frame: &Frame, header: bool, context: Context) -> bool {
-    if frame.width() == 1 {
+pub(super) fn has_labels(frame: &Frame, header: bool) -> bool {
+    let (corner, role, top) = (frame.cell(0, 0), frame.request.role, header.into());
+    if frame.width() == 1 || (header && role.is_target(corner, frame.width())) {
         return false;
     }
-    let (corner, above, beside) =
-        (frame.cell(0, 0), frame.row(0, 1), frame.column(0, header.into()));
-    let may_repeat = header || matches!(context.role, Role::Vector(_));
-    if are_labels(&beside) || (may_repeat && beside.iter().all(|cell| is_name(cell))) {
+    let (above, beside) = (frame.row(0, 1), frame.column(0, top));
+    let are_names = (header || role.is_vector()) && beside.iter().all(|cell| is_name(cell));
+    if are_labels(&beside) || are_names || is_quoted(frame, Side::Columns, top) {
         return true;
     }
-    let is_announced = corner.is_empty() || (names_labels(corner) && repeated(&beside).is_none());
-    let is_corner = !is_number(corner) && above.iter().all(|cell| is_number(cell));
-    if header && (is_announced || is_corner || same_set(&above, &beside)) {
-        return true;
-    }
-    let Role::Vector(known) = context.role else { return false };
-    let is_known = known.is_some_and(|known| same_set(known, &beside));
-    let is_index = beside.len() > 1
-        && are_distinct_integers(&beside)
-        && (counts(&beside) || are_floats(frame, header.into(), 1));
-    (frame.width() == 2 && (is_known || is_index)) || (header && is_known)
+    let are_numbers = |cells: &[&str]| cells.iter().all(|cell| is_number(cell));
+    let is_announced = announces_labels(frame) && is_distinct(&beside);
+    let is_corner = !is_number(corner) && are_numbers(&above);
+    // A column of numbers that a heading alone would drop is left to `edges`, to be warned of.
+    let is_certain = match role {
+        Role::Records(_) => {
+            (is_announced && !are_numbers(&beside))
+                || (is_corner && counts_from_zero(&above) && are_ids(&beside))
+        }
+        _ if is_corner || same_set(&above, &beside) => true,
+        Role::Vector(_) => is_announced || role.knows(&beside),
+        _ => is_announced && (names_labels(corner) || !are_numbers(&beside)),
+    };
+    // pandas writes every float with a point, and its counters without.
+    let floats = || !frame.cells_from((top, 1)).any(is_digits);
+    let is_index = || beside.len() > 1 && are_ids(&beside) && (counts(&beside) || floats());
+    (header && (is_unnamed(corner) || is_certain))
+        || (role.is_vector() && frame.width() == 2 && (role.knows(&beside) || is_index()))
+}
+
+/// Whether the first heading calls its column labels. `store_id` does so only over ids. So does
+/// `site_code`, if they rise, and the table is not one of predictors, nor square with them.
+pub(super) fn announces_labels(frame: &Frame) -> bool {
+    let (corner, role, beside) = (frame.cell(0, 0), frame.request.role, frame.column(0, 1));
+    let suffix =
+        label_suffix(corner).filter(|word| Some(word) != label_suffix(frame.cell(0, 1)).as_ref());
+    let ids = || beside.iter().filter(|cell| is_number(cell)).map(|cell| whole(cell));
+    let may_be_code = || match role {
+        Role::Records(_) => false,
+        _ => role.is_vector() || (frame.rows != frame.width() + 1 && ids().is_sorted()),
+    };
+    let is_id = |word: String| ids().all(|id| id.is_some()) && (word == "id" || may_be_code());
+    !role.is_target(corner, frame.width()) && (names_labels(corner) || suffix.is_some_and(is_id))
+}
+
+/// Whether the first row or column is whole numbers in quotes, as R writes names.
+pub(super) fn is_quoted(frame: &Frame, side: Side, start: usize) -> bool {
+    let places = frame.places(side, 0, start);
+    let is_id = |&(i, j): &(usize, usize)| is_digits(frame.cell(i, j)) || (i, j) == (0, 0);
+    let has_digits = places.last().is_some_and(|&(i, j)| is_digits(frame.cell(i, j)));
+    frame.delimiter.is_some() && has_digits && is_text(frame, &places) && places.iter().all(is_id)
+}
+
+/// Whether the file marks these cells as text, unlike its last number.
+pub(super) fn is_text(frame: &Frame, places: &[(usize, usize)]) -> bool {
+    frame.kind(frame.rows - 1, frame.width() - 1) != Kind::Text
+        && places.iter().all(|&(i, j)| frame.kind(i, j) == Kind::Text)
 }
 
 /// Whether cells are labels by their look alone: all different, and mostly not numbers.
 fn are_labels(cells: &[&str]) -> bool {
-    let count = |test: fn(&str) -> bool| cells.iter().filter(|cell| test(cell)).count();
-    let words = count(|cell| !cell.is_empty() && !is_number(cell) && !is_gap_marker(cell));
-    let enough = 2 * count(is_name) > cells.len() || (words == cells.len() && words > 1);
-    enough && repeated(cells).is_none()
-}
-
-/// Whether two edges list the same zones, or both count.
-fn are_alike(above: &[&str], beside: &[&str]) -> bool {
-    same_set(above, beside) || (counts(above) && counts(beside))
-}
-
-/// pandas writes every float with a point, and its counters without.
-fn are_floats(frame: &Frame, top: usize, left: usize) -> bool {
-    (top..frame.rows).all(|i| (left..frame.width()).all(|j| !is_integer(frame.cell(i, j))))
+    let is_code = |cell: &&str| !cell.is_empty() && !is_number(cell) && !is_gap_marker(cell);
+    let names = cells.iter().filter(|cell| is_name(cell)).count();
+    (2 * names > cells.len() || (cells.len() > 1 && cells.iter().all(is_code)))
+        && is_distinct(cells)
 }

@@ -1,191 +1,150 @@
 //! A table with a line for each cell: origin, destination, value.
 
-use std::collections::HashMap;
-
-use super::Context;
+use super::cell::{is_digits, is_number, whole};
 use super::frame::Frame;
 use super::numbers::Parser;
-use super::wide::label;
-use super::words::{is_integer, is_number, names_destinations, names_origins};
-use crate::exact::Exact;
-use crate::io::labelled::quoted;
-use crate::io::limits::check_shape;
-use crate::io::matching::repeated;
-use crate::io::{Labelled, Labels};
+use crate::exact::{Exact, quoted};
+use crate::io::labelled::Labelled;
+use crate::io::labels::{Labels, Numbering, counts, is_distinct};
+use crate::io::limits::{check_shape, collect, sort, try_collect};
+use crate::io::options::Layout;
+use crate::io::vocabulary::End;
+use crate::linalg::Side;
 use crate::system::{Error, Matrix, Result};
 
 /// Where a long table keeps its parts.
-struct Parts {
+pub(super) struct Parts {
     /// The first row of data.
     top: usize,
-    from: usize,
-    to: usize,
-    /// The header says which columns hold the origins and the destinations.
-    named: bool,
+    /// The columns of origins and of destinations.
+    ends: [usize; 2],
+    /// The structure or the header leaves no doubt that the table is long.
+    pub(super) is_evident: bool,
 }
 
 impl Parts {
-    fn find(frame: &Frame, context: Context) -> Option<Self> {
-        let header = frame.row(0, 0);
-        let is_header =
-            context.options.header.unwrap_or_else(|| !header.iter().any(|cell| is_number(cell)));
-        let position = |test: fn(&str) -> bool| {
-            header.iter().position(|cell| test(cell)).filter(|_| is_header)
-        };
-        let top = is_header.into();
-        match (position(names_origins), position(names_destinations)) {
-            _ if header.len() < 3 || frame.rows == top => None,
-            (Some(from), Some(to)) if from != to => Some(Self { top, from, to, named: true }),
-            _ => {
-                // pandas puts its index first, under an empty cell.
-                let from = usize::from(header.len() > 3 && header[0].is_empty());
-                (is_header || header.len() == 3).then_some(Self {
-                    top,
-                    from,
-                    to: from + 1,
-                    named: false,
-                })
-            }
+    pub(super) fn find(frame: &Frame) -> Option<Self> {
+        let (header, width) = (frame.row(0, 0), frame.width());
+        let is_wordy = || !header.iter().any(|cell| is_number(cell));
+        let top = frame.request.options.header.unwrap_or_else(is_wordy).into();
+        if width < 3 || frame.rows == top || (top == 0 && width > 3) {
+            return None;
         }
+        // pandas puts its index first, under an empty cell.
+        let first = usize::from(width > 3 && header[0].is_empty());
+        let named = (top == 1).then(|| named_ends(frame, &header)).flatten();
+        let ends @ [from, to] = named.map_or([first, first + 1], |(ends, _)| ends);
+        let repeats = || !is_distinct(&frame.column(from, top));
+        let is_id = |cell: &str| whole(cell).is_some() || !is_number(cell);
+        let are_ids = || ends.iter().all(|&j| frame.column(j, top).into_iter().all(is_id));
+        let has_labels = || from * to > 0 && frame.is_text(0) && is_distinct(&frame.column(0, 1));
+        let is_evident = match named {
+            _ if frame.rows > 2 && frame.is_text(to) => {
+                named.is_some() || repeats() || (width == 3 && frame.is_text(from))
+            }
+            Some((_, true)) => {
+                (repeats() || (to == from + 1 && are_ids()))
+                    && !(header[0].is_empty() && has_labels())
+            }
+            Some((_, false)) => repeats() && are_ids() && !has_labels(),
+            None => false,
+        };
+        Some(Self { top, ends, is_evident })
+    }
+
+    /// Whether three columns of numbers, perhaps after an index, might be a long table.
+    pub(super) fn is_possible(&self, frame: &Frame) -> bool {
+        let are_ids = |i| self.ends.iter().all(|&j| is_digits(frame.cell(i, j)));
+        let width = 3 + usize::from(frame.cell(0, 0).is_empty() && counts(&frame.column(0, 1)));
+        let is_list = frame.width() == width && frame.rows > 3 && (1..frame.rows).all(are_ids);
+        is_list && !is_distinct(&frame.column(self.ends[0], 0))
+    }
+
+    /// Whether the lines would fill half of the table, as they do if only a diagonal is left out.
+    pub(super) fn is_dense(&self, frame: &Frame) -> bool {
+        let [n, m] = self.ends.map(|j| Numbering::of(&frame.column(j, self.top)).names.len());
+        (frame.rows - self.top..=2 * (frame.rows - self.top)).contains(&(n * m))
+    }
+
+    pub(super) fn read(&self, frame: &Frame) -> Result<Labelled> {
+        let (source, absent) = (frame.request.source, &frame.request.options.absent);
+        let or_matrix = |error: Error| {
+            if frame.is_text(self.ends[1]) {
+                return error;
+            }
+            let option = source.option("layout", "Layout::Matrix");
+            Error::new(
+                error.kind(),
+                format!("{error}; if this is no table of pairs, pass {option}"),
+            )
+        };
+        let value = self.values(frame).map_err(or_matrix)?;
+        let lines = self.top..frame.rows;
+        let [from, to] = self.ends.map(|j| try_collect(lines.clone().map(|i| frame.label(i, j))));
+        let (from, to) = (from?, to?);
+        let (origins, destinations) = (Numbering::of(&from), Numbering::of(&to));
+        // One set of zones has one order.
+        let destinations = if origins.same_names(&destinations) { &origins } else { &destinations };
+        let (rows, columns) = (origins.names.len(), destinations.names.len());
+        let pair = |cell: usize| {
+            let [from, to] = [origins.names[cell / columns], destinations.names[cell % columns]];
+            format!("the pair {} to {}", quoted(from), quoted(to))
+        };
+
+        let cell = |(from, to)| origins.place(from) * columns + destinations.place(to);
+        let mut cells =
+            collect(from.iter().copied().zip(to.iter().copied()).map(cell).zip(lines.clone()));
+        sort(&mut cells);
+        if let Some([(cell, first), (_, again)]) = cells.windows(2).find(|two| two[0].0 == two[1].0)
+        {
+            let (again, first, pair) = (frame.line(*again), frame.line(*first), pair(*cell));
+            let error =
+                Error::invalid(format!("row {again}: {pair} was already given in row {first}"));
+            return Err(or_matrix(error));
+        }
+        if absent.is_none() && cells.len() < rows * columns {
+            let gap = (0..).zip(&cells).position(|(k, given)| k != given.0).unwrap_or(cells.len());
+            let [zero, forbid] = ["0", "inf"].map(|value| source.option("absent", value));
+            let advice = format!("pass {forbid} to forbid such pairs, or {zero}");
+            return Err(or_matrix(Error::invalid(format!("no row gives {}; {advice}", pair(gap)))));
+        }
+
+        check_shape(rows as u64, columns as u64)?;
+        let parser = Parser::new(frame, lines.map(|i| (i, value)))?;
+        let mut values = Matrix::filled(rows, columns, absent.clone().unwrap_or(Exact::ZERO));
+        for (cell, i) in cells {
+            values.cells_mut()[cell] = parser.parse(i, value)?;
+        }
+        let mut table = Labelled::new(values.into(), source);
+        table.labels = Labels { rows: Some(origins.owned()), columns: Some(destinations.owned()) };
+        table.layout = Some(Layout::Long);
+        parser.warning.inspect(|warning| table.warn(warning));
+        Ok(table)
     }
 
     /// The one column of values, or the one that `FILE:NAME` picks.
-    fn values(&self, frame: &Frame, context: Context) -> Result<usize> {
-        let mut others: Vec<usize> =
-            (0..frame.width()).filter(|&j| j != self.from && j != self.to).collect();
+    fn values(&self, frame: &Frame) -> Result<usize> {
+        let mut others = collect((0..frame.width()).filter(|j| !self.ends.contains(j)));
         let may_be_values = |&j: &usize| !frame.cell(0, j).is_empty() && !frame.is_text(j);
-        if others.len() > 1 && others.iter().any(may_be_values) {
+        if others.iter().any(may_be_values) {
             others.retain(may_be_values);
         }
-        let names: Vec<String> = others.iter().map(|&j| frame.cell(0, j).into()).collect();
-        let source = context.source;
-        let chosen = if frame.delimiter().is_some() {
-            source.clone()
-        } else {
-            source.path().to_owned().into()
-        };
-        chosen
-            .choose(&names, "column of values")
-            .map(|k| others[k])
-            .map_err(|error| or_matrix(error, context))
-    }
-
-    fn origins_repeat(&self, frame: &Frame) -> bool {
-        repeated(&frame.column(self.from, self.top)).is_some()
+        let names = collect(others.iter().map(|&j| frame.cell(0, j)));
+        Ok(others[frame.request.source.choose(&names, "column of values")?])
     }
 }
 
-fn or_matrix(error: Error, context: Context) -> Error {
-    let flag = context.source.flag("layout", "matrix");
-    Error::new(error.kind(), format!("{error}; if this is no table of pairs, pass {flag}"))
-}
-
-/// Whether the header, or words in place of destinations, show a long table.
-pub(super) fn is_evident(frame: &Frame, context: Context) -> bool {
-    Parts::find(frame, context).is_some_and(|parts| {
-        let has_words = frame.rows > 2 && frame.is_text(parts.to);
-        (parts.named && (has_words || parts.origins_repeat(frame)))
-            || (has_words && parts.origins_repeat(frame))
-            || (has_words && frame.width() == 3 && frame.is_text(parts.from))
+/// The columns that the header names as a pair, and whether by such names as `from` and `to` alone.
+fn named_ends(frame: &Frame, header: &[&str]) -> Option<([usize; 2], bool)> {
+    let named = |side| (0..header.len()).filter_map(move |j| Some((j, End::of(header[j], side)?)));
+    let (from, origin) = named(Side::Rows).next()?;
+    named(Side::Columns).find_map(|(to, destination)| {
+        let is_letter = origin.word.len() == 1 || destination.word.len() == 1;
+        // Zones that are named by letters include I and J too, but not at the start.
+        let is_pair = matches!((&*origin.word, &*destination.word), ("o", "d") | ("i", "j"))
+            && (from.min(to) <= 1 || (origin.word == "o" && to == from + 1));
+        let are_alike = origin.rest == destination.rest && (is_pair || !is_letter);
+        (are_alike || frame.is_text(to))
+            .then_some(([from, to], !is_letter && origin.rest.is_empty()))
     })
-}
-
-/// Whether three columns of numbers might be a long table.
-pub(super) fn is_possible(frame: &Frame) -> bool {
-    frame.width() == 3
-        && frame.rows >= 4
-        && (1..frame.rows).all(|i| is_integer(frame.cell(i, 0)) && is_integer(frame.cell(i, 1)))
-        && repeated(&frame.column(0, 0)).is_some()
-}
-
-pub(super) fn read(frame: &Frame, context: Context) -> Result<Labelled> {
-    let parts = Parts::find(frame, context).ok_or_else(|| {
-        Error::invalid("a long table needs three columns (origin, destination, value), or a header")
-    })?;
-    let value = parts.values(frame, context)?;
-    let Parts { top, from, to, .. } = parts;
-    let origins = Names::gather(frame, from, top)?;
-    let mut destinations = Names::gather(frame, to, top)?;
-    let absent = &context.options.absent;
-    if origins.are_zones_of(&destinations) {
-        destinations = origins.clone();
-    }
-
-    let (rows, columns) = (origins.order.len(), destinations.order.len());
-    let mut lines = HashMap::new();
-    for i in top..frame.rows {
-        let (origin, destination) = (label(frame, i, from)?, label(frame, i, to)?);
-        let place = (origins.places[&origin], destinations.places[&destination]);
-        if let Some(earlier) = lines.insert(place, i) {
-            let (pair, earlier) = (pair(&origin, &destination), frame.line(earlier));
-            let cause = format!(
-                "row {}: the pair {pair} was already given in row {earlier}",
-                frame.line(i)
-            );
-            return Err(or_matrix(Error::invalid(cause), context));
-        }
-    }
-    let mut places = (0..rows).flat_map(|i| (0..columns).map(move |j| (i, j)));
-    if let Some((i, j)) =
-        places.find(|place| !lines.contains_key(place)).filter(|_| absent.is_none())
-    {
-        let [zero, forbid] = ["0", "inf"].map(|value| context.source.flag("absent", value));
-        return Err(Error::invalid(format!(
-            "no row gives the pair {}; pass {forbid} to forbid such pairs, or {zero}",
-            pair(&origins.order[i], &destinations.order[j])
-        )));
-    }
-
-    check_shape(rows as u64, columns as u64)?;
-    let mut parser = Parser::new(frame, context, (top..frame.rows).map(|i| (i, value)))?;
-    let values: Vec<Exact> =
-        (top..frame.rows).map(|i| parser.parse(i, value)).collect::<Result<_>>()?;
-    let mut cells = Matrix::from_fn(rows, columns, |_, _| absent.clone().unwrap_or(Exact::ZERO));
-    lines.into_iter().for_each(|(place, i)| cells[place] = values[i - top].clone());
-    let mut table = Labelled::new(cells.into(), context.source);
-    table.labels = Labels { rows: Some(origins.order), columns: Some(destinations.order) };
-    parser.warning.into_iter().for_each(|warning| table.warn(warning));
-    Ok(table)
-}
-
-fn pair(origin: &str, destination: &str) -> String {
-    format!("{} to {}", quoted(origin), quoted(destination))
-}
-
-/// The different labels of a column: in numerical order if all are numbers, else as first met.
-#[derive(Clone, Default)]
-struct Names {
-    order: Vec<String>,
-    places: HashMap<String, usize>,
-}
-
-impl Names {
-    fn gather(frame: &Frame, j: usize, top: usize) -> Result<Self> {
-        let mut names = Self::default();
-        for i in top..frame.rows {
-            names.add(label(frame, i, j)?);
-        }
-        names.sort_numbers();
-        Ok(names)
-    }
-
-    fn add(&mut self, name: String) {
-        if !self.places.contains_key(&name) {
-            self.places.insert(name.clone(), self.order.len());
-            self.order.push(name);
-        }
-    }
-
-    fn sort_numbers(&mut self) {
-        if self.order.iter().all(|name| name.parse::<i64>().is_ok()) {
-            self.order.sort_by_cached_key(|name| name.parse::<i64>().ok());
-            self.places = self.order.iter().cloned().zip(0..).collect();
-        }
-    }
-
-    /// Whether origins and destinations are one set of zones, which should then have one order.
-    fn are_zones_of(&self, other: &Self) -> bool {
-        self.order.len() == other.order.len()
-            && self.order.iter().all(|name| other.places.contains_key(name))
-    }
 }

@@ -3,14 +3,19 @@
 //! Quoting is that of RFC 4180. The `csv` crate cannot split on runs of spaces, and lets a quote
 //! that is never closed swallow the rest of the file.
 
-use super::Grid;
-use super::words::{is_gap_marker, is_name, is_number};
-use crate::io::Delimiter;
-use crate::system::{Error, Result};
+use super::cell::{is_name, is_number};
+use super::grid::{Grid, Kind};
+use super::titles::SAMPLE_WORDS;
+use crate::io::csv::COMMENT_STARTS;
+use crate::io::limits::{ITEM_EFFORT, check_cell};
+use crate::io::options::Delimiter;
+use crate::io::vocabulary::is_gap_marker;
+use crate::system::{Error, Result, checkpoint};
 
 /// In order of preference: the rarer a character is inside a cell, the earlier it comes.
 const DELIMITERS: [Delimiter; 5] =
     [Delimiter::Tab, Delimiter::Semicolon, Delimiter::Pipe, Delimiter::Comma, Delimiter::Space];
+/// The delimiter is guessed from this much, which outweighs any title or footnote.
 const SAMPLE_LINES: usize = 200;
 const SAMPLE_BYTES: usize = 2000;
 
@@ -54,22 +59,21 @@ pub(super) fn split(text: &str, delimiter: Option<Delimiter>, skip_rows: usize) 
     grid.delimiter = Some(delimiter);
     while !cursor.rest.is_empty() {
         let (text, line) = (cursor.peek_line(), cursor.line);
-        if text.is_empty() {
-            grid.end_row(line);
-            cursor.skip_line();
-            continue;
-        }
         if let Some(comment) = comment(text) {
             if comment.starts_with(|c: char| !c.is_whitespace()) && score(comment, delimiter) > 1 {
-                grid.doubtful_comment.get_or_insert(line);
+                grid.numeric_comment.get_or_insert(line);
             }
             cursor.skip_line();
             continue;
         }
         cursor.read_row(delimiter, &mut grid)?;
         // This is how a file of one column shows an empty cell, or an empty row under its title.
-        let words =
-            |i| grid.cells(i).take(20).filter(|cell| is_name(cell)).flat_map(str::split_whitespace);
+        let words = |i| {
+            grid.cells(i)
+                .take(SAMPLE_WORDS)
+                .filter(|cell| is_name(cell))
+                .flat_map(str::split_whitespace)
+        };
         let under_title = || grid.rows().checked_sub(1).is_some_and(|i| words(i).nth(1).is_some());
         if text == "\"\"" && !under_title() { grid.keep_row(line) } else { grid.end_row(line) }
     }
@@ -85,7 +89,7 @@ fn declared(line: &str) -> Option<Delimiter> {
 /// The text of a comment line. `#N/A`, or `#` as the name of a column, starts no comment.
 fn comment(line: &str) -> Option<&str> {
     let line = line.trim_start_matches(' ');
-    let text = ["#", "%", "//", "```"].into_iter().find_map(|mark| line.strip_prefix(mark))?;
+    let text = COMMENT_STARTS.into_iter().find_map(|mark| line.strip_prefix(mark))?;
     let first = line.split([',', ';', '\t', ' ', '|']).next().unwrap_or(line);
     let is_cell = is_gap_marker(first) || text.starts_with([',', ';']);
     (!is_cell).then_some(text)
@@ -150,6 +154,7 @@ impl<'a> Cursor<'a> {
     }
 
     fn skip_line(&mut self) {
+        checkpoint(ITEM_EFFORT);
         self.rest = self.rest.split_once('\n').map_or("", |(_, rest)| rest);
         self.line += 1;
     }
@@ -168,14 +173,16 @@ impl<'a> Cursor<'a> {
             }
             if self.rest.starts_with('"') {
                 let place = format!("row {}, column {column}", self.line);
-                let cell = self.read_quoted(delimiter).map_err(|error| error.at(place))?;
-                grid.check_room(1, cell.len())?;
-                grid.push(&cell.replace("\"\"", "\""));
+                let cell = self
+                    .read_quoted(delimiter)
+                    .and_then(check_cell)
+                    .map_err(|error| error.at(place))?;
+                grid.push(&cell.replace("\"\"", "\""), Kind::Text)?;
             } else {
                 let (cell, commented) = self.read_bare(delimiter);
                 after_number = cell.ends_with(|c: char| c.is_ascii_digit());
-                grid.check_room(1, cell.len())?;
-                grid.push(cell);
+                let at = |error: Error| error.at(format!("row {}, column {column}", self.line));
+                grid.push(check_cell(cell).map_err(at)?, Kind::Bare)?;
                 if commented {
                     break;
                 }

@@ -2,69 +2,70 @@
 
 use rug::Rational;
 
-use super::{Metadata, ZONES, at_line, lines, one_of};
-use crate::exact::Exact;
+use super::syntax::{Metadata, Numbers, ZONES, at_line, lines, whole};
 use crate::exact::weights::{amounts, sum};
-use crate::io::labelled::quoted;
-use crate::io::limits::check_shape;
-use crate::io::{Labelled, Labels, Source};
-use crate::system::{Error, Matrix, Result};
+use crate::exact::{Exact, quoted};
+use crate::io::labelled::Labelled;
+use crate::io::limits::{ITEM_EFFORT, check_shape, push};
+use crate::io::source::Source;
+use crate::system::{Error, Matrix, Result, checkpoint};
 
 /// Files state their total to as few as six digits.
 const TOTAL_AGREES_TO: u32 = 100_000;
 
 /// Pairs that the file leaves out have no trips. The zones' numbers become labels.
-pub(in crate::io) fn read(text: &str, source: &Source) -> Result<Labelled> {
+pub(in crate::io) fn read_trips(text: &str, source: &Source) -> Result<Labelled> {
     source.refuse_item()?;
     let mut lines = lines(text);
     let metadata = Metadata::read(&mut lines)?;
     if metadata.get("NUMBER OF LINKS", Ok)?.is_some() {
-        return Err(Error::invalid("this is a TNTP network, not a table; pass it to --network"));
+        return Err(Error::invalid(
+            "this is a TNTP network, not a table; the gravity model takes one through `read_network`",
+        ));
     }
     let zones = metadata.count(ZONES)?;
-    let cells = check_shape(zones as u64, zones as u64)?;
-    let mut reader = Reader { zones, origin: None, listed: Vec::new() };
+    check_shape(zones as u64, zones as u64)?;
+    let mut reader = Reader::default();
     for (number, line) in lines {
         reader.line(line, number).map_err(at_line(number))?;
     }
-    let mut listed = reader.listed;
-    listed.sort_by_key(|entry| entry.cell);
-    if let Some([first, again]) = listed.windows(2).find(|pair| pair[0].cell == pair[1].cell) {
-        let (from, to, line) = (first.cell / zones + 1, first.cell % zones + 1, first.line);
-        let message = format!("the trips from {from} to {to} were already given on line {line}");
-        return Err(at_line(again.line)(Error::invalid(message)));
+    let Reader { origins, listed } = reader;
+    let used = origins.iter().copied().chain(listed.iter().map(|entry| (entry.to, entry.line)));
+    let numbers = Numbers::find(used, zones, true, "zone")?;
+    let mut cells = Matrix::filled(zones, zones, Exact::ZERO);
+    let mut given = Matrix::filled(zones, zones, false);
+    for Entry { from, to, trips, line } in &listed {
+        checkpoint(ITEM_EFFORT);
+        let place = (numbers.rank(*from) - 1, numbers.rank(*to) - 1);
+        if std::mem::replace(&mut given[place], true) {
+            let first = listed.iter().find(|entry| (entry.from, entry.to) == (*from, *to));
+            let first = first.map_or(*line, |entry| entry.line);
+            let cause = format!("the trips from {from} to {to} were already given on line {first}");
+            return Err(at_line(*line)(Error::invalid(cause)));
+        }
+        cells[place] = trips.clone();
     }
     if listed.is_empty() {
         return Err(Error::invalid("the file lists no trips"));
     }
     if let Some(stated) = metadata.get("TOTAL OD FLOW", trips)? {
-        check_total(&stated, sum(listed.iter().map(|entry| entry.trips.clone())))?;
+        let counts = listed.into_iter().map(|entry| entry.trips);
+        check_total(&stated, sum(counts.inspect(|_| checkpoint(ITEM_EFFORT))))?;
     }
-    let mut cells = vec![Exact::ZERO; cells];
-    listed.into_iter().for_each(|entry| cells[entry.cell] = entry.trips);
-    let mut table = Labelled::new(Matrix::new(zones, zones, cells)?.into(), source);
-    table.labels = Labels::numbered(zones);
-    Ok(table)
-}
-
-impl Labels {
-    /// The zones of a TNTP file.
-    pub(in crate::io) fn numbered(zones: usize) -> Self {
-        let names = Some((1..=zones).map(|zone| zone.to_string()).collect());
-        Self { rows: Option::clone(&names), columns: names }
-    }
+    Ok(Labelled { labels: numbers.labels(zones), ..Labelled::new(cells.into(), source) })
 }
 
 struct Entry {
-    /// The place in the table, row by row.
-    cell: usize,
+    from: usize,
+    to: usize,
     trips: Exact,
     line: usize,
 }
 
+#[derive(Default)]
 struct Reader {
-    zones: usize,
-    origin: Option<usize>,
+    /// Each origin so far, with its line.
+    origins: Vec<(usize, usize)>,
     listed: Vec<Entry>,
 }
 
@@ -73,22 +74,24 @@ impl Reader {
         if text.get(..6).is_some_and(|word| word.eq_ignore_ascii_case("origin")) {
             let rest = text[6..].trim_start();
             let (zone, pairs) = rest.split_once(char::is_whitespace).unwrap_or((rest, ""));
-            self.origin = Some(one_of(zone, self.zones, "zone")?);
+            push(&mut self.origins, (whole(zone)?, line));
             text = pairs;
         }
         for pair in text.split(';').map(str::trim).filter(|pair| !pair.is_empty()) {
-            let (Some(origin), Some((zone, count))) =
-                (self.origin, pair.split_once(':').or_else(|| pair.split_once(',')))
+            let (Some(&(from, _)), Some((zone, count))) =
+                (self.origins.last(), pair.split_once(':').or_else(|| pair.split_once(',')))
             else {
                 let expected =
-                    if self.origin.is_some() { "destination : trips;" } else { "Origin N" };
+                    if self.origins.is_empty() { "Origin N" } else { "destination : trips;" };
                 return Err(Error::invalid(format!(
                     "expected \"{expected}\", not {}",
                     quoted(pair)
                 )));
             };
-            let cell = (origin - 1) * self.zones + one_of(zone.trim(), self.zones, "zone")? - 1;
-            self.listed.push(Entry { cell, trips: trips(count)?, line });
+            push(
+                &mut self.listed,
+                Entry { from, to: whole(zone.trim())?, trips: trips(count)?, line },
+            );
         }
         Ok(())
     }

@@ -1,10 +1,15 @@
 //! A seed table and the totals to balance it to.
 
-use super::Totals;
+use super::totals::Totals;
 use crate::cost::Cost;
 use crate::io::margins::Margins;
-use crate::io::{Labelled, ReadOptions, Source, TransportInput, read_margins};
+use crate::io::notes::Notes;
+use crate::io::options::{ReadOptions, Role};
+use crate::io::read::read_as;
+use crate::io::source::Source;
+use crate::io::transport::TransportInput;
 use crate::system::Result;
+use crate::system::scope::guarded;
 
 /// The files of a table to balance (RAS, Furness, IPF).
 #[derive(Clone, Debug)]
@@ -30,13 +35,16 @@ impl BalanceFiles {
 
     /// Reads the transport problem whose objective, at gamma 1, is the relative entropy to the seed.
     pub fn read(&self) -> Result<TransportInput> {
-        let reading = super::absent_as_zero(&self.reading);
-        let Margins { table, mu, nu } =
-            read_margins(&self.seed, Some(&self.mu), Some(&self.nu), &reading)?;
-        let Labelled { table, labels, warnings, .. } = super::missing_as_zero(table)?;
-        let cost = Cost::negative_log(table).map_err(|error| error.at(&self.seed))?;
-        let cost = cost.labelled(labels.rows.clone(), labels.columns.clone());
-        let [mu, nu] = self.totals.apply(mu.unwrap_or_default(), nu.unwrap_or_default())?;
-        Ok(TransportInput { cost, mu, nu, labels, images: None, warnings })
+        guarded(|| {
+            let (mut notes, files) = (Notes::default(), [Some(&self.mu), Some(&self.nu)]);
+            let seed = read_as(&self.seed, &self.reading.for_counts(&self.seed), Role::Table)?;
+            let Margins { table, weights: [mu, nu] } =
+                Margins::read(seed, files, Default::default(), &self.reading, &mut notes)?;
+            let mut seed = table.missing_as_zero()?;
+            notes.warnings.append(&mut seed.warnings);
+            let cost = Cost::negative_log(seed.table).map_err(|error| error.at(&self.seed))?;
+            let weights = self.totals.apply(mu.unwrap_or_default(), nu.unwrap_or_default())?;
+            TransportInput::new(cost, weights.map(Some), seed.labels, notes)
+        })
     }
 }

@@ -1,14 +1,19 @@
 //! A gravity model from its files.
 
-use super::{Totals, absent_as_zero, missing_as_zero};
+use super::link_costs::read_link_costs;
+use super::totals::Totals;
 use crate::exact::Exact;
 use crate::exact::weights::amount;
-use crate::io::doubts::{Odds, Side};
-use crate::io::labelled::USUAL_FILLERS;
-use crate::io::margins::{Margins, Target, read_weights};
-use crate::io::read::{Role, read_as};
-use crate::io::tntp::{read_link_costs, read_network};
-use crate::io::{Labelled, Labels, ReadOptions, Source, read_margins, read_vector};
+use crate::io::fillers::USUAL_FILLERS;
+use crate::io::labelled::Labelled;
+use crate::io::labels::{Labels, borrowed, places};
+use crate::io::margins::Margins;
+use crate::io::notes::Notes;
+use crate::io::options::{ReadOptions, Role};
+use crate::io::read::{read_as, read_roads};
+use crate::io::source::Source;
+use crate::linalg::Side;
+use crate::system::scope::guarded;
 use crate::system::{Error, Result};
 use crate::traffic::{Deterrence, Gravity, Intrazonal, Skim};
 
@@ -73,6 +78,8 @@ pub struct GravityInput {
     pub labels: Labels,
     /// What was assumed or left out, for the user to see.
     pub warnings: Vec<String>,
+    /// How each file was read, in a line for people.
+    pub files: Vec<String>,
 }
 
 impl GravityFiles {
@@ -85,15 +92,20 @@ impl GravityFiles {
     /// Reads the files and matches them by zone. Unless `deterrence` is a given gamma, it refuses
     /// a mean that a filler such as 999999 has entered.
     pub fn read(&self, deterrence: &Deterrence) -> Result<GravityInput> {
-        let (costs, demand) = self.read_tables()?;
+        guarded(|| self.read_model(deterrence))
+    }
+
+    fn read_model(&self, deterrence: &Deterrence) -> Result<GravityInput> {
+        let mut notes = Notes::default();
+        let (costs, demand) = self.read_tables(&mut notes)?;
         let mut costs = costs.forbid_missing(self.missing.as_ref())?;
-        let intrazonal = self.read_intrazonal(&mut costs)?;
+        let intrazonal = self.read_intrazonal(&costs, &mut notes)?;
         let Labels { rows, columns } = costs.labels.clone();
         let skim = Skim::new(costs.table.clone(), rows, columns, &intrazonal);
         let skim = skim.map_err(|error| error.at(&costs.source))?;
         let is_real = |cost: Exact| cost.is_finite() && cost.sign().is_ne();
         if skim.cells_left_out().any(|(i, j)| is_real(costs.table.get(i, j))) {
-            costs.warn("trips within a zone are left out; to use its costs for them, pass --intrazonal keep");
+            costs.warn("trips within a zone are left out; to use its costs for them, pass `intrazonal = Intrazonal::AsGiven`");
         }
         let model = match demand {
             Demand::Margins([mu, nu]) => Gravity::from_totals(skim, mu, nu)?,
@@ -105,54 +117,69 @@ impl GravityFiles {
         if self.missing.is_none() {
             check_fillers(&model, deterrence, &mut costs)?;
         }
-        let Labelled { labels, mut warnings, .. } = costs;
-        warnings.extend(forbidden_trips(&model));
-        Ok(GravityInput { model, labels, warnings })
+        let Notes { mut warnings, files } = notes;
+        warnings.extend(costs.warnings.into_iter().chain(forbidden_trips(&model)));
+        Ok(GravityInput { model, labels: costs.labels, warnings, files })
     }
 
-    /// The costs, with the labels and the warnings of every file; and the demand in their order.
-    fn read_tables(&self) -> Result<(Labelled, Demand)> {
-        let reading = &self.reading;
-        match (&self.costs, &self.trips) {
-            (costs, TripFiles::Margins { mu, nu, totals }) => {
-                let Margins { table, mu, nu } = match costs {
-                    CostFiles::Table(costs) => read_margins(costs, Some(mu), Some(nu), reading)?,
-                    CostFiles::Network { .. } => attach(self.read_costs()?, [mu, nu], reading)?,
-                };
+    /// The costs, with the labels of every file; and the demand in their order.
+    fn read_tables(&self, notes: &mut Notes) -> Result<(Labelled, Demand)> {
+        let (mut costs, has_spare_zones) = self.read_costs(notes)?;
+        let source = match &self.trips {
+            TripFiles::Table(source) => source,
+            TripFiles::Margins { mu, nu, totals } => {
+                let Margins { table, weights: [mu, nu] } = Margins::read(
+                    costs,
+                    [Some(mu), Some(nu)],
+                    Default::default(),
+                    &self.reading,
+                    notes,
+                )?;
                 let margins = totals.apply(mu.unwrap_or_default(), nu.unwrap_or_default())?;
-                Ok((table, Demand::Margins(margins)))
+                return Ok((table, Demand::Margins(margins)));
             }
-            (_, TripFiles::Table(trips)) => {
-                let costs = self.read_costs()?;
-                let trips = read_as(trips, &absent_as_zero(reading), Role::Table)?;
-                let mut costs = costs.settle_by(&trips)?;
-                let mut trips = missing_as_zero(trips.aligned(&costs.labels, costs.shape())?)?;
-                costs.labels.rows = costs.labels.rows.or(trips.labels.rows.take());
-                costs.labels.columns = costs.labels.columns.or(trips.labels.columns.take());
-                costs.warnings.append(&mut trips.warnings);
-                Ok((costs, Demand::Table(Box::new(trips))))
-            }
+        };
+        let trips = read_as(source, &self.reading.for_counts(source), Role::Table)?;
+        if has_spare_zones {
+            keep_zones_of(&trips, &mut costs)?;
         }
+        let expected = Side::BOTH.map(|side| costs.expected_from(side, &trips, side));
+        let mut costs = costs.settle(expected)?;
+        notes.add_table(&mut costs);
+        let mut trips = trips.aligned(&costs.labels, costs.shape().into())?.missing_as_zero()?;
+        notes.add_table(&mut trips);
+        costs.labels.rows = costs.labels.rows.or(trips.labels.rows.take());
+        costs.labels.columns = costs.labels.columns.or(trips.labels.columns.take());
+        Ok((costs, Demand::Table(Box::new(trips))))
     }
 
-    fn read_costs(&self) -> Result<Labelled> {
+    /// The costs, and whether they are of a network that calls every node a zone.
+    fn read_costs(&self, notes: &mut Notes) -> Result<(Labelled, bool)> {
         let (source, link_costs) = match &self.costs {
-            CostFiles::Table(source) => return read_as(source, &self.reading, Role::Table),
+            CostFiles::Table(source) => {
+                return Ok((read_as(source, &self.reading, Role::Table)?, false));
+            }
             CostFiles::Network { network, link_costs } => (network, link_costs),
         };
-        let mut network = read_network(source, &self.reading)?;
-        if let Some(link_costs) = link_costs {
-            network = read_link_costs(link_costs, network, &self.reading)?;
+        let mut roads = read_roads(source, &self.reading)?;
+        if let Some(file) = link_costs {
+            let times = read_link_costs(file, &roads, &self.reading, notes)?;
+            roads.network = roads.network.with_times(times).map_err(|error| error.at(file))?;
         }
-        let times = network.shortest_times().map_err(|error| error.at(source))?;
-        Ok(Labelled { labels: Labels::numbered(network.zones()), ..Labelled::new(times, source) })
+        let times = roads.network.shortest_times().map_err(|error| error.at(source))?;
+        let labels = roads.numbers.labels(roads.network.zones());
+        let mut costs = Labelled { labels, ..Labelled::new(times, source) };
+        roads.warning.inspect(|warning| costs.warn(warning));
+        Ok((costs, roads.numbers.are_own()))
     }
 
-    fn read_intrazonal(&self, costs: &mut Labelled) -> Result<Intrazonal> {
+    fn read_intrazonal(&self, costs: &Labelled, notes: &mut Notes) -> Result<Intrazonal> {
         let Some(source) = &self.intrazonal_file else { return Ok(self.intrazonal.clone()) };
-        let each = read_vector(source, &self.reading)?;
-        let each = each.aligned(costs.labels.rows.as_deref(), costs.table.rows())?;
-        costs.warnings.extend(each.warnings);
+        let each =
+            read_as(source, &self.reading, Role::Vector(&costs.possible_labels(Side::Rows)))?;
+        let mut each =
+            each.into_vector()?.aligned(costs.labels.of(Side::Rows), costs.table.rows())?;
+        notes.add_vector(&mut each);
         Ok(Intrazonal::Each(each.values))
     }
 }
@@ -162,35 +189,18 @@ enum Demand {
     Margins([Vec<Exact>; 2]),
 }
 
-/// Reads the totals for a table that is already in hand.
-fn attach(mut table: Labelled, files: [&Source; 2], reading: &ReadOptions) -> Result<Margins> {
-    let count = table.table.rows();
-    let Labelled { labels, warnings, source, .. } = &mut table;
-    let target = Target { count, what: "zones", source, hints: "" };
-    let mut read = |file, labels: &mut Option<Vec<String>>| {
-        target.attach(read_weights(Some(file), labels.as_deref(), reading)?, labels, warnings)
-    };
-    let (mu, nu) = (read(files[0], &mut labels.rows)?, read(files[1], &mut labels.columns)?);
-    Ok(Margins { table, mu, nu })
-}
-
-impl Labelled {
-    /// Settles this table's doubts by another's shape, unless that is in doubt too.
-    fn settle_by(self, other: &Self) -> Result<Self> {
-        let doubts = &other.doubts;
-        let likely = [&doubts.header, &doubts.labels]
-            .into_iter()
-            .flatten()
-            .any(|doubt| doubt.odds == Odds::High);
-        if likely || doubts.long.is_some() {
-            return self.settle(Side::default(), Side::default());
-        }
-        let [rows, columns] = [
-            Side { length: Some(other.table.rows()), labels: other.labels.rows.as_deref() },
-            Side { length: Some(other.table.columns()), labels: other.labels.columns.as_deref() },
-        ];
-        self.settle(rows, columns)
+/// Cuts the costs between all nodes down to those that the trips name, if they name only nodes.
+fn keep_zones_of(trips: &Labelled, costs: &mut Labelled) -> Result<()> {
+    for side in Side::BOTH {
+        let Some((nodes, zones)) = costs.labels.of(side).zip(trips.labels.of(side)) else {
+            continue;
+        };
+        let nodes = places(&borrowed(nodes));
+        let kept: Option<Vec<usize>> =
+            zones.iter().map(|zone| nodes.get(&**zone).copied()).collect();
+        kept.map_or(Ok(()), |kept| costs.select(side, &kept))?;
     }
+    Ok(())
 }
 
 /// A single trip at a cost of 999999 can outweigh all the others in the mean.
@@ -202,18 +212,18 @@ fn check_fillers(model: &Gravity, deterrence: &Deterrence, costs: &mut Labelled)
         let count = places().count();
         let on_filler =
             trips.as_ref().map_or(0.0, |trips| places().map(|(k, _)| trips.cells()[k]).sum());
-        let advice = format!(
-            "{count} costs are {filler}; if that is a filler for no route, pass --missing {filler}"
-        );
+        let option = format!("`missing = {filler}`");
+        let advice =
+            format!("{count} costs are {filler}; if that is a filler for no route, pass {option}");
         if on_filler > 0.0 && *deterrence == Deterrence::ObservedMean {
             return Err(Error::invalid(format!(
                 "{}: {advice}. The {} trips observed there would distort the calibration; \
-                 if the cost is real, pass --missing inf",
+                 if the cost is real, pass `missing = inf`",
                 costs.source,
                 amount(&on_filler.try_into()?)
             )));
         }
-        let is_told = costs.warnings.iter().any(|warning| warning.ends_with(&format!(" {filler}")));
+        let is_told = costs.warnings.iter().any(|warning| warning.ends_with(&option));
         if count > 0 && !is_told && !matches!(deterrence, Deterrence::Gamma(_)) {
             costs.warn(advice);
         }

@@ -1,9 +1,15 @@
 //! Routing, loads and flows from their files.
 
 use crate::exact::Table;
-use crate::io::doubts::Side;
-use crate::io::read::{Role, read_as};
-use crate::io::{Labelled, Labels, ReadOptions, Source};
+use crate::io::ambiguity::Expected;
+use crate::io::labelled::Labelled;
+use crate::io::labels::Labels;
+use crate::io::notes::Notes;
+use crate::io::options::{ReadOptions, Role};
+use crate::io::read::read_as;
+use crate::io::source::Source;
+use crate::linalg::Side;
+use crate::system::scope::guarded;
 use crate::system::{Error, Matrix, Result};
 use crate::traffic::Tomography;
 
@@ -35,6 +41,8 @@ pub struct TomographyInput {
     pub labels: Labels,
     /// What the readers assumed or passed over, for the user to see.
     pub warnings: Vec<String>,
+    /// How each file was read, in a line for people.
+    pub files: Vec<String>,
 }
 
 impl TomographyFiles {
@@ -45,53 +53,87 @@ impl TomographyFiles {
 
     /// Reads the files and matches them by label.
     pub fn read(&self) -> Result<TomographyInput> {
-        let routing = read_as(&self.routing, &super::absent_as_zero(&self.reading), Role::Table)?;
-        let Labelled { table: routing, labels, mut warnings, .. } =
-            routing.settle(Side::default(), Side::default())?;
-        let mut loads = self.read_rows(&self.loads, routing.rows(), labels.rows, "row")?;
-        warnings.append(&mut loads.warnings);
-        let (times, pairs) = (loads.table.rows(), routing.columns());
-        let labels = Labels { rows: loads.labels.rows, columns: labels.columns };
-        let mut read_flows = |source: &Source, may_be_shared: bool| {
-            let mut flows = self.read_rows(source, pairs, labels.columns.clone(), "column")?;
-            if !(may_be_shared && flows.table.rows() == 1) {
-                flows = flows.aligned(&labels, (times, pairs))?;
-            }
-            warnings.extend(flows.warnings);
-            Ok::<_, Error>(flows.table)
-        };
-        let mut problem = Tomography::new(&routing, loads.table)?;
-        if let Some(prior) = &self.prior {
-            problem = problem.prior(read_flows(prior, true)?)?;
-        }
-        let truth = self.truth.as_ref().map(|truth| read_flows(truth, false)).transpose()?;
-        Ok(TomographyInput { problem, truth, labels, warnings })
+        guarded(|| self.read_problem())
     }
 
-    /// Reads rows that have a number for each `line` of the routing: `width` of them.
-    fn read_rows(
-        &self,
-        source: &Source,
-        width: usize,
-        names: Option<Vec<String>>,
-        line: &str,
-    ) -> Result<Labelled> {
-        let side = Side { length: Some(width), labels: names.as_deref() };
-        let mut file = read_as(source, &self.reading, Role::Table)?;
-        if file.table.columns() == 1 && width > 1 {
-            let column = file.into_vector()?.aligned(names.as_deref(), width)?;
-            let row = Labelled::new(Matrix::new(1, width, column.values)?.into(), source);
-            return Ok(Labelled { warnings: column.warnings, ..row });
+    fn read_problem(&self) -> Result<TomographyInput> {
+        let read = |source| read_as(source, &self.reading, Role::Table);
+        let mut routing =
+            read_as(&self.routing, &self.reading.for_counts(&self.routing), Role::Table)?;
+        let mut loads = read(&self.loads)?;
+        let [prior, truth] =
+            [&self.prior, &self.truth].map(|file| file.as_ref().map(read).transpose());
+        let (prior, truth, mut notes) = (prior?, truth?, Notes::default());
+
+        let links = expected_of(&mut routing, Side::Rows, Some(&loads));
+        let pairs = expected_of(&mut routing, Side::Columns, truth.as_ref().or(prior.as_ref()));
+        let mut routing = routing.settle([links, pairs])?;
+        notes.add_table(&mut routing);
+        let times = match truth.as_ref().filter(|truth| truth.table.columns() > 1) {
+            Some(truth) => loads.expected_from(Side::Rows, truth, Side::Rows),
+            None => Expected::default(),
+        };
+        let loads = rows_along(&routing, Side::Rows, loads, times, &mut notes)?;
+        let times =
+            Expected { length: Some(loads.table.rows()), labels: loads.labels.of(Side::Rows) };
+        let mut flows = |file: Labelled, may_be_shared: bool| {
+            // Under a header of numbers, one shared row looks like two.
+            let has_header = file.ambiguity.edges[Side::Rows].is_some() && times.length != Some(2);
+            let is_shared = may_be_shared && file.table.rows() <= 1 + usize::from(has_header);
+            let rows = if is_shared { Expected { length: Some(1), labels: None } } else { times };
+            let mut flows = rows_along(&routing, Side::Columns, file, rows, &mut notes)?;
+            if !(may_be_shared && flows.table.rows() == 1) {
+                let labels = Labels { rows: loads.labels.rows.clone(), columns: None };
+                flows = flows.aligned(&labels, (loads.table.rows(), routing.table.columns()))?;
+            }
+            notes.warnings.append(&mut flows.warnings);
+            Ok::<_, Error>(flows.table)
+        };
+        let mut problem = Tomography::new(&routing.table, loads.table.clone())?;
+        if let Some(prior) = prior {
+            problem = problem.prior(flows(prior, true)?)?;
         }
-        file = file.settle(Side::default(), side)?;
-        let (rows, columns) = file.shape();
-        if columns != width {
-            let (routing, hints) = (&self.routing, file.hints(rows, width));
-            return Err(Error::invalid(format!(
-                "{source} has {columns} numbers in a row, but needs one for each {line} of \
-                 {routing}, which has {width}{hints}"
-            )));
-        }
-        file.aligned(&Labels { rows: None, columns: names }, (rows, width))
+        let truth = truth.map(|truth| flows(truth, false)).transpose()?;
+        let labels = Labels { rows: loads.labels.rows, columns: routing.labels.columns };
+        Ok(TomographyInput { problem, truth, labels, warnings: notes.warnings, files: notes.files })
     }
+}
+
+/// What a file with a number for each line of this side of the routing says of that side.
+fn expected_of<'a>(routing: &mut Labelled, side: Side, file: Option<&'a Labelled>) -> Expected<'a> {
+    let along =
+        |file: &Labelled| if file.table.columns() == 1 { Side::Rows } else { Side::Columns };
+    file.map(|file| routing.expected_from(side, file, along(file))).unwrap_or_default()
+}
+
+/// The file as rows that have a number for each line of this side of the routing, in its order.
+fn rows_along(
+    routing: &Labelled,
+    side: Side,
+    file: Labelled,
+    rows: Expected,
+    notes: &mut Notes,
+) -> Result<Labelled> {
+    let (width, labels) = (routing.shape()[side], routing.labels.of(side));
+    if file.table.columns() == 1 && width > 1 {
+        let mut column = file.into_vector()?.aligned(labels, width)?;
+        notes.add_vector(&mut column);
+        return Ok(Labelled::new(Matrix::new(1, width, column.values)?.into(), &column.source));
+    }
+    let mut file = file.settle([rows, Expected { length: Some(width), labels }])?;
+    let [rows, columns] = file.shape();
+    if columns != width {
+        let (source, line, hints) = (&file.source, side.line_name(), file.hints([rows, width]));
+        let mut wanted = routing.shape();
+        wanted[side] = columns;
+        return Err(Error::invalid(format!(
+            "{source} has {columns} numbers in a row, but needs one for each {line} of {}, which \
+             has {width}{hints}{}",
+            routing.source,
+            routing.hints(wanted)
+        )));
+    }
+    file.order_by(Side::Columns, labels, &format!("the {}s of the routing", side.line_name()))?;
+    notes.add_table(&mut file);
+    Ok(file)
 }

@@ -72,3 +72,12 @@ for row in TABLE.tolist():
     book.active.append(row)
 book.create_sheet("unused")
 book.save("single.xlsx")
+
+for kind in "csr csc coo dia bsr".split():
+    matrix = scipy.sparse.coo_array(np.kron(TABLE[:, :2], [[1, 0], [2, 3]]))
+    matrix = matrix.tobsr((2, 2)) if kind == "bsr" else matrix.asformat(kind)
+    scipy.sparse.save_npz(f"sparse-{kind}.npz", matrix)
+
+with openmatrix.open_file("single-na.omx", "w") as skims:
+    filled = np.where(TABLE == 40, 1e20, TABLE)
+    skims.create_matrix("time", obj=filled, attrs={"NA": np.float32(1e20)})

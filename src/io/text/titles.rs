@@ -4,31 +4,39 @@
 
 use std::ops::Range;
 
-use super::Grid;
-use super::words::{is_name, is_number};
-use crate::io::Delimiter;
-use crate::io::matching::counts;
+use super::cell::{are_ids, is_name, is_number};
+use super::grid::{Grid, Kind};
+use crate::io::labels::{counts, same_set};
+use crate::io::limits::collect;
+use crate::io::options::Delimiter;
+
+/// So many words of a line show whether it is a sentence.
+pub(super) const SAMPLE_WORDS: usize = 20;
+/// So many rows show whether a column holds labels.
+const SAMPLE_ROWS: usize = 100;
 
 /// A grid whose table is known to be this many cells wide.
 #[derive(Clone, Copy)]
 pub(super) struct Page<'a> {
     pub(super) grid: &'a Grid,
     pub(super) width: usize,
+    /// What the user said of a header.
+    pub(super) header: Option<bool>,
 }
 
 impl Page<'_> {
     /// The rows of the table with its header, given the rows that hold a number (at least one).
-    pub(super) fn table_rows(self, numeric: &[usize], may_have_header: bool) -> Range<usize> {
+    pub(super) fn table_rows(self, numeric: &[usize]) -> Range<usize> {
         let is_full = |&i: &usize| {
             self.grid.width(i) == self.width && !self.is_sentence(i) && !self.is_over_header(i)
         };
         let data = numeric.iter().copied().find(is_full).unwrap_or(numeric[0]);
         let start = self.after_preamble(data);
-        let header = self.header(start..data).filter(|_| may_have_header);
+        let header = self.find_header(start..data).filter(|_| self.header != Some(false));
         let is_title = |i| {
             let is_unlike_rows = self.has_spaces(i) && is_number(self.grid.cell(data, 0));
-            let is_prose = self.is_wordy(i) || self.is_sentence(i) || is_unlike_rows;
-            self.starts_with_name(i) && (header.is_some() || is_prose)
+            let is_remark = self.is_wordy(i) || self.is_sentence(i) || is_unlike_rows;
+            self.starts_with_name(i) && (header.is_some() || is_remark)
         };
         let end = header.unwrap_or(data);
         let top = (start..end).find(|&i| !is_title(i)).unwrap_or(end);
@@ -47,7 +55,7 @@ impl Page<'_> {
 
     /// The header among the rows above the data: the first that fits, so that any after it are
     /// held to be data.
-    fn header(self, mut rows: Range<usize>) -> Option<usize> {
+    fn find_header(self, mut rows: Range<usize>) -> Option<usize> {
         let data = rows.end;
         let is_wider = |i| self.is_wordy(i) && self.grid.width(i) > self.width;
         rows.find(|&i| match (self.is_loose(), i + 1 == data) {
@@ -68,43 +76,54 @@ impl Page<'_> {
     }
 
     fn fits_as_header(self, i: usize) -> bool {
-        self.is_wordy(i) && (self.grid.width(i) == self.width || self.is_short_header(i))
+        (self.is_wordy(i) && self.grid.width(i) == self.width) || self.is_short_header(i)
     }
 
     /// Whether row `i` is a header with no cell above the labels, as R and printed tables have it.
     pub(super) fn is_short_header(self, i: usize) -> bool {
-        const SAMPLE: usize = 100;
         let grid = self.grid;
         let fits = i + 1 < grid.rows() && grid.width(i) + 1 == self.width;
         if !fits || grid.width(i + 1) != self.width || !is_number(grid.cell(i + 1, 1)) {
             return false;
         }
-        let names: Vec<&str> = grid.cells(i).collect();
-        let below: Vec<&str> = (i + 1..grid.rows()).take(SAMPLE).map(|i| grid.cell(i, 0)).collect();
+        let (names, rows) = (collect(grid.cells(i)), i + 1..grid.rows());
+        let below = collect(rows.take(names.len().max(SAMPLE_ROWS)).map(|i| grid.cell(i, 0)));
         let are_names = |cells: &[&str]| cells.iter().all(|cell| is_name(cell));
-        let is_counted = self.is_spaced() && counts(&names);
+        let is_quoted = |i, j| grid.delimiter.is_some() && grid.kind(i, j) == Kind::Text;
+        let is_default = counts(&names) && (self.is_spaced() || are_names(&names));
+        let is_terse = names.len() > 1 && names.iter().all(|name| !name.contains(' '));
+        // A title may be one cell short too, but rarely has many cells without spaces.
+        let is_header =
+            is_terse && 2 * names.iter().filter(|name| is_name(name)).count() > names.len();
+        let has_ids = counts(&below) || (names.len() > 2 && !self.is_spaced() && are_ids(&below));
         match are_names(&below) {
-            true => are_names(&names) || is_counted,
-            false => is_counted && are_names(&names) && counts(&below),
+            _ if self.header == Some(true) && names.len() > 1 => true,
+            _ if is_quoted(i, 0) && is_quoted(i + 1, 0) && !is_quoted(i + 1, 1) => true,
+            true => are_names(&names) || is_default || (is_terse && counts(&names)),
+            false if names.len() > 1 && below.starts_with(&names[..2]) && are_ids(&names) => true,
+            false if names.len() > 1 && same_set(&names, &below) => true,
+            false => {
+                has_ids && is_number(grid.cell(i + 1, names.len())) && (is_default || is_header)
+            }
         }
     }
 
-    /// Prose under the table. A lone word there could be the label of a row that lost its numbers.
+    /// A remark under the table. A lone word there could be the label of a row that lost its numbers.
     fn is_footnote(self, i: usize, last: usize) -> bool {
         let grid = self.grid;
-        let is_prose = match self.is_spaced() {
+        let is_remark = match self.is_spaced() {
             true => grid.cells(i).filter(|cell| is_name(cell)).count() > 1,
             false => grid.width(i) < self.width.max(2) && self.has_spaces(i) && self.is_wordy(i),
         };
         let is_unlabelled = is_number(grid.cell(last, 0)) && grid.width(i) != self.width;
-        is_name(grid.cell(i, 0)) && is_prose && (grid.after_gap(last + 1) || is_unlabelled)
+        is_name(grid.cell(i, 0)) && is_remark && (grid.after_gap(last + 1) || is_unlabelled)
     }
 
-    /// Whether a line that was split at spaces is prose, though it may hold a number.
+    /// Whether a line that was split at spaces is a sentence, though it may hold a number.
     fn is_sentence(self, i: usize) -> bool {
-        let is_prose =
-            |i| self.grid.cells(i).take(20).filter(|cell| is_name(cell)).nth(1).is_some();
-        self.is_spaced() && is_prose(i) && !is_prose(self.grid.rows() / 2)
+        let is_remark =
+            |i| self.grid.cells(i).take(SAMPLE_WORDS).filter(|cell| is_name(cell)).nth(1).is_some();
+        self.is_spaced() && is_remark(i) && !is_remark(self.grid.rows() / 2)
     }
 
     /// In one column, or between spaces, any title may have the shape of a header.
