@@ -29,6 +29,7 @@ fn huge_claims_are_refused() {
         (market("array real general\n1000 1000\n1"), "claims"),
         (wide, "65536 x 65536|limit"),
         (b"1,2\n3,1e999999999".to_vec(), "row 2, column 2|limit"),
+        (format!("1,\"{}\"", "a ".repeat(600_000)).into_bytes(), "row 1, column 2|limit"),
         (b"1e-999999999\n1".to_vec(), "row 1, column 1|limit"),
         (format!("1\n{}", "7".repeat(60_000)).into_bytes(), "row 2, column 1|limit"),
     ] {

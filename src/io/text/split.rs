@@ -48,9 +48,8 @@ pub(super) fn split(text: &str, delimiter: Option<Delimiter>, skip_rows: usize) 
     let is_numbered =
         |line: &str| line.strip_prefix('#').is_some_and(|rest| !rest.starts_with(' '));
     let mut lines = cursor.rest.trim().lines();
-    let has_comments =
-        lines.next().is_some_and(|first| first.rsplit([',', ';', '\t', ' ']).any(is_number))
-            || !lines.all(is_numbered);
+    let first = lines.next().unwrap_or("").rsplit([',', ';', '\t', ' ']);
+    let has_comments = !lines.all(is_numbered) || first.take(SAMPLE_WORDS).any(is_number);
     let comment = |line| comment(line).filter(|_| has_comments || !is_numbered(line));
     let lines =
         cursor.rest.lines().filter(|line| !line.trim().is_empty() && comment(line).is_none());
