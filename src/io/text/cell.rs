@@ -4,10 +4,10 @@ use std::borrow::Cow;
 
 use crate::exact::Exact;
 use crate::io::labels::is_distinct;
-use crate::io::limits::check_cell;
+use crate::io::limits::{ITEM_EFFORT, check_cell};
 use crate::io::options::DecimalMark;
 use crate::io::vocabulary::is_gap_marker;
-use crate::system::ErrorKind;
+use crate::system::{ErrorKind, checkpoint};
 
 const CURRENCIES: [char; 4] = ['$', '€', '£', '¥'];
 /// These group thousands under either decimal mark.
@@ -66,6 +66,11 @@ fn ungrouped(whole: &str, separator: char) -> Option<String> {
 
 /// Whether the cell is a number under either decimal mark, be it one past the limits.
 pub(in crate::io) fn is_number(cell: &str) -> bool {
+    checkpoint(ITEM_EFFORT);
+    // Most names end here, since a failed parse is slow. Only `inf` starts with a letter.
+    if cell.starts_with(|c: char| c.is_alphabetic() && !c.eq_ignore_ascii_case(&'i')) {
+        return false;
+    }
     let is_numeric = |byte: u8| byte.is_ascii_digit() || b"+-./eEdD".contains(&byte);
     [DecimalMark::Point, DecimalMark::Comma].into_iter().any(|mark| {
         plain(cell, mark).is_some_and(|text| match text.parse::<Exact>() {
