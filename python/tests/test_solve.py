@@ -114,6 +114,7 @@ def test_elp_with_a_cap_a_prior_and_free_mass():
     with pytest.raises(ValueError, match="equality 1"):
         unsink.elp([[1, 1]], [2])
 
+
 def test_potentials_and_logarithms_are_settled_when_first_used():
     found = unsink.solve([[0, 1], [3, 0]], None, None, "1e-6")
     assert found.potentials.f[0] - found.potentials.f[1] == pytest.approx(-1, abs=1e-9)
