@@ -93,7 +93,7 @@ def test_messages_name_keywords():
 @pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
 def test_memory_is_refused_and_the_interpreter_lives():
     program = """
-import resource, numpy as np, unsink
+import resource, numpy as np, numpy.ma, unsink
 points = unsink.Points(*np.random.default_rng(0).normal(size=(2, 2000, 2)))
 calls = [
     lambda: unsink.solve(points, None, None, 1, digits=30, threads=2),

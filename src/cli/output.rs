@@ -145,9 +145,7 @@ pub(super) fn summary(solution: &Solution) -> String {
     }
     lines.extend(solution.marginal_error.as_ref().map(|error| ("marginal error", brief(error))));
     lines.extend(proof.map(|proof| ("plan error <=", proof.plan_error_decimal())));
-    if let Some(proof) =
-        proof.filter(|proof| proof.entry_error.is_finite() || proof.potential_error.is_finite())
-    {
+    if let Some(proof) = proof {
         lines.extend([
             ("entry error <=", proof.entry_error_decimal()),
             ("f, g error <=", proof.potential_error_decimal()),

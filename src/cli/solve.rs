@@ -1,6 +1,7 @@
 //! `unsink solve`.
 
 use std::path::{Path, PathBuf};
+use std::time::Instant;
 
 use rug::Float;
 
@@ -101,8 +102,10 @@ pub(super) fn run(arguments: Arguments) -> Result<u8> {
             watch.observe(progress)
         })?;
         if outputs.potentials.is_some() || outputs.log_plan.is_some() {
+            let started = Instant::now();
             let potentials = solution.plan.as_ref().and_then(|plan| plan.potentials());
             solution.warnings.extend(potentials.iter().flat_map(|own| own.warnings.clone()));
+            solution.seconds += started.elapsed().as_secs_f64();
         }
         Ok(solution)
     };

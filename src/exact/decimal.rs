@@ -18,6 +18,10 @@ pub fn decimal(x: &Float) -> String {
 pub(crate) fn right_digits(x: &Float, error: &Float) -> String {
     let most = f64::from(x.prec()) * std::f64::consts::LOG10_2;
     match (Float::with_val(53, x).abs() / error / 2u32).log10().to_f64() {
+        // Zeros that only fill up to the point would pass for digits.
+        digits if digits >= 1.0 && *error >= 0.05 => {
+            x.to_string_radix(10, Some(digits.min(most) as usize))
+        }
         digits if digits >= 1.0 => decimal_rounded(x, digits.min(most) as usize, Round::Nearest),
         _ if error.is_zero() => decimal(x),
         _ => format!("0 +- {}", rounded_up(&(error.clone() + &*x.as_abs()))),

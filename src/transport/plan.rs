@@ -9,7 +9,7 @@ use super::potentials::{Potentials, fragile_link};
 use super::problem::Transport;
 use super::subproblem::Subproblem;
 use crate::bound::Exponential;
-use crate::exact::{Exact, brief};
+use crate::exact::{Exact, bits_to_hold, brief};
 use crate::gibbs::{Accuracy, Cells, F64_EXPONENTS, GibbsPlan, PlanSums};
 use crate::linalg::Side;
 use crate::system::simd::{self, vectorized};
@@ -117,10 +117,11 @@ impl Plan {
     /// The natural logarithms of row `i`, with minus infinity for a zero. They exist where an entry is
     /// too small to write, and are those of [`Plan::potentials`], where the potentials are the plan.
     pub fn log_row(&self, i: usize) -> Vec<Float> {
-        let (subproblem, bits) = (&self.subproblem, self.accuracy.bits);
+        let subproblem = &self.subproblem;
         let Some((gibbs, _)) = self.listed.is_none().then(|| self.settled()).flatten() else {
             return self.row(i).into_iter().map(Float::ln).collect();
         };
+        let bits = gibbs.bits;
         let mut row = vec![Float::with_val(bits, f64::NEG_INFINITY); self.columns()];
         let Some(i) = self.place_of(i) else { return row };
         let (mut cells, mut buffer) = (gibbs.cell_reader(), vec![0.0; subproblem.columns.len()]);
@@ -144,7 +145,10 @@ impl Plan {
         }
         // Worked out before the lock is taken, since the pool's threads must not wait on it.
         let with_warnings = |warnings| {
-            (Arc::clone(gibbs), Potentials { warnings, ..Potentials::new(&self.subproblem, gibbs) })
+            (
+                Arc::new(self.for_logarithms(gibbs)),
+                Potentials { warnings, ..Potentials::new(&self.subproblem, gibbs) },
+            )
         };
         let unsettled = |reason: &str| {
             with_warnings(vec![format!(
@@ -167,6 +171,21 @@ impl Plan {
             },
         };
         Some(self.handed_out.get_or_init(|| found))
+    }
+
+    /// In MPFR a logarithm has as many bits after the point as its entry has in all.
+    fn for_logarithms(&self, gibbs: &GibbsPlan) -> GibbsPlan {
+        let largest = self.subproblem.cost().bounds().largest();
+        // The 16 are for the sum of three such terms, and for the logarithm of the total.
+        let bits = bits_to_hold(
+            gibbs.potentials.iter().flatten().chain([&largest]),
+            &gibbs.gamma,
+            gibbs.bits + 16,
+        );
+        gibbs.with_bits(
+            self.subproblem.problem.gamma(),
+            if self.accuracy.is_f64() { gibbs.bits } else { bits },
+        )
     }
 
     /// The place of row `i` among those that the plan works on.

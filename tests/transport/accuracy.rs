@@ -3,6 +3,7 @@
 use unsink::certificate::certify;
 use unsink::linalg::{Matrix, Table};
 use unsink::problem::{Plan, weights};
+use unsink::real::decimal;
 use unsink::rug::{Float, Rational};
 use unsink::solver::Prove;
 use unsink::{Cost, Exact, Options, Solution, Status, Transport};
@@ -107,6 +108,9 @@ fn crossing_cells_of_any_faintness() {
                 "gamma {gamma}"
             );
         }
+        let right = proved(&problem, 30);
+        let error = (float(&decimal(&plan(&right).log_row(0)[1])) - &ln_crossing).abs();
+        assert!(error <= right.certificate.unwrap().entry_error, "gamma {gamma}");
         if ln_crossing > -40_000 {
             let entry = written(plan(&proved(&problem, 30))).remove(1);
             assert!((entry.ln() - ln_crossing).abs() <= 1e-30, "gamma {gamma}");
@@ -213,6 +217,55 @@ fn transposing_reversing_and_shifting_move_the_potentials_alike() {
         shifted[0] -= 2 * n;
         shifted.iter_mut().enumerate().for_each(|(k, x)| *x += if k < n { 1 } else { -1 });
         assert!(furthest(own.iter().zip(&shifted)) <= slack, "seed {seed}");
+    }
+}
+
+#[test]
+fn a_measure_against_itself_needs_no_settling() {
+    let dice = &mut Dice::new(0);
+    let points: Vec<usize> = (0..150).map(|k| 1000 * k + dice.below(900)).collect();
+    let cost = Matrix::from_fn(150, 150, |i, j| {
+        Rational::from((points[i].abs_diff(points[j]), 150_000)).into()
+    });
+    for gamma in ["1e-9", "1e-12", "1e-30"] {
+        let numbers = Numbers {
+            cost: cost.clone(),
+            mu: weights::uniform(150),
+            nu: weights::uniform(150),
+            gamma: exact(gamma),
+        };
+        let (problem, context) = (numbers.problem(), format!("gamma {gamma}"));
+        let solution = plain(&problem);
+        assert!(solution.iterations < 200, "{context}: {}", solution.iterations);
+        assert_value(&solution.transport_cost, &float("0"), &problem, &context);
+        // By symmetry f is g, and every row has its weight on the diagonal.
+        let right = -float("150").ln() * float(gamma) / 2u32;
+        assert!(
+            potentials(plan(&proved(&problem, 10)))
+                .iter()
+                .all(|x| (x.clone() / &right - 1u32).abs() < 1e-10)
+        );
+    }
+}
+
+#[test]
+fn links_far_below_the_range_of_f64_are_settled_to_their_rounding() {
+    for seed in seeds(20) {
+        let mut dice = Dice::new(seed);
+        let mut numbers = Numbers {
+            gamma: exact(dice.pick(&["1e-9", "1e-14", "1e-30"])),
+            ..assignment(&mut dice, 20)
+        };
+        (1..20).for_each(|k| numbers.cost.row_mut(k)[dice.below(k)] = exact("1e12"));
+        let (problem, mut options) = (numbers.problem(), Options::default());
+        (options.tolerance, options.certify) = (Some(exact("1e-10")), true);
+        let solution = unsink::solve(&problem, &options).unwrap();
+        assert_eq!(
+            (solution.status, &solution.warnings[..]),
+            (Status::Converged, &[][..]),
+            "seed {seed}"
+        );
+        assert_plain_is_right(&problem, &proved(&problem, 10), true, &format!("seed {seed}"));
     }
 }
 

@@ -8,6 +8,7 @@ use rug::Float;
 
 use super::shifts::{Demand, shift_far_clusters};
 
+use crate::bound::guard::F64_ROUNDOFF;
 use crate::gibbs::GibbsPlan;
 use crate::gibbs::tree::{CutSystem, GraphCuts, Link, LinkGraph, SpanningTree};
 use crate::linalg::Side;
@@ -65,6 +66,8 @@ pub(super) struct CutNewton<'a, 'b> {
     graph: LinkGraph,
     depths: [f64; 2],
     tolerance: f64,
+    /// The length below which a step is the rounding error of the faintest links.
+    floor: f64,
     /// The length of the last step, and of the first.
     length: f64,
     pub first_length: Option<f64>,
@@ -85,6 +88,7 @@ impl<'a, 'b> CutNewton<'a, 'b> {
             graph,
             depths,
             tolerance,
+            floor: 0.0,
             length,
             first_length: None,
             patience,
@@ -181,6 +185,8 @@ impl<'a, 'b> CutNewton<'a, 'b> {
     /// products that it took.
     fn newton_step(&mut self, cuts: &GraphCuts, demands: &[Demand]) -> ([f64; 2], u64) {
         let system = CutSystem::new(&self.graph, cuts);
+        // Each link adds a few roundings of its exponent, of either sign.
+        self.floor = 16.0 * F64_ROUNDOFF * simd::dot(&system.ln_links, &system.ln_links).sqrt();
         let lacks = |side: Side| {
             let (lines, sign) = (&system.lines[side], [1.0, -1.0][side]);
             let weights =
@@ -217,7 +223,7 @@ impl<'a, 'b> CutNewton<'a, 'b> {
 
 impl Iterative for CutNewton<'_, '_> {
     fn step(&mut self) -> Result<Step, Cause> {
-        let is_near = self.length <= self.tolerance;
+        let is_near = self.length <= self.tolerance.max(self.floor);
         if self.is_lost || self.drift() > if is_near { MARGIN } else { self.depths[0] } {
             self.screen_again()?;
         }
@@ -239,7 +245,8 @@ impl Iterative for CutNewton<'_, '_> {
             (self.length, reach, products) = (self.length.max(length), spread, products + more);
         }
         self.first_length.get_or_insert(self.length);
-        let done = self.length.max(reach) <= self.tolerance && self.drift() <= MARGIN;
+        let done =
+            self.length.max(reach) <= self.tolerance.max(self.floor) && self.drift() <= MARGIN;
         if !done
             && (self.patience.idle_after(self.length, |length| length / 2.0) > self.most_idle
                 || !self.drift().is_finite())

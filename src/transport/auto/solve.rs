@@ -162,7 +162,15 @@ impl<'a> Auto<'a> {
                 ValueError::Repair(prices.fold(Float::new(53), |most, price| most.max(&price)))
             }
         };
-        match accuracy::shortfalls(audit, plan, error, &self.goal.tolerance) {
+        let judge = |error| accuracy::shortfalls(audit, plan, error, &self.goal.tolerance);
+        let [lines, mut values] = judge(error);
+        if values > 0.0
+            && !self.is_settled
+            && let Some(price) = accuracy::routed_repair(plan)
+        {
+            values = values.min(judge(ValueError::Repair(price))[1]);
+        }
+        match [lines, values] {
             [0.0, 0.0] if self.wants_links && !self.is_settled => {
                 (f64::MIN_POSITIVE, "the faint entries and the potentials are")
             }

@@ -19,6 +19,7 @@ use std::sync::Arc;
 use rug::Float;
 
 pub(crate) use digits::{proved_digits, shortfall};
+pub(crate) use repair::can_route;
 
 use self::input::InputBounds;
 use self::optimum::OptimumBounds;

@@ -71,6 +71,11 @@ pub(crate) fn price(
     anywhere
 }
 
+/// Whether the cells whose exponents are above about -`limit` can carry a feasible plan.
+pub(crate) fn can_route(problem: &Transport, gibbs: &GibbsPlan, limit: f64) -> bool {
+    is_feasible(problem, &gibbs.domain, &cells_above(gibbs, limit))
+}
+
 /// The domain's rows or columns of positive weight.
 fn occupied(problem: &Transport, domain: &Domain, side: Side) -> Vec<usize> {
     let lines = domain.lines(side);
