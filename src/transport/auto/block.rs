@@ -124,7 +124,7 @@ impl BlockSolver {
         while status == Status::Stalled && !above.is_empty() {
             above.truncate(above.len().saturating_sub(back) + 1);
             let Some((start, level)) = above.pop() else { break };
-            stages.context.links = None;
+            (stages.context.links, stages.may_go_back) = (None, !above.is_empty());
             let start = (self.rule.restored(start), level);
             let (mut path, last) = Path::follow(start, &self.subproblem.ln_masses, stages, driver);
             if last == Status::Converged {

@@ -25,11 +25,16 @@ const MOST_OVERSHOOT: f64 = 10.0;
 /// Steps without halving their length, after which a stage gives up.
 const PATIENCE: u64 = 150;
 
+/// The same for a first stage, while a start from further back may be the quicker.
+const FIRST_PATIENCE: u64 = 25;
+
 pub(super) struct CutStages<'a> {
     pub context: CutContext<'a>,
     rule: &'a F64Balance,
     tolerance: f64,
     is_predictable: bool,
+    /// Whether there is a start at a larger gamma to try next.
+    pub may_go_back: bool,
     /// The cells of the last stage, if it was settled.
     pub graph: Option<LinkGraph>,
 }
@@ -42,7 +47,7 @@ impl<'a> CutStages<'a> {
         tolerance: f64,
     ) -> Self {
         let context = CutContext { subproblem, exact, links: None, deeper: 0.0 };
-        Self { context, rule, tolerance, is_predictable: false, graph: None }
+        Self { context, rule, tolerance, is_predictable: false, may_go_back: false, graph: None }
     }
 }
 
@@ -54,6 +59,8 @@ impl StageSolver for CutStages<'_> {
             false => LOOSE,
         };
         let links_before = self.context.links.clone();
+        let most_idle =
+            if links_before.is_none() && self.may_go_back { FIRST_PATIENCE } else { PATIENCE };
         let mut method = CutNewton::new(&mut self.context, plan.unmoved(), tolerance);
         if method.overshoot() > MOST_OVERSHOOT {
             if stage.is_tentative {
@@ -63,7 +70,7 @@ impl StageSolver for CutStages<'_> {
             let fitted = f64_stage::fit_roughly(plan, self.rule, driver);
             method = CutNewton::new(&mut self.context, fitted, tolerance);
         }
-        (method.most_idle, method.is_tentative) = (patience(stage, PATIENCE), stage.is_tentative);
+        (method.most_idle, method.is_tentative) = (patience(stage, most_idle), stage.is_tentative);
         let status = driver.run(&mut method);
         let (first, graph) = (method.first_length.unwrap_or(f64::INFINITY), method.finish(plan));
         let has_converged = status == Status::Converged;
