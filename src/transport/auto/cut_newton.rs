@@ -32,8 +32,8 @@ const NEWTON_RANGE: f64 = 8.0;
 /// A shift beyond this, and beyond the depth of the screen, could raise unseen cells past recovery.
 const FAR: f64 = 200.0;
 
-/// Passes that shift far clusters before the cells are chosen again. A tentative start is given up if
-/// it has more such clusters than these can mend.
+/// Passes that shift far clusters before the cells are chosen again. With many more clusters than
+/// these can mend, a start from a larger gamma is the quicker.
 const FAR_PASSES: usize = 6;
 const MOST_FAR_CLUSTERS: usize = 48;
 
@@ -75,7 +75,8 @@ pub(super) struct CutNewton<'a, 'b> {
     pub most_idle: u64,
     /// Some cluster is too far from its balance for the cells in sight.
     is_lost: bool,
-    pub is_tentative: bool,
+    /// The times that a start may yet be found to have many far clusters, before it is given up.
+    pub chances: u32,
 }
 
 impl<'a, 'b> CutNewton<'a, 'b> {
@@ -93,7 +94,7 @@ impl<'a, 'b> CutNewton<'a, 'b> {
             first_length: None,
             patience,
             most_idle: u64::MAX,
-            is_tentative: false,
+            chances: u32::MAX,
             is_lost: false,
         }
     }
@@ -125,15 +126,15 @@ impl<'a, 'b> CutNewton<'a, 'b> {
     fn screen_again(&mut self) -> Result<(), Cause> {
         let (mut plan, gamma) = (self.plan(), self.context.subproblem.problem.gamma());
         let mut links = Some(self.graph.links());
-        for _ in (0..FAR_PASSES).filter(|_| self.is_lost) {
+        for pass in (0..FAR_PASSES).filter(|_| self.is_lost) {
             let tree = SpanningTree::new(&plan, gamma, links.take());
             let (shifted, far) = shift_far_clusters(
                 &tree,
                 self.context.exact,
                 self.context.deeper.max(self.depths[0]) / 4.0,
             );
-            if far > MOST_FAR_CLUSTERS && self.is_tentative {
-                return Err(Cause::RoundingFloor);
+            if far > MOST_FAR_CLUSTERS && pass == 0 {
+                self.chances = self.chances.checked_sub(1).ok_or(Cause::RoundingFloor)?;
             } else if far == 0 {
                 links = Some(tree.links);
                 break;

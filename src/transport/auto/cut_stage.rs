@@ -28,6 +28,9 @@ const PATIENCE: u64 = 150;
 /// The same for a first stage, while a start from further back may be the quicker.
 const FIRST_PATIENCE: u64 = 25;
 
+/// The screen deepens eightfold at each step, so clusters that are still far after this many are very far.
+const FIRST_CHANCES: u32 = 2;
+
 pub(super) struct CutStages<'a> {
     pub context: CutContext<'a>,
     rule: &'a F64Balance,
@@ -59,8 +62,10 @@ impl StageSolver for CutStages<'_> {
             false => LOOSE,
         };
         let links_before = self.context.links.clone();
-        let most_idle =
-            if links_before.is_none() && self.may_go_back { FIRST_PATIENCE } else { PATIENCE };
+        let (most_idle, chances) = match links_before.is_none() && self.may_go_back {
+            true => (FIRST_PATIENCE, FIRST_CHANCES),
+            false => (PATIENCE, u32::MAX),
+        };
         let mut method = CutNewton::new(&mut self.context, plan.unmoved(), tolerance);
         if method.overshoot() > MOST_OVERSHOOT {
             if stage.is_tentative {
@@ -70,7 +75,8 @@ impl StageSolver for CutStages<'_> {
             let fitted = f64_stage::fit_roughly(plan, self.rule, driver);
             method = CutNewton::new(&mut self.context, fitted, tolerance);
         }
-        (method.most_idle, method.is_tentative) = (patience(stage, most_idle), stage.is_tentative);
+        method.most_idle = patience(stage, most_idle);
+        method.chances = if stage.is_tentative { 0 } else { chances };
         let status = driver.run(&mut method);
         let (first, graph) = (method.first_length.unwrap_or(f64::INFINITY), method.finish(plan));
         let has_converged = status == Status::Converged;
