@@ -6,6 +6,7 @@ use super::grid::{Grid, Kind};
 use super::long::Parts;
 use super::matrix;
 use super::split::split;
+use crate::exact::quoted;
 use crate::io::labelled::Labelled;
 use crate::io::labels::is_distinct;
 use crate::io::limits::collect;
@@ -18,11 +19,31 @@ const MOST_GROUPS: usize = 4;
 
 pub(in crate::io) fn read(text: &str, request: Request) -> Result<Labelled> {
     let options = request.options;
+    if options.layout != Some(Layout::Long) && options.skip_rows == 0 {
+        check_octave_type(text)?;
+    }
     let mut grid = split(text, options.delimiter, options.skip_rows)?;
     if options.delimiter.is_none() && is_one_column(&grid, request)? {
         grid = split(text, Some(Delimiter::Tab), options.skip_rows)?;
     }
     interpret(&grid, request)
+}
+
+/// Octave's `save` writes some types in a short form, which would pass for another table.
+fn check_octave_type(text: &str) -> Result<()> {
+    let comments = text.lines().take_while(|line| line.starts_with('#'));
+    let mut types = comments.filter_map(|line| line.strip_prefix("# type: "));
+    let is_short = |name: &&str| {
+        let is_matrix = name.ends_with(" matrix");
+        ["range", "double_range"].contains(name)
+            || (is_matrix && ["sparse", "diagonal", "permutation"].iter().any(|w| name.contains(w)))
+    };
+    types.find(is_short).map_or(Ok(()), |name| {
+        let name = quoted(name);
+        Err(Error::invalid(format!(
+            "Octave's type {name} cannot be read; save full(A) instead of A"
+        )))
+    })
 }
 
 pub(in crate::io) fn interpret(grid: &Grid, request: Request) -> Result<Labelled> {
