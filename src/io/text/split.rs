@@ -131,11 +131,18 @@ fn score(line: &str, delimiter: Delimiter) -> usize {
         _ => cell.contains([';', '|', '\t']) && !line.contains('"'),
     };
     let numbers = cells.iter().filter(|cell| is_number(cell)).count();
+    // Split at its space, `51.5,0.25,Depot 7` would pass for a label and a number.
+    let is_row = |label: &str| {
+        delimiter == Delimiter::Space
+            && grid.kind(0, 0) == Kind::Bare
+            && label.contains(',')
+            && (cells.len() == 2 || label.split(',').any(is_number))
+    };
     if !was_split || numbers == 0 || cells.iter().any(torn) {
         0
     } else if numbers == cells.len() {
         4
-    } else if cells.iter().skip(1).all(|cell| is_number(cell)) {
+    } else if cells.iter().skip(1).all(|cell| is_number(cell)) && !is_row(cells[0]) {
         3
     } else {
         1
