@@ -25,15 +25,35 @@ pub(super) struct Parts {
 impl Parts {
     pub(super) fn find(frame: &Frame) -> Option<Self> {
         let (header, width) = (frame.row(0, 0), frame.width());
-        let is_wordy = || !header.iter().any(|cell| is_number(cell));
-        let top = frame.request.options.header.unwrap_or_else(is_wordy).into();
-        if width < 3 || frame.rows == top || (top == 0 && width > 3) {
+        if width < 3 {
             return None;
         }
         // pandas puts its index first, under an empty cell.
         let first = usize::from(width > 3 && header[0].is_empty());
-        let named = (top == 1).then(|| named_ends(frame, &header)).flatten();
-        let ends @ [from, to] = named.map_or([first, first + 1], |(ends, _)| ends);
+        let (named, pair) = (named_ends(frame, &header), [first, first + 1]);
+        let are_words = width == first + 3 && pair.iter().all(|&j| !is_number(header[j]));
+        // pandas' `stack` numbers the levels that have no name, or leaves their headings empty.
+        let is_level = |heading| match heading {
+            "" => header[width - 1] == "0",
+            _ => heading == "level_0" || heading == "level_1",
+        };
+        let is_stacked = are_words && pair.iter().any(|&j| is_level(header[j]));
+        // The values may be headed by a number, such as a year.
+        let has_header = || {
+            !header.iter().any(|cell| is_number(cell))
+                || is_stacked
+                || (header.iter().all(|cell| is_digits(cell) || !is_number(cell))
+                    && named.is_some_and(|(ends, is_plain)| is_plain && starts_apart(frame, ends)))
+                || (are_words
+                    && frame.rows > 1
+                    && pair.iter().all(|&j| is_digits(frame.cell(1, j))))
+        };
+        let top = frame.request.options.header.unwrap_or_else(has_header).into();
+        if frame.rows == top || (top == 0 && width > 3) {
+            return None;
+        }
+        let named = named.filter(|_| top == 1);
+        let ends @ [from, to] = named.map_or(pair, |(ends, _)| ends);
         let repeats = || !is_distinct(&frame.column(from, top));
         let is_id = |cell: &str| whole(cell).is_some() || !is_number(cell);
         let are_ids = || ends.iter().all(|&j| frame.column(j, top).into_iter().all(is_id));
@@ -47,7 +67,7 @@ impl Parts {
                     && !(header[0].is_empty() && has_labels())
             }
             Some((_, false)) => repeats() && are_ids() && !has_labels(),
-            None => false,
+            None => is_stacked && repeats() && are_ids(),
         };
         Some(Self { top, ends, is_evident })
     }
@@ -102,10 +122,21 @@ impl Parts {
                 Error::invalid(format!("row {again}: {pair} was already given in row {first}"));
             return Err(or_matrix(error));
         }
+        let may_be_header = self.top == 0
+            && frame.request.options.header.is_none()
+            && is_digits(frame.cell(0, value))
+            && self.ends.iter().all(|&j| !is_number(frame.cell(0, j)))
+            && frame.rows > 2
+            && starts_apart(frame, self.ends);
+        let doubt = may_be_header.then(|| {
+            let option = source.option("header", true);
+            format!("the first row was read as data; if it is a header, pass {option}")
+        });
         if absent.is_none() && cells.len() < rows * columns {
             let gap = (0..).zip(&cells).position(|(k, given)| k != given.0).unwrap_or(cells.len());
             let [zero, forbid] = ["0", "inf"].map(|value| source.option("absent", value));
-            let advice = format!("pass {forbid} to forbid such pairs, or {zero}");
+            let doubt = doubt.map_or(String::new(), |doubt| doubt + "; otherwise ");
+            let advice = format!("{doubt}pass {forbid} to forbid such pairs, or {zero}");
             return Err(or_matrix(Error::invalid(format!("no row gives {}; {advice}", pair(gap)))));
         }
 
@@ -118,7 +149,7 @@ impl Parts {
         let mut table = Labelled::new(values.into(), source);
         table.labels = Labels { rows: Some(origins.owned()), columns: Some(destinations.owned()) };
         table.layout = Some(Layout::Long);
-        parser.warning.inspect(|warning| table.warn(warning));
+        [doubt, parser.warning].iter().flatten().for_each(|warning| table.warn(warning));
         Ok(table)
     }
 
@@ -132,6 +163,12 @@ impl Parts {
         let names = collect(others.iter().map(|&j| frame.cell(0, j)));
         Ok(others[frame.request.source.choose(&names, "column of values")?])
     }
+}
+
+/// Whether no other row has either of the names that the first has in these columns.
+fn starts_apart(frame: &Frame, ends: [usize; 2]) -> bool {
+    let names = ends.map(|j| frame.cell(0, j));
+    (1..frame.rows).all(|i| ends.iter().all(|&j| !names.contains(&frame.cell(i, j))))
 }
 
 /// The columns that the header names as a pair, and whether by such names as `from` and `to` alone.

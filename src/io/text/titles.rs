@@ -83,7 +83,7 @@ impl Page<'_> {
     pub(super) fn is_short_header(self, i: usize) -> bool {
         let grid = self.grid;
         let fits = i + 1 < grid.rows() && grid.width(i) + 1 == self.width;
-        if !fits || grid.width(i + 1) != self.width || !is_number(grid.cell(i + 1, 1)) {
+        if !fits || grid.width(i + 1) != self.width {
             return false;
         }
         let (names, rows) = (collect(grid.cells(i)), i + 1..grid.rows());
@@ -96,6 +96,15 @@ impl Page<'_> {
         let is_header =
             is_terse && 2 * names.iter().filter(|name| is_name(name)).count() > names.len();
         let has_ids = counts(&below) || (names.len() > 2 && !self.is_spaced() && are_ids(&below));
+        if !is_number(grid.cell(i + 1, 1)) {
+            // Either the first column after the labels is text, or the next row is the header.
+            let is_text = !is_number(grid.cell(grid.rows() - 1, 1));
+            let is_from_r = is_quoted(i, 0) && is_quoted(i + 1, 0) && are_names(&names);
+            return names.len() > 1
+                && is_text
+                && grid.cells(i + 1).skip(2).any(is_number)
+                && (self.header == Some(true) || is_from_r || (is_header && counts(&below)));
+        }
         match are_names(&below) {
             _ if self.header == Some(true) && names.len() > 1 => true,
             _ if is_quoted(i, 0) && is_quoted(i + 1, 0) && !is_quoted(i + 1, 1) => true,
