@@ -38,6 +38,7 @@ impl Labelled {
         self.choose_lookups(expected);
         let header = self.is_heading(Side::Rows, expected)?;
         let labels = self.is_heading(Side::Columns, expected)?;
+        let is_last = self.ambiguity.edges.each_ref().map(|edge| edge.iter().any(|e| e.is_last));
         let edges = (header || labels).then(|| std::mem::take(&mut self.ambiguity.edges));
         // Both are named before either is cut off, which also drops the corner from its names.
         let taken = Side::BOTH.into_iter().filter(|&side| [header, labels][side]);
@@ -47,7 +48,8 @@ impl Labelled {
             }
         }
         for side in taken {
-            self.select(side, &collect(1..self.shape()[side]))?;
+            let length = self.shape()[side];
+            self.select(side, &collect(if is_last[side] { 0..length - 1 } else { 1..length }))?;
         }
         Ok(self)
     }
@@ -114,7 +116,7 @@ impl Labelled {
     /// Whether the first row, or the first column, is a heading.
     fn is_heading(&mut self, side: Side, expected: [Expected; 2]) -> Result<bool> {
         let Some(edge) = &self.ambiguity.edges[side] else { return Ok(false) };
-        let (odds, line, heading) = (edge.odds, side.line_name(), HEADINGS[side]);
+        let (odds, line, heading) = (edge.odds, self.edge_name(side), HEADINGS[side]);
         let matching = expected[side.other()]
             .labels
             .filter(|labels| same_set(labels, &edge.names) || same_set(labels, &edge.names[1..]));
@@ -128,27 +130,26 @@ impl Labelled {
         match odds {
             Odds::Presumed if is_shown => {}
             _ if is_shown => {
-                self.warn(format!(
-                    "the first {line} was taken as {heading}, to fit the other files"
-                ));
+                self.warn(format!("the {line} was taken as {heading}, to fit the other files"));
             }
             Odds::Unlikely => {}
             Odds::Possible => {
-                self.warn(format!(
-                    "the first {line} was read as data; if it is {heading}, pass {yes}"
-                ));
+                self.warn(format!("the {line} was read as data; if it is {heading}, pass {yes}"));
             }
             Odds::Likely => {
-                let cause = format!("the first {line} may be {heading} or data");
+                let cause = format!("the {line} may be {heading} or data");
                 return Err(self.ambiguous(&cause, OPTIONS[side], ["true", "false"]));
             }
             Odds::Presumed => {
-                self.warn(format!(
-                    "the first {line} was taken as {heading}; if it is data, pass {no}"
-                ));
+                self.warn(format!("the {line} was taken as {heading}; if it is data, pass {no}"));
             }
         }
         Ok(is_shown || odds == Odds::Presumed)
+    }
+
+    fn edge_name(&self, side: Side) -> String {
+        let is_last = self.ambiguity.edges[side].as_ref().is_some_and(|edge| edge.is_last);
+        format!("{} {}", if is_last { "last" } else { "first" }, side.line_name())
     }
 
     /// Labels each side of an OMX matrix with the lookup that another file matches.
@@ -185,9 +186,9 @@ impl Labelled {
 
     /// The option that would make the first row or column a heading, if one would.
     pub(super) fn heading_hint(&self, side: Side) -> Option<String> {
-        let (line, option) = (side.line_name(), self.source.option(OPTIONS[side], true));
+        let (line, option) = (self.edge_name(side), self.source.option(OPTIONS[side], true));
         (self.layout == Some(Layout::Matrix) && self.labels.of(side.other()).is_none())
-            .then(|| format!("if the first {line} is {}, pass {option}", HEADINGS[side]))
+            .then(|| format!("if the {line} is {}, pass {option}", HEADINGS[side]))
     }
 
     /// Advice for a table that should have had this shape.

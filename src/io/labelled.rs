@@ -82,6 +82,8 @@ pub(super) struct Ambiguity {
 pub(super) struct Edge {
     pub(super) names: Vec<String>,
     pub(super) odds: Odds,
+    /// It is the last column instead, under a heading such as `id`.
+    pub(super) is_last: bool,
 }
 
 /// How much an edge looks like a heading, and so what becomes of it if no other file decides.

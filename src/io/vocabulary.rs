@@ -15,7 +15,9 @@ const LABELS: &str = "zone zones taz id index idx label labels name names node k
 /// These name labels in a last column too. `index` or `label` might be a quantity there.
 const IDS: &str = "id zone taz node";
 /// These name no labels alone, but may stand beside a word that does: `zone no`, `from/to`.
-const QUALIFIERS: &str = "no nr number to row orig dest source o d";
+const QUALIFIERS: &str = "no nr number to row orig dest source";
+const CURRENCIES: &str = "usd eur gbp chf jpy cny rmb inr cad aud nzd sek nok dkk pln czk huf brl mxn \
+                          zar krw rub sgd hkd kr rs zł r$ us$ ₹ ₩ ₽";
 const REMARKS: &str = "note notes comment comments remark remarks description";
 const TOTALS: &str = "total totals sum summe gesamt";
 
@@ -38,7 +40,11 @@ pub(super) fn is_unnamed(heading: &str) -> bool {
 
 /// Whether the whole heading is a known name for labels, such as `zone` or `node_id`.
 pub(super) fn names_labels(heading: &str) -> bool {
-    let is_known = |word| is_among(word, LABELS) || is_among(word, QUALIFIERS);
+    // Alone, either letter may name a zone: `Zone D`.
+    let is_pair = words(heading).filter(|word| is_among(word, "o d")).count() == 2;
+    let is_known = |word| {
+        is_among(word, LABELS) || is_among(word, QUALIFIERS) || (is_pair && is_among(word, "o d"))
+    };
     is_unnamed(heading)
         || is_among(heading, "o/d o\\d")
         || (words(heading).all(is_known) && words(heading).any(|word| is_among(word, LABELS)))
@@ -53,15 +59,29 @@ pub(super) fn names_ids(heading: &str) -> bool {
     names_labels(heading) && label_suffix(heading).is_some_and(|word| is_among(&word, IDS))
 }
 
-/// Whether two headings are of one series, as `V1` and `V2` are, or `North zone` and `South zone`.
+/// Whether two headings are of one series: `V1` and `V2`, `x` and `y`, `North zone` and `South zone`.
 pub(super) fn are_alike(pair: [&str; 2]) -> bool {
     let same = |part: fn(&str) -> Option<&str>| {
         part(pair[0]).is_some_and(|own| Some(own) == part(pair[1]))
     };
-    pair.iter().all(|heading| heading.len() == 1)
-        || same(|heading| Some(heading.trim_end_matches(|c: char| c.is_ascii_digit())))
-        || same(|heading| words(heading).next())
-        || same(|heading| words(heading).next_back())
+    let [one, next] = pair.map(|heading| heading.as_bytes().split_last());
+    let follows = |((a, stem), (b, other)): ((&u8, _), (&u8, _))| {
+        stem == other && a.checked_add(1) == Some(*b)
+    };
+    one.zip(next).is_some_and(follows)
+        || same(|heading| {
+            Some(heading.trim_end_matches(|c: char| c.is_ascii_digit())).filter(|&s| s != heading)
+        })
+        || same(|heading| words(heading).skip(1).last())
+}
+
+/// Whether all headings are two capitals, as those of states are. `ID` is then one of them.
+pub(super) fn are_state_codes(headings: &[&str]) -> bool {
+    headings.iter().all(|code| code.len() == 2 && code.bytes().all(|b| b.is_ascii_uppercase()))
+}
+
+pub(super) fn names_a_currency(word: &str) -> bool {
+    is_among(word, CURRENCIES)
 }
 
 pub(super) fn names_remarks(heading: &str) -> bool {

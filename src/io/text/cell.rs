@@ -6,7 +6,7 @@ use crate::exact::Exact;
 use crate::io::labels::is_distinct;
 use crate::io::limits::{ITEM_EFFORT, check_cell};
 use crate::io::options::DecimalMark;
-use crate::io::vocabulary::is_gap_marker;
+use crate::io::vocabulary::{is_gap_marker, names_a_currency};
 use crate::system::{ErrorKind, checkpoint};
 
 const CURRENCIES: [char; 4] = ['$', '€', '£', '¥'];
@@ -101,9 +101,25 @@ pub(super) fn is_date(cell: &str) -> bool {
 /// Whether text may be a number with a unit, such as `5 min` or `EUR 1.50`, and is no date or time.
 pub(super) fn may_be_amount(cell: &str) -> bool {
     let start = cell.trim_start_matches(|c: char| !c.is_alphanumeric());
-    let is_numeric =
-        start.starts_with(|c: char| c.is_ascii_digit()) || has_digit_after(cell, b".,");
+    let is_numeric = start.starts_with(|c: char| c.is_ascii_digit())
+        || has_digit_after(cell, b".,")
+        || unit(cell).is_some_and(names_a_currency);
     is_numeric && !is_number(cell) && !is_date(cell) && !has_digit_after(cell, b":")
+}
+
+/// The text on one side of a number: `CHF` in `CHF 1.50`.
+fn unit(cell: &str) -> Option<&str> {
+    let is_digit = |c: char| c.is_ascii_digit();
+    let unit = cell.trim_matches(|c| is_digit(c) || " \u{A0}.,'+-".contains(c));
+    (cell.contains(is_digit) && !unit.is_empty() && !unit.contains(is_digit)).then_some(unit)
+}
+
+/// Whether cells are numbers with one unit, which makes them faulty data rather than names.
+pub(super) fn are_amounts(cells: &[&str]) -> bool {
+    let first = cells.first().and_then(|cell| unit(cell));
+    first.is_some()
+        && cells.iter().all(|cell| unit(cell) == first)
+        && cells.iter().any(|cell| may_be_amount(cell))
 }
 
 pub(super) fn is_digits(cell: &str) -> bool {

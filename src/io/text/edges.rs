@@ -37,10 +37,12 @@ pub(super) fn edge(frame: &Frame, side: Side, (top, left): (usize, usize)) -> Op
     };
     let odds = if is_bracketed || (top == 1 && announces_labels(frame)) {
         Odds::Presumed
-    } else if (top + left == 0 && is_distance_table(frame))
-        || (is_named && are_alike([0, 1].map(|j| frame.cell(0, j))))
-    {
+    } else if top + left == 0 && is_distance_table(frame) {
         Odds::Unlikely
+    } else if is_named && are_alike([0, 1].map(|j| frame.cell(0, j))) {
+        // Even `V1` may head ids, but hardly in a square table with zeros on its diagonal.
+        let is_distances = lines == count && values[0] == 0 && whole(frame.cell(2, 1)) == Some(0);
+        if count > 2 && rises && !is_distances { Odds::Possible } else { Odds::Unlikely }
     } else if (is_default && !rest().any(is_digits))
         || (count > 2 && leaves_a_square && (counts(&cells) || (rises && left == 1)))
     {
@@ -54,7 +56,7 @@ pub(super) fn edge(frame: &Frame, side: Side, (top, left): (usize, usize)) -> Op
         true => cell.to_string(),
         false => value.to_string(),
     };
-    Some(Edge { names: collect(cells.iter().zip(values).map(name)), odds })
+    Some(Edge { names: collect(cells.iter().zip(values).map(name)), odds, is_last: false })
 }
 
 /// Numbers along both edges, and a corner that may instead be a lost or mistyped number.

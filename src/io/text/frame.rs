@@ -78,6 +78,11 @@ impl<'a> Frame<'a> {
         self.columns = collect(columns.into_iter().map(|j| self.columns[j]));
     }
 
+    /// Whether a column was brought to the front.
+    pub(super) fn is_reordered(&self) -> bool {
+        !self.columns.is_sorted()
+    }
+
     fn grid_column(&self, i: usize, j: usize) -> Option<usize> {
         self.columns[j].checked_sub(usize::from(i == 0 && self.short_header))
     }

@@ -1,21 +1,23 @@
 //! A table with a line for each row.
 
-use super::cell::{are_ids, is_digits, is_name, is_number, may_be_amount};
+use super::cell::{are_amounts, are_ids, is_digits, is_name, is_number, may_be_amount};
 use super::edges::{corner, edge};
 use super::frame::Frame;
 use super::headings::{announces_labels, has_header, has_labels};
+use super::ids::{arrange_ids, question_ids};
 use super::numbers::Parser;
 use crate::exact::quoted;
 use crate::io::labelled::Labelled;
 use crate::io::labels::{counts, is_distinct, listed};
 use crate::io::limits::{check_shape, collect, try_collect};
 use crate::io::options::{Delimiter, Layout, Request, Role};
-use crate::io::vocabulary::{is_gap_marker, names_ids, names_labels, names_remarks};
+use crate::io::vocabulary::{is_gap_marker, names_labels, names_remarks};
 use crate::linalg::Side;
 use crate::system::{Error, ErrorKind, Matrix, Result, memory};
 
 pub(super) fn read(frame: &mut Frame) -> Result<Labelled> {
     let Request { source, options, .. } = frame.request;
+    arrange_ids(frame);
     arrange_text_columns(frame);
     let header = options.header.unwrap_or_else(|| has_header(frame));
     let mut labels = options.labels.unwrap_or_else(|| has_labels(frame, header));
@@ -55,6 +57,9 @@ pub(super) fn read(frame: &mut Frame) -> Result<Labelled> {
             odd_heading(frame, side, (top, left)).inspect(|warning| table.warn(warning));
         }
     }
+    if header && options.labels.is_none() {
+        question_ids(frame, &mut table);
+    }
     if header && labels && options.header.is_none() && options.labels.is_none() {
         table.ambiguity.corner = corner(frame);
     }
@@ -74,19 +79,11 @@ fn arrange_text_columns(frame: &mut Frame) {
     // One word under a header may be a typo; two in a column are not.
     let has_two = frame.rows > 2 || (frame.rows == 2 && frame.row(0, 0).into_iter().any(is_number));
     let is_text = |j| has_two && !is_number(frame.cell(0, j)) && frame.is_text(j);
-    let text = collect((0..frame.width()).filter(|&j| is_text(j)));
-    let (last, corner) = (frame.width() - 1, frame.cell(0, 0));
-    let ends_in_ids =
-        names_ids(frame.cell(0, last)) && !role.is_target(frame.cell(0, last), last + 1);
-    if text.is_empty()
-        && ends_in_ids
-        && options.labels.is_none()
-        && is_name(corner)
-        && !names_labels(corner)
-        && are_ids(&frame.column(last, 1))
-    {
-        return frame.keep([last].into_iter().chain(0..last));
-    } else if text.last().is_none_or(|&j| j == 0) || text.len() == frame.width() {
+    // Amounts are left among the numbers, to be refused there.
+    let is_data = |j| j > 0 && !names_labels(frame.cell(0, j)) && are_amounts(&frame.column(j, 1));
+    let text = collect((0..frame.width()).filter(|&j| is_text(j) && !is_data(j)));
+    let corner = frame.cell(0, 0);
+    if text.last().is_none_or(|&j| j == 0) || text.len() == frame.width() {
         return;
     }
     let numbers = collect((0..frame.width()).filter(|j| text.binary_search(j).is_err()));
@@ -125,8 +122,10 @@ fn odd_heading(frame: &Frame, side: Side, (top, left): (usize, usize)) -> Option
         && !corner.is_empty()
         && (is_number(cells[0]) || !is_distinct(cells));
     let (line, first) = (side.line_name(), quoted(cells[0]));
-    (is_predictor || (!is_expected && cells.iter().all(|cell| may_be_amount(cell))))
-        .then(|| format!("the first {line}, which holds {first}, was taken as names, not data"))
+    let which = if side == Side::Columns && frame.is_reordered() { "" } else { "first " };
+    let may_be_data = || cells.iter().all(|cell| may_be_amount(cell)) || are_amounts(cells);
+    (is_predictor || (!is_expected && may_be_data()))
+        .then(|| format!("the {which}{line}, which holds {first}, was taken as names, not data"))
 }
 
 /// Adds the option that would make a refused cell a heading.

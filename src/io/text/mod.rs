@@ -8,6 +8,7 @@ mod edges;
 mod frame;
 mod grid;
 mod headings;
+mod ids;
 mod long;
 mod matrix;
 mod numbers;
