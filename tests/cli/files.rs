@@ -212,6 +212,9 @@ fn advice_works_when_it_is_followed() {
         ("title.csv", "Costs,2024\n1,5,2\n7,2,4\n"),
         ("numbered.csv", "1,5\n2,7\n"),
         ("filled.csv", "1,999999\n999999,3\n"),
+        ("last.csv", "x,y,id\n1.5,2.5,7\n4.5,0.5,3\n2.5,1.5,5\n"),
+        ("site.csv", "site,site_1,site_2,site_3\n1,0,5.5,3.5\n2,0.5,0,9.5\n3,5.5,0.5,0\n"),
+        ("index.csv", ",id,x,y\n0,11,5.5,3.5\n1,12,0.5,9.5\n"),
         ("same.csv", "source,target,x\n1,2,3\n1,2,4\n"),
     ] {
         desk.write(name, text);
@@ -226,6 +229,9 @@ fn advice_works_when_it_is_followed() {
         ("solve --cost x-de-tab.csv", "--decimal", "2 x 2"),
         ("solve --cost list.csv", "--layout --absent", "3 x 3, long"),
         ("solve --cost title.csv", "--skip-rows", "2 x 3"),
+        ("solve --cost last.csv", "--labels", "3 x 2, with header, with labels"),
+        ("solve --cost site.csv", "--labels", "3 x 3, with header, with labels"),
+        ("solve --mu-points index.csv --nu-points index.csv", "--labels", "2 x 3, with header, no"),
         ("solve --cost same.csv", "--layout", "2 x 3"),
         ("solve --cost filled.csv", "--missing", "2 x 2"),
         (

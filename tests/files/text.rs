@@ -81,7 +81,15 @@ fn headers_and_labels_are_told_from_data() {
         ("Zone No.,x,y,z\n7,0,1.5,1200\n3,0.001,inf,-2", "7|3", "x|y|z"),
         ("Unnamed: 0,x,y,z\n7,0,1.5,1200\n3,0.001,inf,-2", "7|3", "x|y|z"),
         ("site_code,x,y,z\n7,0,1.5,1200\n9a,0.001,inf,-2", "7|9a", "x|y|z"),
-        ("x,y,z,id\n0,1.5,1200,7\n0.001,inf,-2,3", "7|3", "x|y|z"),
+        (",zone,x,y,z\n0,7,0,1.5,1200\n1,3,0.001,inf,-2", "7|3", "x|y|z"),
+        (",Unnamed: 0,x,y,z\n0,7,0,1.5,1200\n1,3,0.001,inf,-2", "7|3", "x|y|z"),
+        ("id x y z\n\"1\" 7 0 1.5 1200\n\"2\" 3 0.001 inf -2", "7|3", "x|y|z"),
+        ("x,y,z,name\n0,1.5,1200,Depot 7\n0.001,inf,-2,Store 2", "Depot 7|Store 2", "x|y|z"),
+        (
+            "\"town\" \"x\" \"y\" \"z\"\n\"1\" \"a\" 0 1.5 1200\n\"2\" \"b\" 0.001 inf -2",
+            "a|b",
+            "x|y|z",
+        ),
         ("price_index,y,2019\n0,1.5,1200\n0.001,inf,-2", "", "price_index|y|2019"),
         ("Zone 1,Zone 2,Zone 3\n0,1.5,1200\n0.001,inf,-2", "", "Zone 1|Zone 2|Zone 3"),
         (",D,F,I\nD,0,1.5,1200\nI,0.001,inf,-2", "D|I", "D|F|I"),
@@ -108,6 +116,41 @@ fn headers_and_labels_are_told_from_data() {
 fn a_first_row_that_counts_is_data_in_a_square_table() {
     let table = assert_table(read("0,1,2\n1,0,1\n2,1,0\n"), "0 1 2; 1 0 1; 2 1 0", "distances");
     assert_eq!(table.warnings, [""; 0]);
+}
+
+#[test]
+fn names_of_places_are_not_taken_for_known_headings() {
+    for header in ["Zone D,Zone E,Zone F", "Zone O,Zone P,Zone Q", "CA,OR,ID"] {
+        let table = read(format!("{header}\n0,5,3\n5,0,9\n3,9,0"));
+        assert_table(table, "0 5 3; 5 0 9; 3 9 0", header);
+    }
+    assert_table(read(",ID,OR\n0,0,5\n1,4,0"), "0 5; 4 0", "after an index");
+    let weights = Folder::new();
+    let weights = read_vector(&weights.file("mu", "north,id\n1,5"), &ReadOptions::default());
+    assert_eq!(weights.unwrap().values, numbers("1 5"));
+}
+
+#[test]
+fn a_long_table_keeps_its_header_whatever_heads_the_values() {
+    for header in ["level_0,level_1,0", ",,0", "origin,level_1,0", "origin,destination,2020"] {
+        for [a, b] in [["a", "b"], ["7", "9"]] {
+            let text = format!("{header}\n{a},{a},0.0\n{a},{b},1.5\n{b},{a},2.0\n{b},{b},0.5");
+            let table = assert_table(read(&text), "0 1.5; 2 0.5", &text);
+            assert_eq!(table.warnings, [""; 0], "{text:?}");
+        }
+    }
+    let from_r =
+        "'from' 'to' 'time'\n'1' 'a' 'a' 0\n'2' 'a' 'b' 1.5\n'3' 'b' 'a' 2\n'4' 'b' 'b' 0.5";
+    for quote in ["\"", ""] {
+        let table = assert_table(read(from_r.replace('\'', quote)), "0 1.5; 2 0.5", quote);
+        assert_eq!(table.warnings, [""; 0]);
+    }
+    let (unknown, mut options) = ("home,work,2020\na,a,1\na,b,2", ReadOptions::default());
+    assert_refused(read(unknown), "`header = true`", unknown);
+    options.absent = "0".parse().ok();
+    assert!(read_with(unknown, &options).unwrap().warnings[0].contains("`header = true`"));
+    options.header = Some(true);
+    assert_table(read_with(unknown, &options), "1 2", unknown);
 }
 
 #[test]
@@ -158,6 +201,12 @@ fn a_fault_is_named_with_its_place() {
         ("1,2\n3,1/0\n", "row 2, column 2|zero"),
         ("a,x,1\na,y,2\na,x,3\n", "row 3|already given in row 1"),
         ("\n# nothing\n", "empty"),
+        ("a,b,c\n1,CHF 1.5,3\n5,CHF 2.5,3\n2,CHF 4,1", "row 2, column 2|CHF 1.5"),
+        ("a,b,c\n1,3,EUR 1\n5,3,EUR 2\n2,1,EUR 4", "row 2, column 3|EUR 1"),
+        ("a,b,c\n1,15 min,3\n5,25 min,3", "row 2, column 2|15 min"),
+        ("# name: A\n# type: sparse matrix\n# nnz: 2\n1 1 5\n2 2 7", "sparse matrix|full(A)"),
+        ("# name: A\n# type: diagonal matrix\n# rows: 2\n5\n7", "diagonal matrix|full(A)"),
+        ("# name: A\n# type: double_range\n# base, limit, increment\n1 5 1", "full(A)"),
     ] {
         assert_refused(read(text), &format!("table|{message}"), text);
     }
@@ -265,6 +314,13 @@ fn what_may_be_read_otherwise_earns_a_warning() {
         ("1.5k,2k,7k\n4,1,2", "4 1 2", "\"1.5k\", was taken as names"),
         ("1.50 EUR,2 EUR\n4,1", "4 1", "\"1.50 EUR\", was taken as names"),
         (",a,b,v\n0,1,1,5\n1,2,1,7\n2,1,2,0", "1 1 5; 2 1 7; 1 2 0", "`layout = Layout::Long`"),
+        ("x,y,id\n1.5,2,7\n4,5,3", "1.5 2 7; 4 5 3", "last column was read as data"),
+        ("i,x,y\n1,5,3\n2,1,9\n3,5,0\n4,1,1", "1 5 3; 2 1 9; 3 5 0; 4 1 1", "`labels = true`"),
+        ("V1,V2\n1,5.5\n2,1.5\n3,0.5", "1 5.5; 2 1.5; 3 0.5", "`labels = true`"),
+        ("stop,stop_x\n11,5.5\n15,1.5\n12,0.5", "11 5.5; 15 1.5; 12 0.5", "`labels = true`"),
+        (",site,x\n0,11,5\n1,12,1\n2,15,3", "11 5; 12 1; 15 3", "without the index"),
+        (",store_id,x\n0,11,5\n1,12,1", "5; 1", "`labels = false`"),
+        ("a,b\nCHF 1.5,3\nCHF 4,1", "3; 1", "\"CHF 1.5\", was taken as names"),
         ("store_id,a,b\n7,1,2\n3,4,5", "1 2; 4 5", "`labels = false`"),
         ("a,note,b\n7,ok,2\n3,ok,5", "7 2; 3 5", "hold text were left out: \"note\""),
     ] {
