@@ -2,7 +2,7 @@
 
 use unsink::certificate::certify;
 use unsink::linalg::{Matrix, Table};
-use unsink::problem::{Plan, weights};
+use unsink::problem::{Metric, Plan, weights};
 use unsink::real::decimal;
 use unsink::rug::{Float, Rational};
 use unsink::solver::Prove;
@@ -332,4 +332,44 @@ fn what_a_limit_leaves_unsettled_is_warned_of() {
         .unwrap();
     assert!(least.warnings[0].contains("not settled"), "{:?}", least.warnings);
     assert!(plan(&least).potentials().unwrap().warnings[0].contains("not settled"));
+}
+
+#[test]
+fn dense_plans_are_settled_whether_or_not_a_link_is_faint() {
+    // Each line of the crossing example, taken 1,020 times: too many cells to list without trying otherwise.
+    let n = 2040;
+    let cost = Matrix::from_fn(n, n, |i, j| [[0.0, 1.0], [3.0, 0.0]][i % 2][j % 2]);
+    let cost = Cost::table(cost.try_into().unwrap()).unwrap();
+    for gamma in ["0.5", "0.03"] {
+        let problem =
+            Transport::new(cost.clone(), weights::uniform(n), weights::uniform(n), exact(gamma))
+                .unwrap();
+        let f = potentials(plan(&plain(&problem)));
+        assert!((f[0].clone() - &f[1] + 1u32).abs() < 1e-6, "gamma {gamma}");
+    }
+}
+
+#[test]
+fn an_outlier_among_decimal_points_blurs_no_other_cost() {
+    let dice = &mut Dice::new(0);
+    let [mut x, y] =
+        [120, 110].map(|n| Matrix::from_fn(n, 2, |_, _| Rational::from((dice.below(3000), 1000))));
+    x.row_mut(0).fill(rational(&exact("100000.1")));
+    let squared =
+        |i, j| (0..2).map(|k| (x[(i, k)].clone() - &y[(j, k)]).square()).sum::<Rational>().into();
+    let [from, to] = [&x, &y].map(|points| points.map(|x| Exact::from(x.clone())).into());
+    let costs = [
+        Cost::points(&from, &to, Metric::SqEuclidean),
+        Cost::table(Matrix::from_fn(120, 110, squared).into()),
+    ];
+    let [of_points, of_table] = costs.map(|cost| {
+        Transport::new(cost.unwrap(), weights::uniform(120), weights::uniform(110), exact("1e-3"))
+            .unwrap()
+    });
+    let right = proved(&of_table, 25);
+    assert_plain_is_right(&of_points, &right, true, "an outlier");
+    assert!(
+        furthest(potentials(plan(&proved(&of_points, 25))).iter().zip(&potentials(plan(&right))))
+            < 2e-28
+    );
 }
