@@ -49,7 +49,8 @@ pub struct Solution {
     pub certificate: Option<Certificate>,
     /// The digits to which the proof that was asked for holds, if to any.
     pub proved_digits: Option<u32>,
-    pub(super) tolerance: Exact,
+    /// The tolerance, if `converged` vouches for the values to it. Only `auto` checks them.
+    pub(super) vouched_to: Option<Exact>,
 }
 
 impl Solution {
@@ -75,7 +76,8 @@ impl Solution {
             plan: None,
             certificate: None,
             proved_digits: None,
-            tolerance: options.tolerance_in(&options.format()),
+            vouched_to: (options.method == Method::Auto)
+                .then(|| options.tolerance_in(&options.format())),
         }
     }
 
@@ -83,7 +85,7 @@ impl Solution {
     pub(super) const ALLOWANCE: f64 = 100.0;
 
     /// How far one of the values of a converged run may be from the optimum's: by its proved `interval`,
-    /// or by the tolerance if that allows less. Only `auto` vouches for the latter.
+    /// or by the tolerance if that is vouched for and allows less. `None` if nothing says.
     pub(crate) fn error_of(&self, value: &Float, interval: Option<&Interval>) -> Option<Float> {
         let problem =
             &self.plan.as_ref().filter(|_| self.status == Status::Converged)?.subproblem.problem;
@@ -91,7 +93,11 @@ impl Solution {
         let ends = interval.map(|Interval { low, high }| {
             Float::with_val(53, value - low).max(&Float::with_val(53, high - value))
         });
-        Some(ends.iter().fold(scale * self.tolerance.to_float(53) * Self::ALLOWANCE, Float::min))
+        let allowed = self
+            .vouched_to
+            .as_ref()
+            .map(|tolerance| scale * tolerance.to_float(53) * Self::ALLOWANCE);
+        ends.into_iter().chain(allowed).reduce(|a, b| a.min(&b))
     }
 
     /// Takes a plan that is not yet measured, and gives a copy of it.

@@ -58,6 +58,10 @@ fn the_summary_has_only_right_digits() {
     assert_eq!(cost("--gamma 1"), "0.2384");
     assert!(cost("--gamma 1 --digits 20").starts_with("0.23840584404423511188"));
     assert!(cost("--gamma 0.01").starts_with("0 +- 1"));
+    // Nothing checks a named method's values, so they are not cut to look checked, unless a proof does.
+    assert!(cost("--gamma 1 --method sinkhorn").len() > 15);
+    let proved = cost("--gamma 1 --method sinkhorn --tol 1e-4 --certify");
+    assert!(proved.len() < 9 && proved.starts_with("0.2"), "{proved}");
 }
 
 #[test]

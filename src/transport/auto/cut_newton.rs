@@ -23,6 +23,16 @@ const MARGIN: f64 = 6.0;
 /// While fewer cells than this for each line cross faint cuts, those are screened ever more deeply.
 const FEW_CELLS: usize = 4;
 
+/// Within a step of this length e^s is linear to 5%, so Newton needs no damping and no shifts before it.
+const LINEAR: f64 = 0.1;
+
+/// Exponents and linear solves are this much finer than the tolerance, so that they do not count in it.
+const FINER: f64 = 100.0;
+
+/// The least and the most of a residual that a linear solve leaves. One step from the first reaches any
+/// tolerance of f64, and beyond the second a step's length no longer says how far there is to go.
+const FORCING: [f64; 2] = [1e-6, 0.03];
+
 /// A cluster that had to be shifted further than this may have changed the tree.
 const LONG_SHIFT: f64 = 1.0;
 
@@ -54,7 +64,7 @@ impl CutContext<'_> {
         let depth = plan.domain.depth_for_mass(tolerance.ln()) + MARGIN;
         let depths = [depth, self.deeper.max(depth)];
         let tree = SpanningTree::new(plan, self.subproblem.problem.gamma(), self.links.take());
-        let graph = LinkGraph::new(&tree, &tree.cuts_for_graph(), depths, tolerance / 100.0);
+        let graph = LinkGraph::new(&tree, &tree.cuts_for_graph(), depths, tolerance / FINER);
         (graph, depths)
     }
 }
@@ -202,7 +212,8 @@ impl<'a, 'b> CutNewton<'a, 'b> {
         });
         let residuals = system.by_cut(&Side::BOTH.map(lacks).concat(), faint);
         // The error of a solve should be about that of the linear model, or else the tolerance.
-        let forcing = self.length.max(self.tolerance / self.length / 100.0).clamp(1e-6, 0.03);
+        let forcing =
+            self.length.max(self.tolerance / self.length / FINER).clamp(FORCING[0], FORCING[1]);
         let (step, products) = system.solve(&system.preconditioner(), &residuals, forcing);
         if !step.iter().all(|step| step.is_finite()) {
             return ([f64::INFINITY; 2], products);
@@ -214,7 +225,7 @@ impl<'a, 'b> CutNewton<'a, 'b> {
         // To carry 1 + s times its mass, a link must rise by ln(1 + s), not by s.
         let largest = cuts.links.iter().map(rise).fold(f64::MIN_POSITIVE, f64::max);
         simd::axpy(
-            if largest > 0.1 { largest.ln_1p() / largest } else { 1.0 },
+            if largest > LINEAR { largest.ln_1p() / largest } else { 1.0 },
             &step,
             &mut self.graph.drift,
         );
@@ -228,10 +239,10 @@ impl Iterative for CutNewton<'_, '_> {
         if self.is_lost || self.drift() > if is_near { MARGIN } else { self.depths[0] } {
             self.screen_again()?;
         }
-        let line_move = if self.length > 0.1 { self.fit_lines() } else { 0.0 };
+        let line_move = if self.length > LINEAR { self.fit_lines() } else { 0.0 };
         let mut cuts = GraphCuts::new(&self.graph);
         let mut demands = Demand::across(&cuts.cuts, self.context.exact);
-        let shift = if self.length > 0.1 { self.shift_clusters(&cuts, &demands) } else { 0.0 };
+        let shift = if self.length > LINEAR { self.shift_clusters(&cuts, &demands) } else { 0.0 };
         self.is_lost = shift.is_infinite();
         let factor = (FEW_CELLS * self.graph.nodes()) as f64 / cuts.crossing_cells as f64;
         self.context.deeper = (factor.clamp(0.5, 8.0) * self.depths[1]).min(MOST_DEPTH);

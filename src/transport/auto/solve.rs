@@ -134,7 +134,7 @@ impl<'a> Auto<'a> {
         let Some((passable, unsettled)) = self.passable.take().filter(|_| !is_final) else {
             return outcome;
         };
-        (*self.solution, self.is_settled) = (passable, false);
+        (*self.solution, self.is_settled) = (Solution { vouched_to: None, ..passable }, false);
         self.solution.warnings.push(format!(
             "the marginal error meets the tolerance, but {unsettled} not settled: {}",
             hindrance(&outcome)
