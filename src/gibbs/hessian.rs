@@ -11,8 +11,9 @@ use super::rule::Rule;
 use crate::linalg::{DisjointSets, Edge, SampledFactor, Side};
 use crate::system::simd::{self, vectorized};
 
-/// About this many cells are sampled from each line. More would save fewer products than they cost.
-const SAMPLES: f64 = 4.0;
+/// The fewest cells that are sampled from a line. Where lines are long, products are dear beside the
+/// factor, and the root of their length is about the best.
+const LEAST_SAMPLES: f64 = 4.0;
 
 /// A rougher direction after this many is better than a longer wait for it.
 const MOST_ITERATIONS: u64 = 60;
@@ -70,12 +71,14 @@ fn sampled_edges(kernel: &SparseKernel<impl Rule>, damping: &[f64]) -> Vec<Edge>
     let nodes = mu.len() + nu.len();
     let rows = || kernel.bands.iter().flat_map(|band| band.rows());
     let (mut edges, mut sets) = (Vec::with_capacity(3 * nodes), DisjointSets::new(nodes));
+    let cells: usize = rows().map(|(_, columns, _)| columns.len()).sum();
+    let samples = (cells as f64 / nodes as f64).sqrt().max(LEAST_SAMPLES);
     let mut random = ChaCha8Rng::seed_from_u64(0);
     for (i, columns, cells) in rows() {
         // One draw for the row, stepped through its cells, varies less than one for each cell.
         let mut owed = f64::from(random.random::<f32>());
         for (&j, &cell) in columns.iter().zip(cells) {
-            let certain = mu[i].min(nu[j as usize]) / SAMPLES;
+            let certain = mu[i].min(nu[j as usize]) / samples;
             owed += if cell < certain { cell / certain } else { 1.0 };
             if owed >= 1.0 {
                 owed -= 1.0;

@@ -120,6 +120,18 @@ impl Dendrogram {
         }
     }
 
+    /// Values on the nodes that differ across each edge, from its first node to its second, as given.
+    /// The edges are those of the merges, in order.
+    pub fn with_differences(&self, edges: impl Iterator<Item = ([usize; 2], f64)>) -> Vec<f64> {
+        let mut values = vec![0.0; self.order.len()];
+        for (k, ([from, to], difference)) in edges.enumerate() {
+            let lack = difference - (values[from] - values[to]);
+            let has_from = self.merges[k].span.contains(&(self.position[from] as usize));
+            self.members(k).for_each(|node| values[node] += if has_from { lack } else { -lack });
+        }
+        values
+    }
+
     /// For each position, the value of the merge that joins it to the one before, or `apart`.
     pub fn joins(&self, value: impl Fn(usize) -> f64, apart: f64) -> Vec<f64> {
         self.order
@@ -139,5 +151,53 @@ impl Dendrogram {
         };
         self.order[place + 1..].iter().zip(&joins[place + 1..]).fold(f64::INFINITY, &mut lower);
         self.order[..place].iter().zip(&joins[1..=place]).rfold(f64::INFINITY, &mut lower);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng};
+
+    use super::*;
+
+    /// A random tree on each of `nodes` but the first, heaviest edge first.
+    fn tree(nodes: usize, seed: u64) -> Vec<([usize; 2], f64)> {
+        let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(seed);
+        let edge = |node| {
+            let mut ends = [node, random.random_range(0..node)];
+            ends.rotate_left(random.random_range(0..2));
+            (ends, f64::from(random.random_range(-999..999)))
+        };
+        let mut edges: Vec<_> = (1..nodes).map(edge).collect();
+        edges.sort_by(|a, b| b.1.total_cmp(&a.1));
+        edges
+    }
+
+    #[test]
+    fn values_have_the_differences_that_were_asked_for() {
+        for seed in 0..20 {
+            let edges = tree(300, seed);
+            let dendrogram = Dendrogram::new(300, edges.iter().map(|edge| edge.0));
+            let values = dendrogram.with_differences(edges.iter().copied());
+            assert!(edges.iter().all(|&([from, to], rise)| values[from] - values[to] == rise));
+        }
+    }
+
+    #[test]
+    fn a_bottleneck_is_the_edge_that_first_joins_two_nodes() {
+        let edges = tree(40, 1);
+        let dendrogram = Dendrogram::new(40, edges.iter().map(|edge| edge.0));
+        let (joins, mut found) = (dendrogram.joins(|k| edges[k].1, f64::INFINITY), [0.0; 40]);
+        for node in 0..40 {
+            dendrogram.bottlenecks(node, &joins, &mut found);
+            for other in (0..40).filter(|&other| other != node) {
+                let mut sets = DisjointSets::new(40);
+                let joining = edges.iter().find(|([from, to], _)| {
+                    sets.join(*from, *to);
+                    sets.find(node) == sets.find(other)
+                });
+                assert_eq!(found[other], joining.unwrap().1);
+            }
+        }
     }
 }

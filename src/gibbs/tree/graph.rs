@@ -39,6 +39,8 @@ pub(crate) struct LinkGraph {
     /// How far each node has risen since the cells were chosen. A cell rises with its row, and falls
     /// with its column.
     pub drift: Vec<f64>,
+    /// Whether some cells lie below [`DEEPEST`], so that the graph holds for only a short drift.
+    pub has_closed_gaps: bool,
 }
 
 impl LinkGraph {
@@ -88,7 +90,12 @@ impl LinkGraph {
             ln -= Float::with_val(53, above - exponent).to_f64().min(GAP * deeper);
             (above, cells[*k].ln) = (exponent, ln);
         }
-        Self { rows, cells, drift: vec![0.0; domain.line_count()] }
+        Self {
+            rows,
+            cells,
+            drift: vec![0.0; domain.line_count()],
+            has_closed_gaps: !deep.is_empty(),
+        }
     }
 
     pub fn nodes(&self) -> usize {

@@ -104,16 +104,15 @@ fn largest_in_f64(plan: &GibbsPlan) -> Vec<Link> {
                     for (size, ((g, cost), component)) in
                         sizes.iter_mut().zip(g.iter().zip(costs).zip(&of_columns))
                     {
-                        *size = if *component == own {
-                            f64::NEG_INFINITY
-                        } else {
-                            f + g - factor * cost
-                        };
+                        // Added and not chosen, since masked loads keep the processor from reading ahead.
+                        let if_inside = if *component == own { f64::NEG_INFINITY } else { 0.0 };
+                        *size = f + g - factor * cost + if_inside;
                     }
                     for ((largest, from), size) in largest.iter_mut().zip(&mut senders).zip(&sizes)
                     {
-                        (*largest, *from) =
-                            if size > largest { (*size, sender) } else { (*largest, *from) };
+                        let (old, old_sender, size) = (*largest, *from, *size);
+                        *from = if size > old { sender } else { old_sender };
+                        *largest = if size > old { size } else { old };
                     }
                     simd::max(&sizes)
                 });

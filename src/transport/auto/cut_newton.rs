@@ -13,7 +13,8 @@ use crate::gibbs::GibbsPlan;
 use crate::gibbs::tree::{CutSystem, GraphCuts, Link, LinkGraph, SpanningTree};
 use crate::linalg::Side;
 use crate::run::{Cause, Iterative, Patience, Step};
-use crate::system::{Result, checkpoint, simd};
+use crate::system::simd::{self, vectorized};
+use crate::system::{Result, checkpoint};
 use crate::transport::balance::{Balance, ExactBalance};
 use crate::transport::subproblem::Subproblem;
 
@@ -21,7 +22,7 @@ use crate::transport::subproblem::Subproblem;
 const MARGIN: f64 = 6.0;
 
 /// While fewer cells than this for each line cross faint cuts, those are screened ever more deeply.
-const FEW_CELLS: usize = 4;
+const FEW_CELLS: usize = 2;
 
 /// Within a step of this length e^s is linear to 5%, so Newton needs no damping and no shifts before it.
 const LINEAR: f64 = 0.1;
@@ -36,8 +37,11 @@ const FORCING: [f64; 2] = [1e-6, 0.03];
 /// A cluster that had to be shifted further than this may have changed the tree.
 const LONG_SHIFT: f64 = 1.0;
 
-/// After shifts longer than this, the next step starts with shifts again, unless they gain nothing.
-const NEWTON_RANGE: f64 = 8.0;
+/// The least share of its mass that a step leaves to a link, where the linear model would leave none.
+const LEAST_LEFT: f64 = 0.02;
+
+/// While steps are long, the cells in hand serve for this many, since choosing them costs several.
+const STEPS_OF_A_SCREEN: u32 = 8;
 
 /// A shift beyond this, and beyond the depth of the screen, could raise unseen cells past recovery.
 const FAR: f64 = 200.0;
@@ -75,6 +79,7 @@ pub(super) struct CutNewton<'a, 'b> {
     anchor: GibbsPlan,
     graph: LinkGraph,
     depths: [f64; 2],
+    steps_since_screen: u32,
     tolerance: f64,
     /// The length below which a step is the rounding error of the faintest links.
     floor: f64,
@@ -98,6 +103,7 @@ impl<'a, 'b> CutNewton<'a, 'b> {
             anchor,
             graph,
             depths,
+            steps_since_screen: 0,
             tolerance,
             floor: 0.0,
             length,
@@ -153,7 +159,7 @@ impl<'a, 'b> CutNewton<'a, 'b> {
         }
         self.context.links = links;
         (self.graph, self.depths) = self.context.graph(&plan, self.tolerance);
-        self.anchor = plan;
+        (self.anchor, self.steps_since_screen) = (plan, 0);
         Ok(())
     }
 
@@ -179,7 +185,7 @@ impl<'a, 'b> CutNewton<'a, 'b> {
                 lns[usize::from(sign != demand.direction)]
                     .push(graph.ln(&graph.cells[cell as usize]));
             }
-            let [along, against] = lns.each_mut().map(|lns| simd::log_sum_exp(lns));
+            let [along, against] = lns.each_mut().map(|lns| vectorized!(simd::log_sum_exp(lns)));
             let shift = demand.shift(along, against);
             let is_in_sight = shift.abs() <= self.depths[1].max(FAR);
             longest = longest.max(if is_in_sight { shift.abs() } else { f64::INFINITY });
@@ -218,17 +224,16 @@ impl<'a, 'b> CutNewton<'a, 'b> {
         if !step.iter().all(|step| step.is_finite()) {
             return ([f64::INFINITY; 2], products);
         }
-        let rise = |&k: &u32| {
-            let [row, column] = self.graph.cells[k as usize].link();
-            (step[row] - step[column]).abs()
-        };
-        // To carry 1 + s times its mass, a link must rise by ln(1 + s), not by s.
-        let largest = cuts.links.iter().map(rise).fold(f64::MIN_POSITIVE, f64::max);
-        simd::axpy(
-            if largest > LINEAR { largest.ln_1p() / largest } else { 1.0 },
-            &step,
-            &mut self.graph.drift,
-        );
+        let links = cuts.links.iter().map(|&k| self.graph.cells[k as usize].link());
+        let rise = |[row, column]: Link| step[row] - step[column];
+        let largest = links.clone().map(|link| rise(link).abs()).fold(f64::MIN_POSITIVE, f64::max);
+        if largest > LINEAR {
+            // To carry 1 + s times its mass, a link must rise by ln(1 + s), not by s.
+            let damped = links.map(|link| (link, (1.0 + rise(link)).max(LEAST_LEFT).ln()));
+            simd::axpy(1.0, &cuts.cuts.dendrogram.with_differences(damped), &mut self.graph.drift);
+        } else {
+            simd::axpy(1.0, &step, &mut self.graph.drift);
+        }
         ([largest, simd::spread(&step)], products)
     }
 }
@@ -236,7 +241,12 @@ impl<'a, 'b> CutNewton<'a, 'b> {
 impl Iterative for CutNewton<'_, '_> {
     fn step(&mut self) -> Result<Step, Cause> {
         let is_near = self.length <= self.tolerance.max(self.floor);
-        if self.is_lost || self.drift() > if is_near { MARGIN } else { self.depths[0] } {
+        self.steps_since_screen += 1;
+        let is_due = self.length <= LINEAR
+            || self.steps_since_screen >= STEPS_OF_A_SCREEN
+            || self.graph.has_closed_gaps;
+        let most_drift = if is_near { MARGIN } else { self.depths[0] };
+        if self.is_lost || is_due && self.drift() > most_drift {
             self.screen_again()?;
         }
         let line_move = if self.length > LINEAR { self.fit_lines() } else { 0.0 };
@@ -247,8 +257,8 @@ impl Iterative for CutNewton<'_, '_> {
         let factor = (FEW_CELLS * self.graph.nodes()) as f64 / cuts.crossing_cells as f64;
         self.context.deeper = (factor.clamp(0.5, 8.0) * self.depths[1]).min(MOST_DEPTH);
         let (mut products, mut reach) = (2, f64::INFINITY);
-        let before = std::mem::replace(&mut self.length, shift.max(line_move));
-        if self.length < NEWTON_RANGE || self.length.is_finite() && self.length > before / 2.0 {
+        self.length = shift.max(line_move);
+        if self.length.is_finite() {
             if shift > LONG_SHIFT {
                 cuts = GraphCuts::new(&self.graph);
                 demands = Demand::across(&cuts.cuts, self.context.exact);

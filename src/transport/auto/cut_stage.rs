@@ -1,12 +1,11 @@
 //! A stage that settles every link.
 
 use super::cut_newton::{CutContext, CutNewton};
-use super::f64_stage;
 use super::path::{StageSolver, patience};
 use crate::gibbs::GibbsPlan;
 use crate::gibbs::tree::LinkGraph;
 use crate::run::{Driver, Stage, StageEnd, Status};
-use crate::transport::balance::{ExactBalance, F64Balance};
+use crate::transport::balance::ExactBalance;
 use crate::transport::subproblem::Subproblem;
 
 /// The length of step at which a stage that only leads to the next may stop.
@@ -18,8 +17,7 @@ const TIGHT: f64 = 1e-5;
 /// A first step below this shows that the plan has nearly its final shape.
 const PREDICTABLE: f64 = 0.3;
 
-/// A prediction that overfills a row by more than this, in logarithm, has the wrong tree. It is first
-/// mended by Newton's method on the lines, which has a line search.
+/// A prediction that overfills a row by more than this, in logarithm, has the wrong tree.
 const MOST_OVERSHOOT: f64 = 10.0;
 
 /// Steps without halving their length, after which a stage gives up.
@@ -33,7 +31,6 @@ const FIRST_CHANCES: u32 = 2;
 
 pub(super) struct CutStages<'a> {
     pub context: CutContext<'a>,
-    rule: &'a F64Balance,
     tolerance: f64,
     is_predictable: bool,
     /// Whether there is a start at a larger gamma to try next.
@@ -43,14 +40,9 @@ pub(super) struct CutStages<'a> {
 }
 
 impl<'a> CutStages<'a> {
-    pub fn new(
-        subproblem: &'a Subproblem,
-        exact: &'a ExactBalance,
-        rule: &'a F64Balance,
-        tolerance: f64,
-    ) -> Self {
+    pub fn new(subproblem: &'a Subproblem, exact: &'a ExactBalance, tolerance: f64) -> Self {
         let context = CutContext { subproblem, exact, links: None, deeper: 0.0 };
-        Self { context, rule, tolerance, is_predictable: false, may_go_back: false, graph: None }
+        Self { context, tolerance, is_predictable: false, may_go_back: false, graph: None }
     }
 }
 
@@ -67,13 +59,9 @@ impl StageSolver for CutStages<'_> {
             false => (PATIENCE, u32::MAX),
         };
         let mut method = CutNewton::new(&mut self.context, plan.unmoved(), tolerance);
-        if method.overshoot() > MOST_OVERSHOOT {
-            if stage.is_tentative {
-                self.context.links = links_before;
-                return Status::Stalled.into();
-            }
-            let fitted = f64_stage::fit_roughly(plan, self.rule, driver);
-            method = CutNewton::new(&mut self.context, fitted, tolerance);
+        if stage.is_tentative && method.overshoot() > MOST_OVERSHOOT {
+            self.context.links = links_before;
+            return Status::Stalled.into();
         }
         method.most_idle = patience(stage, most_idle);
         method.chances = if stage.is_tentative { 0 } else { chances };
