@@ -15,7 +15,7 @@
 
 use super::prox::Prox;
 use crate::linalg::vector::{all_finite, blend, difference, max_norm};
-use crate::real::Real;
+use crate::real::{Entrywise, Real};
 use crate::run::{Cause, Method, Options};
 use crate::system::{Error, Result};
 
@@ -224,7 +224,7 @@ impl<T: Real> Triangles<T> {
         if length.is_zero() {
             return Trial::Passed(anchor_value.clone());
         }
-        let direction: Vec<T> = step.iter().map(|d| d.clone() / length).collect();
+        let direction = step.to_vec().over(length);
         let allowed = m.clone() * length / m.int(2);
         let terms = function.term_size().unwrap_or_else(|| {
             let size = prox.norm(anchor);
@@ -251,10 +251,9 @@ impl<T: Real> Triangles<T> {
 }
 
 /// Whether `<a, b> > 0`, with `a` scaled so that the products do not underflow.
-fn is_acute<T: Real>(mut a: Vec<T>, b: &[T]) -> bool {
+fn is_acute<T: Real>(a: Vec<T>, b: &[T]) -> bool {
     let top = max_norm(&a, b[0].format());
-    a.iter_mut().for_each(|a| *a /= &top);
-    T::dot(&a, b, top.format()) > top.int(0)
+    T::dot(&a.over(&top), b, top.format()) > top.int(0)
 }
 
 impl<T: Real> StepSize<T> {

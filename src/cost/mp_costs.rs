@@ -68,6 +68,19 @@ impl MpCosts {
         CostReader { mp: self, value: Float::new(self.bits), difference, sum }
     }
 
+    /// How many offsets there are between the pixels of grids, each of which has one cost.
+    pub fn offset_count(&self) -> Option<usize> {
+        Some(self.by_offset.len()).filter(|&count| count > 0)
+    }
+
+    /// The number of a cell's offset, if there are offsets.
+    pub fn offset(&self, i: usize, j: usize) -> usize {
+        self.source.geometry().and_then(Geometry::as_grids).map_or(0, |grids| {
+            let (down, across) = grids.offset(i, j);
+            down * grids.offsets().1 + across
+        })
+    }
+
     /// Turns a sum over the axes into a cost.
     fn finish(&self, geometry: &Geometry, value: &mut Float) {
         match geometry.metric {
@@ -119,9 +132,8 @@ impl CostReader<'_> {
         };
         match &geometry.layout {
             Layout::Grids(grids) => {
-                let offset = grids.offset(i, j);
-                let evaluate = || mp.at_offset(geometry, offset);
-                match mp.by_offset.get(offset.0 * grids.offsets().1 + offset.1) {
+                let evaluate = || mp.at_offset(geometry, grids.offset(i, j));
+                match mp.by_offset.get(mp.offset(i, j)) {
                     Some(known) => return known.get_or_init(evaluate),
                     None => self.value = evaluate(),
                 }
@@ -148,8 +160,13 @@ impl CostReader<'_> {
                     }
                 }
                 self.value.assign(&self.sum);
-                if let Some(denominator) = &self.mp.denominator {
-                    self.value /= denominator;
+                match &self.mp.denominator {
+                    // That of floats is a power of two.
+                    Some(power) if power.prec() == 1 => {
+                        self.value >>= power.get_exp().unwrap_or(1) - 1
+                    }
+                    Some(denominator) => self.value /= denominator,
+                    None => {}
                 }
             }
             Coordinates::Fractions([from, to]) => {

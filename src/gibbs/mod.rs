@@ -8,6 +8,7 @@ mod hessian;
 pub(crate) mod kernel;
 mod moves;
 mod plan;
+pub(crate) mod precise;
 mod rule;
 mod scaled;
 mod screen;
@@ -16,7 +17,6 @@ mod sums;
 pub(crate) mod tree;
 
 pub(crate) use accuracy::Accuracy;
-pub(crate) use cutoff::bits_for_height;
 pub(crate) use domain::Domain;
 pub(crate) use hessian::newton_direction;
 pub(crate) use plan::GibbsPlan;

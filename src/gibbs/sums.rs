@@ -128,7 +128,7 @@ impl PlanSums {
         )
     }
 
-    fn add(&mut self, (i, j): (usize, usize), share: &Float, ln_share: &Float, cost: &Float) {
+    pub fn add(&mut self, (i, j): (usize, usize), share: &Float, ln_share: &Float, cost: &Float) {
         self.marginals[0][i] += share;
         self.marginals[1][j] += share;
         self.cost += share * cost;

@@ -1,7 +1,7 @@
 //! Norms that neither overflow nor underflow in a narrow format.
 
 use crate::exact::mp_bytes;
-use crate::real::Real;
+use crate::real::{Entrywise, Real};
 
 /// The larger number; `a` if either is NaN.
 pub(crate) fn larger<T: Real>(a: T, b: T) -> T {
@@ -30,19 +30,19 @@ pub(crate) fn l2_norm<T: Real>(x: &[T], format: T::Format) -> T {
     if top.is_zero() || !top.is_finite() {
         return l1_norm(x, format);
     }
-    let scaled: Vec<T> = x.iter().map(|x| x.clone() / &top).collect();
+    let scaled = x.to_vec().over(&top);
     T::dot(&scaled, &scaled, format).sqrt() * top
 }
 
 /// `a - b`, entry by entry.
 pub(crate) fn difference<T: Real>(a: &[T], b: &[T]) -> Vec<T> {
-    a.iter().zip(b).map(|(a, b)| a.clone() - b).collect()
+    a.to_vec().minus(b)
 }
 
 /// The sum of `|a[k] * b[k]|`: the size of the terms of an inner product.
 pub(crate) fn absolute_dot<T: Real>(a: &[T], b: &[T], format: T::Format) -> T {
     let zero = T::from_f64(0.0, format);
-    a.iter().zip(b).fold(zero, |sum, (a, b)| sum + (a.clone() * b).abs())
+    a.to_vec().times(b).into_iter().fold(zero, |sum, term| sum + term.abs())
 }
 
 /// Moves `from` the fraction `share` of the way to `to`.
@@ -50,9 +50,7 @@ pub(crate) fn blend<T: Real>(from: &mut [T], to: &[T], share: &T) {
     if *share == share.int(1) {
         return from.clone_from_slice(to);
     }
-    for (from, to) in from.iter_mut().zip(to) {
-        *from += &((to.clone() - &*from) * share);
-    }
+    T::axpy(share, &difference(to, from), from);
 }
 
 /// A stable sort that is compiled once, and not for each format that `compare` may look at.

@@ -9,6 +9,10 @@ macro_rules! plain_cells {
             $crate::real::Real::exp(exponent)
         }
 
+        fn cells_of(exponents: &mut [Self]) {
+            $crate::real::Real::apply(exponents, $crate::real::Operation::Exp);
+        }
+
         fn ln_bare(self) -> Self {
             $crate::real::Real::ln(self)
         }

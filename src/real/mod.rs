@@ -2,12 +2,14 @@
 
 mod dd;
 mod emulated;
+mod entrywise;
 mod erased;
 mod half;
 mod hardware;
 mod info;
 mod kernel;
 mod layout;
+mod limbs;
 mod log;
 mod macros;
 mod mp;
@@ -16,9 +18,12 @@ mod precision;
 
 pub use crate::exact::{Exact, decimal};
 pub use dd::Dd;
+pub(crate) use entrywise::Entrywise;
 pub use info::FormatInfo;
 pub use kernel::pass::{Pass, RowScaling};
+pub(crate) use limbs::Mp256;
 pub use log::Log;
 pub use mp::Mp;
 pub use number::Real;
+use number::{Operand, Operation};
 pub use precision::{Precision, Visitor};

@@ -140,6 +140,18 @@ pub trait Real:
         Order::Interleaved.sum(y.len(), || Self::from_f64(0.0, format), |k| x[k].clone() * &y[k])
     }
 
+    /// Does one operation on each entry of `x`.
+    #[doc(hidden)]
+    fn apply(x: &mut [Self], operation: Operation<'_, Self>) {
+        operation.one_by_one(x, 0);
+    }
+
+    /// Replaces each exponent by the cell of [`Real::exp_of`] it.
+    #[doc(hidden)]
+    fn cells_of(exponents: &mut [Self::Bare]) {
+        exponents.iter_mut().for_each(|x| *x = Self::exp_of(x.clone()).into_cell());
+    }
+
     /// Adds `a * x[k]` to each `y[k]`.
     fn axpy(a: &Self, x: &[Self], y: &mut [Self]) {
         for (x, y) in x.iter().zip(y) {
@@ -154,6 +166,74 @@ pub trait Real:
     /// [`Real::kernel_pass`] with every number, in and out, standing for its exponential.
     fn log_kernel_pass(cells: &[Self], pass: Pass<'_, Self>) {
         pass.logarithmic(cells);
+    }
+}
+
+/// What [`Real::apply`] does to each entry.
+#[non_exhaustive]
+pub enum Operation<'a, T> {
+    Add(Operand<'a, T>),
+    Subtract(Operand<'a, T>),
+    Multiply(Operand<'a, T>),
+    Divide(Operand<'a, T>),
+    Exp,
+    Ln,
+}
+
+/// A number for each entry, or one for all.
+#[non_exhaustive]
+pub enum Operand<'a, T> {
+    Each(&'a [T]),
+    All(&'a T),
+}
+
+impl<T> Copy for Operation<'_, T> {}
+
+impl<T> Clone for Operation<'_, T> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<T> Copy for Operand<'_, T> {}
+
+impl<T> Clone for Operand<'_, T> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<'a, T> From<&'a [T]> for Operand<'a, T> {
+    fn from(numbers: &'a [T]) -> Self {
+        Self::Each(numbers)
+    }
+}
+
+impl<'a, T> From<&'a T> for Operand<'a, T> {
+    fn from(number: &'a T) -> Self {
+        Self::All(number)
+    }
+}
+
+impl<T: Real> Operation<'_, T> {
+    /// Does it to `x`, which are the entries from `start` on.
+    #[inline(never)]
+    pub(super) fn one_by_one(self, x: &mut [T], start: usize) {
+        #[inline(always)]
+        fn each<T>(x: &mut [T], y: Operand<T>, start: usize, assign: impl Fn(&mut T, &T)) {
+            match y {
+                Operand::Each(y) => x.iter_mut().zip(&y[start..]).for_each(|(x, y)| assign(x, y)),
+                Operand::All(y) => x.iter_mut().for_each(|x| assign(x, y)),
+            }
+        }
+        match self {
+            Self::Add(y) => each(x, y, start, |x, y| *x += y),
+            Self::Subtract(y) => each(x, y, start, |x, y| *x -= y),
+            Self::Multiply(y) => each(x, y, start, |x, y| *x *= y),
+            Self::Divide(y) => each(x, y, start, |x, y| *x /= y),
+            Self::Exp => x.iter_mut().for_each(|x| *x = x.clone().exp()),
+            Self::Ln => x.iter_mut().for_each(|x| *x = x.clone().ln()),
+        }
     }
 }
 
@@ -196,19 +276,21 @@ impl<T: Real> Pass<'_, T> {
     /// Runs the pass on logarithms, by log-sum-exp.
     pub(super) fn logarithmic(self, cells: &[T]) {
         self.logarithmic_with(cells, |terms, top| {
-            terms.into_iter().map(|term| (term - top).exp()).collect()
+            T::apply(terms, Operation::Subtract(top.into()));
+            T::apply(terms, Operation::Exp);
         });
     }
 
     /// The same, given the means to turn each term into exp(term - top), for a finite top.
-    pub(super) fn logarithmic_with(self, cells: &[T], powers: fn(Vec<T>, &T) -> Vec<T>) {
+    pub(super) fn logarithmic_with(self, cells: &[T], powers: fn(&mut [T], &T)) {
         let v = self.v;
         let dot = |x: &[T], stride: usize, y: &[T]| {
-            let terms: Vec<T> =
-                y.iter().enumerate().map(|(k, y)| x[k * stride].clone() + y).collect();
+            let mut terms: Vec<T> = (0..y.len()).map(|k| x[k * stride].clone()).collect();
+            T::apply(&mut terms, Operation::Add(y.into()));
             match largest(&terms).cloned() {
                 Some(top) if top.is_finite() => {
-                    T::sum(&powers(terms, &top), top.format()).ln() + top
+                    powers(&mut terms, &top);
+                    T::sum(&terms, top.format()).ln() + top
                 }
                 top => top.unwrap_or_else(|| v[0].int(0).ln()),
             }

@@ -3,10 +3,11 @@
 use std::fmt;
 use std::str::FromStr;
 
-use super::emulated::{InF64, InMpfr, InU64, Packed};
+use super::emulated::{InF64, InMpfr, Packed};
 use super::erased::{Erased, ErasedFormat};
 use super::layout::{Binary, Layout, check_width};
-use super::{Dd, FormatInfo, Log, Mp, Real};
+use super::limbs::InLimbs;
+use super::{Dd, FormatInfo, Log, Real};
 use crate::exact::quoted;
 use crate::system::{Error, Result};
 
@@ -89,12 +90,14 @@ impl Precision {
             self.visit_over::<f64, V>((), visitor)
         } else if binary == Layout::F32.into() {
             self.visit_over::<f32, V>((), visitor)
-        } else if binary == Layout::mp(binary.layout.bits).into() && !self.logarithmic {
-            visitor.visit::<Mp>(binary.layout.bits)
         } else if binary.all(InF64::carries) {
             self.visit_over::<InF64, V>(Packed::new(binary), visitor)
-        } else if binary.all(InU64::carries) {
-            self.visit_over::<InU64, V>(Packed::new(binary), visitor)
+        } else if binary.all(InLimbs::<2>::carries) {
+            self.visit_over::<InLimbs<2>, V>(Packed::new(binary), visitor)
+        } else if binary.all(InLimbs::<3>::carries) {
+            self.visit_over::<InLimbs<3>, V>(Packed::new(binary), visitor)
+        } else if binary.all(InLimbs::<6>::carries) {
+            self.visit_over::<InLimbs<6>, V>(Packed::new(binary), visitor)
         } else {
             self.visit_over::<InMpfr, V>(binary, visitor)
         }
@@ -107,8 +110,8 @@ impl Precision {
             Base::Binary(binary) if binary == Layout::F64.into() => {
                 self.visit_over::<f64, V>((), visitor)
             }
-            Base::Binary(binary) if !self.logarithmic && binary.all(InU64::carries) => {
-                visitor.visit::<InU64>(Packed::new(binary))
+            Base::Binary(binary) if !self.logarithmic && binary.all(InLimbs::<2>::carries) => {
+                visitor.visit::<InLimbs<2>>(Packed::new(binary))
             }
             Base::Binary(binary) => self.visit_over::<InMpfr, V>(binary, visitor),
             _ => self.visit_over::<Dd, V>((), visitor),
@@ -120,8 +123,8 @@ impl Precision {
         let f64 = Base::Binary(Layout::F64.into());
         let format = match (self.base, self.logarithmic) {
             (base, false) if base == f64 => return visitor.visit::<f64>(()),
-            (Base::Binary(binary), false) if binary.all(InU64::carries) => {
-                return visitor.visit::<InU64>(Packed::new(binary));
+            (Base::Binary(binary), false) if binary.all(InLimbs::<2>::carries) => {
+                return visitor.visit::<InLimbs<2>>(Packed::new(binary));
             }
             (Base::Binary(binary), false) => ErasedFormat::Binary(binary),
             (Base::DoubleDouble, false) => ErasedFormat::Dd(()),
@@ -130,6 +133,11 @@ impl Precision {
             (Base::DoubleDouble, true) => ErasedFormat::LogDd(()),
         };
         visitor.visit::<Erased>(format)
+    }
+
+    #[cfg(test)]
+    pub(super) fn binary(&self) -> Option<Binary> {
+        if let Base::Binary(binary) = self.base { Some(binary) } else { None }
     }
 
     fn visit_over<T: Real<Bare = T>, V: Visitor>(

@@ -4,7 +4,7 @@
 //! | --- | --- | --- | --- |
 //! | A named method's format, rounded as it would be | `rounded` | `rounded_separable` | |
 //! | f64, relative to potentials in MPFR | `dense` | `log_separable` | `sparse` |
-//! | MPFR | | | `multiprecision` |
+//! | Limbs or MPFR | | | `multiprecision` |
 
 mod dense;
 mod log_separable;

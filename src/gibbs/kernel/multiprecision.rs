@@ -1,19 +1,22 @@
-//! The cells of a plan that matter, in MPFR.
+//! The cells of a plan that matter, to many bits.
 
-use rug::{Assign, Float};
+use rug::Float;
 
-use crate::bound::Exponential;
 use crate::exact::mp_bytes;
-use crate::gibbs::cutoff::bits_for_height;
 use crate::gibbs::plan::GibbsPlan;
+use crate::gibbs::precise::{ByColumn, Precise, PreciseEntries};
+use crate::real::{Entrywise, Mp, Mp256, Real};
 use crate::system::{checkpoint, in_bands, memory};
 
-/// The kernel of a plan on the cells within some depth, each with as many bits as its size calls for.
-pub(crate) struct MpKernel {
-    /// The columns and the entries of each row.
-    rows: Vec<Vec<(u32, Float)>>,
-    bits: u32,
+/// The kernel of a plan on the cells within some depth.
+pub(crate) enum MpKernel {
+    OnLimbs(Rows<Mp256>),
+    /// Each cell has as many bits as its size calls for.
+    InMpfr(Rows<Mp>),
 }
+
+/// The columns and the entries of each row.
+pub(crate) struct Rows<T>(Vec<(Vec<u32>, Vec<T>)>);
 
 impl MpKernel {
     /// Refuses a kernel of this depth and precision if it would not fit in memory.
@@ -22,54 +25,59 @@ impl MpKernel {
         memory::require(bytes, format!("the part of the plan that matters, at {bits} bits,"));
     }
 
-    pub fn new(plan: &GibbsPlan, depth: f64) -> Self {
-        let (domain, bits) = (&plan.domain, plan.bits);
+    /// With entries of `bits` bits.
+    pub fn new(plan: &GibbsPlan, depth: f64, bits: u32) -> Self {
         Self::require_room(plan, depth, bits);
-        plan.prepare();
-        let bands = in_bands(domain.rows.len(), 300.0 * domain.cells(), |band| {
-            let (mut reader, mut exponential) = (plan.reader(depth), Exponential::new());
-            let row = |i: usize| {
-                let mut row = Vec::new();
-                reader.in_mp(i, |j, exponent, _| {
-                    let height = exponent.to_f64() - domain.cell_floor(i, j, depth);
-                    let mut entry = Float::new(bits_for_height(height, bits));
-                    exponential.assign(&mut entry, exponent);
-                    row.push((j as u32, entry));
-                });
-                row.shrink_to_fit();
-                row
+        let entries = PreciseEntries::new(plan, depth, bits);
+        match entries.fit_on_limbs() {
+            true => Self::OnLimbs(Rows::new(plan, &entries)),
+            false => Self::InMpfr(Rows::new(plan, &entries)),
+        }
+    }
+
+    /// K v and K' u, to at least `bits` bits of their terms. In MPFR, short u and v are far quicker.
+    pub fn products(&self, scalings: &[Vec<Float>; 2], bits: u32) -> [Vec<Float>; 2] {
+        match self {
+            Self::OnLimbs(rows) => rows.products(scalings, bits),
+            Self::InMpfr(rows) => rows.products(scalings, bits),
+        }
+    }
+}
+
+impl<T: Precise> Rows<T> {
+    fn new(plan: &GibbsPlan, entries: &PreciseEntries) -> Self {
+        let bands = in_bands(plan.domain.rows.len(), 300.0 * plan.domain.cells(), |band| {
+            let mut reader = entries.reader();
+            let row = |i| {
+                let mut row = reader.row::<T>(i);
+                row.columns.shrink_to_fit();
+                row.entries.shrink_to_fit();
+                (row.columns, row.entries)
             };
             band.map(row).collect::<Vec<_>>()
         });
-        Self { rows: bands.into_iter().flatten().collect(), bits }
+        Self(bands.into_iter().flatten().collect())
     }
 
-    /// The row sums and the column sums of diag(u) K diag(v).
-    pub fn sums(&self, [u, v]: &[Vec<Float>; 2]) -> [Vec<Float>; 2] {
-        let (zero, cells) = (Float::new(self.bits), self.rows.iter().map(Vec::len).sum::<usize>());
+    fn products(&self, [u, v]: &[Vec<Float>; 2], bits: u32) -> [Vec<Float>; 2] {
+        let (format, cells) =
+            (T::format_of(bits), self.0.iter().map(|row| row.0.len()).sum::<usize>());
         // Up to eight bands, each with several cells for every one of its column sums.
         let effort = (100.0 * cells as f64).min(30e3 * (cells / v.len() / 4).min(8) as f64);
-        let bands = in_bands(self.rows.len(), effort, |band| {
-            let (mut columns, mut term) = (vec![zero.clone(); v.len()], zero.clone());
+        let bands = in_bands(self.0.len(), effort, |band| {
+            let mut columns = ByColumn::new(vec![T::from_f64(0.0, format); v.len()]);
+            let mut v = ByColumn::new(v.iter().map(T::holding).collect());
             let row = |i: usize| {
-                let mut sum = zero.clone();
-                checkpoint(self.rows[i].len() * self.bits as usize);
-                for (j, entry) in &self.rows[i] {
-                    term.assign(entry * &v[*j as usize]);
-                    sum += &term;
-                    term.assign(entry * &u[i]);
-                    columns[*j as usize] += &term;
-                }
-                sum * &u[i]
+                let (places, entries) = &self.0[i];
+                checkpoint(entries.len() * bits as usize);
+                columns.with(places, |sums| T::axpy(&T::holding(&u[i]), entries, sums));
+                v.with(places, |v| T::dot(entries, v, format)).to_float()
             };
-            (band.map(row).collect::<Vec<Float>>(), columns)
+            (band.map(row).collect::<Vec<Float>>(), columns.all)
         });
-        let (mut rows, mut columns) = (Vec::new(), vec![zero; v.len()]);
-        for (row_sums, column_sums) in bands {
-            rows.extend(row_sums);
-            columns.iter_mut().zip(column_sums).for_each(|(sum, part)| *sum += part);
-        }
-        columns.iter_mut().zip(v).for_each(|(sum, v)| *sum *= v);
-        [rows, columns]
+        let (rows, columns): (Vec<_>, Vec<_>) = bands.into_iter().unzip();
+        let add = |sums: Vec<T>, more: Vec<T>| sums.plus(&more[..]);
+        let columns = columns.into_iter().reduce(add).unwrap_or_default();
+        [rows.into_iter().flatten().collect(), columns.iter().map(Real::to_float).collect()]
     }
 }

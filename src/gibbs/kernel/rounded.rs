@@ -3,7 +3,7 @@
 use super::rounded_costs::RoundedCosts;
 use super::rounded_separable::RoundedSeparable;
 use crate::linalg::Side;
-use crate::real::{Pass, Real, RowScaling};
+use crate::real::{Entrywise, Pass, Real, RowScaling};
 use crate::system::{Matrix, Result, parallel};
 
 /// The largest kernel that is stored where it need not be. Past the caches, a stored kernel is bound
@@ -54,10 +54,7 @@ impl<T: Real> RoundedKernel<T> {
     ) {
         costs.stored();
         self.fill(costs, gamma, &|i, row| {
-            for (cost, g) in row.iter_mut().zip(g) {
-                *cost -= g;
-                *cost -= &f[i];
-            }
+            row.minus(g).minus(&f[i]);
         });
     }
 
@@ -75,9 +72,7 @@ impl<T: Real> RoundedKernel<T> {
             &|i, row| {
                 costs.row(i, row);
                 reduce(i, row);
-                for cell in row {
-                    *cell = T::exp_of(cell.clone() / &minus_gamma).into_cell();
-                }
+                T::cells_of(row.over(&minus_gamma));
             },
         );
     }

@@ -75,7 +75,7 @@ impl Neg for Dd {
 
 impl Dd {
     #[inline(always)]
-    pub(in crate::real) fn exact_sum(x: f64, y: f64) -> Self {
+    pub(super) fn exact_sum(x: f64, y: f64) -> Self {
         let high = x + y;
         let from_y = high - x;
         Self { high, low: (x - (high - from_y)) + (y - from_y) }

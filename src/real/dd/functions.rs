@@ -50,13 +50,8 @@ pub(super) fn tables() -> &'static Tables {
 
 impl Dd {
     /// The exponential as a fraction and a power of two, for arguments below 2^24 in size.
-    pub(in crate::real) fn exp_parts(self) -> (Self, i64) {
-        let tables = tables();
-        vectorized!(self.exp_parts_with(tables))
-    }
-
     #[inline(always)]
-    fn exp_parts_with(self, tables: &Tables) -> (Self, i64) {
+    fn exp_parts(self, tables: &Tables) -> (Self, i64) {
         // Adding this leaves the nearest integer in the low bits.
         const SHIFTER: f64 = 6_755_399_441_055_744.0;
         let shifted = self.high.mul_add(LOG2_E * f64::from(STEPS), SHIFTER);
@@ -85,7 +80,7 @@ impl Dd {
         const LIMIT: f64 = 800.0;
         let inside = self.high.abs() < LIMIT;
         let x = if inside { self } else { LIMIT.copysign(self.high).into() };
-        let (fraction, exponent) = x.exp_parts_with(tables);
+        let (fraction, exponent) = x.exp_parts(tables);
         let power = fraction.scaled(exponent);
         if self.high.is_nan() { self } else { power }
     }
@@ -99,7 +94,7 @@ impl Dd {
     }
 
     /// ln(`self` x 2^`exponent`) for `self` from 0.7 to 2, by ln x = 2 atanh((x - 1) / (x + 1)).
-    pub(in crate::real) fn ln_scaled(self, exponent: i64) -> Self {
+    fn ln_scaled(self, exponent: i64) -> Self {
         let halvings = i64::from(self.high > SQRT_2);
         let (x, one, tables) = (self.scaled(-halvings), Self::from(1.0), tables());
         vectorized!({

@@ -138,7 +138,7 @@ impl Real for Dd {
     }
 
     fn log_kernel_pass(cells: &[Self], pass: Pass<'_, Self>) {
-        pass.logarithmic_with(cells, |mut terms, &top| {
+        pass.logarithmic_with(cells, |terms, &top| {
             let tables = functions::tables();
             vectorized!(for terms in terms.chunks_mut(LANES) {
                 // A local copy cannot overlap the tables, so their look-ups vectorize.
@@ -152,7 +152,6 @@ impl Real for Dd {
                 }
                 terms.copy_from_slice(&chunk[..terms.len()]);
             });
-            terms
         });
     }
 }

@@ -12,6 +12,7 @@ use rug::Float;
 use super::Packed;
 use crate::exact::Exact;
 use crate::real::hardware::power_of_two;
+use crate::real::kernel::fused;
 use crate::real::kernel::lanes::Lanewise;
 use crate::real::kernel::order::Order;
 use crate::real::layout::{Binary, Layout};
@@ -19,7 +20,10 @@ use crate::real::macros::{operators_from_assign, plain_cells};
 use crate::real::{FormatInfo, Pass, Real};
 use crate::system::simd::{self, vectorized};
 
-/// The bits of an `f64`, with the format in the 28 low ones, which the value never uses.
+/// The low bits of an `f64` that a value never uses. The formats that are carried here fit in them.
+const FORMAT: u64 = (1 << 28) - 1;
+
+/// The bits of an `f64`, with the format in the low ones.
 #[derive(Clone, Copy)]
 pub(in crate::real) struct InF64(u64);
 
@@ -65,13 +69,13 @@ impl InF64 {
 
     #[inline(always)]
     fn value(self) -> f64 {
-        f64::from_bits(self.0 & !u64::from(Packed::MASK))
+        f64::from_bits(self.0 & !FORMAT)
     }
 
     #[inline(always)]
     fn rounded(x: f64, format: Packed) -> Self {
         let bits = Rounding::new(format.unpack()).round(x).to_bits();
-        Self(bits & !u64::from(Packed::MASK) | u64::from(format.0))
+        Self(bits & !FORMAT | u64::from(format.0))
     }
 
     #[inline(always)]
@@ -80,8 +84,15 @@ impl InF64 {
     }
 
     fn accumulate(order: Order, len: usize, format: Packed, term: impl Fn(usize) -> f64) -> Self {
-        let total = format.accumulate(order, len, |k, sums| Self::rounded(term(k), sums));
+        let sums = Packed::new(format.unpack().of_sums());
+        let rounded = |k: usize| Self::rounded(term(k), sums);
+        let total = format.unpack().order(order).sum(len, || Self::rounded(0.0, sums), rounded);
         Self::rounded(total.value(), format)
+    }
+
+    /// [`Real::sum`] or [`Real::dot`] in vector lanes, if the order allows.
+    fn fused_dot(x: &[Self], y: Option<&[Self]>, format: Packed) -> Option<Self> {
+        if format.unpack().running { None } else { fused::dot(Accumulator::new(format), x, y) }
     }
 }
 
@@ -173,7 +184,7 @@ impl Real for InF64 {
 
     #[inline(always)]
     fn format(&self) -> Packed {
-        Packed(self.0 as u32 & Packed::MASK)
+        Packed((self.0 & FORMAT) as u32)
     }
 
     fn info(format: Packed) -> FormatInfo {
@@ -231,12 +242,12 @@ impl Real for InF64 {
 
     fn sum(x: &[Self], format: Packed) -> Self {
         let running = || Self::accumulate(Order::Running, x.len(), format, |k| x[k].value());
-        format.fused_dot(Accumulator::new(format), x, None).unwrap_or_else(running)
+        Self::fused_dot(x, None, format).unwrap_or_else(running)
     }
 
     fn dot(x: &[Self], y: &[Self], format: Packed) -> Self {
         let running = || Self::dot_strided(x, 1, y, format);
-        format.fused_dot(Accumulator::new(format), x, Some(y)).unwrap_or_else(running)
+        Self::fused_dot(x, Some(y), format).unwrap_or_else(running)
     }
 
     fn dot_strided(x: &[Self], stride: usize, y: &[Self], format: Packed) -> Self {
@@ -245,15 +256,18 @@ impl Real for InF64 {
 
     fn kernel_pass(cells: &[Self], pass: Pass<'_, Self>) {
         let format = pass.v[0].format();
-        format.fused_pass(Accumulator::new(format), cells, pass);
+        if format.unpack().running {
+            fused::running_pass(Accumulator::new(format), cells, pass);
+        } else {
+            fused::pass(Accumulator::new(format), cells, pass);
+        }
     }
 
     fn log_kernel_pass(cells: &[Self], pass: Pass<'_, Self>) {
-        pass.logarithmic_with(cells, |mut terms, &top| {
-            vectorized!(for term in &mut terms {
+        pass.logarithmic_with(cells, |terms, &top| {
+            vectorized!(for term in terms {
                 *term = top.with(simd::exp(top.with(term.value() - top.value()).value()));
             });
-            terms
         });
     }
 }

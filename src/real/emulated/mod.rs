@@ -1,12 +1,10 @@
-//! Binary formats that the processor lacks, in three types named for what carries their numbers.
+//! Binary formats that the processor lacks: the narrow ones in an `f64`, and any in MPFR.
+//! Those between are in [`limbs`](super::limbs).
 
 mod in_f64;
 mod in_mpfr;
-mod in_u64;
 mod packed;
-mod significand;
 
 pub(super) use in_f64::InF64;
 pub(super) use in_mpfr::InMpfr;
-pub(super) use in_u64::InU64;
 pub(super) use packed::Packed;

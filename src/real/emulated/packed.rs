@@ -1,84 +1,46 @@
-//! A format in 28 bits, so that it can travel inside each number.
+//! A format in 30 bits, so that it can travel inside each number.
 
 use std::fmt;
 
-use crate::real::kernel::fused;
-use crate::real::kernel::lanes::Lanewise;
-use crate::real::kernel::order::Order;
 use crate::real::layout::{Binary, Layout};
-use crate::real::{Pass, Real};
 
-/// From the low end: the layout, the accumulator's or zeros, `:ftz`, `:seq`.
-/// A layout is 5 bits of exponent width, 7 of significand width, and whether it is named.
+/// From the low end: `:ftz`, `:seq`, the layout, and the accumulator's or zeros. A layout is whether
+/// it is named, 5 bits of exponent width, and 8 of fraction width. Narrow formats so need fewer bits.
 #[derive(Clone, Copy, PartialEq)]
-pub(in crate::real) struct Packed(pub(super) u32);
+pub(crate) struct Packed(pub(in crate::real) u32);
 
-const LAYOUT_BITS: u32 = 13;
-const FLUSH: u32 = 1 << (2 * LAYOUT_BITS);
-const RUNNING: u32 = FLUSH << 1;
+const SUFFIX_BITS: u32 = 2;
+const LAYOUT_BITS: u32 = 14;
 
 impl Packed {
-    /// The bits in use.
-    pub(super) const MASK: u32 = 2 * RUNNING - 1;
+    pub const BITS: u32 = SUFFIX_BITS + 2 * LAYOUT_BITS;
 
-    /// Packs a format whose significands have at most 127 bits.
+    /// The widest significand that it can name.
+    pub const MOST_BITS: u32 = 256;
+
     #[inline]
-    pub fn new(format: Binary) -> Self {
+    pub(in crate::real) fn new(format: Binary) -> Self {
         let pack = |layout: Layout| {
-            layout.exponent_bits | layout.bits << 5 | u32::from(layout.named) << 12
+            u32::from(layout.named) | layout.exponent_bits << 1 | (layout.bits - 1) << 6
         };
         let layouts = pack(format.layout) | format.accumulator.map_or(0, pack) << LAYOUT_BITS;
-        Self(layouts | (u32::from(format.flush) * FLUSH) | (u32::from(format.running) * RUNNING))
+        Self(u32::from(format.flush) | u32::from(format.running) << 1 | layouts << SUFFIX_BITS)
     }
 
     #[inline(always)]
-    pub(super) fn unpack(self) -> Binary {
+    pub(in crate::real) fn unpack(self) -> Binary {
         let unpack = |bits: u32| Layout {
-            exponent_bits: bits & 31,
-            bits: bits >> 5 & 127,
-            named: bits >> 12 & 1 == 1,
+            named: bits & 1 == 1,
+            exponent_bits: bits >> 1 & 31,
+            bits: (bits >> 6 & 255) + 1,
         };
+        let layouts = self.0 >> SUFFIX_BITS;
         Binary {
-            layout: unpack(self.0),
-            accumulator: Some(unpack(self.0 >> LAYOUT_BITS)).filter(|layout| layout.bits > 0),
-            flush: self.0 & FLUSH != 0,
-            running: self.0 & RUNNING != 0,
+            layout: unpack(layouts),
+            accumulator: Some(layouts >> LAYOUT_BITS).filter(|&bits| bits != 0).map(unpack),
+            flush: self.0 & 1 != 0,
+            running: self.0 & 2 != 0,
         }
-    }
-
-    /// [`Real::sum`] or [`Real::dot`] in vector lanes, if the order and the terms allow.
-    pub(super) fn fused_dot<A: Lanewise>(
-        self,
-        arithmetic: A,
-        x: &[A::Cell],
-        y: Option<&[A::Cell]>,
-    ) -> Option<A::Cell> {
-        if self.unpack().running { None } else { fused::dot(arithmetic, x, y) }
-    }
-
-    pub(super) fn fused_pass<A: Lanewise>(
-        self,
-        arithmetic: A,
-        cells: &[A::Cell],
-        pass: Pass<'_, A::Cell>,
-    ) {
-        if self.unpack().running {
-            fused::running_pass(arithmetic, cells, pass);
-        } else {
-            fused::pass(arithmetic, cells, pass);
-        }
-    }
-
-    /// Adds up `term(k, format of the accumulator)` as the suffixes say, and leaves the total in
-    /// that format.
-    pub(super) fn accumulate<T: Real<Format = Self>>(
-        self,
-        usual: Order,
-        len: usize,
-        term: impl Fn(usize, Self) -> T,
-    ) -> T {
-        let sums = Self::new(self.unpack().of_sums());
-        self.unpack().order(usual).sum(len, || T::from_f64(0.0, sums), |k| term(k, sums))
     }
 }
 

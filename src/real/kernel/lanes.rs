@@ -153,7 +153,7 @@ impl<A: Lanewise> Lanes<A> {
 
 /// Asks for the memory a little past `chunk`. Processors do so themselves, but not across pages.
 #[inline(always)]
-pub(super) fn prefetch_beyond<T>(chunk: &[T; LANES]) {
+pub(in crate::real) fn prefetch_beyond<T>(chunk: &[T; LANES]) {
     #[cfg(target_arch = "x86_64")]
     for line in 0..size_of_val(chunk) / 64 {
         use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};

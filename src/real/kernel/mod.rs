@@ -7,6 +7,6 @@ pub(super) mod mpfr;
 pub(super) mod native;
 pub(super) mod order;
 pub(super) mod pass;
-mod reduction;
+pub(super) mod reduction;
 #[cfg(test)]
 mod tests;

@@ -54,7 +54,7 @@ macro_rules! mpfr_kernels {
         }
 
         fn axpy(a: &Self, x: &[Self], y: &mut [Self]) {
-            let mut term = a.clone();
+            let mut term = y.first().unwrap_or(a).clone();
             for (x, y) in x.iter().zip(y) {
                 term.set_product(x, a);
                 *y += &term;

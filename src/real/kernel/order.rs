@@ -84,7 +84,7 @@ impl<S> Tree<'_, S> {
 /// The tree of [`Order::Blocked`] without recursion, so that it can be inlined into a vectorized
 /// loop. `stack` is empty before and after. With no runs, the result is still `run(0)`.
 #[inline(always)]
-pub(super) fn pairwise<S>(
+pub(in crate::real) fn pairwise<S>(
     runs: usize,
     stack: &mut Vec<S>,
     mut run: impl FnMut(usize) -> S,

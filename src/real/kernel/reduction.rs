@@ -18,7 +18,7 @@ const COST_OF_EFFORT: usize = 32;
 /// Given the index of a run's first row, fills its row sums and overwrites its partial column sums.
 type RunOfRows<'a, T, S> = dyn Fn(usize, &mut [T], &mut [S]) + Sync + 'a;
 
-pub(super) struct Reduction<'a, T, S> {
+pub(in crate::real) struct Reduction<'a, T, S> {
     /// The length of a vector of partial sums.
     pub width: usize,
     /// What such a vector is first filled with.
@@ -31,13 +31,13 @@ pub(super) struct Reduction<'a, T, S> {
 }
 
 /// Whether work of this cost should be shared among threads.
-pub(super) fn is_worth_sharing(cost: usize) -> bool {
+pub(in crate::real) fn is_worth_sharing(cost: usize) -> bool {
     cost > TASK_COST && parallel::threads() > 1
 }
 
 /// A [`checkpoint`] after work of this cost, in units of one `f64` cell.
 #[inline]
-pub(super) fn checkpoint_after(cost: usize) {
+pub(in crate::real) fn checkpoint_after(cost: usize) {
     checkpoint(cost / COST_OF_EFFORT);
 }
 

@@ -7,7 +7,7 @@ use rug::Float;
 use crate::exact::bits_to_hold;
 use crate::gibbs::kernel::RoundedCosts;
 use crate::linalg::Side;
-use crate::real::{FormatInfo, Real};
+use crate::real::{Entrywise, FormatInfo, Real};
 use crate::system::{Matrix, Result, checkpoint};
 use crate::transport::problem::Transport;
 use crate::transport::subproblem::Subproblem;
@@ -70,6 +70,12 @@ impl<T: Real> Working<T> {
     /// The costs, infinite where forbidden.
     pub fn cost(&self) -> &Matrix<T::Bare> {
         self.costs.stored()
+    }
+
+    /// These numbers, which are not negative, in the type of the costs.
+    pub(crate) fn bare(&self, numbers: Vec<T>) -> Vec<T::Bare> {
+        let cells: Vec<_> = numbers.into_iter().map(T::into_cell).collect();
+        if self.info.logarithmic { cells.exps() } else { cells }
     }
 
     /// `amount` over the total mass.

@@ -1,17 +1,20 @@
 //! One visit to each cell of a plan, with a bound on all that rounding and screening can have cost.
 //!
-//! The cells are summed in plain MPFR, and the error is bounded once, for the whole sum. With
+//! The cells are summed without intervals, and the error is bounded once, for the whole sum. With
 //! u = 2^-bits and N cells, each computed share is within u (x + 1 / N) of the true share x, and
 //! the cells that the screen leaves out hold less than u in all.
 
+use std::ops::Range;
 use std::sync::OnceLock;
 
 use rug::{Assign, Float};
 
 use super::input::InputBounds;
-use crate::bound::{Enclosure, Exponential};
-use crate::gibbs::{Domain, GibbsPlan, PlanSums, bits_for_height};
+use crate::bound::Enclosure;
+use crate::gibbs::precise::{ByColumn, Precise, PreciseEntries, PreciseRow};
+use crate::gibbs::{Domain, GibbsPlan, PlanSums};
 use crate::linalg::Side;
+use crate::real::{Entrywise, Mp, Mp256};
 use crate::system::checkpoint;
 use crate::transport::plan::Plan;
 use crate::transport::problem::Transport;
@@ -54,30 +57,24 @@ impl ProvedSums {
         written: Option<&Plan>,
     ) -> (Self, Enclosure) {
         let (domain, bits) = (&*gibbs.domain, input.bits);
-        let depth = domain.depth_for_bits(bits);
+        let entries = PreciseEntries::new(gibbs, domain.depth_for_bits(bits), bits + 2);
         let apart: Vec<OnceLock<Float>> = vec![OnceLock::new(); input.whole.rows.len()];
         let distance = |row: Vec<Float>| {
             row.into_iter().fold(Float::new(bits + SUM_GUARD_BITS + 32), |sum, difference| {
                 sum + difference.abs()
             })
         };
+        let compare = |i: usize, shares: &mut dyn Iterator<Item = (usize, Float)>| {
+            if let Some(plan) = written {
+                let mut row = shares_of_row(input, plan, domain.rows[i]);
+                shares.for_each(|(j, share)| row[domain.columns[j]] -= share);
+                apart[domain.rows[i]].get_or_init(|| distance(row));
+            }
+        };
         let computed = PlanSums::in_mp_by(domain, bits + SUM_GUARD_BITS, |band, computed| {
-            let (mut reader, mut exponential) = (gibbs.reader(depth), Exponential::new());
-            let (mut share, mut product) = (Float::new(bits + 2), Float::new(bits + 8));
-            for i in band.clone() {
-                let mut row = written.map(|plan| shares_of_row(input, plan, domain.rows[i]));
-                reader.in_mp(i, |j, exponent, cost| {
-                    let height = exponent.to_f64() - domain.cell_floor(i, j, depth);
-                    share.set_prec(bits_for_height(height, bits + 2));
-                    exponential.assign(&mut share, exponent);
-                    add(computed, (i - band.start, j), [&share, exponent, cost], &mut product);
-                    if let Some(row) = &mut row {
-                        row[domain.columns[j]] -= &share;
-                    }
-                });
-                if let Some(row) = row {
-                    apart[domain.rows[i]].get_or_init(|| distance(row));
-                }
+            match entries.fit_on_limbs() {
+                true => add_rows::<Mp256>(&entries, band, computed, &compare),
+                false => add_rows::<Mp>(&entries, band, computed, &compare),
             }
         });
         let sums = Self::new(input, domain, computed);
@@ -96,13 +93,13 @@ impl ProvedSums {
         let in_mp = input.whole.cost().in_mp(bits + 8);
         let computed = PlanSums::in_mp_by(&input.whole, bits + SUM_GUARD_BITS, |band, computed| {
             let mut costs = in_mp.reader();
-            let (mut ln, mut product) = (Float::new(bits + 8), Float::new(bits + 8));
+            let mut ln = Float::new(bits + 8);
             for i in band.clone() {
                 let row = shares_of_row(input, plan, i);
                 for (j, share) in row.iter().enumerate().filter(|(_, share)| !share.is_zero()) {
                     checkpoint(bits as usize);
                     ln.assign(share.ln_ref());
-                    add(computed, (i - band.start, j), [share, &ln, costs.get(i, j)], &mut product);
+                    computed.add((i - band.start, j), share, &ln, costs.get(i, j));
                 }
             }
         });
@@ -129,13 +126,26 @@ fn shares_of_row(input: &InputBounds, plan: &Plan, i: usize) -> Vec<Float> {
     plan.row(i).iter().map(share).collect()
 }
 
-/// Multiplies and then adds, which MPFR does faster than both at once.
-fn add(computed: &mut PlanSums, cell: (usize, usize), terms: [&Float; 3], product: &mut Float) {
-    let [share, ln_share, cost] = terms;
-    computed.marginals[0][cell.0] += share;
-    computed.marginals[1][cell.1] += share;
-    product.assign(share * cost);
-    computed.cost += &*product;
-    product.assign(share * ln_share);
-    computed.negentropy += &*product;
+/// Is shown a row, and the columns and shares of its cells that matter.
+type Inspect<'a> = dyn Fn(usize, &mut dyn Iterator<Item = (usize, Float)>) + 'a;
+
+/// Fills `sums`, which are zero, from a band of rows.
+fn add_rows<T: Precise>(
+    entries: &PreciseEntries,
+    band: Range<usize>,
+    sums: &mut PlanSums,
+    inspect: &Inspect,
+) {
+    let (mut reader, format) = (entries.reader(), T::format_of(sums.cost.prec()));
+    let [of_rows, of_columns] = &mut sums.marginals;
+    let mut column_sums = ByColumn::new(vec![T::from_f64(0.0, format); of_columns.len()]);
+    for (i, row_sum) in band.zip(of_rows) {
+        let PreciseRow { columns, entries, exponents, costs } = reader.row::<T>(i);
+        *row_sum += T::sum(&entries, format).to_float();
+        sums.cost += T::dot(&entries, &costs, format).to_float();
+        sums.negentropy += T::dot(&entries, &exponents, format).to_float();
+        column_sums.with(&columns, |sums| _ = sums.plus(&entries[..]));
+        inspect(i, &mut columns.iter().map(|&j| j as usize).zip(entries.iter().map(T::to_float)));
+    }
+    of_columns.iter_mut().zip(column_sums.all).for_each(|(sum, part)| *sum += part.to_float());
 }

@@ -9,7 +9,7 @@ use rug::Float;
 use super::oracle::Factors;
 use crate::gibbs::kernel::RoundedKernel;
 use crate::linalg::vector::max_norm;
-use crate::real::{Pass, Real, RowScaling};
+use crate::real::{Entrywise, Pass, Real, RowScaling};
 use crate::system::{Matrix, parallel};
 use crate::transport::named::working::Working;
 
@@ -68,23 +68,20 @@ impl<T: Real> Average<T> {
         let cells = self.cells.get_or_insert_with(|| Matrix::filled(rows, columns, zero.clone()));
         let grain = 16_384usize.div_ceil(columns * batch.len());
         parallel::chunks(cells.cells_mut(), columns, grain, &|i, row| {
-            row.iter_mut().for_each(|cell| *cell *= &kept);
-            let weighted = batch.iter().zip(&weights).map(|((_, plan), w)| plan.u[i].clone() * w);
-            let mut u: Vec<T> = weighted.collect();
+            let row = row.times(&kept);
+            let u: Vec<T> = batch.iter().map(|(_, plan)| plan.u[i].clone()).collect();
+            let u = u.times(&weights[..]);
             // Scaling by the largest keeps u v in range where only u K v would be.
             let top = max_norm(&u, format);
             if top.is_zero() {
                 return;
             }
-            u.iter_mut().for_each(|u| *u /= &top);
-            let mut sums = row.to_vec();
+            let (u, mut sums) = (u.over(&top), row.to_vec());
             let scaling = RowScaling::None;
             let pass = Pass { v: &u, row_sums: &mut sums, scaling, column_sums: &mut [] };
             T::kernel_pass(stacked.cells(), pass);
-            let scale = top * &heaviest;
-            for (j, (cell, sum)) in row.iter_mut().zip(sums).enumerate() {
-                *cell += &(sum * kernel.cell(i, j) * &scale);
-            }
+            let of_kernel: Vec<T> = (0..columns).map(|j| kernel.cell(i, j)).collect();
+            T::axpy(&(top * &heaviest), &sums.times(&of_kernel[..]), row);
         });
     }
 }
@@ -109,12 +106,11 @@ pub(crate) fn objective<T: Real>(working: &Working<T>, plan: &Matrix<T>) -> T::B
     let (cost, format) = (working.cost(), working.format);
     let row = |i: usize| {
         let cells = plan.row(i).iter().zip(cost.row(i)).filter(|(x, _)| !x.is_zero());
-        let terms = cells.map(|(x, cost)| {
-            let ln = x.clone().ln_bare();
-            let x = if working.info.logarithmic { ln.clone().exp() } else { x.clone().into_cell() };
-            (ln * working.gamma() + cost) * x
-        });
-        T::Bare::sum(&terms.collect::<Vec<_>>(), format)
+        let (x, costs): (Vec<T>, Vec<T::Bare>) = cells.map(|(x, c)| (x.clone(), c.clone())).unzip();
+        let cells: Vec<_> = x.iter().cloned().map(T::into_cell).collect();
+        let lns = if working.info.logarithmic { cells } else { cells.lns() };
+        let terms = lns.times(working.gamma()).plus(&costs[..]).times(&working.bare(x)[..]);
+        T::Bare::sum(&terms, format)
     };
     T::Bare::sum(&parallel::map(plan.rows(), 2048usize.div_ceil(plan.columns()), &row), format)
 }

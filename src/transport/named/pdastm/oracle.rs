@@ -6,8 +6,8 @@
 
 use crate::gibbs::kernel::RoundedKernel;
 use crate::linalg::Side;
-use crate::linalg::vector::{absolute_dot, larger};
-use crate::real::{Real, RowScaling};
+use crate::linalg::vector::{absolute_dot, difference, larger};
+use crate::real::{Entrywise, Real, RowScaling};
 use crate::system::parallel;
 use crate::transport::named::working::Working;
 
@@ -97,13 +97,9 @@ impl<'a, T: Real> Oracle<'a, T> {
         let total = T::dot(&u, row_sums, format);
 
         if let Some(gradient) = gradient {
-            let marginals =
-                u.iter().chain(&v).zip(&self.sums).map(|(u, sum)| u.clone() * sum / &total);
-            for ((out, share), marginal) in gradient.iter_mut().zip(&self.shares).zip(marginals) {
-                let cell = marginal.into_cell();
-                *out =
-                    share.clone() - if self.working.info.logarithmic { cell.exp() } else { cell };
-            }
+            let marginals = [&u[..], &v].concat().times(&self.sums[..]).over(&total);
+            gradient.clone_from_slice(&self.shares);
+            gradient.minus(&self.working.bare(marginals)[..]);
         }
         self.level = [total.clone().ln_bare() * gamma, row_shift, column_shift];
         let size = absolute_dot(point, &self.shares, format) + gamma;
@@ -114,14 +110,14 @@ impl<'a, T: Real> Oracle<'a, T> {
 
     /// `exp((-multipliers - offsets - shift) / gamma)`, and the shift.
     fn scaling(&self, multipliers: &[T::Bare], offsets: &[T::Bare]) -> (Vec<T>, T::Bare) {
-        let moves = multipliers.iter().zip(offsets).map(|(x, offset)| -(x.clone() + offset));
-        let moves: Vec<_> = moves.collect();
+        let moves: Vec<_> = multipliers.to_vec().plus(offsets).into_iter().map(|x| -x).collect();
         let shift = match &self.guard {
             Guard::Fixed { shift } => shift.clone(),
             Guard::Rebuild { .. } => moves.iter().cloned().fold(moves[0].clone(), larger),
         };
-        let gamma = self.working.gamma();
-        (moves.into_iter().map(|step| T::exp_of((step - &shift) / gamma)).collect(), shift)
+        let mut cells = moves.minus(&shift).over(self.working.gamma());
+        T::cells_of(&mut cells);
+        (cells.into_iter().map(T::from_cell).collect(), shift)
     }
 
     /// Whether the kernel should be rebuilt, because underflow may have spoiled these factors.
@@ -175,7 +171,7 @@ impl<'a, T: Real> Oracle<'a, T> {
 /// `min_j (c_ij - g_j)` for each row, rounded as the kernel rounds it.
 fn row_minima<T: Real>(working: &Working<T>, g: &[T::Bare]) -> Vec<T::Bare> {
     let least = |costs: &[T::Bare]| {
-        let reduced = costs.iter().zip(g).map(|(cost, g)| cost.clone() - g);
+        let reduced = difference(costs, g).into_iter();
         reduced.fold(costs[0].clone() - &g[0], |low, x| if x < low { x } else { low })
     };
     let cost = working.cost();

@@ -1,0 +1,26 @@
+//! Binary formats of up to 256 bits, on a fixed number of 52-bit limbs.
+//!
+//! The arithmetic is written once, over the number of limbs and over [`Words`](words::Words): one
+//! number at a time, or a vector of them. Every result is correctly rounded, so all agree to the bit.
+//! `docs/formats.md` gives the method.
+
+mod entrywise;
+mod floats;
+mod fraction;
+mod functions;
+mod instructions;
+mod number;
+#[cfg(target_arch = "x86_64")]
+mod pair;
+mod partial_sums;
+mod real;
+mod rounding;
+mod sums;
+#[cfg(test)]
+mod tests;
+mod words;
+#[cfg(target_arch = "x86_64")]
+mod x86;
+
+pub(super) use number::InLimbs;
+pub(crate) use number::Mp256;
