@@ -81,7 +81,7 @@ fn main() -> Result<()> {
     let large: (&str, Build) = ("n = 2,000, random weights", |gamma| clouds(2000, false, gamma));
     let mnist: (&str, Build) = ("MNIST pair", images);
     let runs = [
-        (random, "1e-2", 50, "3"),
+        (random, "1e-2", 50, "0.2"),
         (random, "1e-4", 50, "3"),
         (random, "1e-12", 50, "5"),
         (uniform, "1e-4", 50, "20"),

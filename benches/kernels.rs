@@ -1,6 +1,6 @@
 //! One fused Sinkhorn pass in each format: `cargo bench --bench kernels`.
 //!
-//! Formats or groups after `--` choose among them. The group `extended` sets `dd` beside `mp106`.
+//! Formats or groups after `--` choose among them.
 
 use std::time::{Duration, Instant};
 

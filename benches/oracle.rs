@@ -16,16 +16,18 @@ use unsink::solver::{Progress, solve_observed};
 use unsink::{Cost, Exact, Method, Options, Transport};
 
 /// Each format, with the side of its images.
-const FORMATS: [(&str, usize); 9] = [
+const FORMATS: [(&str, usize); 11] = [
     ("f32", 32),
     ("f64", 32),
     ("log-f32", 32),
     ("log-f64", 32),
     ("f16", 32),
     ("bf16", 32),
+    ("f80", 14),
     ("f80", 32),
-    ("f128", 24),
-    ("mp256", 24),
+    ("f128", 14),
+    ("f128", 32),
+    ("mp256", 32),
 ];
 const REPEATS: usize = 3;
 

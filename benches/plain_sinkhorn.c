@@ -1,4 +1,4 @@
-/* The yardstick of kernels.rs: Sinkhorn's iteration as anyone would write it in C.
+/* The yardstick of quad.rs: Sinkhorn's iteration as anyone would write it in C.
  *
  * It is built with NUMBER for the type, and SUFFIX for that of its exp and log. With LOGARITHMIC it
  * works in the log domain. It prints the least seconds of an iteration, on POINTS points on a line. */
@@ -35,6 +35,18 @@ static void fit(NUMBER *out, const NUMBER *other, int between, int along) {
     }
 }
 
+#ifdef BY_ROWS
+/* The same for the columns, reading the kernel in its own order. The sums then live in memory. */
+static void fit_columns(void) {
+    for (int j = 0; j < POINTS; j++) v[j] = 0;
+    for (int i = 0; i < POINTS; i++)
+        for (int j = 0; j < POINTS; j++) v[j] += kernel[i * POINTS + j] * u[i];
+    for (int j = 0; j < POINTS; j++) v[j] = weights[j] / v[j];
+}
+#else
+static void fit_columns(void) { fit(v, u, 1, POINTS); }
+#endif
+
 static NUMBER power(int distance) {
     NUMBER exponent = (NUMBER)-4 * (distance < 0 ? -distance : distance) / POINTS;
 #ifdef LOGARITHMIC
@@ -56,7 +68,7 @@ int main(void) {
     double least = INFINITY;
     for (double end = now() + 1, start; (start = now()) < end;) {
         fit(u, v, POINTS, 1);
-        fit(v, u, 1, POINTS);
+        fit_columns();
         least = fmin(least, now() - start);
     }
     printf("%g\n", least);

@@ -5,6 +5,7 @@ mod f64_rows;
 mod geometry;
 #[cfg(feature = "io")]
 mod identity;
+mod limb_costs;
 mod metric;
 mod mp_costs;
 mod source;
@@ -20,6 +21,7 @@ pub(crate) use f64_rows::F64Rows;
 pub(crate) use geometry::Grids;
 #[cfg(feature = "io")]
 pub(crate) use identity::Part;
+pub(crate) use limb_costs::LimbCosts;
 pub use metric::{CostScale, Metric};
 pub(crate) use mp_costs::{CostReader, MpCosts};
 

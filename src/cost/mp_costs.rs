@@ -8,7 +8,7 @@ use super::geometry::{Coordinates, Geometry, Layout};
 use super::metric::{DECAY_THOUSANDTHS, Metric};
 use super::source::Source;
 use crate::bound::guard::{COST_GUARD_BITS, DECAY_GUARD_BITS};
-use crate::system::checkpoint;
+use crate::system::{Matrix, checkpoint};
 
 /// Evaluates cells with a relative error below 2^-bits. The one exception is a cost that decays
 /// below MPFR's range, about 10^-323,000,000, which becomes 0. Scaled costs do so only where they
@@ -79,6 +79,19 @@ impl MpCosts {
             let (down, across) = grids.offset(i, j);
             down * grids.offsets().1 + across
         })
+    }
+
+    /// For squared distances between points: whole coordinates, and what scales their sums of squares.
+    pub(super) fn as_sum_of_squares(&self) -> Option<(&[Matrix<Integer>; 2], Float)> {
+        let geometry =
+            self.source.geometry().filter(|found| found.metric == Metric::SqEuclidean)?;
+        let Layout::Points(_, exact) = &geometry.layout else { return None };
+        let Coordinates::Whole(sides, _) = exact.get()? else { return None };
+        let divisors = self.denominator.iter().chain(&self.divisor);
+        Some((
+            sides,
+            divisors.fold(Float::with_val(self.bits, 1), |scale, divisor| scale / divisor),
+        ))
     }
 
     /// Turns a sum over the axes into a cost.

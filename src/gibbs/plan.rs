@@ -84,6 +84,13 @@ impl GibbsPlan {
         bits_to_hold(self.potentials.iter().flatten(), &self.gamma, bits)
     }
 
+    /// No finite potential or cost is as large as 2^this times gamma.
+    pub fn term_bits(&self) -> u32 {
+        let bounds = self.domain.cost().bounds();
+        let dearest = bounds.largest() + bounds.unit.clone() * bounds.error();
+        bits_to_hold(self.potentials.iter().flatten().chain([&dearest]), &self.gamma, 0)
+    }
+
     /// Does once what each thread would otherwise do on its first row in MPFR.
     pub fn prepare(&self) -> &(MpCosts, Float) {
         // Built outside the lock: a mean cost is summed in parallel, and workers must not wait on it.

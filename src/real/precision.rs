@@ -103,7 +103,7 @@ impl Precision {
         }
     }
 
-    /// [`Precision::visit`] in half as many types, for code that is large and seldom run in the rest.
+    /// [`Precision::visit`] in fewer types, for code that is large and seldom run in the rest.
     /// Those go to a slower type that rounds as they do.
     pub(crate) fn visit_compactly<V: Visitor>(&self, visitor: V) -> V::Output {
         match self.base {
@@ -113,18 +113,24 @@ impl Precision {
             Base::Binary(binary) if !self.logarithmic && binary.all(InLimbs::<2>::carries) => {
                 visitor.visit::<InLimbs<2>>(Packed::new(binary))
             }
+            Base::Binary(binary) if binary.all(InLimbs::<3>::carries) => {
+                self.visit_over::<InLimbs<3>, V>(Packed::new(binary), visitor)
+            }
             Base::Binary(binary) => self.visit_over::<InMpfr, V>(binary, visitor),
             _ => self.visit_over::<Dd, V>((), visitor),
         }
     }
 
-    /// [`Precision::visit_compactly`] in three types, for code that holds no Gibbs kernel.
+    /// [`Precision::visit_compactly`] in four types, for code that holds no Gibbs kernel.
     pub(crate) fn visit_erased<V: Visitor>(&self, visitor: V) -> V::Output {
         let f64 = Base::Binary(Layout::F64.into());
         let format = match (self.base, self.logarithmic) {
             (base, false) if base == f64 => return visitor.visit::<f64>(()),
             (Base::Binary(binary), false) if binary.all(InLimbs::<2>::carries) => {
                 return visitor.visit::<InLimbs<2>>(Packed::new(binary));
+            }
+            (Base::Binary(binary), false) if binary.all(InLimbs::<3>::carries) => {
+                return visitor.visit::<InLimbs<3>>(Packed::new(binary));
             }
             (Base::Binary(binary), false) => ErasedFormat::Binary(binary),
             (Base::DoubleDouble, false) => ErasedFormat::Dd(()),

@@ -4,14 +4,22 @@ use rug::Float;
 
 use crate::exact::mp_bytes;
 use crate::gibbs::plan::GibbsPlan;
-use crate::gibbs::precise::{ByColumn, Precise, PreciseEntries};
+use crate::gibbs::precise::{ByColumn, LimbEntries, MpfrEntries, PreciseEntries};
+use crate::linalg::Side;
 use crate::real::{Entrywise, Mp, Mp256, Real};
-use crate::system::{checkpoint, in_bands, memory};
+use crate::system::{checkpoint, in_bands, memory, simd};
 
-/// The kernel of a plan on the cells within some depth.
-pub(crate) enum MpKernel {
+/// The kernel K of a plan on the cells within some depth, between scalings u and v that start at 1.
+pub(crate) struct MpKernel {
+    cells: Cells,
+    bits: u32,
+    pub scalings: [Vec<Float>; 2],
+    /// K v and K' u.
+    products: [Vec<Float>; 2],
+}
+
+enum Cells {
     OnLimbs(Rows<Mp256>),
-    /// Each cell has as many bits as its size calls for.
     InMpfr(Rows<Mp>),
 }
 
@@ -25,31 +33,58 @@ impl MpKernel {
         memory::require(bytes, format!("the part of the plan that matters, at {bits} bits,"));
     }
 
-    /// With entries of `bits` bits.
-    pub fn new(plan: &GibbsPlan, depth: f64, bits: u32) -> Self {
-        Self::require_room(plan, depth, bits);
-        let entries = PreciseEntries::new(plan, depth, bits);
-        match entries.fit_on_limbs() {
-            true => Self::OnLimbs(Rows::new(plan, &entries)),
-            false => Self::InMpfr(Rows::new(plan, &entries)),
-        }
+    /// With entries of `entry_bits` bits, and scalings of the plan's.
+    pub fn new(plan: &GibbsPlan, depth: f64, entry_bits: u32) -> Self {
+        Self::require_room(plan, depth, entry_bits);
+        let cells = match LimbEntries::new(plan, depth, entry_bits) {
+            Some(entries) => Cells::OnLimbs(Rows::new(plan, &entries)),
+            None => Cells::InMpfr(Rows::new(plan, &MpfrEntries::new(plan, depth, entry_bits))),
+        };
+        let scalings =
+            plan.potentials.each_ref().map(|side| vec![Float::with_val(plan.bits, 1); side.len()]);
+        let products = match &cells {
+            Cells::OnLimbs(rows) => rows.products::<LimbEntries>(&scalings, plan.bits),
+            Cells::InMpfr(rows) => rows.products::<MpfrEntries>(&scalings, plan.bits),
+        };
+        Self { cells, bits: plan.bits, scalings, products }
     }
 
-    /// K v and K' u, to at least `bits` bits of their terms. In MPFR, short u and v are far quicker.
-    pub fn products(&self, scalings: &[Vec<Float>; 2], bits: u32) -> [Vec<Float>; 2] {
-        match self {
-            Self::OnLimbs(rows) => rows.products(scalings, bits),
-            Self::InMpfr(rows) => rows.products(scalings, bits),
+    /// The row sums and then the column sums of diag(u) K diag(v).
+    pub fn sums(&self) -> impl Iterator<Item = Float> {
+        let lines = self.products.iter().flatten().zip(self.scalings.iter().flatten());
+        lines.map(|(product, scaling)| Float::with_val(self.bits, product * scaling))
+    }
+
+    /// Multiplies each scaling by 1 + `steps` x 2^`power`, to the accuracy of f64 in that change.
+    pub fn rescale(&mut self, steps: &[Vec<f64>; 2], power: i32) {
+        let change = |(scaling, step): (&Float, &f64)| Float::with_val(53, scaling * step) << power;
+        let changes = Side::BOTH
+            .map(|side| self.scalings[side].iter().zip(&steps[side]).map(change).collect());
+        add(&mut self.scalings, &changes);
+        match &self.cells {
+            Cells::OnLimbs(rows) => {
+                self.products = rows.products::<LimbEntries>(&self.scalings, self.bits)
+            }
+            // A change is one limb long, and a small one reaches only the last bits of a product.
+            Cells::InMpfr(rows) => {
+                let size = Float::with_val(53, simd::max_of(&steps.concat(), f64::abs)) << power;
+                let bits = self.bits.saturating_add_signed(size.get_exp().unwrap_or(0).min(0));
+                add(&mut self.products, &rows.products::<MpfrEntries>(&changes, bits.max(53)));
+            }
         }
     }
 }
 
-impl<T: Precise> Rows<T> {
-    fn new(plan: &GibbsPlan, entries: &PreciseEntries) -> Self {
+fn add(numbers: &mut [Vec<Float>; 2], more: &[Vec<Float>; 2]) {
+    numbers.iter_mut().flatten().zip(more.iter().flatten()).for_each(|(x, more)| *x += more);
+}
+
+impl<T: Real> Rows<T> {
+    fn new(plan: &GibbsPlan, entries: &impl PreciseEntries<Number = T>) -> Self {
         let bands = in_bands(plan.domain.rows.len(), 300.0 * plan.domain.cells(), |band| {
             let mut reader = entries.reader();
             let row = |i| {
-                let mut row = reader.row::<T>(i);
+                let mut row = reader(i);
                 row.columns.shrink_to_fit();
                 row.entries.shrink_to_fit();
                 (row.columns, row.entries)
@@ -59,18 +94,23 @@ impl<T: Precise> Rows<T> {
         Self(bands.into_iter().flatten().collect())
     }
 
-    fn products(&self, [u, v]: &[Vec<Float>; 2], bits: u32) -> [Vec<Float>; 2] {
+    /// K v and K' u, to at least `bits` bits of their terms.
+    fn products<E: PreciseEntries<Number = T>>(
+        &self,
+        [u, v]: &[Vec<Float>; 2],
+        bits: u32,
+    ) -> [Vec<Float>; 2] {
         let (format, cells) =
-            (T::format_of(bits), self.0.iter().map(|row| row.0.len()).sum::<usize>());
+            (E::format(bits), self.0.iter().map(|row| row.0.len()).sum::<usize>());
         // Up to eight bands, each with several cells for every one of its column sums.
         let effort = (100.0 * cells as f64).min(30e3 * (cells / v.len() / 4).min(8) as f64);
         let bands = in_bands(self.0.len(), effort, |band| {
             let mut columns = ByColumn::new(vec![T::from_f64(0.0, format); v.len()]);
-            let mut v = ByColumn::new(v.iter().map(T::holding).collect());
+            let mut v = ByColumn::new(v.iter().map(E::number).collect());
             let row = |i: usize| {
                 let (places, entries) = &self.0[i];
                 checkpoint(entries.len() * bits as usize);
-                columns.with(places, |sums| T::axpy(&T::holding(&u[i]), entries, sums));
+                columns.with(places, |sums| T::axpy(&E::number(&u[i]), entries, sums));
                 v.with(places, |v| T::dot(entries, v, format)).to_float()
             };
             (band.map(row).collect::<Vec<Float>>(), columns.all)

@@ -132,9 +132,14 @@ impl<'a> CutSystem<'a> {
         let rise = |cell: &GraphCell| step[cell.row as usize] - step[cell.column as usize];
         let ([by_row, by_column], mut lines) = (&self.lines, vec![0.0; step.len()]);
         checkpoint(cells.len());
-        for ((cell, of_row), of_column) in cells.iter().zip(&by_row.shares).zip(&by_column.shares) {
-            lines[cell.row as usize] += of_row * rise(cell);
-            lines[cell.column as usize] -= of_column * rise(cell);
+        let mut shares = by_row.shares.iter().zip(&by_column.shares);
+        for row in cells.chunk_by(|a, b| a.row == b.row) {
+            let mut sum = 0.0;
+            for (cell, (of_row, of_column)) in row.iter().zip(&mut shares) {
+                sum += of_row * rise(cell);
+                lines[cell.column as usize] -= of_column * rise(cell);
+            }
+            lines[row[0].row as usize] = sum;
         }
         let across = |(crossings, flows): (&Vec<(u32, f64)>, &Vec<f64>)| {
             crossings.iter().zip(flows).map(|(&(k, _), flow)| flow * rise(&cells[k as usize])).sum()

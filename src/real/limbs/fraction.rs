@@ -116,11 +116,19 @@ impl<W: Words, const N: usize> Fraction<W, N> {
     /// Adds `x y`, less under 2N units: the 2N - 1 largest partial products that are left out are each
     /// below one unit, and all the others far less together.
     #[inline(always)]
-    pub fn plus_product(mut self, x: Self, y: Self) -> Self {
+    pub fn plus_product(self, x: Self, y: Self) -> Self {
+        self.plus_product_on(N, x, y)
+    }
+
+    /// The same on only the first `limbs`, in whose units the loss then is.
+    #[inline(always)]
+    pub fn plus_product_on(mut self, limbs: usize, x: Self, y: Self) -> Self {
         for i in 0..N {
             for j in 0..N - i {
-                self.0[i + j] = self.0[i + j].add_high(x.0[i], y.0[j]);
-                if i + j + 1 < N {
+                if i + j < limbs {
+                    self.0[i + j] = self.0[i + j].add_high(x.0[i], y.0[j]);
+                }
+                if i + j + 1 < limbs {
                     self.0[i + j + 1] = self.0[i + j + 1].add_low(x.0[i], y.0[j]);
                 }
             }

@@ -193,8 +193,12 @@ fn power_of_two<W: Words, const N: usize>(
     rest.0[0] = f.0[0] & LIMB >> (4 * DIGITS);
     let terms = Fraction::<W, N>::BITS as usize / (4 * DIGITS);
     let mut series = Fraction::splat(&constants.exp_series[terms - 1]);
-    for k in (0..terms - 1).rev() {
-        series = Fraction::splat(&constants.exp_series[k]).plus_product(rest, series);
+    // The sum from term k on ends up times r^(k + 1), so it takes a limb fewer for every three of k.
+    for third in (0..N).rev() {
+        for k in (3 * third..(3 * third + 3).min(terms - 1)).rev() {
+            let term = Fraction::splat(&constants.exp_series[k]);
+            series = term.plus_product_on(N - third, rest, series);
+        }
     }
     let mut power = rest.times(series);
     for place in 0..DIGITS {

@@ -2,7 +2,10 @@
 //!
 //! The arithmetic is written once, over the number of limbs and over [`Words`](words::Words): one
 //! number at a time, or a vector of them. Every result is correctly rounded, so all agree to the bit.
-//! `docs/formats.md` gives the method.
+//! `docs/limbs.md` gives the method.
+
+// Loops over indices unroll, and leave no call that would be compiled without the vector instructions.
+#![allow(clippy::needless_range_loop)]
 
 mod entrywise;
 mod floats;

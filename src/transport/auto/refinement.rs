@@ -1,8 +1,7 @@
 //! Iterative refinement in MPFR, of a plan whose every link is settled in f64.
 //!
 //! The kernel is formed once, and only scalings change. The residuals of the cuts are taken in MPFR, and
-//! each correction comes from Newton's equations in f64, for about a dozen digits. Products with the kernel
-//! are kept up to date by those of the corrections, which are short.
+//! each correction comes from Newton's equations in f64, for about a dozen digits.
 
 use rug::{Assign, Float};
 
@@ -16,17 +15,14 @@ use crate::gibbs::tree::{
 use crate::linalg::Side;
 use crate::real::Mp;
 use crate::run::{Cause, Driver, Iterative, Patience, Status, Step, bits_of};
-use crate::system::{Result, checkpoint, parallel, simd};
+use crate::system::{Result, checkpoint, parallel};
 use crate::transport::balance::Balance;
 
 /// The most that f64 can gain in one solve.
 const LEAST_FORCING: f64 = 1e-13;
 
-/// The bits of a correction: those of f64, in one limb.
-const CORRECTION_BITS: u32 = 64;
-
-/// The cut-off of the kernel is so far above the working precision that its entries need these bits fewer.
-const ENTRY_SAVING: u32 = 16;
+/// The kernel has these bits fewer than the scalings, which leaves it as many as the proof works in.
+const FEWER_IN_KERNEL: u32 = 16;
 
 /// Steps without halving the error, after which the run has met its floor.
 const PATIENCE: u64 = 3;
@@ -58,12 +54,8 @@ pub(super) fn refine_in_mp(
         true => Float::new(bits),
         false => over_link(&boundaries.tree.exponents[k], bits) * net / &context.exact.denominator,
     };
-    let kernel = MpKernel::new(&anchor, depth, bits - ENTRY_SAVING);
-    let scalings =
-        Side::BOTH.map(|side| vec![Float::with_val(bits, 1); subproblem.lines(side).len()]);
     let mut method = Refinement {
-        products: kernel.products(&scalings, bits),
-        kernel,
+        kernel: MpKernel::new(&anchor, depth, bits - FEWER_IN_KERNEL),
         shares: Side::BOTH.map(|side| subproblem.shares(side, bits)),
         demands: demands.map(demand).collect(),
         inverse_links: boundaries
@@ -72,7 +64,6 @@ pub(super) fn refine_in_mp(
             .iter()
             .map(|exponent| over_link(&Float::with_val(53, exponent), 53))
             .collect(),
-        scalings,
         preconditioner: system.preconditioner(),
         boundaries: &boundaries,
         system: &system,
@@ -80,7 +71,7 @@ pub(super) fn refine_in_mp(
         patience: Patience::default(),
     };
     let status = driver.run(&mut method);
-    *plan = anchor.scaled_by(&method.scalings);
+    *plan = anchor.scaled_by(&method.kernel.scalings);
     status
 }
 
@@ -93,9 +84,6 @@ struct Refinement<'a> {
     /// What must flow out across each faint cut, over its link.
     demands: Vec<Float>,
     inverse_links: Vec<Float>,
-    /// u and v; then K v and K' u.
-    scalings: [Vec<Float>; 2],
-    products: [Vec<Float>; 2],
     target: &'a Target,
     patience: Patience<Float>,
 }
@@ -103,10 +91,9 @@ struct Refinement<'a> {
 impl Refinement<'_> {
     /// The marginal error, and what each cut lacks over its link.
     fn residuals(&self) -> (Float, Vec<Float>) {
-        let (Cuts { dendrogram, faint, .. }, [u, v]) = (&self.boundaries.cuts, &self.scalings);
-        let lines = self.products.iter().flatten().zip(self.scalings.iter().flatten());
-        let sums =
-            lines.map(|(product, scaling)| Float::with_val(scaling.prec(), product * scaling));
+        let (Cuts { dendrogram, faint, .. }, [u, v]) =
+            (&self.boundaries.cuts, &self.kernel.scalings);
+        let sums = self.kernel.sums();
         let mut lines: Vec<Float> = self
             .shares
             .iter()
@@ -134,30 +121,6 @@ impl Refinement<'_> {
         faint.iter().zip(across).for_each(|(&k, lack)| cuts[k] = lack);
         (error, cuts)
     }
-
-    /// Raises the rows and lowers the columns by `moves` x 2^`power`, in logarithm.
-    fn correct(&mut self, moves: &[f64], power: i32) {
-        let (of_rows, of_columns) = moves.split_at(self.scalings[Side::Rows].len());
-        let corrections = Side::BOTH.map(|side| {
-            let lines = self.scalings[side].iter().zip([of_rows, of_columns][side]);
-            // 1 + d for e^d is as good as Newton's own model.
-            let correction = |(scaling, step): (&Float, &f64)| {
-                Float::with_val(CORRECTION_BITS, scaling * ([1.0, -1.0][side] * step)) << power
-            };
-            lines.map(correction).collect::<Vec<_>>()
-        });
-        // A small correction reaches only the last bits of a product.
-        let size = Float::with_val(53, simd::max_of(moves, f64::abs)) << power;
-        let bits = self.target.bits().saturating_add_signed(size.get_exp().unwrap_or(0).min(0));
-        let changes = self.kernel.products(&corrections, bits.max(CORRECTION_BITS));
-        for (numbers, more) in [(&mut self.scalings, corrections), (&mut self.products, changes)] {
-            numbers
-                .iter_mut()
-                .flatten()
-                .zip(more.iter().flatten())
-                .for_each(|(x, more)| *x += more);
-        }
-    }
 }
 
 impl Iterative for Refinement<'_> {
@@ -182,7 +145,10 @@ impl Iterative for Refinement<'_> {
         // GMRES measures the step, which the largest residual over its link may exceed a thousand times.
         let forcing = (1e-3 / excess.to_f64()).max(LEAST_FORCING);
         let (moves, products) = self.system.solve(&self.preconditioner, &residuals, forcing);
-        self.correct(&moves, power);
+        let (of_rows, of_columns) = moves.split_at(self.shares[Side::Rows].len());
+        // 1 + d for e^d is as good as Newton's own model.
+        self.kernel
+            .rescale(&[of_rows.to_vec(), of_columns.iter().map(|step| -step).collect()], power);
         step.matvecs += 2 * products;
         Ok(step)
     }

@@ -4,17 +4,16 @@
 //! u = 2^-bits and N cells, each computed share is within u (x + 1 / N) of the true share x, and
 //! the cells that the screen leaves out hold less than u in all.
 
-use std::ops::Range;
 use std::sync::OnceLock;
 
 use rug::{Assign, Float};
 
 use super::input::InputBounds;
 use crate::bound::Enclosure;
-use crate::gibbs::precise::{ByColumn, Precise, PreciseEntries, PreciseRow};
+use crate::gibbs::precise::{ByColumn, LimbEntries, MpfrEntries, PreciseEntries, PreciseRow};
 use crate::gibbs::{Domain, GibbsPlan, PlanSums};
 use crate::linalg::Side;
-use crate::real::{Entrywise, Mp, Mp256};
+use crate::real::{Entrywise, Real};
 use crate::system::checkpoint;
 use crate::transport::plan::Plan;
 use crate::transport::problem::Transport;
@@ -57,7 +56,7 @@ impl ProvedSums {
         written: Option<&Plan>,
     ) -> (Self, Enclosure) {
         let (domain, bits) = (&*gibbs.domain, input.bits);
-        let entries = PreciseEntries::new(gibbs, domain.depth_for_bits(bits), bits + 2);
+        let depth = domain.depth_for_bits(bits);
         let apart: Vec<OnceLock<Float>> = vec![OnceLock::new(); input.whole.rows.len()];
         let distance = |row: Vec<Float>| {
             row.into_iter().fold(Float::new(bits + SUM_GUARD_BITS + 32), |sum, difference| {
@@ -71,12 +70,10 @@ impl ProvedSums {
                 apart[domain.rows[i]].get_or_init(|| distance(row));
             }
         };
-        let computed = PlanSums::in_mp_by(domain, bits + SUM_GUARD_BITS, |band, computed| {
-            match entries.fit_on_limbs() {
-                true => add_rows::<Mp256>(&entries, band, computed, &compare),
-                false => add_rows::<Mp>(&entries, band, computed, &compare),
-            }
-        });
+        let computed = match LimbEntries::new(gibbs, depth, bits + 2) {
+            Some(entries) => sums_of(&entries, domain, bits, &compare),
+            None => sums_of(&MpfrEntries::new(gibbs, depth, bits + 2), domain, bits, &compare),
+        };
         let sums = Self::new(input, domain, computed);
         let of_row = |(i, known): (usize, OnceLock<Float>)| {
             let unvisited = || written.map(|plan| distance(shares_of_row(input, plan, i)));
@@ -127,25 +124,30 @@ fn shares_of_row(input: &InputBounds, plan: &Plan, i: usize) -> Vec<Float> {
 }
 
 /// Is shown a row, and the columns and shares of its cells that matter.
-type Inspect<'a> = dyn Fn(usize, &mut dyn Iterator<Item = (usize, Float)>) + 'a;
+type Inspect<'a> = dyn Fn(usize, &mut dyn Iterator<Item = (usize, Float)>) + Sync + 'a;
 
-/// Fills `sums`, which are zero, from a band of rows.
-fn add_rows<T: Precise>(
-    entries: &PreciseEntries,
-    band: Range<usize>,
-    sums: &mut PlanSums,
+fn sums_of<E: PreciseEntries>(
+    entries: &E,
+    domain: &Domain,
+    bits: u32,
     inspect: &Inspect,
-) {
-    let (mut reader, format) = (entries.reader(), T::format_of(sums.cost.prec()));
-    let [of_rows, of_columns] = &mut sums.marginals;
-    let mut column_sums = ByColumn::new(vec![T::from_f64(0.0, format); of_columns.len()]);
-    for (i, row_sum) in band.zip(of_rows) {
-        let PreciseRow { columns, entries, exponents, costs } = reader.row::<T>(i);
-        *row_sum += T::sum(&entries, format).to_float();
-        sums.cost += T::dot(&entries, &costs, format).to_float();
-        sums.negentropy += T::dot(&entries, &exponents, format).to_float();
-        column_sums.with(&columns, |sums| _ = sums.plus(&entries[..]));
-        inspect(i, &mut columns.iter().map(|&j| j as usize).zip(entries.iter().map(T::to_float)));
-    }
-    of_columns.iter_mut().zip(column_sums.all).for_each(|(sum, part)| *sum += part.to_float());
+) -> PlanSums {
+    PlanSums::in_mp_by(domain, bits + SUM_GUARD_BITS, |band, sums| {
+        let (mut reader, format) = (entries.reader(), E::format(sums.cost.prec()));
+        let [of_rows, of_columns] = &mut sums.marginals;
+        let mut column_sums =
+            ByColumn::new(vec![E::Number::from_f64(0.0, format); of_columns.len()]);
+        for (i, row_sum) in band.zip(of_rows) {
+            let PreciseRow { columns, entries, exponents, costs } = reader(i);
+            *row_sum += E::Number::sum(&entries, format).to_float();
+            sums.cost += E::Number::dot(&entries, &costs, format).to_float();
+            sums.negentropy += E::Number::dot(&entries, &exponents, format).to_float();
+            column_sums.with(&columns, |sums| _ = sums.plus(&entries[..]));
+            inspect(
+                i,
+                &mut columns.iter().map(|&j| j as usize).zip(entries.iter().map(Real::to_float)),
+            );
+        }
+        of_columns.iter_mut().zip(column_sums.all).for_each(|(sum, part)| *sum += part.to_float());
+    })
 }
