@@ -100,8 +100,8 @@ macro_rules! account_of {
 pub struct Solution {
     account: Account,
     matvecs: u64,
-    /// The objective, `objective_kl`, the transport cost and the marginal error.
-    values: [Option<String>; 4],
+    /// The objective, `objective_kl`, the transport cost, the marginal error and the implied one.
+    values: [Option<String>; 5],
     /// Intervals for the first three of those, and the bounds on the plan, its entries and its potentials.
     certificate: Option<([[String; 2]; 3], [String; 3])>,
     plan: Option<Plan>,
@@ -111,12 +111,14 @@ pub struct Solution {
 
 impl Solution {
     fn new(solution: unsink::Solution, residuals: Vec<f64>, threads: Option<usize>) -> Self {
-        let marginal_error = solution.marginal_error.map(|error| Float::with_val(53, error));
+        let [marginal_error, implied] = [solution.marginal_error, solution.implied_marginal_error]
+            .map(|error| error.map(|error| Float::with_val(53, error)));
         let values = [
             &solution.objective,
             &solution.objective_kl,
             &solution.transport_cost,
             &marginal_error,
+            &implied,
         ];
         let certificate = solution.certificate.map(|proved| {
             let intervals = [&proved.objective, &proved.objective_kl, &proved.transport_cost];

@@ -79,6 +79,7 @@ class Solution(_Run):
     matvecs: int
     certificate: Certificate | None
     _plan: _native.Plan | None = field(repr=False)
+    implied_marginal_error: Decimal | None = field(default=None, kw_only=True)
 
     @cached_property
     def plan(self) -> NDArray[np.float64] | None:
@@ -165,7 +166,7 @@ def _interval(ends: list[str]) -> Interval:
 
 
 def solution(found: dict[str, Any]) -> Solution:
-    objective, objective_kl, transport_cost, marginal_error = map(decimal, found["values"])
+    objective, objective_kl, transport_cost, marginal_error, implied = map(decimal, found["values"])
     certificate = None
     if found["certificate"]:
         (plain, relative, cost), errors = found["certificate"]
@@ -178,6 +179,7 @@ def solution(found: dict[str, Any]) -> Solution:
         objective_kl=objective_kl,
         transport_cost=transport_cost,
         marginal_error=marginal_error,
+        implied_marginal_error=implied,
         matvecs=found["matvecs"],
         certificate=certificate,
         _plan=found["plan"],

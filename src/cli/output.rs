@@ -88,6 +88,7 @@ pub(super) fn print_unsolved(options: &Options, json: bool) -> u8 {
 }
 
 pub(super) fn solution_json(solution: &Solution) -> Value {
+    let error = |error: &Option<Float>| error.as_ref().map(|x| decimal(&Float::with_val(53, x)));
     json!({
         "status": solution.status.name(),
         "cause": solution.status.cause().map(Cause::name),
@@ -101,7 +102,8 @@ pub(super) fn solution_json(solution: &Solution) -> Value {
         "objective": number(&solution.objective),
         "objective_kl": number(&solution.objective_kl),
         "transport_cost": number(&solution.transport_cost),
-        "marginal_error": solution.marginal_error.as_ref().map(|error| decimal(&Float::with_val(53, error))),
+        "marginal_error": error(&solution.marginal_error),
+        "implied_marginal_error": error(&solution.implied_marginal_error),
         "proved_digits": solution.proved_digits,
         "certificate": solution.certificate.as_ref().map(certificate_json),
     })

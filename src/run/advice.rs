@@ -17,6 +17,17 @@ pub(crate) struct Advice<'a> {
 }
 
 impl Advice<'_> {
+    /// [`Advice::on`] for a run that needs cells which its kernel has lost for good.
+    pub fn on_lost_cells(self, status: Status) -> Option<String> {
+        let limit = match status {
+            Status::IterationLimit => "the iterations ran out",
+            Status::TimeLimit => "the time ran out",
+            _ => return self.on(status),
+        };
+        let cause = self.on(Status::BrokeDown(Cause::KernelUnderflow))?;
+        Some(format!("{limit}, but more would not help: {cause}"))
+    }
+
     /// The message of a result, unless it converged.
     pub fn on(self, status: Status) -> Option<String> {
         let Self { options, format, errors, was_claimed } = self;

@@ -5,6 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use rug::{Assign, Float};
 
+use super::held_sums;
 use super::potentials::{Potentials, fragile_link};
 use super::problem::Transport;
 use super::subproblem::Subproblem;
@@ -12,6 +13,7 @@ use crate::bound::Exponential;
 use crate::exact::{Exact, bits_to_hold, brief};
 use crate::gibbs::{Accuracy, Cells, F64_EXPONENTS, GibbsPlan, PlanSums};
 use crate::linalg::Side;
+use crate::run::{HeldPlan, HeldRows};
 use crate::system::simd::{self, vectorized};
 use crate::system::{Error, Matrix, Result, checkpoint, memory, parallel, scope};
 
@@ -23,14 +25,16 @@ const WRITTEN_DEPTH: f64 = 20_000.0 * std::f64::consts::LN_10;
 
 /// How much mass goes from each row to each column, both counted from 0.
 ///
-/// A plan is computed a row at a time, so it takes no more memory than its potentials. Write its
-/// entries with [`decimal`](crate::real::decimal): that text is what a certificate speaks of.
+/// A plan is computed a row at a time, from its potentials or from the kernel and the scalings that a
+/// named method held. Write its entries with [`decimal`](crate::real::decimal): that text is what a certificate speaks of.
 #[derive(Clone)]
 pub struct Plan {
     pub(crate) subproblem: Arc<Subproblem>,
     /// The method's potentials. They are the plan, unless `listed` is.
     pub(crate) gibbs: Option<Arc<GibbsPlan>>,
     pub(crate) listed: Option<Cells>,
+    /// The rows of `listed`, if there is a quick way to them.
+    listed_in_f64: Option<HeldRows>,
     pub(crate) accuracy: Accuracy,
     /// How `auto` left the links. Other plans promise nothing of them.
     pub(crate) settling: Option<Settling>,
@@ -89,7 +93,21 @@ impl Plan {
     ) -> Self {
         let gibbs =
             potentials.map(|potentials| Arc::new(subproblem.gibbs(potentials, accuracy.bits)));
-        Self { subproblem, gibbs, listed, accuracy, settling: None, handed_out: Arc::default() }
+        let handed_out = Arc::default();
+        Self {
+            subproblem,
+            gibbs,
+            listed,
+            listed_in_f64: None,
+            accuracy,
+            settling: None,
+            handed_out,
+        }
+    }
+
+    /// The same potentials, with the entries that a method held.
+    pub(crate) fn holding(self, held: HeldPlan) -> Self {
+        Self { listed: Some(held.cells), listed_in_f64: held.in_f64, ..self }
     }
 
     pub(crate) fn with_settling(self, settling: Option<Settling>) -> Self {
@@ -265,7 +283,11 @@ impl Plan {
     pub(crate) fn sums(&self) -> PlanSums {
         let Subproblem { domain, total, .. } = &*self.subproblem;
         match (&self.listed, &self.gibbs) {
-            (Some(cells), _) => PlanSums::of_cells(domain, cells, total, self.accuracy),
+            (Some(cells), _) => self
+                .listed_in_f64
+                .as_ref()
+                .and_then(|rows| held_sums::in_f64(&self.subproblem, rows, self.accuracy))
+                .unwrap_or_else(|| PlanSums::of_cells(domain, cells, total, self.accuracy)),
             (None, Some(gibbs)) => PlanSums::of_gibbs(gibbs, self.accuracy),
             (None, None) => unreachable!("a plan is made from cells or from potentials"),
         }
@@ -282,17 +304,22 @@ impl Plan {
                 && gibbs.scaled.noise() <= self.accuracy.noise
                 && total.is_normal()
         });
-        let (Some(gibbs), Ok(i)) = (in_f64, subproblem.rows.binary_search(&i)) else {
-            return self
-                .visit(i, self.depth().max(F64_EXPONENTS), |j, entry| out[j] = entry.to_f64());
-        };
         let mut entries = vec![0.0; subproblem.columns.len()];
-        gibbs.full_rows(self.accuracy.noise).exponents(i, &mut entries);
-        vectorized!({
-            for entry in entries.iter_mut() {
-                *entry = simd::exp(*entry) * total;
+        match (&self.listed_in_f64, in_f64, subproblem.rows.binary_search(&i)) {
+            (Some(rows), _, Ok(i)) => rows(i, &mut entries),
+            (None, Some(gibbs), Ok(i)) => {
+                gibbs.full_rows(self.accuracy.noise).exponents(i, &mut entries);
+                vectorized!({
+                    for entry in entries.iter_mut() {
+                        *entry = simd::exp(*entry) * total;
+                    }
+                });
             }
-        });
+            _ => {
+                let depth = self.depth().max(F64_EXPONENTS);
+                return self.visit(i, depth, |j, entry| out[j] = entry.to_f64());
+            }
+        }
         subproblem.columns.iter().zip(entries).for_each(|(&j, entry)| out[j] = entry);
     }
 

@@ -41,9 +41,12 @@ pub struct Solution {
     pub transport_cost: Option<Float>,
     /// The l1 error of the row and column sums, over the total mass.
     pub marginal_error: Option<Float>,
+    /// The marginal error that the status is judged by. For Sinkhorn's and Newton's methods it is that
+    /// of the plan that the potentials imply on the exact costs, and for the others `marginal_error`.
+    pub implied_marginal_error: Option<Float>,
     /// The method's own residual met the tolerance. With a failed status, it failed in silence.
     pub claimed_convergence: bool,
-    /// The last plan, whatever the status.
+    /// The last finite plan, whatever the status. A named method's is the one that it held in its format.
     pub plan: Option<Plan>,
     /// Proved bounds, if they were asked for.
     pub certificate: Option<Certificate>,
@@ -51,6 +54,10 @@ pub struct Solution {
     pub proved_digits: Option<u32>,
     /// The tolerance, if `converged` vouches for the values to it. Only `auto` checks them.
     pub(super) vouched_to: Option<Exact>,
+    /// What ended a named method's iterations, whatever the audit made of them.
+    pub(crate) stopped_by: Status,
+    /// The potentials of a run that did not converge put mass on cells that its kernel lost.
+    pub(super) needs_lost_cells: bool,
 }
 
 impl Solution {
@@ -72,10 +79,13 @@ impl Solution {
             objective_kl: None,
             transport_cost: None,
             marginal_error: None,
+            implied_marginal_error: None,
             claimed_convergence: false,
             plan: None,
             certificate: None,
             proved_digits: None,
+            stopped_by: status,
+            needs_lost_cells: false,
             vouched_to: (options.method == Method::Auto)
                 .then(|| options.tolerance_in(&options.format())),
         }

@@ -111,10 +111,10 @@ fn conclude(
         }
         Ok(status)
     })?;
-    let errors = found
-        .marginal_error
-        .as_ref()
-        .map(|error| format!("the marginal error is {}", brief(error)));
+    if options.method == Method::Auto {
+        found.implied_marginal_error.clone_from(&found.marginal_error);
+    }
+    let errors = errors_in_words(&found);
     let advice = Advice {
         options,
         format: &found.precision,
@@ -127,12 +127,25 @@ fn conclude(
             .certificate
             .as_ref()
             .and_then(|certificate| proof::proved_digits(certificate, problem, options)),
-        message: advice.on(status),
+        // The other methods build a new kernel when they need one.
+        message: match found.needs_lost_cells && options.method == Method::Sinkhorn {
+            true => advice.on_lost_cells(status),
+            false => advice.on(status),
+        },
         iterations: driver.iterations(),
         matvecs: driver.matvecs(),
         seconds: driver.elapsed().as_secs_f64(),
         ..found
     })
+}
+
+/// A clause on the plan's marginal error, and on the implied one if that reads otherwise.
+fn errors_in_words(solution: &Solution) -> Option<String> {
+    let held = brief(solution.marginal_error.as_ref()?);
+    let implied = solution.implied_marginal_error.as_ref().map(brief);
+    let implied = implied.filter(|implied| *implied != held);
+    let aside = implied.map(|error| format!(" ({error} by its potentials on the exact costs)"));
+    Some(format!("the marginal error is {held}{}", aside.unwrap_or_default()))
 }
 
 /// A warning if the problem that is solved differs from the one given by more than the accuracy.

@@ -5,6 +5,7 @@ mod check;
 mod findings;
 #[cfg(feature = "io")]
 mod folder;
+mod held;
 mod paper;
 #[cfg(feature = "report")]
 mod report;
@@ -44,6 +45,15 @@ fn from_text(cost: &str, mu: &str, nu: &str, gamma: &str) -> Transport {
     let cost = Cost::table(Table::parse(cost).unwrap()).unwrap();
     let [mu, nu] = [mu, nu].map(|weights| Table::parse(weights).unwrap().cells().collect());
     Transport::new(cost, mu, nu, gamma.parse().unwrap()).unwrap()
+}
+
+fn costs(problem: &Transport) -> Matrix<f64> {
+    let cost = problem.cost();
+    Matrix::from_fn(cost.rows(), cost.columns(), |i, j| cost.value(i, j, 53).to_f64())
+}
+
+fn weights(problem: &Transport) -> [Vec<f64>; 2] {
+    [problem.mu(), problem.nu()].map(|side| side.iter().map(Exact::to_f64).collect())
 }
 
 /// Its optimum has 1 / (2 + 2 exp(1 / gamma)) in each cell off the diagonal.

@@ -128,7 +128,7 @@ fn fitting_both_marginals_on_the_wrong_cells_is_caught() {
     let numbers = Numbers::parse("0.75 0.6 \n 0.6 0.449", "1/4 3/4", "1/4 3/4", "0.001");
     let solution = solve(&numbers.problem(), Method::Sinkhorn, "f64");
     assert_eq!(solution.status, Status::BrokeDown(Cause::KernelUnderflow));
-    assert!(solution.claimed_convergence && solution.marginal_error.unwrap() > 0.01);
+    assert!(solution.claimed_convergence && solution.implied_marginal_error.unwrap() > 0.01);
     assert!(solution.message.unwrap().contains("log-f64"));
 }
 

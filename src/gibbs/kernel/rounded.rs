@@ -114,6 +114,19 @@ impl<T: Real> RoundedKernel<T> {
         self.axes.as_ref().is_some_and(|axes| axes.least() > *least)
     }
 
+    /// Whether it is held as a factor for each axis, and has no cells.
+    pub fn is_separable(&self) -> bool {
+        self.axes.is_some()
+    }
+
+    /// `weight` times a cell, or times each of its factors in turn.
+    pub fn weighted_cell(&self, weight: T, i: usize, j: usize) -> T {
+        match self.axes.as_ref().map(|axes| axes.factors(i, j)) {
+            Some([down, across]) => weight * down * across,
+            None => weight * self.cell(i, j),
+        }
+    }
+
     /// A cell of a kernel that is not separable.
     pub fn cell(&self, i: usize, j: usize) -> T {
         T::from_cell(self.cells[(i, j)].clone())

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rug::Float;
 
-use super::outcome::{Outcome, Underflowed};
+use super::outcome::{Held, Outcome, Underflowed};
 use crate::gibbs::Accuracy;
 use crate::linalg::{Side, can_carry};
 use crate::real::FormatInfo;
@@ -38,6 +38,9 @@ fn accuracy(goal: &Goal, bits: u32) -> Accuracy {
 }
 
 /// Audits the outcome into `solution`, and gives the status that it has earned.
+///
+/// The plan that is handed out is the one that the method held. The status is that of the plan that its
+/// potentials imply on the exact costs, which shows the cells that its kernel lost.
 pub(super) fn judge(
     outcome: Outcome,
     input: &Rounded,
@@ -45,18 +48,27 @@ pub(super) fn judge(
     driver: &Driver,
     solution: &mut Solution,
 ) -> Status {
-    let Outcome { status, potentials, averaged, underflowed } = outcome;
+    let Outcome { status, potentials, held, underflowed } = outcome;
     let (tolerance, accuracy) = (&goal.tolerance, accuracy(goal, input.info.bits));
     let reached = goal.to_floor && driver.residual().is_some_and(|own| own <= tolerance);
     solution.claimed_convergence = status == Status::Converged || reached;
-    let is_averaged = averaged.is_some();
-    solution.plan = (potentials.is_some() || is_averaged)
-        .then(|| Plan::new(Arc::clone(input.subproblem), potentials, averaged, accuracy));
-    let plan = solution.plan.clone();
+    solution.stopped_by = status;
+    let implied = Plan::new(Arc::clone(input.subproblem), potentials, None, accuracy);
+    let is_averaged = matches!(held, Some(Held::Average(_)));
+    let plan = match &held {
+        Some(Held::Average(average)) => Some(implied.clone().holding(average.clone())),
+        _ => implied.gibbs.is_some().then(|| implied.clone()),
+    };
+    // Stored before it is measured, since a limit may cut the audit off.
+    solution.plan = match &held {
+        Some(Held::Scaled(held)) => Some(implied.clone().holding(held.clone())),
+        _ => plan.clone(),
+    };
     let sums = plan.as_ref().map(Plan::sums);
-    if let Some(sums) = &sums {
-        solution.set_values(Audit::new(sums, input.subproblem, accuracy));
-    }
+    let audit = sums.as_ref().map(|sums| Audit::new(sums, input.subproblem, accuracy));
+    let implied_error = audit.as_ref().map(|audit| audit.marginal_error.clone());
+    let implied_error = implied_error.filter(Float::is_finite);
+    solution.implied_marginal_error.clone_from(&implied_error);
 
     let misplaces_mass = |chosen: &(dyn Fn(usize, usize) -> f64 + Sync)| {
         let limit = input.info.unit_roundoff().max(tolerance);
@@ -73,9 +85,9 @@ pub(super) fn judge(
         let average_is_sound = || {
             meets(
                 plan.as_ref().zip(sums.as_ref()).and_then(|(plan, sums)| relative_gap(plan, sums)),
-            ) && !lost.is_some_and(|lost| misplaces_mass(lost))
+            ) && !lost.is_some_and(|lost| misplaces_mass(&**lost))
         };
-        meets(solution.marginal_error.clone()) && (!is_averaged || average_is_sound())
+        meets(implied_error.clone()) && (!is_averaged || average_is_sound())
     };
     let has_failed = matches!(status, Status::BrokeDown(_));
     let diagnose = || {
@@ -95,7 +107,29 @@ pub(super) fn judge(
     // A run that had met its tolerance on a broken kernel would not mend with more iterations.
     let is_hopeless = status.is_limit() && reached && needs_underflowed();
     let status = if is_hopeless { Status::Stalled } else { status };
-    Claim { status, met_tolerance: solution.claimed_convergence }.earned(&passes, &diagnose)
+    let earned =
+        Claim { status, met_tolerance: solution.claimed_convergence }.earned(&passes, &diagnose);
+
+    // Lost cells matter only if the implied plan fits worse than the method believes, which is quick to see.
+    let is_belied = match (&implied_error, driver.residual()) {
+        (Some(implied), Some(own)) => *implied > (own.clone() + tolerance) * Claim::SLACK,
+        _ => true,
+    };
+    solution.needs_lost_cells =
+        earned != Status::Converged && !is_averaged && is_belied && needs_underflowed();
+    match (held, audit) {
+        // Both plans then have the same cells, and differ by a few roundings in each.
+        (Some(Held::Separable(_)), Some(audit)) if !solution.needs_lost_cells => {
+            solution.set_values(audit);
+        }
+        (Some(Held::Scaled(held) | Held::Separable(held)), _) => {
+            let audit = Audit::of(&solution.set_plan(implied.holding(held)));
+            solution.plan.take_if(|_| !audit.marginal_error.is_finite());
+            solution.set_values(audit);
+        }
+        (_, audit) => audit.into_iter().for_each(|audit| solution.set_values(audit)),
+    }
+    earned
 }
 
 /// Whether no plan fits on the cells that the kernel kept. The scalings then grow until they

@@ -1,16 +1,17 @@
 //! What a named method hands in.
 
+use std::sync::Arc;
+
 use rug::Float;
 
 use super::working::Working;
-use crate::gibbs::Cells;
 use crate::gibbs::kernel::RoundedKernel;
 use crate::real::Real;
-use crate::run::Status;
+use crate::run::{HeldPlan, Status};
 
 /// The share of a cell of the working kernel that underflow may have taken: 1 if it is zero, a part
 /// if it is subnormal, and else 0.
-pub(super) type Underflowed = Box<dyn Fn(usize, usize) -> f64 + Sync>;
+pub(super) type Underflowed = Arc<dyn Fn(usize, usize) -> f64 + Send + Sync>;
 
 /// What a method hands in.
 pub(crate) struct Outcome {
@@ -18,18 +19,41 @@ pub(crate) struct Outcome {
     pub status: Status,
     /// From [`Working::potentials`].
     pub potentials: Option<[Vec<Float>; 2]>,
-    /// The plan, for a method that averages. Its duality gap is then audited too.
-    pub averaged: Option<Cells>,
+    pub(super) held: Option<Held>,
     pub(super) underflowed: Option<Underflowed>,
+}
+
+/// The plan that a method ends with, by how it came about.
+pub(super) enum Held {
+    /// An average of plans. It is what the audit measures, with its duality gap.
+    Average(HeldPlan),
+    /// (u K) v.
+    Scaled(HeldPlan),
+    /// The same on a separable kernel, which is too large to visit each cell without need.
+    Separable(HeldPlan),
+}
+
+impl Held {
+    /// (u K) v, with each product rounded to the format.
+    pub fn scaled<T: Real>(
+        working: &Working<T>,
+        kernel: Arc<RoundedKernel<T>>,
+        [u, v]: [Vec<T>; 2],
+    ) -> Self {
+        let kind = if kernel.is_separable() { Self::Separable } else { Self::Scaled };
+        kind(HeldPlan::new(&working.info, move |i, j| {
+            kernel.weighted_cell(u[i].clone(), i, j) * &v[j]
+        }))
+    }
 }
 
 impl Outcome {
     pub fn new(status: Status, potentials: Option<[Vec<Float>; 2]>) -> Self {
-        Self { status, potentials, averaged: None, underflowed: None }
+        Self { status, potentials, held: None, underflowed: None }
     }
 
     /// Adds the kernel that the method ended with.
-    pub fn with_kernel<T: Real>(self, working: &Working<T>, kernel: RoundedKernel<T>) -> Self {
+    pub fn with_kernel<T: Real>(self, working: &Working<T>, kernel: Arc<RoundedKernel<T>>) -> Self {
         let [smallest, normal] = [working.info.ln_smallest, working.info.ln_smallest_normal]
             .map(|ln| T::from_float(&Float::with_val(64, ln).exp(), working.format));
         if kernel.stays_above(&normal) {
@@ -42,6 +66,6 @@ impl Outcome {
             }
             _ => 0.0,
         };
-        Self { underflowed: Some(Box::new(underflowed)), ..self }
+        Self { underflowed: Some(Arc::new(underflowed)), ..self }
     }
 }

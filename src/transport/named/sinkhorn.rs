@@ -6,9 +6,11 @@
 //!
 //! Source: Sinkhorn and Knopp (1967); Cuturi, "Sinkhorn distances" (2013).
 
+use std::sync::Arc;
+
 use rug::Float;
 
-use super::outcome::Outcome;
+use super::outcome::{Held, Outcome};
 use super::working::Working;
 use crate::gibbs::kernel::RoundedKernel;
 use crate::real::Real;
@@ -123,5 +125,7 @@ pub(crate) fn run<T: Real>(
     );
     let status = driver.run(&mut method);
     let potentials = working.potentials(None, [&method.u, &method.v]);
-    Ok(Outcome::new(status, potentials).with_kernel(working, method.kernel))
+    let kernel = Arc::new(method.kernel);
+    let held = Some(Held::scaled(working, Arc::clone(&kernel), [method.u, method.v]));
+    Ok(Outcome { held, ..Outcome::new(status, potentials) }.with_kernel(working, kernel))
 }

@@ -7,14 +7,16 @@
 //! Source: Schmitzer, "Stabilized sparse scaling algorithms for entropy regularized transport
 //! problems" (2019).
 
+use std::sync::Arc;
+
 use rug::Float;
 
-use super::outcome::Outcome;
+use super::outcome::{Held, Outcome};
 use super::sinkhorn::Sinkhorn;
 use super::working::Working;
 use crate::gibbs::kernel::RoundedKernel;
 use crate::real::Real;
-use crate::run::{Cause, Driver, Goal, Iterative, Step, descend};
+use crate::run::{Cause, Driver, Goal, Iterative, Status, Step, descend};
 use crate::system::{Result, checkpoint, parallel};
 
 /// Chooses a better next column scaling than Sinkhorn's, and counts the products that it spent.
@@ -23,8 +25,14 @@ pub(crate) type Improve<T> = fn(&Working<T>, &mut Sinkhorn<T>) -> u64;
 /// The tolerance of a stage that only leads to the next.
 const STAGE_TOLERANCE: f64 = 1e-3;
 
-/// f and g, then u and v.
-type Factored<T> = ([Vec<<T as Real>::Bare>; 2], [Vec<T>; 2]);
+/// A plan without its kernel.
+struct Factored<T: Real> {
+    /// f and g.
+    offsets: [Vec<T::Bare>; 2],
+    gamma: T::Bare,
+    /// u and v.
+    scalings: [Vec<T>; 2],
+}
 
 struct Stabilized<'a, T: Real> {
     working: &'a Working<T>,
@@ -95,11 +103,37 @@ impl<'a, T: Real> Stabilized<'a, T> {
         self.sinkhorn.kernel.rebuild(&self.working.costs, &self.f, &self.g, &self.gamma);
     }
 
+    fn factored(&self) -> Factored<T> {
+        Factored {
+            offsets: [self.f.clone(), self.g.clone()],
+            gamma: self.gamma.clone(),
+            scalings: [self.sinkhorn.u.clone(), self.sinkhorn.v.clone()],
+        }
+    }
+
+    fn finish(mut self, status: Status) -> Outcome {
+        let (working, is_outdated) = (self.working, self.before_rebuild.is_some());
+        let Factored { offsets: [f, g], gamma, scalings: [u, v] } =
+            self.before_rebuild.take().unwrap_or_else(|| self.factored());
+        let potentials = working.potentials(Some([&f, &g]), [&u, &v]);
+        let latest = Arc::new(self.sinkhorn.kernel);
+        let kernel = if is_outdated {
+            let mut earlier = RoundedKernel::blank(&working.costs);
+            earlier.rebuild(&working.costs, &f, &g, &gamma);
+            Arc::new(earlier)
+        } else {
+            Arc::clone(&latest)
+        };
+        let held = Some(Held::scaled(working, kernel, [u, v]));
+        Outcome { held, ..Outcome::new(status, potentials) }.with_kernel(working, latest)
+    }
+
     /// Moves v into g, and goes on at `gamma`.
     fn absorb(&mut self, gamma: T::Bare) {
-        let Sinkhorn { u, v, next_v, .. } = &mut self.sinkhorn;
-        let last = || ([self.f.clone(), self.g.clone()], [u.clone(), v.clone()]);
-        self.before_rebuild.get_or_insert_with(last);
+        if self.before_rebuild.is_none() {
+            self.before_rebuild = Some(self.factored());
+        }
+        let next_v = &mut self.sinkhorn.next_v;
         let decrease = self.gamma.clone() - &gamma;
         for ((g, v), nu) in self.g.iter_mut().zip(next_v).zip(self.working.nu()) {
             if nu.is_zero() || v.is_zero() {
@@ -200,10 +234,7 @@ pub(crate) fn follow<T: Real>(
             method.before_rebuild = None;
         }
     }
-    let Stabilized { sinkhorn: Sinkhorn { kernel, u, v, .. }, f, g, before_rebuild, .. } = method;
-    let ([f, g], [u, v]) = before_rebuild.unwrap_or(([f, g], [u, v]));
-    let potentials = working.potentials(Some([&f, &g]), [&u, &v]);
-    Outcome::new(status, potentials).with_kernel(working, kernel)
+    method.finish(status)
 }
 
 /// The level at which gamma is an eighth of the spread of the costs, where Sinkhorn's method is quick.

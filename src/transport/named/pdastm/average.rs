@@ -4,12 +4,15 @@
 //! list, which a restart throws away unused, and are multiplied out when the list is full, the
 //! kernel changes, or the average is needed.
 
+use std::sync::Arc;
+
 use rug::Float;
 
 use super::oracle::Factors;
 use crate::gibbs::kernel::RoundedKernel;
 use crate::linalg::vector::max_norm;
 use crate::real::{Pass, Real, RowScaling};
+use crate::run::HeldPlan;
 use crate::system::{Matrix, parallel};
 use crate::transport::named::working::Working;
 
@@ -49,9 +52,20 @@ impl<T: Real> Average<T> {
         self.cells.as_ref()
     }
 
-    pub fn into_cells(mut self, kernel: &RoundedKernel<T>) -> Option<Matrix<T>> {
+    /// The average times the total mass, if there is one.
+    pub fn into_plan(
+        mut self,
+        working: &Working<T>,
+        kernel: &RoundedKernel<T>,
+    ) -> Option<HeldPlan> {
         self.settle(kernel);
-        self.cells
+        let (shares, bits) = (self.cells?, working.info.bits);
+        let total = Float::with_val(bits + 64, &working.subproblem.total);
+        let entry = move |i, j| match shares[(i, j)].to_float() {
+            share if total == 1 => share,
+            share => Float::with_val(bits + 16, share * &total),
+        };
+        Some(HeldPlan { cells: Arc::new(entry), in_f64: None })
     }
 
     fn add(&mut self, kernel: &RoundedKernel<T>, batch: &[(Float, Factors<T>)]) {

@@ -17,12 +17,11 @@ use rug::Float;
 
 use self::average::Average;
 use self::oracle::{Factors, Oracle};
-use super::outcome::Outcome;
+use super::outcome::{Held, Outcome};
 use super::working::Working;
 use crate::accelerated::primal_dual::{Aim, Dual, PrimalDual};
 use crate::accelerated::{Euclidean, Smooth, StepSize};
 use crate::exact::bits_to_hold;
-use crate::gibbs::Cells;
 use crate::linalg::vector::{absolute_dot, l1_norm, max_norm};
 use crate::real::Real;
 use crate::run::{Cause, Driver, Iterative, Method, Options, Status, Step};
@@ -92,7 +91,7 @@ impl<'a, T: Real> Accelerated<'a, T> {
         let point = &self.state.triangles.point;
         let usable = self.dual.probe(point, None).is_finite();
         let TransportDual { oracle, average, .. } = self.dual;
-        let (working, subproblem) = (oracle.working, &oracle.working.subproblem);
+        let working = oracle.working;
         if status == Status::BrokeDown(Cause::Overflow) && oracle.has_lost_a_line() {
             status = Status::BrokeDown(Cause::KernelUnderflow);
         }
@@ -101,15 +100,9 @@ impl<'a, T: Real> Accelerated<'a, T> {
         let potentials = usable.then(|| {
             to_potentials(floats(point), oracle.rows(), &floats(&oracle.level), &gamma, bits)
         });
-        let mut outcome = Outcome::new(status, potentials);
-        outcome.averaged = average.into_cells(&oracle.kernel).map(|shares| -> Cells {
-            let total = Float::with_val(bits + 64, &subproblem.total);
-            if total == 1 {
-                return Arc::new(move |i, j| shares[(i, j)].to_float());
-            }
-            Arc::new(move |i, j| Float::with_val(bits + 16, shares[(i, j)].to_float() * &total))
-        });
-        outcome.with_kernel(working, oracle.kernel)
+        let held = average.into_plan(working, &oracle.kernel).map(Held::Average);
+        let outcome = Outcome { held, ..Outcome::new(status, potentials) };
+        outcome.with_kernel(working, Arc::new(oracle.kernel))
     }
 }
 
