@@ -31,6 +31,9 @@ pub struct Settings {
     restart: bool,
     fixed_kernel: bool,
     l0: Option<String>,
+    stages: Option<bool>,
+    relax: Option<String>,
+    shift: bool,
 }
 
 impl Settings {
@@ -45,6 +48,8 @@ impl Settings {
         options.tolerance = number(&self.tol, "tol")?;
         options.warm_start = number(&self.warm_start, "warm_start")?;
         options.l0 = number(&self.l0, "l0")?;
+        options.relax = number(&self.relax, "relax")?;
+        (options.stages, options.shift) = (self.stages, self.shift);
         (options.digits, options.certify, options.keep_zeros) =
             (self.digits, self.certify, self.keep_zeros);
         (options.restart, options.fixed_kernel) = (self.restart, self.fixed_kernel);

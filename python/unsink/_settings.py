@@ -27,6 +27,9 @@ class Tuning(TypedDict, total=False):
     restart: bool
     fixed_kernel: bool
     l0: Number | None
+    stages: bool | None
+    relax: Number | None
+    shift: bool
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,9 @@ class Settings:
     restart: bool = False
     fixed_kernel: bool = False
     l0: str | None = None
+    stages: bool | None = None
+    relax: str | None = None
+    shift: bool = False
 
     @classmethod
     def of(cls, **given: Any) -> "Settings":
@@ -57,7 +63,7 @@ def _read(name: str, value: Any) -> Any:
     match name:
         case "method" | "precision" | "prove":
             return str(value)
-        case "tol" | "warm_start" | "l0":
+        case "tol" | "warm_start" | "l0" | "relax":
             return _exact.text(value, name)
         case "digits":
             return _whole(value, name, 1, 10**9)

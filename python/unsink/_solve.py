@@ -40,7 +40,7 @@ def solve(
     With `prove="plan"` neither covers the single entries and the potentials.
 
     The other keywords are the command's flags: scale_cost, normalize, match_totals; max_iter,
-    time_limit, threads; keep_zeros, warm_start, restart, fixed_kernel, l0.
+    time_limit, threads; keep_zeros, warm_start, stages, relax, shift, restart, fixed_kernel, l0.
     """
     scaling, limits, tuning = split(options, Scaling, Limits, Tuning)
     aims = {"method": method, "precision": precision, "tol": tol, "digits": digits}

@@ -43,9 +43,21 @@ struct Tuning {
     /// Keep empty rows and columns in the iteration, as the paper did
     #[arg(long)]
     keep_zeros: bool,
-    /// pdastm: start from Sinkhorn's answer at this larger gamma
+    /// pdastm, sinkhorn: start from Sinkhorn's answer at this larger gamma
     #[arg(long, value_name = "G")]
     warm_start: Option<Exact>,
+    /// Lower gamma in stages, as sinkhorn-stabilized and newton do by default
+    #[arg(long)]
+    stages: bool,
+    /// Start at the problem's own gamma
+    #[arg(long, conflicts_with = "stages")]
+    no_stages: bool,
+    /// sinkhorn: take each update to this power, between 0 and 2
+    #[arg(long, value_name = "W")]
+    relax: Option<Exact>,
+    /// sinkhorn: subtract each row's least cost
+    #[arg(long)]
+    shift: bool,
     /// pdastm: restart adaptively
     #[arg(long)]
     restart: bool,
@@ -79,12 +91,21 @@ struct Outputs {
 
 pub(super) fn run(arguments: Arguments) -> Result<u8> {
     let Arguments { gamma, problem, solver, tuning, outputs } = arguments;
-    let Tuning { certify, keep_zeros, warm_start, restart, fixed_kernel, l0 } = tuning;
-    let mut options =
-        Options { certify, keep_zeros, warm_start, restart, fixed_kernel, l0, ..solver.options()? };
+    let mut options = Options {
+        certify: tuning.certify,
+        keep_zeros: tuning.keep_zeros,
+        warm_start: tuning.warm_start,
+        stages: (tuning.stages || tuning.no_stages).then_some(tuning.stages),
+        relax: tuning.relax,
+        shift: tuning.shift,
+        restart: tuning.restart,
+        fixed_kernel: tuning.fixed_kernel,
+        l0: tuning.l0,
+        ..solver.options()?
+    };
     options.check()?;
     outputs.check(&problem, &options)?;
-    if keep_zeros && matches!(options.method, Method::Auto | Method::Newton) {
+    if options.keep_zeros && matches!(options.method, Method::Auto | Method::Newton) {
         output::warn(&[format!("--keep-zeros has no effect on {}", options.method)]);
     }
     let state = || {

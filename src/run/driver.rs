@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use rug::Float;
 
+use super::held::HeldState;
 use super::limits::{AUDIT_GRACE, ITERATION_GRACE, Limits};
 use super::patience::Patience;
 use super::status::{Cause, Status};
@@ -15,6 +16,12 @@ use crate::system::{Error, Result, checkpoint, memory};
 pub trait Iterative {
     /// Runs one iteration. On failure the last good iterate stays in place.
     fn step(&mut self) -> Result<Step, Cause>;
+
+    /// What it holds, if it is one of this library's methods for transport.
+    #[doc(hidden)]
+    fn state(&self) -> Option<&dyn HeldState> {
+        None
+    }
 }
 
 /// What a method says of one iteration.
@@ -59,11 +66,15 @@ pub struct Progress {
 /// Sees each iteration, and may stop the run.
 pub type Observer<'a> = dyn FnMut(&Progress) -> ControlFlow<()> + 'a;
 
+/// Sees what a method for transport holds after each iteration.
+type Inspector<'a> = dyn FnMut(&Progress, &dyn HeldState) + 'a;
+
 /// Runs methods under limits. Several runs on one driver share its counts and its clock.
 pub struct Driver<'a> {
     max_iterations: u64,
     scope: Scope,
     observer: Option<&'a mut Observer<'a>>,
+    inspector: Option<&'a mut Inspector<'a>>,
     started: Instant,
     iterations: u64,
     matvecs: u64,
@@ -78,6 +89,7 @@ impl<'a> Driver<'a> {
             max_iterations: limits.max_iterations,
             scope: limits.scope(),
             observer: None,
+            inspector: None,
             started: Instant::now(),
             iterations: 0,
             matvecs: 0,
@@ -90,6 +102,15 @@ impl<'a> Driver<'a> {
     #[must_use]
     pub fn observed_by(self, observer: &'a mut Observer<'a>) -> Self {
         Self { observer: Some(observer), ..self }
+    }
+
+    /// Shows what the method holds after each iteration to `inspector`, which a limit may unwind.
+    pub(crate) fn inspected_by(self, inspector: &'a mut Inspector<'a>) -> Self {
+        Self { inspector: Some(inspector), ..self }
+    }
+
+    pub(crate) fn is_inspected(&self) -> bool {
+        self.inspector.is_some()
     }
 
     /// Iterates until the method is done, stalls, fails or meets a limit.
@@ -141,7 +162,7 @@ impl<'a> Driver<'a> {
                 Err(cause) => return Status::BrokeDown(cause),
             };
             let (done, stalled) = (step.done, has_stalled(&mut patience, &step));
-            self.record(step);
+            self.record(step, method.state());
             if done {
                 return Status::Converged;
             }
@@ -176,7 +197,7 @@ impl<'a> Driver<'a> {
         self.residual.as_ref()
     }
 
-    fn record(&mut self, step: Step) {
+    fn record(&mut self, step: Step, state: Option<&dyn HeldState>) {
         self.iterations += 1;
         self.matvecs += step.matvecs;
         let progress = Progress {
@@ -186,6 +207,9 @@ impl<'a> Driver<'a> {
             residual: step.residual,
             gap: step.gap,
         };
+        if let Some((inspector, state)) = self.inspector.as_mut().zip(state) {
+            inspector(&progress, state);
+        }
         // The observer is the caller's code, which must not be unwound.
         let stops =
             |observer: &mut &mut Observer| scope::inside(None, || observer(&progress)).is_break();

@@ -12,19 +12,22 @@ pub(crate) struct Goal {
     pub tolerance: Float,
     /// Run on, until rounding errors stop all progress.
     pub to_floor: bool,
+    /// Run on even then.
+    pub to_limit: bool,
 }
 
 impl Goal {
     pub fn new(options: &Options, format: &FormatInfo) -> Self {
         Self {
             tolerance: options.tolerance_in(format).to_float(64),
-            to_floor: options.run_to_floor,
+            to_floor: options.run_to_floor || options.run_to_limit,
+            to_limit: options.run_to_limit,
         }
     }
 
     /// Stop at this tolerance, which is above zero.
     pub fn at(tolerance: Float) -> Self {
-        Self { tolerance, to_floor: false }
+        Self { tolerance, to_floor: false, to_limit: false }
     }
 
     /// Whether the method should stop at this residual.
@@ -35,7 +38,7 @@ impl Goal {
 
     /// With a tolerance of 0, only a limit ends the run.
     pub fn may_stall(&self) -> bool {
-        !self.tolerance.is_zero()
+        !(self.tolerance.is_zero() || self.to_limit)
     }
 }
 

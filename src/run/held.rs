@@ -10,15 +10,15 @@ pub(crate) type HeldRows = Arc<dyn Fn(usize, &mut [f64]) + Send + Sync>;
 
 /// A plan as a method holds it, on the rows and columns that the method works on.
 #[derive(Clone)]
-pub(crate) struct HeldPlan {
-    pub cells: Cells,
+pub struct HeldPlan {
+    pub(crate) cells: Cells,
     /// The same, far quicker, for a format with no more digits than `f64`.
-    pub in_f64: Option<HeldRows>,
+    pub(crate) in_f64: Option<HeldRows>,
 }
 
 impl HeldPlan {
     /// The plan with these entries, which are worked out as they are asked for.
-    pub fn new<T: Real>(
+    pub(crate) fn new<T: Real>(
         info: &FormatInfo,
         entry: impl Fn(usize, usize) -> T + Send + Sync + 'static,
     ) -> Self {
@@ -32,4 +32,18 @@ impl HeldPlan {
             in_f64: (info.bits <= f64::MANTISSA_DIGITS).then_some(rows),
         }
     }
+}
+
+/// A method for transport, between two iterations. Looking changes no bit of its run.
+pub trait HeldState {
+    /// The natural logarithms of u and v, as the format holds them.
+    fn ln_scalings(&self) -> Vec<f64>;
+
+    /// A copy of the plan.
+    fn plan(&self) -> Option<HeldPlan>;
+}
+
+/// [`HeldState::ln_scalings`] for this u and v.
+pub(crate) fn ln_scalings<T: Real>(u: &[T], v: &[T]) -> Vec<f64> {
+    u.iter().chain(v).map(|scaling| scaling.clone().ln_bare().to_f64()).collect()
 }

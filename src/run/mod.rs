@@ -20,7 +20,7 @@ pub use driver::{Driver, Iterative, Observer, Progress, Step};
 pub(crate) use estimate::Run;
 pub use estimate::{Estimate, Proof};
 pub(crate) use goal::{Goal, bits_of};
-pub(crate) use held::{HeldPlan, HeldRows};
+pub(crate) use held::{HeldPlan, HeldRows, HeldState, ln_scalings};
 pub use limits::Limits;
 pub use method::{Method, Prove};
 pub use options::Options;

@@ -42,8 +42,18 @@ pub struct Options {
     pub keep_zeros: bool,
     /// A named method is judged at the tolerance, but runs on to its rounding floor or a limit.
     pub run_to_floor: bool,
-    /// `pdastm` and `stm`: start from Sinkhorn's answer at this gamma.
+    /// The same, but it runs to a limit, past its floor too.
+    pub(crate) run_to_limit: bool,
+    /// `pdastm`, `stm` and both forms of Sinkhorn: start from Sinkhorn's answer at this gamma.
     pub warm_start: Option<Exact>,
+    /// Whether a named method lowers gamma in stages. If left out, only `sinkhorn-stabilized` and
+    /// `newton` do, and not after a warm start.
+    pub stages: Option<bool>,
+    /// Both forms of Sinkhorn: take each update to this power, between 0 and 2. Above 1 it is
+    /// over-relaxation.
+    pub relax: Option<Exact>,
+    /// `sinkhorn`: subtract each row's least cost before the exponential.
+    pub shift: bool,
     /// `pdastm` and `stm`: restart adaptively.
     pub restart: bool,
     /// `pdastm` and `stm`: never rebuild the kernel.
@@ -62,8 +72,8 @@ impl Options {
     /// The tolerance in this format. By default it is the square root of the unit roundoff,
     /// rounded down to a power of ten, but not below 1e-4 for `stm` and for `pdastm` without restart.
     pub fn tolerance_in(&self, format: &FormatInfo) -> Exact {
-        let slow = self.method == Method::Stm || self.method == Method::Pdastm && !self.restart;
-        let least = if slow { Rational::from((1, 10_000)).into() } else { Exact::ZERO };
+        let least =
+            if self.is_sublinear() { Rational::from((1, 10_000)).into() } else { Exact::ZERO };
         self.tolerance.clone().unwrap_or_else(|| format.default_tolerance().max(least))
     }
 
@@ -80,6 +90,22 @@ impl Options {
         self.precision.clone().unwrap_or_default().info()
     }
 
+    /// Whether a named method for transport keeps empty rows and columns.
+    pub(crate) fn keeps_zeros(&self) -> bool {
+        self.keep_zeros && self.method != Method::Newton
+    }
+
+    /// Whether a named method for transport lowers gamma in stages.
+    pub(crate) fn has_stages(&self) -> bool {
+        let is_usual = matches!(self.method, Method::SinkhornStabilized | Method::Newton);
+        self.stages.unwrap_or(is_usual && self.warm_start.is_none())
+    }
+
+    /// Whether the method's error falls only as a power of its iterations.
+    pub(crate) fn is_sublinear(&self) -> bool {
+        self.method == Method::Stm || self.method == Method::Pdastm && !self.restart
+    }
+
     /// [`Options::check`] for a problem other than transport.
     pub(crate) fn check_for_general_problem(&self) -> Result<()> {
         self.check()?;
@@ -92,6 +118,9 @@ impl Options {
         }
         if self.warm_start.is_some() || self.fixed_kernel {
             return Err(Error::invalid("a warm start and a fixed kernel are only for transport"));
+        }
+        if self.stages.is_some() {
+            return Err(Error::invalid("`stages` is only for transport"));
         }
         Ok(())
     }
@@ -117,20 +146,34 @@ impl Options {
             _ => Ok(()),
         }?;
         let accelerated = matches!(method, Method::Pdastm | Method::Stm);
+        let scaling = matches!(method, Method::Sinkhorn | Method::SinkhornStabilized);
+        let (pdastm, sinkhorn) = ("`method = Method::Pdastm`", "`method = Method::Sinkhorn`");
+        let either = "`method = Method::Pdastm` or `method = Method::Sinkhorn`";
         let misplaced = [
-            ("`warm_start`", self.warm_start.is_some() && !accelerated),
-            ("`restart`", self.restart && !accelerated),
-            ("`fixed_kernel`", self.fixed_kernel && !accelerated),
-            ("`l0`", self.l0.is_some() && method != Method::Pdastm),
+            ("`warm_start`", either, self.warm_start.is_some() && !(accelerated || scaling)),
+            ("`stages`", "a named method", self.stages.is_some() && method == Method::Auto),
+            ("`relax`", sinkhorn, self.relax.is_some() && !scaling),
+            ("`shift`", sinkhorn, self.shift && method != Method::Sinkhorn),
+            ("`restart`", pdastm, self.restart && !accelerated),
+            ("`fixed_kernel`", pdastm, self.fixed_kernel && !accelerated),
+            ("`l0`", pdastm, self.l0.is_some() && method != Method::Pdastm),
         ];
-        if let Some((flag, _)) = misplaced.iter().find(|flag| flag.1) {
+        if let Some((flag, owner, _)) = misplaced.iter().find(|flag| flag.2) {
+            return Err(Error::invalid(format!("{flag} is for {owner}, not {method}")));
+        }
+        if self.warm_start.is_some() && self.stages == Some(true) {
+            return Err(Error::invalid("`warm_start` and `stages` each give the start; use one"));
+        }
+        if let Some(relax) = self.relax.as_ref().filter(|&relax| *relax >= Exact::from(2)) {
             return Err(Error::invalid(format!(
-                "{flag} is for `method = Method::Pdastm`, not {method}"
+                "`relax` is {}; it must be below 2, or the iteration diverges",
+                amount(relax)
             )));
         }
         let numbers = [
             ("`tolerance`", &self.tolerance),
             ("`warm_start`", &self.warm_start),
+            ("`relax`", &self.relax),
             ("`l0`", &self.l0),
         ];
         for (flag, number) in numbers.iter().filter_map(|(flag, x)| Some((*flag, x.as_ref()?))) {

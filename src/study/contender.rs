@@ -8,12 +8,15 @@ use crate::real::Precision;
 use crate::run::{Method, Options};
 use crate::system::{Error, Result};
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(super) struct Contender {
     pub method: Method,
     pub restart: bool,
     pub fixed_kernel: bool,
+    shift: bool,
+    stages: Option<bool>,
     warm_start: Option<Exact>,
+    relax: Option<Exact>,
     l0: Option<Exact>,
 }
 
@@ -27,6 +30,9 @@ impl Contender {
             fixed_kernel: self.fixed_kernel,
             warm_start: self.warm_start.clone(),
             l0: self.l0.clone(),
+            shift: self.shift,
+            stages: self.stages,
+            relax: self.relax.clone(),
             ..Options::default()
         }
     }
@@ -45,19 +51,25 @@ impl Contender {
                  name a method, such as sinkhorn",
             ));
         }
-        let mut read =
-            Self { method, restart: false, fixed_kernel: false, warm_start: None, l0: None };
+        let mut read = Self { method, ..Self::default() };
         for (k, cut) in cuts.iter().enumerate() {
             let option = text[cut + 1..end(k + 1)].trim();
             match (option, option.split_once('=')) {
                 ("restart", _) => read.restart = true,
                 ("fixed-kernel", _) => read.fixed_kernel = true,
                 (_, Some(("warm", gamma))) => read.warm_start = Some(gamma.parse()?),
+                ("shift", _) => read.shift = true,
+                ("stages" | "no-stages", _) => {
+                    if read.stages.replace(option == "stages") == Some(option != "stages") {
+                        return Err(Error::invalid("stages and no-stages contradict each other"));
+                    }
+                }
+                (_, Some(("relax", power))) => read.relax = Some(power.parse()?),
                 (_, Some(("l0", l0))) => read.l0 = Some(l0.parse()?),
                 _ => {
                     return Err(Error::invalid(format!(
                         "unknown option {option:?}; the choices are restart, fixed-kernel, \
-                         warm=GAMMA and l0=L"
+                         shift, stages, no-stages, warm=GAMMA, relax=W and l0=L"
                     )));
                 }
             }
@@ -78,13 +90,18 @@ impl FromStr for Contender {
 impl fmt::Display for Contender {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(out, "{}", self.method)?;
-        for (name, _) in [("restart", self.restart), ("fixed-kernel", self.fixed_kernel)]
-            .iter()
-            .filter(|flag| flag.1)
-        {
+        let flags = [
+            ("restart", self.restart),
+            ("fixed-kernel", self.fixed_kernel),
+            ("shift", self.shift),
+            ("stages", self.stages == Some(true)),
+            ("no-stages", self.stages == Some(false)),
+        ];
+        for (name, _) in flags.iter().filter(|flag| flag.1) {
             write!(out, "+{name}")?;
         }
-        for (name, value) in [("warm", &self.warm_start), ("l0", &self.l0)] {
+        for (name, value) in [("warm", &self.warm_start), ("relax", &self.relax), ("l0", &self.l0)]
+        {
             value.iter().try_for_each(|value| write!(out, "+{name}={value}"))?;
         }
         Ok(())

@@ -5,7 +5,7 @@
 //! An option for one file is followed by that file: `header = false` for `cost.csv`.
 
 /// Options whose keyword is their field, and whose flag is that with hyphens.
-const PLAIN: [&str; 30] = [
+const PLAIN: [&str; 35] = [
     "absent",
     "certify",
     "cost",
@@ -17,6 +17,7 @@ const PLAIN: [&str; 30] = [
     "grid",
     "header",
     "intrazonal",
+    "iterations",
     "keep_zeros",
     "l0",
     "labels",
@@ -32,9 +33,13 @@ const PLAIN: [&str; 30] = [
     "nu",
     "nu_points",
     "precision",
+    "problems",
     "prove",
+    "relax",
     "restart",
+    "shift",
     "skip_rows",
+    "stages",
     "warm_start",
 ];
 

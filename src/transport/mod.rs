@@ -5,6 +5,7 @@ mod auto;
 mod balance;
 #[cfg(test)]
 mod error_bounds;
+mod faults;
 mod held_sums;
 pub(crate) mod named;
 mod newton;

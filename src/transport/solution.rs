@@ -3,6 +3,7 @@
 use rug::Float;
 
 use super::audit::Audit;
+use super::faults::Faults;
 use super::plan::Plan;
 use crate::bound::Interval;
 use crate::exact::{Exact, rounded_up};
@@ -58,6 +59,8 @@ pub struct Solution {
     pub(crate) stopped_by: Status,
     /// The potentials of a run that did not converge put mass on cells that its kernel lost.
     pub(super) needs_lost_cells: bool,
+    /// Kept only from a run that was inspected, since they hold on to its kernel.
+    pub(crate) faults: Option<Faults>,
 }
 
 impl Solution {
@@ -86,6 +89,7 @@ impl Solution {
             proved_digits: None,
             stopped_by: status,
             needs_lost_cells: false,
+            faults: None,
             vouched_to: (options.method == Method::Auto)
                 .then(|| options.tolerance_in(&options.format())),
         }

@@ -10,6 +10,7 @@ mod paper;
 #[cfg(feature = "report")]
 mod report;
 mod sweep;
+mod variants;
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;

@@ -4,12 +4,13 @@ use std::sync::Arc;
 
 use rug::Float;
 
-use super::outcome::{Held, Outcome, Underflowed};
+use super::outcome::{Held, Outcome};
 use crate::gibbs::Accuracy;
 use crate::linalg::{Side, can_carry};
 use crate::real::FormatInfo;
 use crate::run::{Cause, Claim, Driver, Goal, Status};
 use crate::transport::audit::{Audit, relative_gap};
+use crate::transport::faults::Underflowed;
 use crate::transport::plan::Plan;
 use crate::transport::solution::Solution;
 use crate::transport::subproblem::Subproblem;
@@ -48,11 +49,12 @@ pub(super) fn judge(
     driver: &Driver,
     solution: &mut Solution,
 ) -> Status {
-    let Outcome { status, potentials, held, underflowed } = outcome;
+    let Outcome { status, potentials, held, faults } = outcome;
     let (tolerance, accuracy) = (&goal.tolerance, accuracy(goal, input.info.bits));
     let reached = goal.to_floor && driver.residual().is_some_and(|own| own <= tolerance);
     solution.claimed_convergence = status == Status::Converged || reached;
     solution.stopped_by = status;
+    solution.faults = driver.is_inspected().then(|| faults.clone());
     let implied = Plan::new(Arc::clone(input.subproblem), potentials, None, accuracy);
     let is_averaged = matches!(held, Some(Held::Average(_)));
     let plan = match &held {
@@ -75,7 +77,7 @@ pub(super) fn judge(
         let gibbs = plan.as_ref().and_then(|plan| plan.gibbs.as_ref());
         gibbs.is_some_and(|gibbs| gibbs.mass_exceeds(&limit, chosen))
     };
-    let lost = underflowed.as_ref();
+    let lost = faults.underflowed.as_ref();
     let needs_underflowed = || lost.is_some_and(|lost| misplaces_mass(&|i, j| lost(i, j).ceil()));
     let passes = |slack: u32| {
         let meets = |error: Option<Float>| {

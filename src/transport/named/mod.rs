@@ -7,6 +7,7 @@ pub(crate) mod pdastm;
 mod sinkhorn;
 mod solve;
 mod stabilized;
+mod stages;
 mod working;
 
 pub(super) use solve::solve;

@@ -9,7 +9,7 @@ use super::stabilized::follow;
 use super::working::Working;
 use crate::linalg::{Elimination, Links};
 use crate::real::Real;
-use crate::run::{Driver, Goal};
+use crate::run::{Driver, Goal, Options};
 use crate::system::{Result, checkpoint};
 use crate::transport::balance::Balance;
 use crate::transport::newton::{DualModel, damped_step};
@@ -25,12 +25,13 @@ const STAGE_TOLERANCE: f64 = 1e-7;
 
 pub(crate) fn run<T: Real>(
     working: &Working<T>,
+    options: &Options,
     goal: &Goal,
     driver: &mut Driver,
 ) -> Result<Outcome> {
     // The costs, the kernel, its cells as links, and the graph of the columns with its factor.
     working.costs.reserve(7.0 + 4.0 * working.nu().len() as f64 / working.mu().len() as f64)?;
-    Ok(follow(working, goal, STAGE_TOLERANCE, Some(improve::<T>), driver))
+    Ok(follow(working, options, (goal, STAGE_TOLERANCE), Some(improve::<T>), driver))
 }
 
 /// Replaces Sinkhorn's next column scaling by Newton's, if that is sound. Counts its products.

@@ -8,10 +8,7 @@ use super::working::Working;
 use crate::gibbs::kernel::RoundedKernel;
 use crate::real::Real;
 use crate::run::{HeldPlan, Status};
-
-/// The share of a cell of the working kernel that underflow may have taken: 1 if it is zero, a part
-/// if it is subnormal, and else 0.
-pub(super) type Underflowed = Arc<dyn Fn(usize, usize) -> f64 + Send + Sync>;
+use crate::transport::faults::Faults;
 
 /// What a method hands in.
 pub(crate) struct Outcome {
@@ -20,7 +17,7 @@ pub(crate) struct Outcome {
     /// From [`Working::potentials`].
     pub potentials: Option<[Vec<Float>; 2]>,
     pub(super) held: Option<Held>,
-    pub(super) underflowed: Option<Underflowed>,
+    pub(super) faults: Faults,
 }
 
 /// The plan that a method ends with, by how it came about.
@@ -34,22 +31,37 @@ pub(super) enum Held {
 }
 
 impl Held {
-    /// (u K) v, with each product rounded to the format.
+    /// The plan of these scalings on this kernel.
     pub fn scaled<T: Real>(
         working: &Working<T>,
         kernel: Arc<RoundedKernel<T>>,
         [u, v]: [Vec<T>; 2],
     ) -> Self {
         let kind = if kernel.is_separable() { Self::Separable } else { Self::Scaled };
-        kind(HeldPlan::new(&working.info, move |i, j| {
-            kernel.weighted_cell(u[i].clone(), i, j) * &v[j]
-        }))
+        kind(HeldPlan::new(&working.info, move |i, j| entry(&kernel, [&u, &v], i, j)))
     }
+}
+
+/// An entry of (u K) v, with each product rounded to the format.
+pub(super) fn entry<T: Real>(
+    kernel: &RoundedKernel<T>,
+    [u, v]: [&[T]; 2],
+    i: usize,
+    j: usize,
+) -> T {
+    kernel.weighted_cell(u[i].clone(), i, j) * &v[j]
 }
 
 impl Outcome {
     pub fn new(status: Status, potentials: Option<[Vec<Float>; 2]>) -> Self {
-        Self { status, potentials, held: None, underflowed: None }
+        Self { status, potentials, held: None, faults: Faults::default() }
+    }
+
+    /// Takes the outcome of a later stage. The plan stays if that stage has none, and only the
+    /// potentials of the last stage are the problem's.
+    pub fn advance_to(&mut self, later: Self, is_last: bool) {
+        let (held, potentials) = (later.held.or(self.held.take()), later.potentials);
+        *self = Self { held, potentials: potentials.filter(|_| is_last), ..later };
     }
 
     /// Adds the kernel that the method ended with.
@@ -66,6 +78,6 @@ impl Outcome {
             }
             _ => 0.0,
         };
-        Self { underflowed: Some(Arc::new(underflowed)), ..self }
+        Self { faults: Faults { underflowed: Some(Arc::new(underflowed)), ..self.faults }, ..self }
     }
 }

@@ -4,18 +4,24 @@
 //! the error of the column sums, and sets v = nu / K' u. It stops when that error, in l1 and over
 //! the total mass, meets the tolerance.
 //!
+//! Relaxed by w, an update is u^(1 - w) (mu / K v)^w, and likewise for v. The rows then have an error too.
+//!
 //! Source: Sinkhorn and Knopp (1967); Cuturi, "Sinkhorn distances" (2013).
 
 use std::sync::Arc;
 
 use rug::Float;
 
-use super::outcome::{Held, Outcome};
+use super::outcome::{Held, Outcome, entry};
+use super::stages;
 use super::working::Working;
 use crate::gibbs::kernel::RoundedKernel;
-use crate::real::Real;
-use crate::run::{Cause, Driver, Goal, Iterative, Step};
-use crate::system::Result;
+use crate::linalg::Side;
+use crate::real::{Real, RowScaling};
+use crate::run::{
+    Cause, Driver, Goal, HeldPlan, HeldState, Iterative, Options, Status, Step, ln_scalings,
+};
+use crate::system::{Matrix, Result, parallel};
 use crate::transport::balance::Balance;
 
 /// The state of Sinkhorn's iteration on some kernel.
@@ -28,6 +34,12 @@ pub(crate) struct Sinkhorn<'a, T: Real> {
     pub v: Vec<T>,
     /// The column scaling that the next iteration starts from.
     pub next_v: Vec<T>,
+    /// The kernel has changed under u, so the next update cannot be relaxed from it.
+    pub is_u_stale: bool,
+    /// The row or column whose scaling was not finite, if the last iteration failed.
+    pub failed_line: Option<(Side, usize)>,
+    /// w - 1, if the updates are relaxed.
+    overshoot: Option<T::Bare>,
     row_sums: Vec<T>,
     column_sums: Vec<T>,
     steps: u64,
@@ -48,11 +60,30 @@ impl<'a, T: Real> Sinkhorn<'a, T> {
             u,
             v,
             next_v,
+            is_u_stale: false,
+            failed_line: None,
+            overshoot: None,
             row_sums,
             column_sums,
             steps: 0,
             last_residual: None,
         }
+    }
+
+    /// Relaxes the updates, if the options ask for that.
+    pub fn relaxed(self, options: &Options) -> Self {
+        let overshoot = options.relax.as_ref().map(|w| (w.rational() - 1u32).into());
+        let overshoot = overshoot.map(|x| T::Bare::from_exact(&x, self.working.format));
+        Self { overshoot: overshoot.filter(|x| !x.is_zero()), ..self }
+    }
+
+    /// Starts from these multipliers of the columns, on a kernel of this gamma.
+    pub fn start_from(&mut self, multipliers: &[T::Bare], gamma: &T::Bare) {
+        for (v, multiplier) in self.next_v.iter_mut().zip(multipliers).filter(|(v, _)| !v.is_zero())
+        {
+            *v = T::exp_of(-multiplier.clone() / gamma);
+        }
+        self.is_u_stale = true;
     }
 
     /// Whether rounding errors could account for this residual.
@@ -74,58 +105,149 @@ impl<'a, T: Real> Sinkhorn<'a, T> {
     }
 }
 
-/// Replaces each sum by its target over it.
-fn fit<T: Real>(targets: &[T], sums: &mut [T]) -> Result<(), Cause> {
-    for (target, sum) in targets.iter().zip(sums) {
-        if target.is_zero() {
-            sum.clone_from(target);
-            continue;
+/// One side's rule for its next scalings.
+#[derive(Clone, Copy)]
+struct Update<'a, T: Real> {
+    targets: &'a [T],
+    /// w - 1 and the scalings so far, if the update is relaxed.
+    relaxation: Option<(&'a T::Bare, &'a [T])>,
+}
+
+impl<T: Real> Update<'_, T> {
+    fn scaling(&self, k: usize, sum: &T) -> T {
+        if self.targets[k].is_zero() {
+            return self.targets[k].clone();
         }
-        let quotient = Balance::scaling(target, sum);
-        if !quotient.is_finite() || !sum.is_finite() {
-            return Err(if sum.is_zero() { Cause::KernelUnderflow } else { Cause::Overflow });
+        let fitted = Balance::scaling(&self.targets[k], sum);
+        match self.relaxation {
+            Some((overshoot, old)) if !fitted.is_zero() => {
+                T::exp_of((fitted.clone() / &old[k]).ln_bare() * overshoot) * fitted
+            }
+            _ => fitted,
         }
-        *sum = quotient;
     }
-    Ok(())
+
+    /// Replaces each sum by its scaling, or gives the first line at which that fails.
+    fn apply(&self, sums: &mut [T]) -> Result<(), (usize, Cause)> {
+        for (k, sum) in sums.iter_mut().enumerate() {
+            let scaling = self.scaling(k, sum);
+            if !(scaling.is_finite() && (sum.is_finite() || self.targets[k].is_zero())) {
+                return Err((
+                    k,
+                    if sum.is_zero() { Cause::KernelUnderflow } else { Cause::Overflow },
+                ));
+            }
+            *sum = scaling;
+        }
+        Ok(())
+    }
+}
+
+/// The error of each line, from its sum before it is scaled.
+fn errors<T: Real>(targets: &[T], sums: &[T], scalings: &[T]) -> Vec<T> {
+    let lines = targets.iter().zip(sums).zip(scalings);
+    lines.map(|((target, sum), x)| Balance::residual(target, sum.clone() * x).abs()).collect()
 }
 
 impl<T: Real> Iterative for Sinkhorn<'_, T> {
     fn step(&mut self) -> Result<Step, Cause> {
-        let (mu, nu) = (self.working.mu(), self.working.nu());
-        let scaling = Balance::rows(mu);
+        let (mu, nu, overshoot) = (self.working.mu(), self.working.nu(), self.overshoot.as_ref());
+        let relaxation = overshoot.filter(|_| !self.is_u_stale).zip(Some(&self.u[..]));
+        let rows = Update { targets: mu, relaxation };
+        let columns = Update { targets: nu, relaxation: overshoot.zip(Some(&self.next_v[..])) };
+        let rule = |i: usize, sum: &T| rows.scaling(i, sum);
+        let scaling = if relaxation.is_some() { RowScaling::By(&rule) } else { Balance::rows(mu) };
         self.kernel.pass(&self.next_v, &mut self.row_sums, scaling, &mut self.column_sums);
-        fit(mu, &mut self.row_sums)?;
-        let columns = self.column_sums.iter().zip(&self.next_v).zip(nu);
-        let errors: Vec<T> =
-            columns.map(|((sum, v), nu)| Balance::residual(nu, sum.clone() * v).abs()).collect();
-        fit(nu, &mut self.column_sums)?;
+
+        self.failed_line = None;
+        let mut failure = |side: Side, (line, cause)| {
+            self.failed_line = Some((side, line));
+            cause
+        };
+        let unscaled_rows = relaxation.map(|_| self.row_sums.clone());
+        rows.apply(&mut self.row_sums).map_err(|at| failure(Side::Rows, at))?;
+        let mut line_errors = errors(nu, &self.column_sums, &self.next_v);
+        line_errors.extend(unscaled_rows.iter().flat_map(|sums| errors(mu, sums, &self.row_sums)));
+        columns.apply(&mut self.column_sums).map_err(|at| failure(Side::Columns, at))?;
         std::mem::swap(&mut self.u, &mut self.row_sums);
         std::mem::swap(&mut self.v, &mut self.next_v);
         std::mem::swap(&mut self.next_v, &mut self.column_sums);
+        self.is_u_stale = false;
 
-        let mut step = Step::new(self.working.share(&T::sum(&errors, self.working.format)), 2);
+        let mut step = Step::new(self.working.share(&T::sum(&line_errors, self.working.format)), 2);
         step.done = self.goal.is_met(&step.residual);
         step.near_floor = self.goal.may_stall() && self.near_floor(&step.residual);
         self.steps += 1;
         self.last_residual = Some(step.residual.clone());
         Ok(step)
     }
+
+    fn state(&self) -> Option<&dyn HeldState> {
+        Some(self)
+    }
+}
+
+impl<T: Real> HeldState for Sinkhorn<'_, T> {
+    fn ln_scalings(&self) -> Vec<f64> {
+        ln_scalings(&self.u, &self.v)
+    }
+
+    fn plan(&self) -> Option<HeldPlan> {
+        let Self { kernel, u, v, .. } = self;
+        let plan = Matrix::from_fn(u.len(), v.len(), |i, j| entry(kernel, [u, v], i, j));
+        Some(HeldPlan::new(&self.working.info, move |i, j| plan[(i, j)].clone()))
+    }
 }
 
 pub(crate) fn run<T: Real>(
     working: &Working<T>,
+    options: &Options,
     goal: &Goal,
     driver: &mut Driver,
 ) -> Result<Outcome> {
-    let mut method = Sinkhorn::new(
-        working,
-        RoundedKernel::for_products(&working.costs, working.gamma())?,
-        goal.clone(),
-    );
-    let status = driver.run(&mut method);
-    let potentials = working.potentials(None, [&method.u, &method.v]);
-    let kernel = Arc::new(method.kernel);
-    let held = Some(Held::scaled(working, Arc::clone(&kernel), [method.u, method.v]));
-    Ok(Outcome { held, ..Outcome::new(status, potentials) }.with_kernel(working, kernel))
+    if options.shift {
+        // The costs, the kernel, and that of an earlier stage.
+        working.costs.reserve(3.0)?;
+    }
+    let zeros = || vec![working.gamma().int(0); working.nu().len()];
+    let offsets = options.shift.then(|| [least_costs(working), zeros()]);
+    let offsets = offsets.as_ref().map(|[f, g]| [&f[..], &g[..]]);
+    let (mut outcome, mut refusal) = (Outcome::new(Status::Stalled, None), None);
+    let mut multipliers: Option<Vec<T::Bare>> = None;
+    let status = stages::follow(working, options, (goal, stages::TOLERANCE), &mut |stage| {
+        let kernel = match offsets {
+            Some([f, g]) => Ok(working.kernel_around([f, g], &stage.gamma)),
+            None => RoundedKernel::for_products(&working.costs, &stage.gamma),
+        };
+        let Ok(kernel) = kernel.map_err(|error| refusal = Some(error)) else {
+            return Status::Interrupted;
+        };
+        let mut method = Sinkhorn::new(working, kernel, stage.goal.clone()).relaxed(options);
+        multipliers.iter().for_each(|start| method.start_from(start, &stage.gamma));
+        let status = driver.run(&mut method);
+        let Sinkhorn { kernel, u, v, steps, failed_line, .. } = method;
+        // Until its first iteration, a later stage has only a start, and the plan is the earlier one's.
+        let has_plan = steps > 0 || multipliers.is_none();
+        multipliers = (!stage.is_last).then(|| stages::multipliers(working, &v, &stage.gamma));
+        let potentials = has_plan.then(|| working.potentials(offsets, [&u, &v])).flatten();
+        let (kernel, mut later) = (Arc::new(kernel), Outcome::new(status, potentials));
+        later.held = has_plan.then(|| Held::scaled(working, Arc::clone(&kernel), [u, v]));
+        later.faults.line = failed_line;
+        outcome.advance_to(later.with_kernel(working, kernel), stage.is_last);
+        status
+    });
+    refusal.map_or(Ok(Outcome { status, ..outcome }), Err)
+}
+
+/// The least cost of each row, or zero if it has none.
+fn least_costs<T: Real>(working: &Working<T>) -> Vec<T::Bare> {
+    let cost = working.cost();
+    parallel::map(cost.rows(), 64, &|i| {
+        least(cost.row(i).iter().cloned()).unwrap_or_else(|| working.gamma().int(0))
+    })
+}
+
+/// The least of the finite values.
+pub(super) fn least<T: Real>(values: impl Iterator<Item = T>) -> Option<T> {
+    values.filter(T::is_finite).reduce(|least, value| if value < least { value } else { least })
 }

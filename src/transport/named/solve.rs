@@ -17,14 +17,13 @@ pub(crate) fn solve<T: Real>(
     driver: &mut Driver,
     solution: &mut Solution,
 ) -> Result<Status> {
-    let keep_zeros = options.keep_zeros && options.method != Method::Newton;
-    let working = Working::<T>::without_reserve(problem, format, keep_zeros)?;
+    let working = Working::<T>::without_reserve(problem, format, options.keeps_zeros())?;
     let goal = Goal::new(options, &working.info);
     let outcome = match options.method {
-        Method::Sinkhorn => sinkhorn::run(&working, &goal, driver),
-        Method::SinkhornStabilized => stabilized::run(&working, &goal, driver),
-        Method::Newton => newton::run(&working, &goal, driver),
-        Method::Pdastm | Method::Stm => pdastm::run(&working, options, (&goal).into(), driver),
+        Method::Sinkhorn => sinkhorn::run(&working, options, &goal, driver),
+        Method::SinkhornStabilized => stabilized::run(&working, options, &goal, driver),
+        Method::Newton => newton::run(&working, options, &goal, driver),
+        Method::Pdastm | Method::Stm => pdastm::run(&working, options, &goal, driver),
         Method::Auto => Err(Error::invalid("auto chooses its own arithmetic; name a method")),
     }?;
     let input = Rounded {

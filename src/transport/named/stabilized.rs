@@ -9,21 +9,17 @@
 
 use std::sync::Arc;
 
-use rug::Float;
-
 use super::outcome::{Held, Outcome};
-use super::sinkhorn::Sinkhorn;
+use super::sinkhorn::{Sinkhorn, least};
+use super::stages;
 use super::working::Working;
 use crate::gibbs::kernel::RoundedKernel;
 use crate::real::Real;
-use crate::run::{Cause, Driver, Goal, Iterative, Status, Step, descend};
+use crate::run::{Cause, Driver, Goal, HeldState, Iterative, Options, Status, Step};
 use crate::system::{Result, checkpoint, parallel};
 
 /// Chooses a better next column scaling than Sinkhorn's, and counts the products that it spent.
 pub(crate) type Improve<T> = fn(&Working<T>, &mut Sinkhorn<T>) -> u64;
-
-/// The tolerance of a stage that only leads to the next.
-const STAGE_TOLERANCE: f64 = 1e-3;
 
 /// A plan without its kernel.
 struct Factored<T: Real> {
@@ -50,6 +46,7 @@ struct Stabilized<'a, T: Real> {
 impl<'a, T: Real> Stabilized<'a, T> {
     fn new(
         working: &'a Working<T>,
+        options: &Options,
         (gamma, goal): (T::Bare, Goal),
         improve: Option<Improve<T>>,
     ) -> Self {
@@ -59,7 +56,8 @@ impl<'a, T: Real> Stabilized<'a, T> {
         let safe = [-ln_safe, ln_safe].map(|x| T::exp_of(T::Bare::from_f64(x, working.format)));
         let mut method = Self {
             working,
-            sinkhorn: Sinkhorn::new(working, RoundedKernel::blank(&working.costs), goal),
+            sinkhorn: Sinkhorn::new(working, RoundedKernel::blank(&working.costs), goal)
+                .relaxed(options),
             f: vec![zero.clone(); working.mu().len()],
             g: vec![zero; working.nu().len()],
             gamma,
@@ -101,6 +99,7 @@ impl<'a, T: Real> Stabilized<'a, T> {
 
     fn rebuild(&mut self) {
         self.sinkhorn.kernel.rebuild(&self.working.costs, &self.f, &self.g, &self.gamma);
+        self.sinkhorn.is_u_stale = true;
     }
 
     fn factored(&self) -> Factored<T> {
@@ -117,15 +116,14 @@ impl<'a, T: Real> Stabilized<'a, T> {
             self.before_rebuild.take().unwrap_or_else(|| self.factored());
         let potentials = working.potentials(Some([&f, &g]), [&u, &v]);
         let latest = Arc::new(self.sinkhorn.kernel);
-        let kernel = if is_outdated {
-            let mut earlier = RoundedKernel::blank(&working.costs);
-            earlier.rebuild(&working.costs, &f, &g, &gamma);
-            Arc::new(earlier)
-        } else {
-            Arc::clone(&latest)
+        let kernel = match is_outdated {
+            true => Arc::new(working.kernel_around([&f, &g], &gamma)),
+            false => Arc::clone(&latest),
         };
-        let held = Some(Held::scaled(working, kernel, [u, v]));
-        Outcome { held, ..Outcome::new(status, potentials) }.with_kernel(working, latest)
+        let mut outcome = Outcome::new(status, potentials);
+        outcome.held = Some(Held::scaled(working, kernel, [u, v]));
+        outcome.faults.line = self.sinkhorn.failed_line;
+        outcome.with_kernel(working, latest)
     }
 
     /// Moves v into g, and goes on at `gamma`.
@@ -167,10 +165,6 @@ impl<'a, T: Real> Stabilized<'a, T> {
     }
 }
 
-fn least<T: Real>(values: impl Iterator<Item = T>) -> Option<T> {
-    values.filter(T::is_finite).reduce(|least, value| if value < least { value } else { least })
-}
-
 impl<T: Real> Iterative for Stabilized<'_, T> {
     fn step(&mut self) -> Result<Step, Cause> {
         if self.has_strayed() {
@@ -189,42 +183,40 @@ impl<T: Real> Iterative for Stabilized<'_, T> {
         }
         Ok(step)
     }
+
+    fn state(&self) -> Option<&dyn HeldState> {
+        self.sinkhorn.state()
+    }
 }
 
 pub(crate) fn run<T: Real>(
     working: &Working<T>,
+    options: &Options,
     goal: &Goal,
     driver: &mut Driver,
 ) -> Result<Outcome> {
     working.costs.reserve(2.0)?;
-    Ok(follow(working, goal, STAGE_TOLERANCE, None, driver))
+    Ok(follow(working, options, (goal, stages::TOLERANCE), None, driver))
 }
 
-/// Runs every stage, each but the last to `stage_tolerance`.
+/// Runs every stage: the last to the first of `goals`, and the others to the second.
 pub(crate) fn follow<T: Real>(
     working: &Working<T>,
-    goal: &Goal,
-    stage_tolerance: f64,
+    options: &Options,
+    goals: (&Goal, f64),
     improve: Option<Improve<T>>,
     driver: &mut Driver,
 ) -> Outcome {
-    let gamma_at =
-        |level: u32| T::Bare::from_float(&(working.gamma().to_float() << level), working.format);
-    // Dividing gamma by 4 raises the kernel to the fourth power, which a short range cannot hold.
-    let step = if working.info.ln_largest > 80.0 { 2 } else { 1 };
-    let mut levels = (1..=level_of_spread(working) / step).rev().map(|stages| stages * step);
-    let top = levels.find(|&level| gamma_at(level).is_finite()).unwrap_or(0);
-    let reachable = (working.info.unit_roundoff() * 4u32).max(&goal.tolerance);
-    let loose = Goal::at(Float::with_val(53, stage_tolerance).max(&reachable));
-
-    let mut method = Stabilized::new(working, (gamma_at(top), goal.clone()), improve);
-    let status = descend(top, step..=step, &mut |stage| {
-        if stage.level < top {
-            method.absorb(gamma_at(stage.level));
-        }
-        method.sinkhorn.goal = if stage.is_last() { goal } else { &loose }.clone();
-        driver.run(&mut method).into()
+    let mut started: Option<Stabilized<T>> = None;
+    let status = stages::follow(working, options, goals, &mut |stage| {
+        started.iter_mut().for_each(|method| method.absorb(stage.gamma.clone()));
+        let first =
+            || Stabilized::new(working, options, (stage.gamma, stage.goal.clone()), improve);
+        let method = started.get_or_insert_with(first);
+        method.sinkhorn.goal = stage.goal.clone();
+        driver.run(method)
     });
+    let Some(mut method) = started else { return Outcome::new(status, None) };
     if driver.ended().is_some()
         && (method.gamma != *working.gamma() || method.before_rebuild.is_some())
     {
@@ -235,12 +227,4 @@ pub(crate) fn follow<T: Real>(
         }
     }
     method.finish(status)
-}
-
-/// The level at which gamma is an eighth of the spread of the costs, where Sinkhorn's method is quick.
-fn level_of_spread<T: Real>(working: &Working<T>) -> u32 {
-    let bounds = working.subproblem.cost().bounds();
-    let top = bounds.unit.clone() * ((bounds.high - bounds.low) / 8.0);
-    let exponents = top.get_exp().zip(working.gamma().to_float().get_exp());
-    exponents.map_or(0, |(top, gamma)| (top - gamma).max(0) as u32)
 }

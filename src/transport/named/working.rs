@@ -5,7 +5,7 @@ use std::sync::Arc;
 use rug::Float;
 
 use crate::exact::bits_to_hold;
-use crate::gibbs::kernel::RoundedCosts;
+use crate::gibbs::kernel::{RoundedCosts, RoundedKernel};
 use crate::linalg::Side;
 use crate::real::{FormatInfo, Real};
 use crate::system::{Matrix, Result, checkpoint};
@@ -23,7 +23,7 @@ pub struct Working<T: Real> {
     pub(crate) info: FormatInfo,
     weights: [Vec<T>; 2],
     gamma: T::Bare,
-    pub(crate) costs: RoundedCosts<T>,
+    pub(crate) costs: Arc<RoundedCosts<T>>,
 }
 
 impl<T: Real> Working<T> {
@@ -48,8 +48,20 @@ impl<T: Real> Working<T> {
             |side| subproblem.weights(side).map(|weight| T::from_exact(&weight, format)).collect();
         let (weights, gamma) =
             (Side::BOTH.map(weights), T::Bare::from_exact(problem.gamma(), format));
-        let costs = RoundedCosts::new(&subproblem.domain, format);
+        let costs = Arc::new(RoundedCosts::new(&subproblem.domain, format));
         Ok(Self { subproblem, format, info, weights, gamma, costs })
+    }
+
+    /// The same costs and weights, at the gamma of a stage.
+    pub(crate) fn at_gamma(&self, gamma: T::Bare) -> Self {
+        Self {
+            subproblem: Arc::clone(&self.subproblem),
+            format: self.format,
+            info: self.info.clone(),
+            weights: self.weights.clone(),
+            gamma,
+            costs: Arc::clone(&self.costs),
+        }
     }
 
     /// The row sums.
@@ -70,6 +82,17 @@ impl<T: Real> Working<T> {
     /// The costs, infinite where forbidden.
     pub fn cost(&self) -> &Matrix<T::Bare> {
         self.costs.stored()
+    }
+
+    /// The kernel exp((f_i + g_j - c_ij) / `gamma`).
+    pub(crate) fn kernel_around(
+        &self,
+        [f, g]: [&[T::Bare]; 2],
+        gamma: &T::Bare,
+    ) -> RoundedKernel<T> {
+        let mut kernel = RoundedKernel::blank(&self.costs);
+        kernel.rebuild(&self.costs, f, g, gamma);
+        kernel
     }
 
     /// `amount` over the total mass.

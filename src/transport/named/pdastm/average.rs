@@ -19,16 +19,24 @@ use crate::transport::named::working::Working;
 /// Outer products that are multiplied out together, few enough for their v to stay in cache.
 const BATCH: usize = 128;
 
+#[derive(Clone)]
 pub(crate) struct Average<T> {
     /// The average before the waiting plans, unless they replace it.
     cells: Option<Matrix<T>>,
     /// Each plan, with its share of the average at the time that it joined.
     waiting: Vec<(Float, Factors<T>)>,
+    /// The last plan that was multiplied out.
+    last_settled: Option<Factors<T>>,
 }
 
 impl<T: Real> Average<T> {
     pub fn new() -> Self {
-        Self { cells: None, waiting: Vec::new() }
+        Self { cells: None, waiting: Vec::new(), last_settled: None }
+    }
+
+    /// The plan that joined last.
+    pub fn latest(&self) -> Option<&Factors<T>> {
+        self.waiting.last().map(|(_, factors)| factors).or(self.last_settled.as_ref())
     }
 
     /// Gives a plan this share of the average. A share of 1 starts a new one.
@@ -46,8 +54,12 @@ impl<T: Real> Average<T> {
 
     /// Multiplies out the waiting plans, and returns the average if there is one.
     pub fn settle(&mut self, kernel: &RoundedKernel<T>) -> Option<&Matrix<T>> {
-        for batch in std::mem::take(&mut self.waiting).chunks(BATCH) {
+        let mut waiting = std::mem::take(&mut self.waiting);
+        for batch in waiting.chunks(BATCH) {
             self.add(kernel, batch);
+        }
+        if let Some((_, factors)) = waiting.pop() {
+            self.last_settled = Some(factors);
         }
         self.cells.as_ref()
     }

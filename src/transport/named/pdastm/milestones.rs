@@ -3,7 +3,7 @@
 
 use std::time::Instant;
 
-use super::Accelerated;
+use super::{Accelerated, start};
 use crate::accelerated::primal_dual::{Aim, Dual};
 use crate::accelerated::{Smooth, Tolerances};
 use crate::gibbs::kernel::RoundedKernel;
@@ -41,15 +41,16 @@ pub(crate) fn run<T: Real>(
     milestones: &[Milestone],
     driver: &mut Driver,
 ) -> Vec<Work> {
+    // Only the warm start stops at this tolerance. The milestones end the rest.
+    let aim = Aim { tolerances: Some(Tolerances::new(0.0, WARM_TOLERANCE, 0.0)), may_stall: false };
+    let start = start::at(working, options.warm_start.as_ref(), &aim, driver);
     let method: Option<Box<dyn Measured>> = if options.method == Method::Sinkhorn {
         let kernel = RoundedKernel::new(&working.costs, working.gamma());
-        let sinkhorn = Sinkhorn::new(working, kernel, Goal::at(rug::Float::new(53)));
+        let mut sinkhorn = Sinkhorn::new(working, kernel, Goal::at(rug::Float::new(53)));
+        sinkhorn.start_from(&start[working.mu().len()..], working.gamma());
         Some(Box::new(Scaling { working, sinkhorn }))
     } else {
-        // Only the warm start stops at this tolerance. The milestones end the rest.
-        let tolerances = Some(Tolerances::new(0.0, WARM_TOLERANCE, 0.0));
-        let method =
-            Accelerated::new(working, options, Aim { tolerances, may_stall: false }, driver);
+        let method = Accelerated::new(working, options, aim, start);
         method.map(|mut method| {
             method.state.aim.tolerances = None;
             Box::new(method) as _

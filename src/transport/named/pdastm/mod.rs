@@ -18,28 +18,41 @@ use rug::Float;
 use self::average::Average;
 use self::oracle::{Factors, Oracle};
 use super::outcome::{Held, Outcome};
+use super::stages;
 use super::working::Working;
 use crate::accelerated::primal_dual::{Aim, Dual, PrimalDual};
 use crate::accelerated::{Euclidean, Smooth, StepSize};
 use crate::exact::bits_to_hold;
 use crate::linalg::vector::{absolute_dot, l1_norm, max_norm};
 use crate::real::Real;
-use crate::run::{Cause, Driver, Iterative, Method, Options, Status, Step};
+use crate::run::{
+    Cause, Driver, Goal, HeldPlan, HeldState, Iterative, Method, Options, Status, Step, ln_scalings,
+};
 use crate::system::Result;
 
-/// Runs `options.method`. The tolerances of `aim` are for the marginal error and the relative gap.
+/// Runs `options.method`. The tolerance is for the marginal error and the relative gap.
 pub(crate) fn run<T: Real>(
     working: &Working<T>,
     options: &Options,
-    aim: Aim,
+    goal: &Goal,
     driver: &mut Driver,
 ) -> Result<Outcome> {
-    working.costs.reserve(4.0)?;
-    let Some(mut method) = Accelerated::new(working, options, aim, driver) else {
-        return Ok(Outcome::new(Status::BrokeDown(Cause::Overflow), None));
-    };
-    let status = driver.run(&mut method);
-    Ok(method.finish(status))
+    working.costs.reserve(4.0 + f64::from(options.has_stages()))?;
+    let mut multipliers = start::at(working, options.warm_start.as_ref(), &goal.into(), driver);
+    let mut outcome = Outcome::new(Status::BrokeDown(Cause::Overflow), None);
+    // The warm start was Sinkhorn's to run.
+    let own = Options { warm_start: None, ..options.clone() };
+    let status = stages::follow(working, &own, (goal, stages::TOLERANCE), &mut |stage| {
+        let (working, start) = (working.at_gamma(stage.gamma), multipliers.clone());
+        let Some(mut method) = Accelerated::new(&working, options, stage.goal.into(), start) else {
+            return Status::BrokeDown(Cause::Overflow);
+        };
+        let status = driver.run(&mut method);
+        multipliers.clone_from(&method.state.triangles.point);
+        outcome.advance_to(method.finish(status), stage.is_last);
+        outcome.status
+    });
+    Ok(Outcome { status, ..outcome })
 }
 
 fn step_size<T: Real>(oracle: &Oracle<T>, options: &Options) -> StepSize<T::Bare> {
@@ -64,20 +77,31 @@ impl<T: Real> Iterative for Accelerated<'_, T> {
     fn step(&mut self) -> Result<Step, Cause> {
         self.state.step(&mut self.dual, &Euclidean)
     }
+
+    fn state(&self) -> Option<&dyn HeldState> {
+        Some(&self.dual)
+    }
+}
+
+impl<T: Real> HeldState for TransportDual<'_, T> {
+    fn ln_scalings(&self) -> Vec<f64> {
+        self.average.latest().map_or_else(Vec::new, |Factors { u, v, .. }| ln_scalings(u, v))
+    }
+
+    fn plan(&self) -> Option<HeldPlan> {
+        // Settling the average itself would change the order of its roundings.
+        self.average.clone().into_plan(self.oracle.working, &self.oracle.kernel)
+    }
 }
 
 impl<'a, T: Real> Accelerated<'a, T> {
-    /// Runs the warm start, if there is one. `None` if the format cannot hold the first step.
+    /// `None` if the format cannot hold the first step.
     fn new(
         working: &'a Working<T>,
         options: &Options,
         aim: Aim,
-        driver: &mut Driver,
+        start: Vec<T::Bare>,
     ) -> Option<Self> {
-        let start = match &options.warm_start {
-            Some(gamma) => start::warm(working, gamma, &aim, driver),
-            None => vec![working.gamma().int(0); working.mu().len() + working.nu().len()],
-        };
         let oracle = Oracle::new(working, &start, options.fixed_kernel);
         let mut state = PrimalDual::new(start, step_size(&oracle, options), aim).ok()?;
         state.triangles.restarts = options.restart;
