@@ -1,6 +1,7 @@
 //! `unsink._native`. It takes and gives exact numbers as text; the Python half does the rest.
 
 mod arrays;
+mod explain;
 mod problem;
 mod solve;
 mod study;
@@ -31,6 +32,7 @@ mod _native {
     #[pymodule_export]
     use super::{
         arrays::{Floats, Table},
+        explain::explain,
         problem::{Cost, Transport},
         solve::{Plan, elp, solve, unsolved},
         study::{Sweep, breakdown, check},

@@ -1,6 +1,7 @@
 //! Solves, with their settings and their results.
 
 use std::ops::ControlFlow;
+use std::sync::Arc;
 
 use pyo3::prelude::*;
 use unsink::problem::{Cause, Elp, Interval};
@@ -12,6 +13,7 @@ use unsink::{Caller, Options, Status};
 
 use crate::arrays::{Floats, Table};
 use crate::problem::Transport;
+use crate::workers::Callbacks;
 use crate::{parsed, workers};
 
 /// The fields of `unsink._settings.Settings`.
@@ -63,7 +65,7 @@ fn upward(bound: Float) -> String {
     bound.to_string_radix_round(10, Some(3), Round::Up)
 }
 
-fn text(value: &Option<Float>) -> Option<String> {
+pub fn text(value: &Option<Float>) -> Option<String> {
     value.as_ref().map(decimal)
 }
 
@@ -115,7 +117,7 @@ pub struct Solution {
 }
 
 impl Solution {
-    fn new(solution: unsink::Solution, residuals: Vec<f64>, threads: Option<usize>) -> Self {
+    pub fn new(solution: unsink::Solution, residuals: Vec<f64>, threads: Option<usize>) -> Self {
         let [marginal_error, implied] = [solution.marginal_error, solution.implied_marginal_error]
             .map(|error| error.map(|error| Float::with_val(53, error)));
         let values = [
@@ -147,21 +149,40 @@ impl Solution {
     }
 }
 
+/// The observer that calls a Python function with the fields of each iteration. It stops the run if that gives `True`.
+pub fn observer_of(
+    function: Option<Py<PyAny>>,
+    callbacks: Callbacks,
+) -> impl Fn(&Progress) -> ControlFlow<()> {
+    let function = function.map(Arc::new);
+    move |progress| {
+        let Some(function) = function.clone() else { return ControlFlow::Continue(()) };
+        let Progress { iteration, matvecs, elapsed, residual, gap, .. } = progress;
+        let fields = (*iteration, *matvecs, elapsed.as_secs_f64(), decimal(residual), text(gap));
+        match callbacks.call(move |py| function.call1(py, fields)?.is_truthy(py)) {
+            Ok(false) => ControlFlow::Continue(()),
+            Ok(true) | Err(_) => ControlFlow::Break(()),
+        }
+    }
+}
+
 /// `start` is a guess at the potentials.
 #[pyfunction]
+#[pyo3(signature = (problem, settings, start, observer=None))]
 pub fn solve(
     py: Python,
     problem: &Transport,
     settings: Settings,
     start: Option<[Vec<f64>; 2]>,
+    observer: Option<Py<PyAny>>,
 ) -> PyResult<Solution> {
     let (problem, mut options) = (problem.0.clone(), settings.options()?);
     options.start = start;
-    workers::run(py, settings.threads, move || {
-        let mut residuals = Vec::new();
+    workers::run_with_callbacks(py, settings.threads, move |callbacks| {
+        let (mut residuals, observer) = (Vec::new(), observer_of(observer, callbacks));
         let solution = solve_observed(&problem, &options, &mut |progress: &Progress| {
             residuals.extend((progress.iteration % 10 == 1).then(|| progress.residual.to_f64()));
-            ControlFlow::Continue(())
+            observer(progress)
         })?;
         Ok(Solution::new(solution, residuals, settings.threads))
     })

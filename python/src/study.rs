@@ -1,29 +1,81 @@
 //! Sweeps, breakdowns and checks.
 
 use std::ops::ControlFlow;
+use std::sync::Arc;
 
 use pyo3::prelude::*;
 use unsink::Exact;
+use unsink::linalg::Matrix;
 use unsink::problem::Cause;
 use unsink::real::decimal;
-use unsink::study::{self, Breakdown, Cell, SweepResult, Threshold};
+use unsink::rug::Float;
+use unsink::study::{self, Breakdown, Cell, RoundedProblem, Summary, SweepResult, Threshold};
 
-use crate::arrays::Table;
+use crate::arrays::{Floats, Table};
 use crate::problem::Transport;
 use crate::solve::Settings;
+use crate::workers::Callbacks;
 use crate::{refused, workers};
 
 /// A sweep, to run here or in pieces elsewhere.
 #[pyclass(frozen, module = "unsink._native")]
 pub struct Sweep {
     sweep: study::Sweep,
+    /// The user's own methods, each with its name.
+    functions: Vec<(String, Arc<Py<PyAny>>)>,
     threads: Option<usize>,
+}
+
+/// Numbers of some format, row after row.
+#[derive(IntoPyObject)]
+enum Numbers {
+    Floats(Floats),
+    /// For a format that is wider than f64.
+    Text(Vec<String>),
+}
+
+/// Calls a user's method with the format's name and the costs, mu, nu and gamma.
+fn call(
+    function: Arc<Py<PyAny>>,
+    callbacks: &Callbacks,
+    problem: RoundedProblem,
+) -> unsink::Result<unsink::linalg::Table> {
+    let RoundedProblem { precision, cost, mu, nu, gamma, .. } = problem;
+    let numbers = |numbers: &[Float]| match precision.info().bits {
+        ..=f64::MANTISSA_DIGITS => {
+            Numbers::Floats(Floats(Matrix::from_fn(1, numbers.len(), |_, k| numbers[k].to_f64())))
+        }
+        _ => Numbers::Text(numbers.iter().map(decimal).collect()),
+    };
+    let arguments = (precision.to_string(), [cost.cells(), &mu, &nu, &[gamma]].map(numbers));
+    callbacks.call(move |py| Ok(function.call1(py, arguments)?.extract::<Table>(py)?.0))
+}
+
+impl Sweep {
+    /// Does `work` on the sweep, with the user's methods in it.
+    fn with<R: Send + 'static>(
+        &self,
+        py: Python,
+        work: impl FnOnce(study::Sweep) -> unsink::Result<R> + Send + 'static,
+    ) -> PyResult<R> {
+        let (sweep, functions) = (self.sweep.clone(), self.functions.clone());
+        workers::run_with_callbacks(py, self.threads, move |callbacks| {
+            work(functions.into_iter().fold(sweep, |sweep, (name, function)| {
+                let callbacks = callbacks.clone();
+                sweep.with_function(&name, move |problem| {
+                    call(Arc::clone(&function), &callbacks, problem)
+                })
+            }))
+        })
+    }
 }
 
 #[derive(IntoPyObject)]
 pub struct Report {
     /// The rows of `cells.csv`.
     records: Vec<Vec<String>>,
+    /// Those of `summary.csv`.
+    summaries: Vec<Vec<String>>,
     predictions: Vec<Limit>,
     text: String,
     svg: String,
@@ -33,6 +85,7 @@ impl From<SweepResult> for Report {
     fn from(result: SweepResult) -> Self {
         Self {
             records: result.cells.iter().map(Cell::record).collect(),
+            summaries: result.summaries().iter().map(Summary::record).collect(),
             predictions: result.predictions.iter().map(Limit::from).collect(),
             text: result.to_string(),
             svg: unsink::report::map_svg(&result),
@@ -43,35 +96,41 @@ impl From<SweepResult> for Report {
 #[pymethods]
 impl Sweep {
     #[new]
-    fn new(problem: &Transport, lists: [String; 3], settings: Settings) -> PyResult<Self> {
+    fn new(
+        problems: Vec<Py<Transport>>,
+        lists: [String; 3],
+        functions: Vec<(String, Py<PyAny>)>,
+        iterations: Option<u64>,
+        settings: Settings,
+    ) -> PyResult<Self> {
         let ([gammas, methods, precisions], options) = (&lists, settings.options()?);
+        let problems: Vec<_> = problems.iter().map(|problem| problem.get().0.clone()).collect();
         let mut sweep =
-            study::Sweep::new(&problem.0, gammas, methods, precisions).map_err(refused)?;
+            study::Sweep::over(&problems, gammas, methods, precisions).map_err(refused)?;
         (sweep.tolerance, sweep.limits) = (options.tolerance, options.limits);
-        sweep.keep_zeros = options.keep_zeros;
-        Ok(Self { sweep, threads: settings.threads })
+        (sweep.keep_zeros, sweep.iterations) = (options.keep_zeros, iterations);
+        let functions = functions.into_iter().map(|(name, function)| (name, Arc::new(function)));
+        Ok(Self { sweep, functions: functions.collect(), threads: settings.threads })
     }
 
     fn run(&self, py: Python) -> PyResult<Report> {
-        let sweep = self.sweep.clone();
-        workers::run(py, self.threads, move || Ok(sweep.run()?.into()))
+        self.with(py, |sweep| Ok(sweep.run()?.into()))
     }
 
-    /// Ranges of cells, one for each method at each gamma. With every format in it, a piece is
+    /// Ranges of keys, one for each method at each gamma. With every format in it, a piece is
     /// scored against the same reference as in a whole run.
-    fn pieces(&self) -> Vec<(usize, usize)> {
-        let (keys, mut end) = (self.sweep.keys(), 0);
+    fn pieces(&self, py: Python) -> PyResult<Vec<(usize, usize)>> {
+        let (keys, mut end) = (self.with(py, |sweep| Ok(sweep.keys()))?, 0);
         let pieces = keys.chunk_by(|a, b| a.gamma == b.gamma && a.method == b.method);
         let range = |piece: &[_]| {
             end += piece.len();
             (end - piece.len(), end)
         };
-        pieces.map(range).collect()
+        Ok(pieces.map(range).collect())
     }
 
     fn run_piece(&self, py: Python, piece: (usize, usize)) -> PyResult<Vec<String>> {
-        let sweep = self.sweep.clone();
-        workers::run(py, self.threads, move || {
+        self.with(py, move |sweep| {
             let cells = sweep.run_cells(&sweep.keys()[piece.0..piece.1], &mut |_, _| {
                 ControlFlow::Continue(())
             })?;
@@ -80,8 +139,7 @@ impl Sweep {
     }
 
     fn assemble(&self, py: Python, cells: Vec<String>) -> PyResult<Report> {
-        let sweep = self.sweep.clone();
-        workers::run(py, self.threads, move || {
+        self.with(py, move |sweep| {
             let cells = cells.iter().map(|cell| Cell::decode(cell)).collect::<Result<_, _>>()?;
             Ok(sweep.assemble(cells)?.into())
         })
@@ -92,6 +150,8 @@ impl Sweep {
 pub struct Limit {
     method: String,
     precision: String,
+    tolerance: String,
+    predictable: bool,
     /// The predicted, the measured and the undecided gamma.
     gammas: [Option<String>; 3],
     cause: Option<&'static str>,
@@ -104,6 +164,8 @@ impl From<&Threshold> for Limit {
         Self {
             method: found.method.clone(),
             precision: found.precision.clone(),
+            tolerance: found.tolerance.to_string(),
+            predictable: found.is_predictable,
             gammas: gammas.map(|gamma| gamma.as_ref().map(Exact::to_string)),
             cause: found.cause.map(Cause::name),
             silent: found.silent,

@@ -10,23 +10,30 @@ Bad input raises ValueError. Failing to converge is a result's `status`.
 """
 
 from . import pot
+from ._explain import Event, Explanation, Sample, explain
 from ._native import VERSION as __version__
+from ._observer import Progress
 from ._problem import Grid, Points
 from ._results import Certificate, Estimate, Interval, Potentials, Proof, Solution
 from ._solve import balance, elp, solve
-from ._study import Cell, Check, SweepResult, Threshold, breakdown, check, sweep
+from ._study import Cell, Check, Summary, SweepResult, Threshold, breakdown, check, sweep
 
 __all__ = [
     "Cell",
     "Certificate",
     "Check",
     "Estimate",
+    "Event",
+    "Explanation",
     "Grid",
     "Interval",
     "Points",
     "Potentials",
+    "Progress",
     "Proof",
+    "Sample",
     "Solution",
+    "Summary",
     "SweepResult",
     "Threshold",
     "__version__",
@@ -34,6 +41,7 @@ __all__ = [
     "breakdown",
     "check",
     "elp",
+    "explain",
     "pot",
     "solve",
     "sweep",

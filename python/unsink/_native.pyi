@@ -1,3 +1,5 @@
+from collections.abc import Callable
+from os import PathLike
 from typing import Any, Self, final
 
 import numpy as np
@@ -18,6 +20,7 @@ __all__ = [
     "check",
     "command",
     "elp",
+    "explain",
     "solve",
 ]
 
@@ -25,6 +28,8 @@ VERSION: str
 
 _Form = tuple[str, tuple[int, ...]]
 _Shape = tuple[int, int]
+_Observer = Callable[[int, int, float, str, str | None], bool]
+_Function = Callable[[str, list[Floats | list[str]]], Table]
 
 @final
 class Table:
@@ -77,7 +82,12 @@ class Plan:
 @final
 class Sweep:
     def __new__(
-        cls, problem: Transport, lists: tuple[str, str, str], settings: Settings
+        cls,
+        problems: list[Transport],
+        lists: tuple[str, str, str],
+        functions: list[tuple[str, _Function]],
+        iterations: int | None,
+        settings: Settings,
     ) -> Self: ...
     def run(self) -> dict[str, Any]: ...
     def pieces(self) -> list[tuple[int, int]]: ...
@@ -85,7 +95,16 @@ class Sweep:
     def assemble(self, cells: list[str]) -> dict[str, Any]: ...
 
 def solve(
-    problem: Transport, settings: Settings, start: tuple[list[float], list[float]] | None
+    problem: Transport,
+    settings: Settings,
+    start: tuple[list[float], list[float]] | None,
+    observer: _Observer | None = None,
+) -> dict[str, Any]: ...
+def explain(
+    problem: Transport,
+    settings: Settings,
+    out: str | PathLike[str] | None,
+    observer: _Observer | None,
 ) -> dict[str, Any]: ...
 def unsolved(settings: Settings) -> dict[str, Any]: ...
 def elp(program: dict[str, Any], settings: Settings) -> dict[str, Any]: ...

@@ -14,7 +14,13 @@ from . import _native
 from ._exact import decimal
 
 Status: TypeAlias = Literal[
-    "converged", "iteration_limit", "time_limit", "interrupted", "stalled", "broke_down"
+    "converged",
+    "iteration_limit",
+    "time_limit",
+    "interrupted",
+    "stalled",
+    "broke_down",
+    "inaccurate",
 ]
 Cause: TypeAlias = Literal["rounding_floor", "kernel_underflow", "overflow", "input_rounding"]
 

@@ -66,11 +66,11 @@ def _read(name: str, value: Any) -> Any:
         case "tol" | "warm_start" | "l0" | "relax":
             return _exact.text(value, name)
         case "digits":
-            return _whole(value, name, 1, 10**9)
+            return whole_number(value, name, 1, 10**9)
         case "max_iter":
-            return _whole(value, name, 0, 10**19)
+            return whole_number(value, name, 0, 10**19)
         case "threads":
-            return _whole(value, name, 1, _MOST_THREADS)
+            return whole_number(value, name, 1, _MOST_THREADS)
         case "time_limit":
             if not float(value) >= 0:
                 raise ValueError(f"time_limit is {value}; it must not be negative")
@@ -79,7 +79,7 @@ def _read(name: str, value: Any) -> Any:
             return bool(value)
 
 
-def _whole(value: Any, name: str, least: int, most: int) -> int:
+def whole_number(value: Any, name: str, least: int, most: int) -> int:
     try:
         if least <= value <= most and int(value) == value:
             return int(value)

@@ -4,15 +4,16 @@ import time
 from dataclasses import replace
 from typing import Any, Unpack
 
-from . import _exact, _labels, _native, _problem, _results
+from . import _exact, _labels, _native, _observer, _problem, _results
 from ._exact import Number, Numbers, Table
+from ._observer import Observer
 from ._problem import Cost, Problem, Scaling, Totals
 from ._results import Estimate, Solution
 from ._settings import Limits, Prove, Settings, Tuning, split
 
 
-class _SolveOptions(Scaling, Limits, Tuning, total=False):
-    pass
+class SolveOptions(Scaling, Limits, Tuning, total=False):
+    """The keywords that `solve` and `explain` share."""
 
 
 class _BalanceOptions(Totals, Limits, total=False):
@@ -31,13 +32,15 @@ def solve(
     *,
     certify: bool = False,
     prove: Prove = "all",
-    **options: Unpack[_SolveOptions],
+    observer: Observer | None = None,
+    **options: Unpack[SolveOptions],
 ) -> Solution:
     """Minimise <cost, X> + gamma * sum x ln x over X >= 0 with row sums mu and column sums nu.
 
     `cost` is a matrix, in which inf forbids a cell, or a `Grid` or `Points`. Weights of None are
     uniform. `digits` solves until that many are proved; `certify` proves bounds for any result.
-    With `prove="plan"` neither covers the single entries and the potentials.
+    With `prove="plan"` neither covers the single entries and the potentials. `observer` is
+    called with the `Progress` of each iteration, and stops the run by returning True.
 
     The other keywords are the command's flags: scale_cost, normalize, match_totals; max_iter,
     time_limit, threads; keep_zeros, warm_start, stages, relax, shift, restart, fixed_kernel, l0.
@@ -45,7 +48,7 @@ def solve(
     scaling, limits, tuning = split(options, Scaling, Limits, Tuning)
     aims = {"method": method, "precision": precision, "tol": tol, "digits": digits}
     settings = Settings.of(**aims, certify=certify, prove=prove, **limits, **tuning)
-    return _run(_problem.state(cost, mu, nu, gamma, **scaling), settings)
+    return _run(_problem.state(cost, mu, nu, gamma, **scaling), settings, observer)
 
 
 def balance(
@@ -71,7 +74,7 @@ def balance(
     return _run(_problem.state(seed, mu, nu, 1, is_seed=True, **totals), settings)
 
 
-def _run(problem: Problem, settings: Settings) -> Solution:
+def _run(problem: Problem, settings: Settings, observer: Observer | None = None) -> Solution:
     started = time.monotonic()
     try:
         stated = problem.native(settings.threads, settings.time_limit)
@@ -80,7 +83,7 @@ def _run(problem: Problem, settings: Settings) -> Solution:
     if settings.time_limit is not None:
         left = max(settings.time_limit - (time.monotonic() - started), 0)
         settings = replace(settings, time_limit=left)
-    return _results.solution(_native.solve(stated, settings, None))
+    return _results.solution(_native.solve(stated, settings, None, _observer.native(observer)))
 
 
 def elp(

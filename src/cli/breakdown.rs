@@ -23,7 +23,7 @@ pub(super) struct Arguments {
     /// Formats, such as f16,f32,f64,e15m23,log-f32
     #[arg(long, value_name = "LIST", default_value = "f16,bf16,f32,f64")]
     precisions: String,
-    /// Methods, each with any of +restart, +fixed-kernel, +warm=G and +l0=L
+    /// Methods, each with any of +warm=G, +stages, +no-stages, +relax=W, +shift, +restart, +fixed-kernel and +l0=L
     #[arg(long, value_name = "LIST", default_value = "sinkhorn")]
     methods: String,
     /// Name the cheapest format that is safe at this gamma
@@ -32,7 +32,7 @@ pub(super) struct Arguments {
     /// Predict from solutions in f64, and run nothing in the formats themselves
     #[arg(long)]
     predict_only: bool,
-    /// The error that a run must reach [default: the format's, but no tighter than 1e-4]
+    /// The marginal error and the true error that a run must reach [default: the format's, but no tighter than 1e-4]
     #[arg(long, value_name = "E")]
     tol: Option<Exact>,
     /// Keep empty rows and columns in the iteration, as the paper did
@@ -55,7 +55,7 @@ pub(super) fn run(arguments: Arguments) -> Result<u8> {
         let mut study = Breakdown::new(&problem, &arguments.methods, precisions)?;
         (study.max_iterations, study.time_limit) = (arguments.limits.max_iter, limits.time);
         (study.tolerance, study.keep_zeros) = (arguments.tol.clone(), arguments.keep_zeros);
-        study.predict_only = predict_only;
+        (study.predict_only, study.gamma) = (predict_only, gamma.cloned());
         let mut watch = Watch::new("breakdown");
         study.run_observed(&mut |done, total| watch.count(done, total))
     };
@@ -73,7 +73,10 @@ pub(super) fn run(arguments: Arguments) -> Result<u8> {
             format!("{} ({}, to {})", pair.precision, pair.method, short(&pair.tolerance))
         };
         let advice = match cheapest {
-            Some(pair) => name(pair),
+            Some(pair) if pair.working_gamma.as_ref().is_some_and(|seen| seen <= gamma) => {
+                name(pair)
+            }
+            Some(pair) => format!("{}, by prediction", name(pair)),
             None => match Threshold::cheapest_safe(&search(FALLBACKS, true)?, gamma) {
                 Some(pair) => format!("none of these; by prediction, {}", name(pair)),
                 None => "none of these; use --method auto".into(),
@@ -91,6 +94,7 @@ fn threshold_json(pair: &Threshold, gamma: Option<&Exact>, cheapest: Option<&Thr
         "method": pair.method,
         "precision": pair.precision,
         "predicted_gamma": text(&pair.predicted_gamma),
+        "predictable": pair.is_predictable,
         "measured_gamma": text(&pair.measured_gamma),
         "cause": pair.cause.map(Cause::name),
         "silent": pair.silent,
@@ -117,12 +121,19 @@ fn table(found: &[Threshold]) -> String {
         let silent = (pair.silent == Some(true)).then(|| "silent".to_string());
         let undecided =
             pair.undecided_gamma.as_ref().map(|gamma| format!("met a limit at {}", short(gamma)));
-        let notes = silent.into_iter().chain(undecided).collect::<Vec<_>>().join("; ");
-        let gammas = [&pair.predicted_gamma, &pair.measured_gamma].map(text);
-        [&pair.method, &pair.precision, &gammas[0], &gammas[1], limit, cause, &notes]
+        let at_top = pair.measured_gamma.iter().filter(|gamma| !gamma.is_finite());
+        let at_top =
+            at_top.map(|_| "fails at the largest cost, and smaller gammas were not tried".into());
+        let notes =
+            silent.into_iter().chain(undecided).chain(at_top).collect::<Vec<_>>().join("; ");
+        let predicted =
+            if pair.is_predictable { text(&pair.predicted_gamma) } else { "no model".into() };
+        let (tolerance, measured) = (short(&pair.tolerance), text(&pair.measured_gamma));
+        [&pair.method, &pair.precision, &tolerance, &predicted, &measured, limit, cause, &notes]
             .map(String::from)
             .to_vec()
     };
-    let header = ["method", "format", "predicted", "measured", "limited by", "cause", ""];
+    let header =
+        ["method", "format", "tolerance", "predicted", "measured", "limited by", "cause", ""];
     output::columns(&header, &found.iter().map(row).collect::<Vec<_>>())
 }

@@ -57,6 +57,7 @@ pub(super) fn run(arguments: Arguments) -> Result<u8> {
         "missing_share": number(&found.missing_share),
         "forbidden_share": number(&found.forbidden_share),
         "negative_share": number(&found.negative_share),
+        "not_finite": found.not_finite,
         "worst_rows": places(&found.worst_rows),
         "worst_columns": places(&found.worst_columns),
         "worst_cells": places(&found.worst_cells),

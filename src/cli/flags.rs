@@ -1,5 +1,6 @@
 //! Groups of flags that several subcommands share.
 
+use std::path::Path;
 use std::time::Duration;
 
 use clap::ValueHint::FilePath;
@@ -58,7 +59,21 @@ pub(super) struct ProblemFlags {
 impl ProblemFlags {
     /// Reads the problem, and prints the readers' warnings.
     pub(super) fn read(&self) -> Result<TransportInput> {
-        let files = TransportFiles {
+        self.files().read().inspect(|input| output::warn(&input.warnings))
+    }
+
+    /// The same for each row of a list, with these flags for what the list leaves out.
+    pub(super) fn read_each_of(&self, list: &Path) -> Result<Vec<TransportInput>> {
+        let inputs = self.files().read_each_of(list)?;
+        let mut warnings: Vec<_> = inputs.iter().flat_map(|input| input.warnings.clone()).collect();
+        warnings.sort();
+        warnings.dedup();
+        output::warn(&warnings);
+        Ok(inputs)
+    }
+
+    fn files(&self) -> TransportFiles {
+        TransportFiles {
             mu: self.mu.clone(),
             nu: self.nu.clone(),
             cost: self.cost.clone(),
@@ -71,8 +86,7 @@ impl ProblemFlags {
             match_totals: self.match_totals,
             missing: self.missing.clone(),
             reading: self.reading.options(),
-        };
-        files.read().inspect(|input| output::warn(&input.warnings))
+        }
     }
 
     pub(super) fn sources(&self) -> Vec<&Source> {
@@ -148,7 +162,7 @@ impl LimitFlags {
 }
 
 /// A whole number, which may be written as `1e6`.
-fn count(text: &str) -> Result<u64> {
+pub(super) fn count(text: &str) -> Result<u64> {
     let number = text.parse::<Exact>()?.to_rational().filter(|number| number.is_integer());
     let count = number.and_then(|number| number.numer().to_u64());
     count.ok_or_else(|| Error::invalid("it must be a whole number, from 0 to 1e19"))

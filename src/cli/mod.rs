@@ -5,6 +5,7 @@ mod breakdown;
 mod check;
 mod elp;
 mod estimate;
+mod explain;
 mod flags;
 mod gravity;
 mod output;
@@ -48,6 +49,8 @@ enum Command {
     Sweep(sweep::Arguments),
     /// Predict and measure the gamma at which each format fails
     Breakdown(breakdown::Arguments),
+    /// Watch one run against the proved optimum, and show when and where it went wrong
+    Explain(explain::Arguments),
     /// Say how wrong another program's plan is, and where
     Check(check::Arguments),
     /// Run the experiments of the PDASTM paper
@@ -76,6 +79,7 @@ impl Command {
             Self::Solve(arguments) => solve::run(arguments),
             Self::Sweep(arguments) => sweep::run(arguments),
             Self::Breakdown(arguments) => breakdown::run(arguments),
+            Self::Explain(arguments) => explain::run(arguments),
             Self::Check(arguments) => check::run(arguments),
             Self::Reproduce(arguments) => reproduce::run(arguments),
             Self::Elp(arguments) => elp::run(arguments),

@@ -72,9 +72,14 @@ pub(super) fn number(value: &Option<Float>) -> Value {
 
 /// Prints a solution, and returns the exit code.
 pub(super) fn print_solution(solution: &Solution, json: bool) -> u8 {
+    print_solution_as(solution, json.then(|| solution_json(solution)))
+}
+
+/// The same, as this JSON if there is any.
+pub(super) fn print_solution_as(solution: &Solution, json: Option<Value>) -> u8 {
     warn(&solution.warnings);
-    if json {
-        print_json(&solution_json(solution));
+    if let Some(json) = json {
+        print_json(&json);
         solution.message.iter().for_each(report);
     } else {
         print(summary(solution));

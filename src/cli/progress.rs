@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use indicatif::{ProgressBar, ProgressStyle};
+use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
 use rug::Float;
 
 use super::output;
@@ -21,6 +21,10 @@ static INTERRUPT: Mutex<Option<Interrupt>> = Mutex::new(None);
 /// Quick runs show no bar.
 const DELAY: Duration = Duration::from_millis(500);
 const REFRESH: Duration = Duration::from_millis(100);
+/// A log gets a line after this long, and then each time that the run has grown by a quarter.
+const LOG_DELAY: Duration = Duration::from_secs(2);
+/// But it never waits longer than this for one.
+const LOG_SILENCE: Duration = Duration::from_secs(60);
 /// Signals this close together are one: `timeout` sends its own to a process and to its group.
 const ECHO: Duration = Duration::from_millis(100);
 /// What a shell reports for a process that SIGINT ended.
@@ -71,10 +75,13 @@ pub(super) fn stated<P>(
     Ok(problem)
 }
 
-/// Shows long work on standard error, if that is a terminal, and tells it when to stop.
+/// Shows long work on standard error, and tells it when to stop. If that is no terminal, only studies
+/// are shown, as lines for a log.
 pub(super) struct Watch {
     bar: ProgressBar,
     next: Instant,
+    started: Instant,
+    next_line: Duration,
     /// The logarithms of the first residual and of the tolerance.
     start: Option<f64>,
     goal: Option<f64>,
@@ -85,7 +92,8 @@ impl Watch {
         WATCHED.store(true, Relaxed);
         let bar = ProgressBar::new(BAR_STEPS).with_prefix(label.to_string());
         let bar = bar.with_style(style("{spinner} {prefix} {elapsed} {wide_msg}"));
-        Self { bar, next: Instant::now() + DELAY, start: None, goal: None }
+        let started = Instant::now();
+        Self { bar, next: started + DELAY, started, next_line: LOG_DELAY, start: None, goal: None }
     }
 
     /// Fills a bar as the residual falls to `tolerance`.
@@ -110,13 +118,32 @@ impl Watch {
         flow()
     }
 
-    /// Fills a bar as jobs are done.
+    /// Fills a bar as jobs of about one size are done.
     pub(super) fn count(&mut self, done: usize, total: usize) -> ControlFlow<()> {
+        self.advance(done, total, done as f64 / total.max(1) as f64)
+    }
+
+    /// The same, given the share of the work that is done.
+    pub(super) fn advance(&mut self, done: usize, total: usize, share: f64) -> ControlFlow<()> {
+        let elapsed = self.started.elapsed();
+        let left = Duration::try_from_secs_f64(elapsed.as_secs_f64() * (1.0 - share) / share).ok();
+        let left = left
+            .filter(|_| done < total)
+            .map(|left| format!(", about {} left", HumanDuration(left)));
+        let text = format!("{done} of {total}{}", left.unwrap_or_default());
+        if self.bar.is_hidden() && elapsed >= self.next_line {
+            self.next_line = elapsed + (elapsed / 4).clamp(LOG_DELAY, LOG_SILENCE);
+            output::report(format_args!(
+                "{} after {} s: {text}",
+                self.bar.prefix(),
+                elapsed.as_secs()
+            ));
+        }
         if self.is_due() {
             self.bar.set_style(style(BAR));
-            self.bar.set_position(BAR_STEPS * done as u64 / total.max(1) as u64);
+            self.bar.set_position((BAR_STEPS as f64 * share) as u64);
         }
-        self.show(format_args!("{done} of {total}"))
+        self.show(text)
     }
 
     pub(super) fn show(&mut self, text: impl Display) -> ControlFlow<()> {

@@ -68,7 +68,7 @@ impl ReadingFlags {
             absent: Scoped::pick(&self.absent, file, named),
             skip_rows: Scoped::pick(&self.skip_rows, file, named).unwrap_or(0),
             encoding: Scoped::pick(&self.encoding, file, named),
-            exceptions: Vec::new(),
+            ..ReadOptions::default()
         }
     }
 }

@@ -8,10 +8,10 @@ use serde_json::{Map, Value};
 use super::flags::LimitFlags;
 use super::output;
 use super::progress::Watch;
-use crate::exact::Table;
+use crate::exact::{Exact, Table};
 use crate::io::{ReadOptions, Source, read_table};
 use crate::real::Precision;
-use crate::report::{prepare_for_findings, write_findings};
+use crate::report::{prepare_folder, write_findings};
 use crate::study::{Experiment, Records, Reproduction};
 use crate::system::Result;
 
@@ -38,7 +38,10 @@ pub(super) struct Arguments {
     /// Picks the random weights
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
-    /// Print the tables of means, comparisons and growth as JSON, and nothing else
+    /// The gamma of the warm start, which the paper's text does not give
+    #[arg(long, value_name = "G", default_value = "0.1")]
+    warm_start: Exact,
+    /// Print the verdicts and the tables of means, comparisons, controls and growth as JSON, and nothing else
     #[arg(long)]
     json: bool,
     #[command(flatten)]
@@ -57,22 +60,27 @@ pub(super) fn run(arguments: Arguments) -> Result<u8> {
         images: arguments.mnist.as_deref().map(read_images).transpose()?,
         precision: arguments.precision,
         seed: arguments.seed,
+        warm_start: arguments.warm_start,
     };
-    prepare_for_findings(&arguments.out)?;
+    prepare_folder(&arguments.out)?;
     let mut watch = Watch::new("reproduce");
     let findings = reproduction.run_observed(&mut |done, total| watch.count(done, total))?;
     drop(watch);
     write_findings(&arguments.out, &findings)?;
 
-    let [_, summaries @ ..] = findings.tables();
+    let ([_, means, comparisons, growth], verdicts) = (findings.tables(), findings.verdicts());
     if arguments.json {
+        let summaries = [verdicts, means, comparisons, findings.controls(), growth];
         output::print_json(
             &summaries.iter().map(|table| (table.name, records_json(table))).collect(),
         );
     } else {
+        for row in &verdicts.rows {
+            output::print(format_args!("{}: {}\n    {}", row[0], row[1], row[2]));
+        }
         let report = arguments.out.join("report.html");
         output::print(format_args!(
-            "ran for {:.0} s\nreport: {}",
+            "\nran for {:.0} s\nreport: {}",
             findings.seconds,
             report.display()
         ));

@@ -11,9 +11,9 @@ use super::progress::{Watch, stated};
 use super::reading::print_files;
 use crate::exact::Exact;
 use crate::io::{Labels, LogPlan, TableFormat, Trace, resolved, write_potentials, write_table};
-use crate::run::{Limits, Method, Options};
+use crate::run::{Limits, Method, Observer, Options};
 use crate::system::{Error, Result, parallel};
-use crate::transport::{Solution, solve_observed};
+use crate::transport::{Solution, Transport, solve_observed};
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
@@ -90,7 +90,26 @@ struct Outputs {
 }
 
 pub(super) fn run(arguments: Arguments) -> Result<u8> {
-    let Arguments { gamma, problem, solver, tuning, outputs } = arguments;
+    let solve = |problem: &_, options: &_, observer: &mut Observer| {
+        Ok((solve_observed(problem, options, observer)?, ()))
+    };
+    run_by(arguments, solve, |solution, (), json| Ok(output::print_solution(solution, json)))
+}
+
+impl Arguments {
+    /// Refuses a further output that could not be written, or would replace an input.
+    pub(super) fn check_output(&self, path: &Path) -> Result<()> {
+        output::check_outputs(&[path], &self.problem.sources())
+    }
+}
+
+/// Runs a `solver` that finds more than a solution. `print` gets both, and whether to print JSON.
+pub(super) fn run_by<R: Send>(
+    arguments: Arguments,
+    solver: impl Fn(&Transport, &Options, &mut Observer) -> Result<(Solution, R)> + Sync,
+    print: impl FnOnce(&Solution, R, bool) -> Result<u8>,
+) -> Result<u8> {
+    let Arguments { gamma, problem, solver: flags, tuning, outputs } = arguments;
     let mut options = Options {
         certify: tuning.certify,
         keep_zeros: tuning.keep_zeros,
@@ -101,7 +120,7 @@ pub(super) fn run(arguments: Arguments) -> Result<u8> {
         restart: tuning.restart,
         fixed_kernel: tuning.fixed_kernel,
         l0: tuning.l0,
-        ..solver.options()?
+        ..flags.options()?
     };
     options.check()?;
     outputs.check(&problem, &options)?;
@@ -118,7 +137,7 @@ pub(super) fn run(arguments: Arguments) -> Result<u8> {
     let mut trace = outputs.trace.as_ref().map(|_| Trace::default());
     let mut watch = Watch::new(options.method).aiming_at(&target(&options));
     let mut solve = || {
-        let mut solution = solve_observed(&transport, &options, &mut |progress| {
+        let (mut solution, more) = solver(&transport, &options, &mut |progress| {
             trace.iter_mut().for_each(|trace| trace.record(progress));
             watch.observe(progress)
         })?;
@@ -128,18 +147,18 @@ pub(super) fn run(arguments: Arguments) -> Result<u8> {
             solution.warnings.extend(potentials.iter().flat_map(|own| own.warnings.clone()));
             solution.seconds += started.elapsed().as_secs_f64();
         }
-        Ok(solution)
+        Ok((solution, more))
     };
     // Settling the potentials has what the solve leaves of the time.
     let clock = Limits { interrupt: None, ..options.limits.clone() };
-    let solution = parallel::in_pool(|| clock.share(&mut solve))?;
+    let (solution, more) = parallel::in_pool(|| clock.share(&mut solve))?;
     drop(watch);
 
     // The result is printed even if a file fails, since it may have taken long.
     let written = outputs.write(&solution, &labels, trace);
-    let code = output::print_solution(&solution, outputs.json);
+    let code = print(&solution, more, outputs.json);
     print_files(&files, outputs.json);
-    written.map(|()| code)
+    written.and(code)
 }
 
 /// About the residual at which the run will end.

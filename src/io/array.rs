@@ -6,6 +6,7 @@ use rug::{Integer, Rational};
 
 use super::labelled::Labelled;
 use super::limits::{FRACTION_BYTES, ITEM_EFFORT, check_shape, try_collect};
+use super::options::ReadOptions;
 use super::source::Source;
 use crate::exact::{Exact, Table};
 use crate::system::{Error, Matrix, Result, checkpoint, memory};
@@ -30,7 +31,7 @@ pub(super) struct Array<'a> {
 
 impl Array<'_> {
     /// The array as a table; of a stack of tables, the one that `source` picks.
-    pub(super) fn read(&self, source: &Source) -> Result<Labelled> {
+    pub(super) fn read(&self, source: &Source, options: &ReadOptions) -> Result<Labelled> {
         let (layers, rows, columns) = match *self.shape {
             [] => (1, 1, 1),
             [rows] => (1, rows, 1),
@@ -59,7 +60,10 @@ impl Array<'_> {
                 .inspect(|_| checkpoint(ITEM_EFFORT))
         };
         if self.size < 8 || (self.size, self.kind) == (8, Kind::Float) {
-            let cells = Matrix::from_fn(rows, columns, |i, j| self.to_f64(bits(i, j)));
+            let cells = Matrix::from_fn(rows, columns, |i, j| match self.to_f64(bits(i, j)) {
+                cell if cell.is_nan() && options.nan_as_infinity => f64::INFINITY,
+                cell => cell,
+            });
             return Ok(Labelled::new(cells.try_into()?, source));
         }
         if self.kind != Kind::Float {
@@ -75,7 +79,10 @@ impl Array<'_> {
         memory::reserve(heap, "this array of long doubles")?;
         let cell = |(i, j): (usize, usize)| {
             let place = || format!("row {}, column {}", i + 1, j + 1);
-            format.decode(bits(i, j)).map_err(|error| error.at(place()))
+            match format.decode(bits(i, j)) {
+                Err(_) if options.nan_as_infinity => Ok(Exact::INFINITY),
+                cell => cell.map_err(|error| error.at(place())),
+            }
         };
         let cells = Matrix::new(rows, columns, try_collect(all().map(cell))?)?;
         let mut table = Labelled::new(Table::from(cells), source);

@@ -25,6 +25,6 @@ pub(super) fn read(bytes: &[u8], source: &Source) -> Result<Labelled> {
         return Err(Error::invalid("the file holds a list of numbers, such as labels, not images"));
     }
     let array = Array { shape: &shape, kind, size, big_endian: true, column_major: false, data };
-    let table = array.read(source)?;
+    let table = array.read(source, &Default::default())?;
     Ok(Labelled { is_image: shape.len() >= 2, ..table })
 }

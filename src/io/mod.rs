@@ -37,6 +37,7 @@ mod npz;
 mod omx;
 mod options;
 mod png;
+mod problem_list;
 mod read;
 mod results;
 mod rows;

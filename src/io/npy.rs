@@ -7,6 +7,7 @@ use npyz::{DType, Endianness, NpyHeader, Order, TypeChar, WriteOptions, WriterBu
 use super::array::{Array, Kind};
 use super::labelled::Labelled;
 use super::limits::collect;
+use super::options::ReadOptions;
 use super::rows::Rows;
 use super::source::Source;
 use crate::exact::Exact;
@@ -19,24 +20,28 @@ const MOST_BRACKETS: usize = 3;
 /// With more digits in its sizes, their product could overflow before it is checked.
 const MOST_SIZE_DIGITS: usize = 15;
 
-pub(super) fn read(bytes: &[u8], source: &Source) -> Result<Labelled> {
+pub(super) fn read(bytes: &[u8], source: &Source, options: &ReadOptions) -> Result<Labelled> {
     with_array(bytes, |array| {
         if array.shape.len() < 3 {
             source.refuse_item()?;
         }
-        array.read(source)
+        array.read(source, options)
     })
 }
 
 /// The shape of an array of any dimensions, and its numbers with the last index running fastest.
-pub(super) fn read_flat(bytes: &[u8], source: &Source) -> Result<(Vec<u64>, Vec<Exact>)> {
+pub(super) fn read_flat(
+    bytes: &[u8],
+    source: &Source,
+    options: &ReadOptions,
+) -> Result<(Vec<u64>, Vec<Exact>)> {
     with_array(bytes, |array| {
         array.check_length()?;
         let (shape, count) = (array.shape.to_vec(), array.data.len() / array.size);
         if count == 0 {
             return Ok((shape, Vec::new()));
         }
-        let stored = Array { shape: &[count as u64], ..array }.read(source)?.table;
+        let stored = Array { shape: &[count as u64], ..array }.read(source, options)?.table;
         let place = |k: usize| {
             let digit =
                 |(rest, at), &n: &u64| (rest / n as usize, at * n as usize + rest % n as usize);

@@ -19,7 +19,7 @@ pub(super) fn read(bytes: &[u8], source: &Source, options: &ReadOptions) -> Resu
         .filter_map(|name| name.strip_suffix(".npy").map(String::from))
         .collect();
     let has = |name: &str| names.iter().any(|other| other == name);
-    let mut archive = Archive { zip, length: bytes.len(), source };
+    let mut archive = Archive { zip, length: bytes.len(), source, options };
     if names.is_empty() {
         Err(Error::invalid("this archive is neither .npz nor .xlsx; unpack or convert it"))
     } else if source.item().is_none() && ["format", "shape", "data"].into_iter().all(has) {
@@ -27,7 +27,7 @@ pub(super) fn read(bytes: &[u8], source: &Source, options: &ReadOptions) -> Resu
     } else {
         let is_layer = source.item().is_some_and(|item| item.parse::<u64>().is_ok());
         let (k, inner) = source.enter(&names, "array", is_layer)?;
-        npy::read(&archive.member(&names[k])?, &inner)
+        npy::read(&archive.member(&names[k])?, &inner, options)
     }
 }
 
@@ -39,6 +39,7 @@ struct Archive<'a> {
     zip: ZipArchive<Cursor<&'a [u8]>>,
     length: usize,
     source: &'a Source,
+    options: &'a ReadOptions,
 }
 
 impl Archive<'_> {
@@ -50,7 +51,8 @@ impl Archive<'_> {
 
     /// The shape of a member, and its numbers in row order.
     fn numbers(&mut self, name: &str) -> Result<(Vec<u64>, Vec<Exact>)> {
-        npy::read_flat(&self.member(name)?, self.source).map_err(|error| error.at(name))
+        npy::read_flat(&self.member(name)?, self.source, self.options)
+            .map_err(|error| error.at(name))
     }
 
     fn integers<T: TryFrom<i64>>(&mut self, name: &str) -> Result<Vec<T>> {

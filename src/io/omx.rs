@@ -11,6 +11,7 @@ use rust_hdf5::{
 use super::labelled::Labelled;
 use super::labels::{Labels, is_distinct};
 use super::limits::{check_expansion, check_shape, collect};
+use super::options::ReadOptions;
 use super::rows::Rows;
 use super::source::Source;
 use crate::exact::Exact;
@@ -41,7 +42,7 @@ fn damaged(error: Hdf5Error) -> Error {
     Error::invalid(format!("the OMX file cannot be read: {error}"))
 }
 
-pub(super) fn read(source: &Source) -> Result<Labelled> {
+pub(super) fn read(source: &Source, options: &ReadOptions) -> Result<Labelled> {
     let file = H5File::options().no_locking().open(source.path()).map_err(damaged)?;
     let length = source.path().metadata().map_or(0, |metadata| metadata.len() as usize);
     let names = members(&file, "data")?;
@@ -55,7 +56,9 @@ pub(super) fn read(source: &Source) -> Result<Labelled> {
 
     let filler = matrix.attr("NA").or_else(|_| file.attr("NA")).ok().and_then(|na| number(&na));
     let table = if matrix.read_numeric_slice_as::<f64>(&[0, 0], &[1, 1]).is_ok() {
-        let is_filler = |cell: f64| cell.is_nan() && filler.is_some_and(f64::is_nan);
+        let is_filler = |cell: f64| {
+            cell.is_nan() && (options.nan_as_infinity || filler.is_some_and(f64::is_nan))
+        };
         cells(&matrix, [rows, columns], |cell| if is_filler(cell) { f64::INFINITY } else { cell })?
             .try_into()?
     } else {

@@ -30,6 +30,8 @@ pub struct ReadOptions {
     pub absent: Option<Exact>,
     /// Files that are read with other options than these.
     pub exceptions: Vec<(PathBuf, ReadOptions)>,
+    /// NaN is read as infinity, so that a broken plan can be judged.
+    pub(crate) nan_as_infinity: bool,
 }
 
 impl ReadOptions {

@@ -62,12 +62,12 @@ pub(super) fn read_as(source: &Source, options: &ReadOptions, role: Role) -> Res
 fn by_content(request: Request) -> Result<Labelled> {
     let Request { source, options, role } = request;
     if omx::recognizes(source.path()) {
-        return omx::read(source);
+        return omx::read(source, options);
     }
     let bytes = load(source)?;
     let unsupported = |what: &str| Err(Error::invalid(what));
     match bytes.as_slice() {
-        [0x93, b'N', b'U', b'M', b'P', b'Y', ..] => npy::read(&bytes, source),
+        [0x93, b'N', b'U', b'M', b'P', b'Y', ..] => npy::read(&bytes, source, options),
         [0x89, b'P', b'N', b'G', ..] => png::read(&bytes, source),
         [0, 0, 0x08..=0x0E, ..] => idx::read(&bytes, source),
         [b'P', b'K', 3 | 5, 4 | 6, ..] if xlsx::recognizes(&bytes) => xlsx::read(&bytes, request),
@@ -82,7 +82,10 @@ fn by_content(request: Request) -> Result<Labelled> {
             unsupported("this kind of image cannot be read; save it as PNG")
         }
         _ => {
-            let text = decode(bytes, options)?;
+            let mut text = decode(bytes, options)?;
+            if options.nan_as_infinity {
+                text = with_nan_as_infinity(&text);
+            }
             if matrix_market::recognizes(&text, source) {
                 matrix_market::read(&text, source, options)
             } else if matches!(role, Role::Links) && tntp::is_flow_file(&text) {
@@ -96,7 +99,20 @@ fn by_content(request: Request) -> Result<Labelled> {
     }
 }
 
-fn load(source: &Source) -> Result<Vec<u8>> {
+/// Done before the text is split, since its delimiter and its header are told by where the numbers are.
+fn with_nan_as_infinity(text: &str) -> String {
+    let is_delimiter = |c: char| c.is_whitespace() || ",;|".contains(c);
+    let cells = text.split_inclusive(is_delimiter).flat_map(|piece| {
+        let cell = piece.trim_end_matches(is_delimiter);
+        // "Nan" is a name, and no program's spelling.
+        let is_nan =
+            matches!(cell.trim_start_matches(['-', '+']), "nan" | "NaN" | "NAN" | "nan(ind)");
+        [if is_nan { "inf" } else { cell }, &piece[cell.len()..]]
+    });
+    cells.collect()
+}
+
+pub(super) fn load(source: &Source) -> Result<Vec<u8>> {
     let file = File::open(source.path()).map_err(unreadable)?;
     let length = file.metadata().map_err(unreadable)?.len();
     let bytes = read_all(file, length, |_, length| check_length(length))?;

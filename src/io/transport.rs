@@ -95,11 +95,15 @@ impl TransportInput {
         Transport::new(self.cost.clone(), self.mu.clone(), self.nu.clone(), gamma)
     }
 
-    /// Reads a plan for this problem, in its order, and describes it among the `files`.
+    /// Reads a plan for this problem, in its order, and describes it among the `files`. NaN becomes infinity.
     /// Its `warnings` take the place of the earlier ones.
     #[cfg(feature = "cli")]
     pub(crate) fn read_plan(&mut self, source: &Source, options: &ReadOptions) -> Result<Table> {
-        let options = ReadOptions { absent: Some(Exact::ZERO), ..options.for_counts(source) };
+        let options = ReadOptions {
+            absent: Some(Exact::ZERO),
+            nan_as_infinity: true,
+            ..options.for_counts(source)
+        };
         let plan = read_as(source, &options, Role::Table)?;
         let mut plan = plan.aligned(&self.labels, (self.cost.rows(), self.cost.columns()))?;
         let mut notes = Notes::default();

@@ -8,18 +8,30 @@ use super::canvas::Label;
 pub(super) struct Axis {
     pub title: String,
     pub logarithmic: bool,
+    /// Values fall along it.
+    pub reversed: bool,
 }
 
 /// An axis fitted to its values.
 pub(super) struct Scale {
     low: f64,
     high: f64,
+    reversed: bool,
     pub ticks: Vec<(f64, Label)>,
 }
 
 impl Axis {
     pub fn log(title: &str) -> Self {
-        Self { title: title.into(), logarithmic: true }
+        Self { title: title.into(), logarithmic: true, reversed: false }
+    }
+
+    pub fn linear(title: &str) -> Self {
+        Self { logarithmic: false, ..Self::log(title) }
+    }
+
+    /// In every figure gamma falls from left to right, as problems get harder.
+    pub fn gamma() -> Self {
+        Self { reversed: true, ..Self::log("γ") }
     }
 
     pub fn fit(&self, values: impl Iterator<Item = f64>) -> Scale {
@@ -31,7 +43,8 @@ impl Axis {
             let (low, high) = (low.min(0.0), if high > low.min(0.0) { high } else { low + 1.0 });
             let ticks =
                 round_ticks(low, high).into_iter().map(|tick| (tick, tick.to_string().into()));
-            return Scale { low, high: high + (high - low) * 0.04, ticks: ticks.collect() };
+            let high = high + (high - low) * 0.04;
+            return Scale { low, high, reversed: self.reversed, ticks: ticks.collect() };
         }
         let margin = ((high - low) * 0.05).max((0.75 - (high - low)) / 2.0);
         let (low, high) = (low - margin, high + margin);
@@ -51,7 +64,7 @@ impl Axis {
                 .map(|tick| (tick, Label::power(tick as i64)))
                 .collect()
         };
-        Scale { low, high, ticks }
+        Scale { low, high, reversed: self.reversed, ticks }
     }
 }
 
@@ -70,8 +83,9 @@ fn round_ticks(low: f64, high: f64) -> Vec<f64> {
 }
 
 impl Scale {
-    /// From 0 at the low end to 1 at the high.
+    /// From 0 at the start of the axis to 1 at its end.
     pub fn fraction(&self, value: f64) -> f64 {
-        (value - self.low) / (self.high - self.low)
+        let fraction = (value - self.low) / (self.high - self.low);
+        if self.reversed { 1.0 - fraction } else { fraction }
     }
 }

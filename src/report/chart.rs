@@ -26,8 +26,22 @@ pub(super) struct Panel {
     pub series: Vec<Series>,
     /// Vertical lines, each with a label.
     pub rules: Vec<(f64, String)>,
+    /// Horizontal ones.
+    pub levels: Vec<(f64, String)>,
 }
 
+/// What a point stands for. Each means the same in every figure.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Marker {
+    /// Filled: a run that came to its end.
+    Finished,
+    /// Hollow: only a bound, from a run that was cut short.
+    Limit,
+    /// A cross.
+    Failure,
+}
+
+#[derive(Default)]
 pub(super) struct Series {
     /// Its entry in the legend.
     pub name: String,
@@ -36,36 +50,70 @@ pub(super) struct Series {
     pub dash: usize,
     /// A point that is not finite breaks the line.
     pub line: Vec<Point>,
-    /// Each is filled (with `true`) or hollow.
-    pub markers: Vec<(Point, bool)>,
+    pub markers: Vec<(Point, Marker)>,
+    /// The lower and the upper edge of a shaded band.
+    pub band: Vec<[Point; 2]>,
+    /// The two ends of each error bar.
+    pub bars: Vec<[Point; 2]>,
 }
 
 impl Series {
     /// A solid line without markers.
     pub fn new(name: &str, colour: usize, line: Vec<Point>) -> Self {
-        Self { name: name.into(), colour, dash: 0, line, markers: Vec::new() }
+        Self { name: name.into(), colour, line, ..Self::default() }
     }
 
-    fn draw(
-        &self,
-        canvas: &mut Canvas,
-        line: &[Point],
-        markers: impl Iterator<Item = (Point, bool)>,
-    ) {
+    /// A line through markers. It leaves out the bounds, whose plateau would pass for a result.
+    pub fn through(name: &str, colour: usize, markers: Vec<(Point, Marker)>) -> Self {
+        let joined = |&((x, y), marker): &(Point, Marker)| {
+            (x, if marker == Marker::Limit { f64::NAN } else { y })
+        };
+        let line = markers.iter().map(joined).collect();
+        Self { markers, ..Self::new(name, colour, line) }
+    }
+
+    /// Draws it, with each point where `at` places it.
+    fn draw(&self, canvas: &mut Canvas, at: &dyn Fn(Point) -> Point) {
         let colour = COLOURS[self.colour % COLOURS.len()];
         let dashes = DASHES[(self.dash + self.colour / COLOURS.len()) % DASHES.len()];
-        for piece in line.split(|point| !is_finite(point)).filter(|piece| piece.len() > 1) {
-            canvas.line(piece, colour).set("stroke-width", 1.6).set("stroke-dasharray", dashes);
+        for piece in
+            self.band.split(|ends| !ends.iter().all(is_finite)).filter(|piece| piece.len() > 1)
+        {
+            let outline =
+                piece.iter().map(|ends| ends[0]).chain(piece.iter().rev().map(|ends| ends[1]));
+            canvas.polygon(&outline.map(at).collect::<Vec<_>>(), colour).set("fill-opacity", 0.18);
+        }
+        for ends in self.bars.iter().filter(|ends| ends.iter().all(is_finite)) {
+            let [(x, low), (_, high)] = ends.map(at);
+            let serif = |y| [(x - 2.5, y), (x + 2.5, y), (x, y)];
+            canvas.line(
+                &[serif(low), [(x, high), (x - 2.5, high), (x + 2.5, high)]].concat(),
+                colour,
+            );
+        }
+        for piece in self.line.split(|point| !is_finite(point)).filter(|piece| piece.len() > 1) {
+            let piece: Vec<Point> = piece.iter().copied().map(at).collect();
+            canvas.line(&piece, colour).set("stroke-width", 1.6).set("stroke-dasharray", dashes);
         }
         // Corners and turn of a disc, a square, a triangle, a diamond and a triangle on its tip.
         let (corners, turn) =
             [(12, 0.0), (4, 0.125), (3, 0.75), (4, 0.0), (3, 0.25)][self.colour % 5];
         let radius = 2.6 + 6.0 / f64::from(corners);
-        for ((x, y), filled) in markers.filter(|marker| is_finite(&marker.0)) {
+        for &(point, marker) in self.markers.iter().filter(|marker| is_finite(&marker.0)) {
+            let (x, y) = at(point);
+            if marker == Marker::Failure {
+                for rise in [-3.5, 3.5] {
+                    canvas
+                        .line(&[(x - 3.5, y - rise), (x + 3.5, y + rise)], colour)
+                        .set("stroke-width", 2);
+                }
+                continue;
+            }
             let angles = (0..corners).map(|k| TAU * (turn + f64::from(k) / f64::from(corners)));
             let outline: Vec<Point> =
                 angles.map(|angle| (x + radius * angle.cos(), y + radius * angle.sin())).collect();
-            canvas.polygon(&outline, if filled { colour } else { "white" }).set("stroke", colour);
+            let fill = if marker == Marker::Limit { "white" } else { colour };
+            canvas.polygon(&outline, fill).set("stroke", colour);
         }
     }
 }
@@ -76,10 +124,15 @@ fn is_finite(point: &Point) -> bool {
 
 impl Panel {
     fn points(&self) -> impl Iterator<Item = Point> {
-        let of = |series: &Series| {
-            [series.line.clone(), series.markers.iter().map(|marker| marker.0).collect()].concat()
-        };
-        self.series.iter().flat_map(of)
+        self.series.iter().flat_map(|series| {
+            let ends = series.band.iter().chain(&series.bars).flatten();
+            series
+                .line
+                .iter()
+                .chain(series.markers.iter().map(|marker| &marker.0))
+                .chain(ends)
+                .copied()
+        })
     }
 }
 
@@ -92,7 +145,9 @@ impl Chart {
         let mut canvas = Canvas::new();
         let mut y = self.legend(&mut canvas, across * columns as f64 - left);
         for row in self.panels.chunks(columns) {
-            let vertical = self.y.fit(row.iter().flat_map(Panel::points).map(|point| point.1));
+            let levels = row.iter().flat_map(|panel| &panel.levels).map(|level| level.0);
+            let heights = row.iter().flat_map(Panel::points).map(|point| point.1);
+            let vertical = self.y.fit(heights.chain(levels));
             for (k, panel) in row.iter().enumerate() {
                 self.panel(
                     &mut canvas,
@@ -109,10 +164,23 @@ impl Chart {
 
     /// Draws an entry for each name, and returns their height.
     fn legend(&self, canvas: &mut Canvas, room: f64) -> f64 {
-        let mut entries: Vec<&Series> = Vec::new();
-        for series in self.panels.iter().flat_map(|panel| &panel.series) {
+        let all = || self.panels.iter().flat_map(|panel| &panel.series);
+        let mut entries: Vec<Series> = Vec::new();
+        for series in all() {
             if entries.iter().all(|entry| entry.name != series.name) {
-                entries.push(series);
+                let markers = series.markers.first().map(|_| ((15.0, 0.0), Marker::Finished));
+                let sample =
+                    Series::new(&series.name, series.colour, vec![(0.0, 0.0), (30.0, 0.0)]);
+                entries.push(Series {
+                    dash: series.dash,
+                    markers: Vec::from_iter(markers),
+                    ..sample
+                });
+            }
+        }
+        for (kind, name) in [(Marker::Limit, "cut short by a limit"), (Marker::Failure, "failed")] {
+            if all().flat_map(|series| &series.markers).any(|marker| marker.1 == kind) {
+                entries.push(Series::through(name, COLOURS.len() - 1, vec![((24.0, 0.0), kind)]));
             }
         }
         let places = wrapped(
@@ -121,8 +189,7 @@ impl Chart {
         );
         for (entry, (x, line)) in entries.iter().zip(&places) {
             let (x, y) = (MARGINS[0] + x, 14.0 + line * LEGEND_LINE);
-            let marker = entry.markers.first().map(|_| ((x + 15.0, y), true));
-            entry.draw(canvas, &[(x, y), (x + 30.0, y)], marker.into_iter());
+            entry.draw(canvas, &|(along, _)| (x + along, y));
             canvas.text((x + 35.0, y + 4.0), &entry.name);
         }
         places.last().map_or(0.0, |last| 24.0 + last.1 * LEGEND_LINE)
@@ -173,13 +240,13 @@ impl Chart {
             text.set("text-anchor", if flip { "end" } else { "start" });
         }
         for series in &panel.series {
-            let at = |&(x, y): &Point| (at_x(x), at_y(y));
-            let line: Vec<Point> = series.line.iter().map(at).collect();
-            series.draw(
-                canvas,
-                &line,
-                series.markers.iter().map(|(point, filled)| (at(point), *filled)),
-            );
+            series.draw(canvas, &|(x, y)| (at_x(x), at_y(y)));
+        }
+        for (y, label) in &panel.levels {
+            canvas.line(&[(left, at_y(*y)), (right, at_y(*y))], INK).set("stroke-dasharray", "1 2");
+            // On the outer side, where no series runs.
+            let outward = if vertical.fraction(*y) > 0.5 { -2.0 } else { 10.0 };
+            canvas.text((left + 4.0, at_y(*y) + outward), label).set("font-size", 10);
         }
     }
 }

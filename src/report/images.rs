@@ -1,20 +1,18 @@
 //! Two images, and the optimal plan between them.
 
 use super::canvas::{COLOURS, Canvas, MUTED, Point};
+use super::picture::{Bins, address, grey};
 use crate::exact::Table;
 use crate::linalg::Side;
 use crate::run::Options;
 use crate::study::short;
-use crate::system::{Error, ErrorKind, Matrix, Result};
+use crate::system::{Error, Result};
 use crate::transport::{Plan, Transport};
 
 const SIDE: f64 = 220.0;
 const GAP: f64 = 20.0;
-/// The plan's picture has at most this many pixels a side, and its arrows this many to a row.
-const MOST_PIXELS: usize = 256;
+/// In a row of the picture of moves.
 const MOST_ARROWS: usize = 14;
-/// Entries this many decades below the largest are white.
-const DECADES: f64 = 4.0;
 
 /// The inputs, the mean move from each patch of the first, and the plan as a matrix.
 pub(super) fn figure(problem: &Transport, images: &[Table; 2]) -> Result<String> {
@@ -36,19 +34,14 @@ pub(super) fn figure(problem: &Transport, images: &[Table; 2]) -> Result<String>
         let cells = image.to_f64();
         let top = cells.cells().iter().copied().fold(0.0, f64::max);
         let size = (pixel * image.columns() as f64, pixel * image.rows() as f64);
-        canvas.picture(corner(k), size, address(&cells.map(|cell| darkest * cell / top))?);
+        canvas.picture(corner(k), size, address(&cells.map(|cell| grey(&(darkest * cell / top))))?);
     }
     if let Some(plan) = plan {
-        let (moves, matrix) = summarize(&plan, images);
+        let (moves, bins) = summarize(&plan, images);
         let at =
             |(x, y): Point| (corner(2.0).0 + pixel * (x + 0.5), corner(2.0).1 + pixel * (y + 0.5));
         moves.into_iter().for_each(|[from, to]| arrow(&mut canvas, at(from), at(to)));
-        let top = matrix.cells().iter().copied().fold(0.0, f64::max);
-        canvas.picture(
-            corner(3.0),
-            (SIDE, SIDE),
-            address(&matrix.map(|cell| 1.0 + (cell / top).log10() / DECADES))?,
-        );
+        canvas.picture(corner(3.0), (SIDE, SIDE), address(&bins.darkness().map(grey))?);
     }
     let at_gamma = format!("plan at γ = {}", short(problem.gamma()));
     for (k, title) in [(0.0, "mu"), (1.0, "nu"), (2.0, "mean moves"), (3.0, &at_gamma)] {
@@ -59,20 +52,19 @@ pub(super) fn figure(problem: &Transport, images: &[Table; 2]) -> Result<String>
 }
 
 /// The mean start and end of the mass of each patch, and the plan without its empty lines, binned.
-fn summarize(plan: &Plan, images: &[Table; 2]) -> (Vec<[Point; 2]>, Matrix<f64>) {
+fn summarize(plan: &Plan, images: &[Table; 2]) -> (Vec<[Point; 2]>, Bins) {
     let [rows, columns] = Side::BOTH.map(|side| plan.subproblem.lines(side));
     let place = |side: Side, k: usize| {
         ((k % images[side].columns()) as f64, (k / images[side].columns()) as f64)
     };
-    let (height, width) = (rows.len().min(MOST_PIXELS), columns.len().min(MOST_PIXELS));
-    let mut matrix = Matrix::from_fn(height, width, |_, _| 0.0);
+    let mut bins = Bins::new(rows.len(), columns.len());
     let patch = images[0].rows().max(images[0].columns()).div_ceil(MOST_ARROWS);
     let mut patches = vec![[0.0; 5]; MOST_ARROWS * MOST_ARROWS];
     for (k, &i) in rows.iter().enumerate() {
         let (row, from) = (plan.row_f64(i), place(Side::Rows, i));
         let sums = &mut patches[from.1 as usize / patch * MOST_ARROWS + from.0 as usize / patch];
         for (l, &j) in columns.iter().enumerate() {
-            matrix.row_mut(k * height / rows.len())[l * width / columns.len()] += row[j];
+            bins.add(k, l, row[j]);
             let terms = [1.0, from.0, from.1, place(Side::Columns, j).0, place(Side::Columns, j).1];
             sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term * row[j]);
         }
@@ -83,7 +75,7 @@ fn summarize(plan: &Plan, images: &[Table; 2]) -> (Vec<[Point; 2]>, Matrix<f64>)
         moves
             .map(|[mass, x, y, to_x, to_y]| [(x / mass, y / mass), (to_x / mass, to_y / mass)])
             .collect(),
-        matrix,
+        bins,
     )
 }
 
@@ -92,38 +84,4 @@ fn arrow(canvas: &mut Canvas, from: Point, to: Point) {
     let barb = |turn: f64| (to.0 + 5.0 * (angle + turn).cos(), to.1 + 5.0 * (angle + turn).sin());
     canvas.line(&[from, to], COLOURS[0]);
     canvas.polygon(&[to, barb(0.45), barb(-0.45)], COLOURS[0]);
-}
-
-/// A grey PNG as a data address, white at 0 and black at 1.
-fn address(darkness: &Matrix<f64>) -> Result<String> {
-    let greys: Vec<u8> = darkness.cells().iter().map(|cell| 255 - (255.0 * cell) as u8).collect();
-    let mut bytes = Vec::new();
-    let encoder = png::Encoder::new(&mut bytes, darkness.columns() as u32, darkness.rows() as u32);
-    let written = encoder.write_header().and_then(|mut writer| writer.write_image_data(&greys));
-    written
-        .map_err(|error| Error::new(ErrorKind::File, format!("cannot draw an image: {error}")))?;
-    Ok(format!("data:image/png;base64,{}", base64(&bytes)))
-}
-
-fn base64(bytes: &[u8]) -> String {
-    const ALPHABET: &[u8] = b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
-    let letters = bytes.chunks(3).flat_map(|chunk| {
-        let group = chunk
-            .iter()
-            .zip([16, 8, 0])
-            .map(|(&byte, shift)| usize::from(byte) << shift)
-            .sum::<usize>();
-        (0..4).map(
-            move |k| if k <= chunk.len() { ALPHABET[group >> (18 - 6 * k) & 63] } else { b'=' },
-        )
-    });
-    letters.map(char::from).collect()
-}
-
-#[test]
-fn base64_matches_rfc_4648() {
-    assert_eq!(
-        ["f", "fo", "foobar"].map(|text| base64(text.as_bytes())),
-        ["Zg==", "Zm8=", "Zm9vYmFy"]
-    );
 }

@@ -1,10 +1,10 @@
-//! The map of correct digits over gamma and format, a block for each method.
+//! The map of correct digits over gamma and format, in a band of rows for each method.
 
 use std::f64::consts::LN_10;
 
 use super::canvas::{COLOURS, Canvas, FAINT, INK, LETTER, Label, MUTED, Point, wrapped};
 use crate::exact::{Exact, brief};
-use crate::study::{Cell, Mark, SweepResult, ln};
+use crate::study::{Cell, Mark, Summary, SweepResult, ln, short};
 
 /// The least digits of each class, with its shade. The shades darken evenly, so they survive colour
 /// blindness and grey print. They are ColorBrewer's YlGnBu, by Cynthia Brewer.
@@ -18,12 +18,15 @@ const CLASSES: [(f64, &str); 7] = [
     (32.0, "#0c2c84"),
 ];
 const SILENT: &str = COLOURS[1];
-const CELL_HEIGHT: f64 = 23.0;
-/// A row of cells, and the strip under it for the prediction.
-const ROW: f64 = 31.0;
-const EDGE: f64 = 12.0;
+/// Digits that a limit cut short are only a lower bound, so they get no shade of the scale.
+const CUT_SHORT: &str = "#d9d9d9";
+/// Five methods in four formats then fill half of an A4 page, at 96 pixels an inch.
+const ROW: f64 = 17.0;
+const BETWEEN_METHODS: f64 = 5.0;
+const SMALL_TEXT: u32 = 11;
+const EDGE: f64 = 8.0;
 
-/// The horizontal layout, which all blocks share.
+/// The horizontal layout, which all rows share.
 struct Columns {
     left: f64,
     width: f64,
@@ -51,123 +54,196 @@ impl Columns {
 }
 
 /// The map of a sweep: each cell's correct digits and cause of failure, with silent failures
-/// outlined and the predicted breakdown under each row.
+/// outlined and a pointer at the predicted breakdown. With many problems it shows their medians.
 pub fn map_svg(result: &SweepResult) -> String {
     let (methods, precisions) = (result.methods(), result.precisions());
     let logs: Vec<f64> = result.gammas().iter().map(log10).collect();
     let labels: Vec<Label> = logs.iter().map(|&log| Label::of_log(log)).collect();
-    let longest = precisions.iter().map(String::len).max().unwrap_or(0).max(6);
-    let width = labels.iter().map(Label::width).fold(52.0, f64::max) + 4.0;
-    let columns = Columns { left: EDGE + LETTER * longest as f64 + 8.0, width, logs };
-    let titles = methods.iter().map(|method| columns.left + 8.0 * method.chars().count() as f64);
-    let full_width = titles.fold((columns.right() + 90.0).max(520.0), f64::max);
+    let names = methods.iter().map(|name| name.chars().count()).max().unwrap_or(0)
+        + precisions.iter().map(String::len).max().unwrap_or(0);
+    let width = labels.iter().map(Label::width).fold(46.0, f64::max) + 2.0;
+    let columns = Columns { left: EDGE + LETTER * names as f64 + 12.0, width, logs };
+    let notes = if result.predictions.is_empty() { EDGE } else { 135.0 };
+    let full_width = (columns.right() + notes).max(560.0);
 
-    let (mut canvas, mut y) = (Canvas::new(), 4.0);
+    let mut canvas = Canvas::new();
+    let caption = result.caption().replace("gamma", "γ");
+    canvas.text((EDGE, 16.0), caption[..1].to_uppercase() + &caption[1..]).bold();
+    let target = match result.sweep.iterations {
+        Some(_) => "the same iterations in ample precision",
+        None => "the proved optimum",
+    };
+    let meaning = format!("−log₁₀ of the plan's l1 distance from {target}, over the total mass");
+    canvas.text((EDGE, 30.0), meaning).set("font-size", SMALL_TEXT).set("fill", MUTED);
+    let mut y = 52.0;
+    canvas.text((columns.left - 6.0, y - 5.0), "γ").right_aligned().set("font-style", "italic");
+    for (k, label) in labels.into_iter().enumerate() {
+        let x = columns.left + width * (k as f64 + 0.5);
+        canvas.text((x, y - 5.0), label).centered().set("font-size", SMALL_TEXT);
+    }
+    if !result.predictions.is_empty() {
+        note(&mut canvas, (columns.right() + 8.0, y - 5.0), "predicted γ".into());
+        note(&mut canvas, (columns.right() + 76.0, y - 5.0), "tolerance".into());
+    }
     for method in methods {
-        canvas.text((columns.left, y + 18.0), method).bold().set("font-size", 14);
-        y += 44.0;
-        canvas.text((columns.left - 8.0, y - 6.0), "γ").right_aligned().set("font-style", "italic");
-        for (k, label) in labels.iter().enumerate() {
-            let x = columns.left + width * (k as f64 + 0.5);
-            canvas.text((x, y - 6.0), label.clone()).centered().set("font-size", 11);
-        }
-        canvas
-            .text((columns.right() + 10.0, y - 6.0), "predicted")
-            .set("font-size", 11)
-            .set("fill", MUTED);
+        canvas.line(&[(EDGE, y - 2.0), (columns.right() + notes - EDGE, y - 2.0)], FAINT);
+        canvas.text((EDGE, y + 12.0), method).bold().set("font-size", SMALL_TEXT);
         for precision in &precisions {
-            canvas.text((columns.left - 8.0, y + 16.0), precision).right_aligned();
-            for (k, cell) in result.row(method, precision).into_iter().enumerate() {
-                draw_cell(&mut canvas, (columns.left + width * k as f64, y), width, cell);
+            let name = canvas.text((columns.left - 6.0, y + 12.0), precision).right_aligned();
+            name.set("font-size", SMALL_TEXT);
+            for (k, cells) in result.row(method, precision).into_iter().enumerate() {
+                let (corner, size) =
+                    ((columns.left + width * k as f64, y), (width - 1.0, ROW - 1.0));
+                match cells {
+                    Some(cells) => {
+                        draw_cell(&mut canvas, corner, size, cells, &result.summary_of(cells))
+                    }
+                    None => {
+                        canvas.rectangle(corner, size, "white").set("stroke", FAINT).hint("not run")
+                    }
+                }
             }
-            if let Some(gamma) = result.predicted(method, precision) {
-                draw_prediction(&mut canvas, &columns, y, gamma);
+            if let Some(prediction) = result.predicted(method, precision) {
+                draw_prediction(&mut canvas, &columns, y, prediction);
             }
             y += ROW;
         }
-        y += 4.0;
+        y += BETWEEN_METHODS;
     }
-    let height = legend(&mut canvas, result, y + 8.0, full_width);
-    canvas.finish((full_width, height), "Correct digits by method, format and gamma")
+    let height = legend(&mut canvas, result, y + 2.0, full_width);
+    canvas.finish((full_width, height), &caption)
 }
 
 pub(super) fn log10(gamma: &Exact) -> f64 {
     ln(gamma) / LN_10
 }
 
-fn draw_cell(canvas: &mut Canvas, (x, y): Point, width: f64, cell: Option<&Cell>) {
-    let (corner, size) = ((x + 1.0, y), (width - 2.0, CELL_HEIGHT));
-    let Some(cell) = cell else {
-        return canvas.rectangle(corner, size, "white").set("stroke", FAINT).hint("not run");
+fn note(canvas: &mut Canvas, at: Point, label: Label) {
+    canvas.text(at, label).set("font-size", SMALL_TEXT).set("fill", MUTED);
+}
+
+/// The colour of text on a class's shade.
+fn ink(class: usize) -> &'static str {
+    if class >= 4 { "white" } else { INK }
+}
+
+fn draw_cell(canvas: &mut Canvas, (x, y): Point, size: Point, cells: &[Cell], summary: &Summary) {
+    let class = CLASSES.iter().rposition(|class| summary.shown()[1] >= class.0).unwrap_or(0);
+    let (shade, ink) = match summary.mark {
+        Some(Mark::Limit) => (CUT_SHORT, INK),
+        _ => (CLASSES[class].1, ink(class)),
     };
-    let digits = cell.correct_digits();
-    let class = CLASSES.iter().rposition(|class| digits >= class.0).unwrap_or(0);
-    let error = cell
-        .plan_error
-        .as_ref()
-        .map_or("no finite plan".into(), |error| format!("plan error {}", brief(error)));
-    let hint = format!("{}: {}, {error}, {} iterations", cell.key, cell.status, cell.iterations);
-    canvas.rectangle(corner, size, CLASSES[class].1).hint(&hint);
-    let mut text = format!("{digits:.*}", usize::from(digits < 99.0));
-    text.extend(Mark::of(cell.status).into_iter().flat_map(|mark| [' ', mark.letter]));
-    if cell.silent {
-        outline(canvas, corner, size);
+    canvas.rectangle((x, y), size, shade).hint(&hint(cells, summary));
+    let mut text = summary.label();
+    text.extend(summary.mark.into_iter().flat_map(|mark| [' ', mark.legend().0]));
+    if summary.silent > 0.0 {
+        outline(canvas, (x, y), size);
         text.push('!');
     }
-    let drawn =
-        canvas.text((x + width / 2.0, y + 16.0), text).centered().set("pointer-events", "none");
-    let drawn = drawn.set("fill", if class >= 4 { "white" } else { INK });
-    if cell.status.cause().is_some() {
-        drawn.bold();
-    }
+    let drawn = canvas.text((x + size.0 / 2.0, y + 12.0), text).centered().set("fill", ink);
+    drawn.set("font-size", SMALL_TEXT).set("pointer-events", "none");
+}
+
+fn hint(
+    cells: &[Cell],
+    Summary { key, problems, failed, silent, limited, .. }: &Summary,
+) -> String {
+    let [Cell { status, ended, plan_error, iterations, .. }] = cells else {
+        let [failed, silent, limited] =
+            [failed, silent, limited].map(|share| (share * *problems as f64).round());
+        return format!(
+            "{key}: of {problems}, {failed} failed, {silent} silently, and {limited} met a limit"
+        );
+    };
+    let error = plan_error.as_ref().map_or("not finite".into(), brief);
+    format!("{key}: {status}, ended by {ended} after {iterations} iterations, plan error {error}")
 }
 
 fn outline(canvas: &mut Canvas, (x, y): Point, (width, height): Point) {
-    let inside = canvas.rectangle((x + 1.2, y + 1.2), (width - 2.4, height - 2.4), "none");
-    inside.set("stroke", SILENT).set("stroke-width", 2.4);
+    let inside = canvas.rectangle((x + 0.9, y + 0.9), (width - 1.8, height - 1.8), "none");
+    inside.set("stroke", SILENT).set("stroke-width", 1.8);
 }
 
-fn draw_prediction(canvas: &mut Canvas, columns: &Columns, y: f64, gamma: &Exact) {
-    let label = if gamma.is_finite() { Label::of_log(log10(gamma)) } else { "any γ".into() };
-    canvas.text((columns.right() + 10.0, y + 16.0), label).set("font-size", 11).set("fill", MUTED);
+fn draw_prediction(
+    canvas: &mut Canvas,
+    columns: &Columns,
+    y: f64,
+    (gamma, tolerance): (&Exact, &Exact),
+) {
+    let label = if gamma.is_finite() { Label::of_log(log10(gamma)) } else { "any".into() };
+    note(canvas, (columns.right() + 8.0, y + 12.0), label);
+    let tolerance = if tolerance.sign().is_gt() {
+        Label::of_log(log10(tolerance))
+    } else {
+        short(tolerance).into()
+    };
+    note(canvas, (columns.right() + 76.0, y + 12.0), tolerance);
     if let Some(x) = columns.position(log10(gamma)) {
-        bar(canvas, (x, y + CELL_HEIGHT + 3.5), columns.right() - 1.0);
+        pointer(canvas, (x, y + ROW + 0.5));
     }
 }
 
-/// A pointer, and a line over the gammas that are predicted to fail.
-fn bar(canvas: &mut Canvas, (x, y): Point, end: f64) {
-    canvas.line(&[(x, y), (end, y)], INK).set("stroke-width", 1.6);
-    canvas.polygon(&[(x - 4.5, y + 1.0), (x + 4.5, y + 1.0), (x, y - 7.0)], INK);
+/// Low enough to stay clear of a cell's digits.
+fn pointer(canvas: &mut Canvas, (x, y): Point) {
+    let drawn = canvas.polygon(&[(x - 5.0, y), (x + 5.0, y), (x, y - 4.5)], INK);
+    drawn.set("stroke", "white").set("stroke-width", 0.6);
+}
+
+/// What stands before an entry of the legend.
+enum Symbol {
+    Letter(char, &'static str),
+    Outline,
+    Pointer,
 }
 
 /// Returns the height of the whole figure.
 fn legend(canvas: &mut Canvas, result: &SweepResult, top: f64, width: f64) -> f64 {
-    canvas.text((EDGE, top + 13.0), "correct digits");
+    note(canvas, (EDGE, top + 12.0), "digits".into());
     for (k, (least, shade)) in CLASSES.iter().enumerate() {
-        let x = EDGE + 84.0 + 50.0 * k as f64;
+        let x = EDGE + 36.0 + 44.0 * k as f64;
         let range =
             CLASSES.get(k + 1).map_or(format!("{least}+"), |next| format!("{least}–{}", next.0));
-        canvas.rectangle((x, top), (49.0, 18.0), shade);
+        canvas.rectangle((x, top), (43.0, ROW - 1.0), shade);
         canvas
-            .text((x + 24.5, top + 13.0), range)
+            .text((x + 21.5, top + 12.0), range)
             .centered()
-            .set("font-size", 11)
-            .set("fill", if k >= 4 { "white" } else { INK });
+            .set("font-size", SMALL_TEXT)
+            .set("fill", ink(k));
     }
-    let marks = result.marks();
-    let places =
-        wrapped(marks.iter().map(|mark| 20.0 + LETTER * mark.meaning.len() as f64), width - EDGE);
-    for (mark, (x, line)) in marks.iter().zip(&places) {
-        let y = top + 38.0 + 20.0 * line;
-        canvas.text((EDGE + x, y), mark.letter).bold();
-        canvas.text((EDGE + x + 14.0, y), mark.meaning);
+    let of_mark = |mark: Mark| {
+        let (letter, meaning) = mark.legend();
+        (Symbol::Letter(letter, if mark == Mark::Limit { CUT_SHORT } else { "white" }), meaning)
+    };
+    let mut entries: Vec<_> = result.marks().into_iter().map(of_mark).collect();
+    if result.cells.iter().any(|cell| cell.silent) {
+        entries.push(match result.problems().len() {
+            1 => (Symbol::Outline, "silent: its own test passed"),
+            _ => (Symbol::Outline, "silent on some problem: its own test passed"),
+        });
     }
-    let y = top + 38.0 + places.last().map_or(0.0, |last| 20.0 * (last.1 + 1.0));
-    outline(canvas, (EDGE, y - 13.0), (26.0, 18.0));
-    canvas.text((EDGE + 13.0, y), "!").centered().bold();
-    canvas.text((EDGE + 32.0, y), "silent: the method's own test passed");
-    bar(canvas, (EDGE + 262.0, y - 2.0), EDGE + 286.0);
-    canvas.text((EDGE + 292.0, y), "predicted breakdown");
-    y + EDGE
+    if !result.predictions.is_empty() {
+        entries.push((Symbol::Pointer, "predicted breakdown"));
+    }
+    let widths = entries.iter().map(|entry| 28.0 + 0.78 * LETTER * entry.1.len() as f64);
+    let places = wrapped(widths, width - EDGE);
+    for ((symbol, meaning), (x, line)) in entries.iter().zip(&places) {
+        let (x, y, size) = (EDGE + x, top + (ROW + 2.0) * (line + 1.0), (ROW - 1.0, ROW - 1.0));
+        let letter = match *symbol {
+            Symbol::Letter(letter, shade) => {
+                canvas.rectangle((x, y), size, shade);
+                letter
+            }
+            Symbol::Outline => {
+                outline(canvas, (x, y), size);
+                '!'
+            }
+            Symbol::Pointer => {
+                pointer(canvas, (x + 8.0, y + 11.0));
+                ' '
+            }
+        };
+        canvas.text((x + 8.0, y + 12.0), letter).centered().bold().set("font-size", SMALL_TEXT);
+        canvas.text((x + 19.0, y + 12.0), *meaning).set("font-size", SMALL_TEXT);
+    }
+    top + (ROW + 2.0) * places.last().map_or(1.0, |last| last.1 + 2.0) + 2.0
 }

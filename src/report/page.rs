@@ -5,14 +5,15 @@ use std::path::Path;
 use super::canvas::escape;
 use crate::io::write_file;
 use crate::study::folder;
-use crate::system::Result;
+use crate::system::{Error, Result};
 
 const STYLE: &str = "\
 body{font:15px/1.5 system-ui,Helvetica,Arial,sans-serif;color:#1a1a1a;background:#fff;max-width:1040px;margin:2em auto;padding:0 1em}
 h1{font-size:1.6em}h2{font-size:1.2em;margin-top:2em;border-bottom:1px solid #ddd}p{max-width:50em}
 figure{margin:1em 0;overflow-x:auto}svg{max-width:100%;height:auto}details{margin:1em 0;overflow-x:auto}summary{cursor:pointer}
 table{border-collapse:collapse;font-size:13px;font-variant-numeric:tabular-nums}
-th,td{padding:2px 10px;text-align:left;border-bottom:1px solid #e6e6e6;white-space:nowrap}th{white-space:normal;vertical-align:bottom}";
+th,td{padding:2px 12px 2px 0;text-align:left;vertical-align:top;border-bottom:1px solid #e6e6e6}th{vertical-align:bottom}
+@media print{body{font-size:12px;margin:0}table{font-size:10px}figure,tr{break-inside:avoid}h2{break-after:avoid}}";
 
 /// Everything given as text is escaped.
 pub(super) struct Page {
@@ -74,4 +75,17 @@ impl Page {
             write_file(&out.join(name), |file| file.write_all(text.as_bytes()))
         })
     }
+}
+
+/// Makes the folder for a report other than a sweep's, and refuses one that it could not or should not write,
+/// so that no work is lost on it.
+pub(crate) fn prepare_folder(out: &Path) -> Result<()> {
+    if out.join(folder::MANIFEST).exists() {
+        return Err(Error::invalid(format!(
+            "{}: it holds a sweep; choose another folder",
+            out.display()
+        )));
+    }
+    folder::create(out)?;
+    crate::io::check_writable(&out.join("report.html"))
 }

@@ -16,11 +16,10 @@ pub fn trip_lengths_svg(lengths: &TripLengths) -> String {
     let observed =
         lengths.observed.iter().map(|shares| Series::new("observed", 0, outline(shares)));
     let modelled = Series { dash: 1, ..Series::new("modelled", 1, outline(&lengths.modelled)) };
-    let linear = |title: &str| Axis { title: title.into(), logarithmic: false };
     Chart {
         title: "Trip-length distribution".into(),
-        x: linear("cost of a trip"),
-        y: linear("share of trips (%)"),
+        x: Axis::linear("cost of a trip"),
+        y: Axis::linear("share of trips (%)"),
         panels: vec![Panel { series: observed.chain([modelled]).collect(), ..Panel::default() }],
         columns: 1,
     }

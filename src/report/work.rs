@@ -1,27 +1,24 @@
-//! A sweep's charts of work: against error, and against gamma.
+//! A sweep's charts: error against work, and work, digits and failures against gamma.
 
 use std::f64::consts::LN_10;
 
 use super::axis::Axis;
 use super::canvas::Point;
-use super::chart::{Chart, Panel, Series};
+use super::chart::{Chart, Marker, Panel, Series};
 use super::map::log10;
 use crate::exact::ln_f64;
 use crate::run::Status;
-use crate::study::{Cell, SweepResult, short};
+use crate::study::{Cell, Ended, Mark, SweepResult, is_lower_bound, quartiles, short};
 
 const WORK: &str = "matrix-vector products";
 
-/// A row of panels for each method, at the first, middle and last gamma.
+/// For one problem: a row of panels for each method, at the gammas that are drawn.
 pub(super) fn error_against_work(result: &SweepResult) -> String {
-    let last = result.gammas().len() - 1;
-    let mut chosen = vec![0, last / 2, last];
-    chosen.dedup();
-    let mut panels = Vec::new();
+    let (drawn, mut panels) = (result.drawn(), Vec::new());
     for method in result.methods() {
-        for &k in &chosen {
+        for &k in &drawn {
             let series = |(colour, precision): (usize, &String)| {
-                let cell = result.row(method, precision)[k];
+                let cell = result.row(method, precision)[k].and_then(<[Cell]>::first);
                 let trace = cell.iter().flat_map(|cell| &cell.trace);
                 let line =
                     trace.map(|&(work, residual)| (log_work(work), residual.into())).collect();
@@ -37,8 +34,8 @@ pub(super) fn error_against_work(result: &SweepResult) -> String {
             });
         }
     }
-    let (x, y) = (Axis::log(WORK), Axis::log("error"));
-    Chart { title: "Error against work".into(), x, y, panels, columns: chosen.len() }.svg()
+    let (x, y) = (Axis::log(WORK), Axis::log("residual (line), true error (marker)"));
+    Chart { title: "Error against work".into(), x, y, panels, columns: drawn.len().min(4) }.svg()
 }
 
 fn log_work(matvecs: u64) -> f64 {
@@ -46,9 +43,14 @@ fn log_work(matvecs: u64) -> f64 {
 }
 
 /// A wild plan's error is drawn at 10, so that it does not squash the rest.
-fn true_error(cell: &Cell) -> Option<(Point, bool)> {
+fn true_error(cell: &Cell) -> Option<(Point, Marker)> {
     let error = (ln_f64(cell.plan_error.as_ref()?) / LN_10).min(1.0);
-    Some(((log_work(cell.matvecs), error), cell.status.cause().is_none()))
+    let marker = match cell.ended {
+        Ended::Limit => Marker::Limit,
+        _ if cell.status.is_failure() => Marker::Failure,
+        _ => Marker::Finished,
+    };
+    Some(((log_work(cell.matvecs), error), marker))
 }
 
 /// The residual that work is counted to: a level that every method and most formats can reach.
@@ -56,45 +58,84 @@ pub(super) fn target(result: &SweepResult) -> f64 {
     result.sweep.tolerance.as_ref().filter(|tolerance| tolerance.sign().is_gt()).map_or(-3.0, log10)
 }
 
-/// A panel for each format, with a line for each method.
-pub(super) fn work_against_gamma(result: &SweepResult) -> String {
-    let target = target(result);
+/// The quartiles of some quantity over the cells of one gamma, and the marker for their median.
+type Statistic<'a> = dyn Fn(&[Cell]) -> Option<([f64; 3], Marker)> + 'a;
+
+/// A panel for each format, with a line and a band for each method.
+fn against_gamma(result: &SweepResult, y: Axis, statistic: &Statistic) -> String {
     let panel = |precision: &String| {
         let series = |(colour, method): (usize, &&str)| {
-            let cells = result.gammas().iter().zip(result.row(method, precision));
-            let work = |cell: Option<&Cell>| {
-                cell.and_then(|cell| work_to(cell, target)).unwrap_or((f64::NAN, false))
-            };
-            let markers: Vec<_> =
-                cells.map(|(gamma, cell)| ((log10(gamma), work(cell).0), work(cell).1)).collect();
-            let line = markers.iter().map(|marker| marker.0).collect();
-            Series { markers, ..Series::new(method, colour, line) }
+            let (mut markers, mut band) = (Vec::new(), Vec::new());
+            for (gamma, cells) in result.gammas().iter().zip(result.row(method, precision)) {
+                let found = cells.and_then(statistic).unwrap_or(([f64::NAN; 3], Marker::Finished));
+                let [low, median, high] = found.0.map(|y| (log10(gamma), y));
+                markers.push((median, found.1));
+                band.push(if found.1 == Marker::Limit {
+                    [(f64::NAN, f64::NAN); 2]
+                } else {
+                    [low, high]
+                });
+            }
+            band.retain(|_| result.problems().len() > 1);
+            Series { band, ..Series::through(method, colour, markers) }
         };
         let series = result.methods().iter().enumerate().map(series).collect();
         Panel { title: precision.clone(), series, ..Panel::default() }
     };
-    let panels = result.precisions().iter().map(panel).collect();
-    Chart {
-        title: "Work against gamma".into(),
-        x: Axis::log("γ"),
-        y: Axis::log(WORK),
-        panels,
-        columns: 3,
-    }
-    .svg()
+    let panels: Vec<_> = result.precisions().iter().map(panel).collect();
+    let (title, columns) =
+        (format!("{} against gamma", y.title), if panels.len() == 4 { 2 } else { 3 });
+    Chart { title, x: Axis::gamma(), y, panels, columns }.svg()
 }
 
-/// The logarithm of the work after which the residual stayed within `target`, and whether it got
-/// there. `None` for a run whose plan is wrong, or whose format cannot get there.
+pub(super) fn work_against_gamma(result: &SweepResult) -> String {
+    let target = target(result);
+    against_gamma(result, Axis::log(WORK), &|cells| {
+        let works: Vec<_> = cells.iter().filter_map(|cell| work_to(cell, target)).collect();
+        (2 * works.len() > cells.len()).then(|| {
+            let marker = if is_lower_bound(&works) { Marker::Limit } else { Marker::Finished };
+            (quartiles(works.iter().map(|work| work.0).collect()), marker)
+        })
+    })
+}
+
+pub(super) fn digits_against_gamma(result: &SweepResult) -> String {
+    let title = if result.sweep.iterations.is_some() {
+        "digits that rounding leaves"
+    } else {
+        "correct digits"
+    };
+    against_gamma(result, Axis::linear(title), &|cells| {
+        let summary = result.summary_of(cells);
+        let marker = match summary.mark {
+            None => Marker::Finished,
+            Some(Mark::Limit) => Marker::Limit,
+            Some(_) => Marker::Failure,
+        };
+        Some((summary.shown(), marker))
+    })
+}
+
+/// A run that met a limit might yet have failed, so a rate with such runs in it is a lower bound.
+pub(super) fn silent_failures(result: &SweepResult) -> String {
+    against_gamma(result, Axis::linear("silent failures, % of problems"), &|cells| {
+        let summary = result.summary_of(cells);
+        let is_bound = summary.limited > 0.0 && result.sweep.iterations.is_none();
+        Some(([100.0 * summary.silent; 3], if is_bound { Marker::Limit } else { Marker::Finished }))
+    })
+}
+
+/// The logarithm of the work after which the residual stayed within `target`, and whether a limit
+/// came first. `None` for a run whose plan is wrong, or whose format cannot get there.
 fn work_to(cell: &Cell, target: f64) -> Option<(f64, bool)> {
     let is_above = |point: &(u64, f32)| f64::from(point.1) > target + 1e-6;
     let from = cell.trace.iter().rposition(is_above).map_or(0, |last| last + 1);
     match (cell.trace.get(from), cell.status) {
         (_, Status::BrokeDown(_)) => None,
-        (Some(point), _) => Some((log_work(point.0), true)),
-        (None, Status::IterationLimit | Status::TimeLimit) => Some((log_work(cell.matvecs), false)),
+        (Some(point), _) => Some((log_work(point.0), false)),
+        (None, _) if cell.ended == Ended::Limit => Some((log_work(cell.matvecs), true)),
         (None, Status::Converged) if cell.trace.is_empty() && cell.matvecs > 0 => {
-            Some((log_work(cell.matvecs), true))
+            Some((log_work(cell.matvecs), false))
         }
         (None, _) => None,
     }

@@ -57,6 +57,7 @@ impl Advice<'_> {
                 format!("the time ran out and {errors}; raise `limits.time`{auto}")
             }
             Status::Interrupted => format!("interrupted, and {errors}"),
+            Status::Inaccurate => format!("the result is wrong, and {errors}"),
             Status::Stalled if is_auto => {
                 let aim = match options.digits {
                     Some(digits) => format!("a proof of {digits} digits"),

@@ -109,10 +109,6 @@ impl<'a> Driver<'a> {
         Self { inspector: Some(inspector), ..self }
     }
 
-    pub(crate) fn is_inspected(&self) -> bool {
-        self.inspector.is_some()
-    }
-
     /// Iterates until the method is done, stalls, fails or meets a limit.
     /// `Converged` here is the method's own claim, which is not yet audited.
     pub fn run(&mut self, method: &mut dyn Iterative) -> Status {

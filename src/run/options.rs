@@ -44,6 +44,8 @@ pub struct Options {
     pub run_to_floor: bool,
     /// The same, but it runs to a limit, past its floor too.
     pub(crate) run_to_limit: bool,
+    /// The solution keeps what shows where the method left its format's range.
+    pub(crate) keep_faults: bool,
     /// `pdastm`, `stm` and both forms of Sinkhorn: start from Sinkhorn's answer at this gamma.
     pub warm_start: Option<Exact>,
     /// Whether a named method lowers gamma in stages. If left out, only `sinkhorn-stabilized` and

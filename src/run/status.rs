@@ -20,6 +20,8 @@ pub enum Status {
     Stalled,
     /// The arithmetic failed, and the result is wrong.
     BrokeDown(Cause),
+    /// A solver of your own returned a wrong plan, and nothing in the plan shows why.
+    Inaccurate,
 }
 
 /// Why a run stalled or broke down.
@@ -53,8 +55,13 @@ impl Status {
     pub(crate) fn is_limit(self) -> bool {
         match self {
             Self::IterationLimit | Self::TimeLimit | Self::Interrupted => true,
-            Self::Converged | Self::Stalled | Self::BrokeDown(_) => false,
+            Self::Converged | Self::Stalled | Self::BrokeDown(_) | Self::Inaccurate => false,
         }
+    }
+
+    /// Whether the run came to its own end without converging.
+    pub(crate) fn is_failure(self) -> bool {
+        self != Self::Converged && !self.is_limit()
     }
 
     /// The name in JSON and CSV output.
@@ -66,6 +73,7 @@ impl Status {
             Self::Interrupted => "interrupted",
             Self::Stalled => "stalled",
             Self::BrokeDown(_) => "broke_down",
+            Self::Inaccurate => "inaccurate",
         }
     }
 

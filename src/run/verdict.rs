@@ -35,7 +35,10 @@ impl Claim {
             return self.status;
         }
         let own_cause = self.status.cause().filter(|_| self.status != Status::Stalled);
-        diagnose().or(own_cause).map_or(Status::Stalled, Status::BrokeDown)
+        // A method of this library that fails in no other way has met its rounding floor.
+        let otherwise =
+            if self.status == Status::Inaccurate { self.status } else { Status::Stalled };
+        diagnose().or(own_cause).map_or(otherwise, Status::BrokeDown)
     }
 }
 

@@ -22,6 +22,7 @@ const MOST_DIGITS: u32 = 1000;
 #[non_exhaustive]
 pub struct Check {
     /// The l1 distance from the optimum. An exact plan shows the limit of the comparison, 1e-1000.
+    /// It is infinite if an entry is.
     pub plan_error: Float,
     /// The l1 error of the row and column sums.
     pub marginal_error: Float,
@@ -31,6 +32,8 @@ pub struct Check {
     pub forbidden_share: Float,
     /// The sum of the plan's negative entries, in magnitude.
     pub negative_share: Float,
+    /// The number of entries that are infinite, or were NaN.
+    pub not_finite: usize,
     /// The rows with the largest parts of `plan_error`, worst first.
     pub worst_rows: Vec<Misplaced>,
     /// Likewise, the columns.
@@ -57,6 +60,8 @@ pub struct Misplaced {
 
 /// Compares `plan` with the optimum of `problem`, proved to as many digits as that takes.
 ///
+/// A table cannot hold NaN, so write it as infinity. Such a plan has no correct digits.
+///
 /// ```
 /// use unsink::{Cost, Transport, linalg::Table, problem::weights::uniform};
 ///
@@ -78,15 +83,20 @@ pub fn check_observed(
     watcher: &mut Watcher,
 ) -> Result<Option<Check>> {
     refuse_misfit(problem, plan)?;
+    let not_finite = plan.cells().filter(|cell| !cell.is_finite()).count();
     let work = |(): &()| {
-        let (marginal_error, mut digits) = (marginal_error(problem, plan), FIRST_DIGITS);
+        let marginal_error = match not_finite {
+            0 => marginal_error(problem, plan),
+            _ => Float::with_val(53, f64::INFINITY),
+        };
+        let mut digits = FIRST_DIGITS;
         while let Some(reference) = Reference::new(problem, digits)? {
             let mut check = compare(problem, plan, &reference, digits, marginal_error.clone());
             let resolution = reference.resolution(digits);
             // An error too small to see calls for more digits.
             if check.plan_error > resolution.clone() * 500 || digits == MOST_DIGITS {
                 check.plan_error.max_mut(&resolution);
-                return Ok(Some(check));
+                return Ok(Some(Check { not_finite, ..check }));
             }
             digits = (2 * digits).min(MOST_DIGITS);
         }
@@ -110,14 +120,7 @@ fn refuse_misfit(problem: &Transport, plan: &Table) -> Result<()> {
             cost.columns()
         )));
     }
-    match plan.cells().position(|cell| !cell.is_finite()) {
-        Some(k) => Err(Error::invalid(format!(
-            "the plan's entry in row {}, column {} is infinite",
-            cost.label(Side::Rows, k / columns),
-            cost.label(Side::Columns, k % columns)
-        ))),
-        None => Ok(()),
-    }
+    Ok(())
 }
 
 /// From exact sums, so that it is right at any size.
@@ -157,6 +160,8 @@ fn compare(
     let (cost, optimum) = (problem.cost(), reference.plan(digits));
     let read_row = |i: usize| {
         let cells = (0..plan.columns()).map(|j| (j, plan.get(i, j).to_float(4 * digits + 32)));
+        // With one sign, infinities add up to infinity and not to NaN.
+        let cells = cells.map(|(j, x)| (j, if x.is_finite() { x } else { x.abs() }));
         let cells =
             side_by_side(cells.filter(|cell| !cell.1.is_zero()).collect(), optimum.sparse_row(i));
         let sums = |(j, given, optimal)| (j, Sums([difference(&given, &optimal), given, optimal]));
@@ -211,6 +216,7 @@ fn compare(
         missing_share: share(missing),
         forbidden_share: share(forbidden),
         negative_share: share(negative),
+        not_finite: 0,
         worst_rows: worst(rows).map(|(i, sums)| name((Some(i), None), sums)).collect(),
         worst_columns: worst(columns).map(|(j, sums)| name((None, Some(j)), sums)).collect(),
         worst_cells: cells
@@ -241,6 +247,13 @@ impl fmt::Display for Check {
         writeln!(out, "plan error      {}", brief(&self.plan_error))?;
         writeln!(out, "marginal error  {}", brief(&self.marginal_error))?;
         write!(out, "correct digits  {:.1}", self.correct_digits())?;
+        if self.not_finite > 0 {
+            write!(
+                out,
+                "\nentries that are NaN or infinite: {}, shown below as inf",
+                self.not_finite
+            )?;
+        }
         let faults = [
             (
                 &self.missing_share,

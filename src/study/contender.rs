@@ -21,6 +21,10 @@ pub(super) struct Contender {
 }
 
 impl Contender {
+    pub fn sinkhorn() -> Self {
+        Self { method: Method::Sinkhorn, ..Self::default() }
+    }
+
     /// The options that run it in `precision`.
     pub fn options(&self, precision: &Precision) -> Options {
         Options {

@@ -73,6 +73,13 @@ fn rounded(x: &Float, digits: usize) -> Result<Exact> {
     decimal_rounded(x, digits, Round::Nearest).parse()
 }
 
+/// The place of the gamma that is nearest to `wanted`, if they agree to three digits.
+pub(super) fn nearest(gammas: &[Exact], wanted: &Exact) -> Option<usize> {
+    let distances = gammas.iter().map(|gamma| (ln(gamma) - ln(wanted)).abs()).enumerate();
+    let near = distances.filter(|(_, distance)| *distance < 0.005);
+    near.min_by(|a, b| a.1.total_cmp(&b.1)).map(|(place, _)| place)
+}
+
 /// e^`ln` to three digits, unless no input can be that large or small.
 pub(super) fn from_ln(ln: f64) -> Option<Exact> {
     rounded(&Float::with_val(53, ln).exp(), 3).ok()

@@ -14,24 +14,34 @@
 //! # Ok::<(), unsink::Error>(())
 //! ```
 //!
-//! [`Breakdown`] finds the gamma at which a format fails, [`check`] scores a plan from another
-//! program, and [`Reproduction`] runs the experiments of the PDASTM paper.
+//! [`Breakdown`] finds the gamma at which a format fails, [`explain()`] watches one run, [`check()`]
+//! scores a plan from another program, and [`Reproduction`] runs the experiments of the PDASTM paper.
 
 mod breakdown;
 mod check;
 mod contender;
+mod explain;
 mod jobs;
 mod lists;
+mod optimum;
 mod paper;
 mod reference;
 mod sweep;
 
 pub use breakdown::{Breakdown, Threshold};
 pub use check::{Check, Misplaced, check, check_observed};
+pub use explain::{Event, EventKind, Explanation, Sample, explain, explain_observed};
 pub use jobs::Watcher;
 pub use paper::{Experiment, Findings, Records, Reproduction};
-pub use sweep::{Answer, Cell, CellKey, Solver, Sweep, SweepResult};
+pub use sweep::{
+    Answer, Cell, CellKey, Ended, RoundedProblem, Solver, Summary, Sweep, SweepResult,
+};
 
 pub(crate) use lists::{ln, short};
 #[cfg(feature = "report")]
-pub(crate) use {paper::tables, sweep::Mark, sweep::folder};
+pub(crate) use {
+    paper::{
+        Crossover, Curve, Mean, Measure, PRODUCTS, Reading, Role, SECONDS, grouped, rivalries,
+    },
+    sweep::{Mark, folder, is_lower_bound, quartiles},
+};

@@ -1,16 +1,17 @@
 //! A certified optimum, and the distance of other plans from it.
 
-use std::f64::consts::{LN_10, LOG2_10};
+use std::f64::consts::{LN_10, LOG2_10, LOG10_2};
 use std::sync::Arc;
 
 use rug::Float;
 use rug::ops::Pow;
 
+use super::lists::{ln, short};
 use crate::exact::ln_f64;
 use crate::gibbs::Accuracy;
-use crate::run::{Options, Prove, Status};
+use crate::run::{HeldPlan, Options, Prove, Status};
 use crate::system::{Error, Result, parallel};
-use crate::transport::{Plan, Transport, solve};
+use crate::transport::{Plan, Subproblem, Transport, solve};
 
 /// The relative error of entries that are computed in f64.
 const F64_NOISE: f64 = 1e-11;
@@ -41,10 +42,34 @@ impl Reference {
             }
             _ => Err(Error::too_large(format!(
                 "no reference could be proved at gamma {}: {}",
-                super::short(problem.gamma()),
+                short(problem.gamma()),
                 solution.message.unwrap_or_else(|| solution.status.to_string())
             ))),
         }
+    }
+
+    /// A plan that others are measured from, as if it were the optimum.
+    pub fn given(plan: Plan) -> Self {
+        Self { plan, bound: Float::new(53) }
+    }
+
+    /// The same with its entries worked out once, to this many digits, for many comparisons.
+    pub fn tabulated(self, digits: u32) -> Self {
+        let plan = self.plan(digits.max(11));
+        let Subproblem { domain, .. } = &*plan.subproblem;
+        let row = |i: usize| {
+            let mut all = plan.row(domain.rows[i]);
+            let take = |&j: &usize| std::mem::replace(&mut all[j], Float::new(2));
+            domain.columns.iter().map(take).collect::<Vec<_>>()
+        };
+        let rows = parallel::map(domain.rows.len(), 1, &row);
+        let rounded: Vec<Vec<f64>> =
+            rows.iter().map(|row| row.iter().map(Float::to_f64).collect()).collect();
+        let held = HeldPlan {
+            cells: Arc::new(move |i, j| rows[i][j].clone()),
+            in_f64: Some(Arc::new(move |i, row| row.copy_from_slice(&rounded[i]))),
+        };
+        Self { plan: plan.holding(held), ..self }
     }
 
     /// The least error that a comparison to this many digits can show.
@@ -85,6 +110,15 @@ impl Reference {
         // `max` would pass over a NaN, and score a wrecked plan as exact.
         if error.is_finite() { error.max(&self.resolution(digits)) } else { error }
     }
+}
+
+/// The digits that it takes to score a run with these options. Newton's last step can square its error.
+pub(super) fn digits_to_score(options: &Options) -> u32 {
+    let of_format = f64::from(options.format().bits) * LOG10_2;
+    let stop =
+        options.tolerance.as_ref().filter(|_| !(options.run_to_floor || options.run_to_limit));
+    let of_tolerance = stop.map_or(f64::INFINITY, |tolerance| -2.0 * ln(tolerance) / LN_10);
+    of_format.min(of_tolerance.max(16.0)).ceil() as u32 + 3
 }
 
 /// The same plan, evaluated less closely where its potentials allow that.

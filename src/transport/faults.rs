@@ -13,6 +13,8 @@ pub(crate) type Underflowed = Arc<dyn Fn(usize, usize) -> f64 + Send + Sync>;
 pub(crate) struct Faults {
     /// Of the kernel that it ended with.
     pub underflowed: Option<Underflowed>,
+    /// The iterations that it ran on that kernel.
+    pub kernel_age: u64,
     /// The row or column whose scaling ended the run by not being finite.
     pub line: Option<(Side, usize)>,
 }

@@ -19,6 +19,7 @@ mod solve;
 mod subproblem;
 
 pub(crate) use audit::Audit;
+pub(crate) use faults::Faults;
 pub use named::Working;
 pub use plan::Plan;
 pub use potentials::Potentials;

@@ -59,7 +59,7 @@ pub struct Solution {
     pub(crate) stopped_by: Status,
     /// The potentials of a run that did not converge put mass on cells that its kernel lost.
     pub(super) needs_lost_cells: bool,
-    /// Kept only from a run that was inspected, since they hold on to its kernel.
+    /// Kept only if they were asked for, since they hold on to its kernel.
     pub(crate) faults: Option<Faults>,
 }
 

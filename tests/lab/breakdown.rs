@@ -1,8 +1,8 @@
 //! Predictions against bisection.
 
-use unsink::problem::{Cause, Metric};
-use unsink::study::{Breakdown, Threshold};
-use unsink::{Exact, Method, Options, Status, Transport};
+use unsink::problem::{Cause, CostScale, Metric};
+use unsink::study::{Breakdown, Cell, Sweep, Threshold};
+use unsink::{Exact, Status, Transport};
 
 use crate::{assert_refused, clouds, from_text, grid, two_by_two};
 
@@ -43,41 +43,66 @@ fn sinkhorns_breakdown_is_predicted_within_one_and_a_half() {
 }
 
 #[cfg(feature = "io")]
+fn digits(scale: CostScale) -> Transport {
+    let mut files = unsink::io::TransportFiles::default();
+    (files.mu, files.nu, files.scale) =
+        (Some("examples/data/digit-a.png".into()), Some("examples/data/digit-b.png".into()), scale);
+    files.read().unwrap().transport(1.into()).unwrap()
+}
+
+#[cfg(feature = "io")]
 #[test]
 fn so_it_is_on_mnist() {
-    let mut files = unsink::io::TransportFiles::default();
-    (files.mu, files.nu) =
-        (Some("examples/data/digit-a.png".into()), Some("examples/data/digit-b.png".into()));
-    assert_within(
-        1.5,
-        &find(&files.read().unwrap().transport(1.into()).unwrap(), "sinkhorn", "f16,f32"),
-    );
+    let found = find(&digits(CostScale::None), "sinkhorn", "f16,f32");
+    assert_within(1.5, &found);
+    assert!(found.iter().all(|pair| pair.cause == Some(Cause::KernelUnderflow)), "{found:?}");
 }
 
 #[test]
-fn rounding_floors_and_pdastm_are_predicted_too() {
-    let floors = find(&grid(4, 1), "sinkhorn,sinkhorn-stabilized,pdastm+restart", "log-f16");
-    assert!(floors.iter().all(|pair| pair.cause == Some(Cause::RoundingFloor)), "{floors:?}");
-    // Stalls are erratic in 16 bits, and the stabilized method outlasts its prediction six times here.
-    assert_within(8.0, &floors);
-    assert_within(3.0, &floors[..1]);
+fn where_there_is_no_model_nothing_is_predicted_or_called_safe() {
     assert_within(1.5, &find(&grid(4, 1), "pdastm+restart+fixed-kernel", "f32"));
+    let cases = [
+        (grid(4, 1), "pdastm,pdastm+restart,sinkhorn-stabilized", "f16,bf16,log-f16"),
+        (grid(4, 1), "sinkhorn", "bf16,log-f16"),
+        (grid(4, 1), "sinkhorn+shift,sinkhorn+stages", "f32"),
+        (grid(18, 1), "sinkhorn", "f16"),
+    ];
+    for (problem, methods, precisions) in cases {
+        let mut study = Breakdown::new(&problem, methods, precisions).unwrap();
+        study.predict_only = true;
+        for pair in study.run().unwrap() {
+            assert!(!pair.is_predictable && pair.predicted_gamma.is_none(), "{pair:?}");
+            assert!(!pair.is_safe_at(&1.into()) && pair.cause.is_none(), "{pair:?}");
+        }
+    }
 }
 
 #[test]
-fn the_measured_gamma_fails_and_its_neighbour_works() {
-    let (problem, mut options) = (grid(4, 1), Options::default());
-    let found = find(&problem, "sinkhorn", "f32").remove(0);
-    (options.method, options.precision) = (Method::Sinkhorn, Some("f32".parse().unwrap()));
-    let (failing, working) = (found.measured_gamma.unwrap(), found.working_gamma.unwrap());
-    assert!((1.0..1.06).contains(&(working.to_f64() / failing.to_f64())));
-    let [failed, worked] = [failing, working]
-        .map(|gamma| unsink::solve(&problem.with_gamma(gamma).unwrap(), &options).unwrap());
-    assert_eq!(
-        (failed.status.cause(), Some(failed.claimed_convergence)),
-        (found.cause, found.silent)
-    );
-    assert_eq!(worked.status, Status::Converged);
+fn a_sweep_agrees_on_each_side_of_the_measured_gamma() {
+    let (problem, mut hidden) = (grid(6, 1), 0);
+    for pair in find(&problem, "sinkhorn,pdastm+restart", "f16,bf16") {
+        let (failing, working) = (pair.measured_gamma.unwrap(), pair.working_gamma.unwrap());
+        assert!((1.0..1.06).contains(&(working.to_f64() / failing.to_f64())));
+        let gammas = format!("{working},{failing}");
+        let result =
+            Sweep::new(&problem, &gammas, &pair.method, &pair.precision).unwrap().run().unwrap();
+        let works = |cell: &Cell| {
+            cell.status == Status::Converged && *cell.plan_error.as_ref().unwrap() <= 0.02
+        };
+        assert!(works(&result.cells[0]) && !works(&result.cells[1]), "{result}");
+        hidden += usize::from(result.cells[1].status == Status::Converged);
+    }
+    assert!(hidden > 0, "the marginals alone would have shown each of these failures");
+}
+
+#[cfg(feature = "io")]
+#[test]
+fn bf16_is_not_safe_where_its_marginals_pass_and_its_plan_is_wrong() {
+    let (problem, gamma): (_, Exact) = (digits(CostScale::Mean), "0.005".parse().unwrap());
+    let mut study = Breakdown::new(&problem, "pdastm+restart", "bf16").unwrap();
+    study.gamma = Some(gamma.clone());
+    let found = study.run().unwrap().remove(0);
+    assert!(!found.is_safe_at(&gamma) && found.is_safe_at(&"0.5".parse().unwrap()), "{found:?}");
 }
 
 #[test]

@@ -55,5 +55,13 @@ fn forbidden_and_negative_mass_is_named() {
 fn what_is_not_a_plan_is_refused() {
     let problem = from_text("0 1 2 \n 1 0 1", "3 3", "2 2 2", "1");
     assert_refused(check(&problem, &Table::parse("1 1 \n 1 1 \n 1 1").unwrap()), "transposed");
-    assert_refused(check(&problem, &Table::parse("1 1 1 \n 1 1 inf").unwrap()), "row 2, column 3");
+}
+
+#[test]
+fn a_plan_that_is_not_finite_has_no_digits() {
+    let found = checked(&from_text("0 1 2 \n 1 0 1", "3 3", "2 2 2", "1"), "1 1 1 \n -inf 1 inf");
+    assert!(found.plan_error.is_infinite() && found.marginal_error.is_infinite(), "{found}");
+    assert_eq!((found.correct_digits(), found.not_finite), (0.0, 2));
+    let worst = &found.worst_cells[0];
+    assert_eq!((worst.row.as_deref(), worst.column.as_deref()), (Some("2"), Some("1")));
 }

@@ -5,10 +5,10 @@ use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 
 use unsink::problem::{CostScale, Metric, weights::uniform};
-use unsink::study::{Sweep, SweepResult};
+use unsink::study::{Ended, Sweep, SweepResult};
 use unsink::{Cost, Result, Transport};
 
-use crate::{assert_refused, from_text, two_by_two};
+use crate::{assert_refused, from_text, grid, two_by_two};
 
 fn run(sweep: &Sweep, folder: &Path) -> Result<SweepResult> {
     sweep.run_in(folder, &mut |_, _| ControlFlow::Continue(()))
@@ -42,9 +42,10 @@ fn only_whole_cells_with_the_same_options_are_reused() {
     brand(&folder);
     assert_eq!(reused(run(&sweep(&problem, "0.5,1/4"), &folder)), 2);
 
-    let changes: [fn(&mut Sweep); 4] = [
+    let changes: [fn(&mut Sweep); 5] = [
         |sweep| sweep.tolerance = Some("1e-2".parse().unwrap()),
-        |sweep| sweep.limits.max_iterations = 50,
+        |sweep| sweep.limits.max_iterations = 1,
+        |sweep| sweep.iterations = Some(50),
         |sweep| sweep.limits.time = Some(std::time::Duration::from_secs(60)),
         |sweep| sweep.keep_zeros = true,
     ];
@@ -53,6 +54,7 @@ fn only_whole_cells_with_the_same_options_are_reused() {
         change(&mut changed);
         assert_eq!(reused(run(&changed, &folder)), 0);
     }
+    brand(&folder);
     assert_eq!(reused(run(&sweep(&problem, "1"), &folder)), 2);
 
     // What a kill or a full disk could leave.
@@ -95,7 +97,7 @@ fn foreign_and_newer_folders_are_left_alone() {
     let cases = [
         ("report.html", "mine", "it has report.html but no sweep.txt"),
         ("sweep.txt", "mine", "is damaged, or is not a sweep's"),
-        ("sweep.txt", "unsink sweep folder\nversion=2\n", "its format is version 2"),
+        ("sweep.txt", "unsink sweep folder\nversion=3\n", "its format is version 3"),
     ];
     for (name, text, words) in cases {
         let folder = tempfile::tempdir().unwrap();
@@ -107,16 +109,97 @@ fn foreign_and_newer_folders_are_left_alone() {
 }
 
 #[test]
-fn a_stored_folder_of_version_1_carries_on() {
+fn a_larger_limit_runs_only_the_cells_that_met_the_smaller() {
+    let (folder, mut sweep) = (tempfile::tempdir().unwrap(), sweep(&grid(4, 1), "1,0.05"));
+    sweep.limits.max_iterations = 150;
+    let first = run(&sweep, folder.path()).unwrap();
+    let limited: Vec<bool> = first.cells.iter().map(|cell| cell.iterations == 150).collect();
+    assert!(limited.contains(&true) && limited.contains(&false), "{first}");
+    brand(folder.path());
+    sweep.limits.max_iterations = 100_000;
+    let second = run(&sweep, folder.path()).unwrap();
+    let ran: Vec<bool> = second.cells.iter().map(|cell| cell.seconds < 9999.0).collect();
+    assert_eq!(ran, limited);
+    assert_eq!(second.to_string(), sweep.run().unwrap().to_string());
+    sweep.limits.max_iterations = 150;
+    assert_eq!(reused(run(&sweep, folder.path())), 4);
+}
+
+#[test]
+fn a_run_that_is_interrupted_short_of_its_floor_is_not_kept() {
+    // PDASTM meets its tolerance in some hundred iterations, and its floor in a hundred million.
+    let mut sweep = Sweep::new(&grid(3, 1), "1,0.5", "pdastm", "f64").unwrap();
+    let (folder, interrupt) = (tempfile::tempdir().unwrap(), unsink::solver::Interrupt::default());
+    (sweep.limits.max_iterations, sweep.limits.interrupt) = (u64::MAX, Some(interrupt.clone()));
+    let mut calls = 0;
+    let result = sweep.run_in(folder.path(), &mut |_, _| {
+        calls += 1;
+        if calls > 1 {
+            interrupt.request();
+        }
+        ControlFlow::Continue(())
+    });
+    assert!(result.unwrap().cells.is_empty() && files(folder.path()).is_empty());
+}
+
+#[test]
+fn a_list_of_problems_may_grow_and_change_its_order() {
+    let (folder, [a, b, c]) = (tempfile::tempdir().unwrap(), [1, 2, 3].map(|seed| grid(2, seed)));
+    let over = |problems: &[Transport]| Sweep::over(problems, "1", "sinkhorn", "f32").unwrap();
+    let before = run(&over(&[a.clone(), b.clone()]), folder.path()).unwrap().cells;
+    brand(folder.path());
+    let after = run(&over(&[c, b, a]), folder.path()).unwrap().cells;
+    let found: Vec<_> = after.iter().map(|cell| (cell.problem, cell.seconds > 9999.0)).collect();
+    assert_eq!(found, [(1, false), (2, true), (3, true)]);
+    assert_eq!(after[2].plan_error, before[0].plan_error);
+}
+
+/// A copy of the folder that the first release stored, with these changes to each cell's text.
+fn folder_of_version_1(changes: &[(&str, &str)]) -> (tempfile::TempDir, Transport) {
     let (stored, folder) = (Path::new("tests/cases/sweep-folder-1"), tempfile::tempdir().unwrap());
     fs::create_dir(folder.path().join("cells")).unwrap();
     for file in files(stored).into_iter().chain([stored.join("sweep.txt")]) {
-        fs::copy(&file, folder.path().join(file.strip_prefix(stored).unwrap())).unwrap();
+        let text = fs::read_to_string(&file).unwrap();
+        let text = changes.iter().fold(text, |text, (from, to)| text.replace(from, to));
+        fs::write(folder.path().join(file.strip_prefix(stored).unwrap()), text).unwrap();
     }
     brand(folder.path());
     // The stored run had these numbers as 0.1, 0.75 and 0.25.
-    let problem = from_text("1/10 1 \n 1 0", "3/4 1/4", "1/2 1/2", "1");
-    let result = run(&sweep(&problem, "1,0.5"), folder.path());
-    assert!(result.as_ref().unwrap().is_complete());
-    assert_eq!(reused(result), 2);
+    (folder, from_text("1/10 1 \n 1 0", "3/4 1/4", "1/2 1/2", "1"))
+}
+
+#[test]
+fn cells_of_version_1_that_may_be_spoiled_are_run_again_once_and_stay() {
+    let (folder, problem) = folder_of_version_1(&[]);
+    let contents = || files(folder.path()).into_iter().map(|file| fs::read(file).unwrap());
+    let old: Vec<_> = contents().collect();
+    let first = run(&sweep(&problem, "1,0.5"), folder.path()).unwrap();
+    assert!(first.is_complete() && first.warnings[0].starts_with("2 of the cells that version 1"));
+    assert_eq!(reused(Ok(first.clone())), 0);
+    assert!(old.iter().all(|text| contents().any(|kept| kept == *text)));
+    assert!(fs::read_to_string(folder.path().join("sweep.txt")).unwrap().contains("version=2"));
+    let second = run(&sweep(&problem, "1,0.5"), folder.path()).unwrap();
+    assert!(second.cells == first.cells && second.warnings.is_empty());
+}
+
+#[test]
+fn the_other_cells_of_version_1_are_kept() {
+    let pdastm = ("=sinkhorn", "=pdastm+restart");
+    let cases: [(&[(&str, &str)], Option<&str>, Option<Ended>); 4] = [
+        (&[pdastm, ("tol:floor", "tol:0.001")], Some("0.001"), Some(Ended::Tolerance)),
+        (&[pdastm, ("=converged", "=stalled (rounding_floor)")], None, Some(Ended::Floor)),
+        (&[pdastm], None, None),
+        (&[("tol:floor", "tol:0.001")], Some("0.001"), None),
+    ];
+    for (changes, tolerance, kept_as) in cases {
+        let (folder, problem) = folder_of_version_1(changes);
+        let method = if changes.contains(&pdastm) { "pdastm+restart" } else { "sinkhorn" };
+        let mut sweep = Sweep::new(&problem, "1", method, "f16,f64").unwrap();
+        sweep.tolerance = tolerance.map(|tolerance| tolerance.parse().unwrap());
+        let result = run(&sweep, folder.path()).unwrap();
+        assert_eq!(result.warnings.is_empty(), kept_as.is_some());
+        for cell in result.cells {
+            assert_eq!((cell.seconds > 9999.0).then_some(cell.ended), kept_as, "{changes:?}");
+        }
+    }
 }

@@ -2,7 +2,7 @@
 
 use unsink::linalg::Matrix;
 use unsink::problem::{Cause, Metric};
-use unsink::{Method, Options, Solution, Status, Transport};
+use unsink::{Cost, Method, Options, Solution, Status, Transport};
 
 use crate::{clouds, costs, from_text, weights};
 
@@ -114,4 +114,24 @@ fn after_an_overflow_the_plan_is_the_last_finite_one() {
     let rewarding = from_text("-9 0 \n 0 0", "1 1", "1 1", "0.01");
     let never = unsink::solve(&rewarding, &sinkhorn("f32", 1000)).unwrap();
     assert!(never.plan.is_none() && never.marginal_error.is_none(), "{never:?}");
+}
+
+#[test]
+fn a_separable_kernel_is_multiplied_out_where_it_lost_a_cell() {
+    // With their empty pixels kept, these images are too large for a stored kernel. Half of the
+    // mass must move 31 pixels, and exp(-961) is zero.
+    let image = |pixels: [(usize, i32); 2]| {
+        let weight = |k| pixels.iter().find(|pixel| pixel.0 == k).map_or(0, |pixel| pixel.1).into();
+        (0..80 * 80).map(weight).collect()
+    };
+    let cost = Cost::grids((80, 80), (80, 80), Metric::SqEuclidean).unwrap();
+    let problem =
+        Transport::new(cost, image([(0, 3), (30, 1)]), image([(1, 1), (31, 3)]), 1.into());
+    let mut options = sinkhorn("f64", 2000);
+    options.keep_zeros = true;
+    let found = unsink::solve(&problem.unwrap(), &options).unwrap();
+    assert_eq!(found.status, Status::BrokeDown(Cause::KernelUnderflow));
+    let row = found.plan.unwrap().row_f64(0);
+    assert!(row[31] == 0.0 && (row[1] - 3.0).abs() < 1e-12, "{} and {}", row[1], row[31]);
+    assert!((found.marginal_error.unwrap().to_f64() - 1.0).abs() < 1e-12);
 }

@@ -2,10 +2,12 @@
 
 mod breakdown;
 mod check;
+mod explain;
 mod findings;
 #[cfg(feature = "io")]
 mod folder;
 mod held;
+mod many;
 mod paper;
 #[cfg(feature = "report")]
 mod report;

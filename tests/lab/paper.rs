@@ -94,10 +94,40 @@ fn adaptive_steps_beat_fixed_ones_and_the_seed_decides_the_counts() {
         "{speedups:?}"
     );
 
+    let verdicts = reproduction.run().unwrap().verdicts().rows;
+    assert!(verdicts.len() == 1 && verdicts[0][0].starts_with("Adaptive"), "{verdicts:?}");
+    let least = column(&comparisons, "least_speedup", &[]).into_iter().min().unwrap();
+    assert_eq!(verdicts[0][1] == "holds", least.parse::<f64>().unwrap() > 1.0);
+    assert!(verdicts[0][2].contains(&format!("Speedup {least} to")), "{verdicts:?}");
+
     let counts = |reproduction: &Reproduction| {
         column(&reproduction.run().unwrap().tables()[0], "matvecs", &[])
     };
     assert_eq!(counts(&reproduction), column(&runs, "matvecs", &[]));
     reproduction.seed = 1;
     assert_ne!(counts(&reproduction), column(&runs, "matvecs", &[]));
+}
+
+#[test]
+fn the_control_has_pdastms_start_and_a_limit_decides_no_verdict() {
+    let mut reproduction = in_f64(Experiment::Mnist);
+    (reproduction.quick, reproduction.warm_start) = (true, "0.025".parse().unwrap());
+    let findings = reproduction.run().unwrap();
+    let [runs, _, comparisons, _] = findings.tables();
+    // At the warm start's own gamma, the start is nearly the answer.
+    let work = |method| {
+        column(&runs, "matvecs", &["mnist-without-zeros", method, "0.025", "0.1", "feasibility"])
+    };
+    for (sinkhorn, pdastm) in work("sinkhorn+warm=0.025").iter().zip(work("pdastm+warm=0.025")) {
+        assert!(sinkhorn.parse::<u64>().unwrap().abs_diff(pdastm.parse().unwrap()) < 12);
+    }
+    assert_eq!(column(&findings.controls(), "rival", &[]), ["sinkhorn+warm=0.025"; 18]);
+    let crossovers = column(&comparisons, "gamma_0", &[]);
+    let ahead = crossovers.iter().filter(|found| !found.starts_with("none")).count();
+    assert!(findings.verdicts().rows[0][2].contains(&format!("in {ahead} of 18 comparisons")));
+
+    reproduction.limits.max_iterations = 1;
+    assert_eq!(reproduction.run().unwrap().verdicts().rows, Vec::<Vec<String>>::new());
+    reproduction.warm_start = 0.into();
+    assert_refused(reproduction.run(), "above 0");
 }

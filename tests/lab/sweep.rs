@@ -3,11 +3,12 @@
 use std::ops::ControlFlow;
 
 use unsink::linalg::Matrix;
-use unsink::problem::{Cause, Working};
-use unsink::study::{Answer, Cell, Solver, Sweep, check};
+use unsink::problem::{Cause, Metric, Working};
+use unsink::study::{Answer, Cell, Ended, Solver, Sweep, SweepResult, check};
 use unsink::{Method, Options, Real, Status};
 
-use crate::{assert_refused, from_text, grid, two_by_two};
+use crate::held::{distance, plan_of, sinkhorn, textbook};
+use crate::{assert_refused, clouds, from_text, grid, two_by_two};
 
 /// Sinkhorn's method as people write it.
 pub struct Textbook;
@@ -52,6 +53,84 @@ fn a_users_solver_is_scored_like_any_other() {
         "{result}"
     );
     assert!(mine("f64", "1e-4").correct_digits() < 1.0, "{result}");
+}
+
+/// Fits the rows, and nothing else.
+struct Hasty(bool);
+
+impl Solver for Hasty {
+    fn solve<T: Real>(&self, problem: &Working<T>) -> Answer<T> {
+        let mu = problem.mu();
+        let entry = |i: usize, j: usize| if i == j { mu[i].clone() } else { mu[i].int(0) };
+        let mut answer = Answer::new(Matrix::from_fn(mu.len(), mu.len(), entry));
+        answer.claims_convergence = self.0;
+        answer
+    }
+}
+
+#[test]
+fn a_users_solver_gets_no_cause_that_its_plan_does_not_show() {
+    let sweep = Sweep::new(&two_by_two("1"), "1", "", "f32").unwrap();
+    let result =
+        sweep.with_solver("sure", Hasty(true)).with_solver("unsure", Hasty(false)).run().unwrap();
+    let found: Vec<_> =
+        result.cells.iter().map(|cell| (cell.status, cell.ended, cell.silent)).collect();
+    assert_eq!(
+        found,
+        [(Status::Inaccurate, Ended::Failure, true), (Status::IterationLimit, Ended::Limit, false)]
+    );
+    assert_eq!(Cell::decode(&result.cells[0].encode()).unwrap(), result.cells[0]);
+}
+
+#[test]
+fn each_cell_says_what_ended_it() {
+    let mut sweep = Sweep::new(&grid(4, 1), "0.3,0.008", "sinkhorn", "f32,f64").unwrap();
+    let whole = sweep.run().unwrap();
+    let ends =
+        |result: &SweepResult| result.cells.iter().map(|cell| cell.ended).collect::<Vec<_>>();
+    assert_eq!(ends(&whole), [Ended::Floor, Ended::Failure, Ended::Floor, Ended::Floor]);
+
+    // Past the tolerance, and short of the floor.
+    let floor = &whole.cells[3];
+    let at_tolerance = floor.trace.iter().find(|point| point.1 < -9.0).unwrap().0;
+    sweep.limits.max_iterations = at_tolerance / 2;
+    let short = sweep.run().unwrap();
+    let cut = &short.cells[3];
+    assert_eq!((cut.status, cut.ended), (Status::Converged, Ended::Limit));
+    assert!(cut.correct_digits() + 2.0 < floor.correct_digits());
+    assert!(short.to_string().contains(&format!("{:.1}L", cut.correct_digits())), "{short}");
+
+    sweep.tolerance = Some("1e-2".parse().unwrap());
+    assert_eq!(sweep.run().unwrap().cells[0].ended, Ended::Tolerance);
+}
+
+#[test]
+fn a_fixed_number_of_iterations_is_scored_against_the_same_in_ample_precision() {
+    let problem = clouds(120, Metric::SqEuclidean, 4).with_gamma("0.03".parse().unwrap()).unwrap();
+    let mut sweep = Sweep::new(&problem, "0.03", "sinkhorn", "bf16,f32,f64").unwrap();
+    sweep.iterations = Some(6);
+    let result = sweep.run().unwrap();
+    for (cell, format) in result.cells.iter().zip(["bf16", "f32"]) {
+        let mut options = sinkhorn(format, 6);
+        options.tolerance = Some(0.into());
+        let plan = plan_of(&unsink::solve(&problem, &options).unwrap());
+        let expected = distance(&plan, &textbook(&problem, 6, 1.0));
+        assert!((cell.rounding_error.as_ref().unwrap().to_f64() / expected - 1.0).abs() < 1e-4);
+    }
+    let double = &result.cells[2];
+    assert!((1e-17..1e-14).contains(&double.rounding_error.as_ref().unwrap().to_f64()));
+    assert!(double.correct_digits() < 2.0 && !result.to_string().contains('L'), "{result}");
+
+    // Neither the tolerance nor the floor ends such a run.
+    let mut sweep = Sweep::new(&grid(3, 1), "1", "sinkhorn,pdastm+restart", "f32").unwrap();
+    (sweep.iterations, sweep.tolerance) = (Some(300), Some("0.01".parse().unwrap()));
+    let result = sweep.run().unwrap();
+    assert!(
+        result.cells.iter().all(|cell| (cell.iterations, cell.status) == (300, Status::Converged)),
+        "{:?}",
+        result.cells
+    );
+    assert_refused(sweep.with_solver("mine", Textbook).run(), "decides its own");
 }
 
 #[test]

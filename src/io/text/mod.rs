@@ -13,9 +13,11 @@ mod long;
 mod matrix;
 mod numbers;
 mod read;
+mod records;
 mod split;
 mod titles;
 
 pub(super) use cell::is_number;
 pub(super) use grid::{Grid, Kind};
 pub(super) use read::{interpret, read};
+pub(super) use records::{Record, records};

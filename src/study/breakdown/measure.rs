@@ -1,16 +1,33 @@
-//! The gamma at which a method does fail in a format, by bisection on real runs.
+//! The gamma at which a method does fail in a format: a scan of real runs from the top, then bisection.
+//!
+//! Rounding makes failures come and go as gamma falls, so bisection alone could pass over the largest.
+
+use std::f64::consts::{LN_2, LN_10};
+
+use rug::Rational;
 
 use super::threshold::Threshold;
 use crate::exact::Exact;
-use crate::run::{Cause, Options, Status};
+use crate::run::{Cause, Claim, Options, Status};
 use crate::study::lists::{from_ln, ln};
+use crate::study::optimum::{Loss, Optimum};
+use crate::study::reference::Reference;
 use crate::system::Result;
 use crate::transport::{Transport, solve};
 
-/// The search comes down through these multiples of the prediction, and then by the last ratio.
-/// Starting well above finds the largest failure where rounding makes failures come and go.
-const DESCENT: [f64; 11] = [4.0, 2.5, 1.7, 1.3, 1.1, 0.93, 0.78, 0.62, 0.45, 0.25, 0.0625];
-const MOST_RUNS: usize = 20;
+/// The ratio of gammas in the scan where failure is likely: within [`COARSE`] of the prediction, and
+/// everywhere in a format that is narrower than `f32`.
+const FINE: f64 = 1.25;
+
+/// The ratio elsewhere.
+const COARSE: f64 = 4.0;
+
+/// The scan gives up this far below the prediction, or below the top, in logarithm: some seven decades.
+const DEPTH: f64 = 22.0 * LN_2;
+
+/// Mass that a cell loses goes round a cycle of other cells, and counts in each. Underflow is blamed for
+/// an error if a cycle of this length would account for it.
+const REROUTED_CELLS: f64 = 20.0;
 
 /// Bisection ends when a working and a failing gamma are this close, in logarithm.
 const RESOLUTION: f64 = 0.05;
@@ -34,78 +51,105 @@ pub(super) struct Search<'a> {
     pub options: Options,
     /// The logarithm of the largest gamma to try.
     pub ln_top: f64,
+    /// A gamma that the scan must not pass over.
+    pub asked: Option<&'a Exact>,
 }
 
 impl Search<'_> {
     /// Fills in the measured part of `threshold`.
     pub fn run(&self, threshold: &mut Threshold) -> Result<()> {
-        let predicted = threshold.predicted_gamma.as_ref();
-        let ln_predicted = predicted.map_or(self.ln_top, ln).min(self.ln_top);
-        let mut working = None;
-        for run in 0..MOST_RUNS {
-            let beyond = run.saturating_sub(DESCENT.len() - 1);
-            let ln_gamma = (ln_predicted + DESCENT[run - beyond].ln() - beyond as f64 * 4f64.ln())
-                .min(self.ln_top);
-            if working == Some(ln_gamma) {
-                continue;
+        let (mut working, mut failure) = (None, None);
+        for gamma in self.scan(threshold.predicted_gamma.as_ref()) {
+            match self.probe(&gamma)? {
+                Probe::Works => working = Some(gamma),
+                Probe::Fails(found) => failure = Some(found),
+                Probe::Undecided => threshold.undecided_gamma = Some(gamma),
             }
-            match self.probe(ln_gamma)? {
-                Probe::Works => working = Some(ln_gamma),
-                Probe::Fails(failure) => return self.narrow(working, failure, threshold),
-                Probe::Undecided => {
-                    threshold.undecided_gamma = from_ln(ln_gamma);
-                    break;
-                }
+            if failure.is_some() || threshold.undecided_gamma.is_some() {
+                break;
             }
         }
-        threshold.working_gamma = working.and_then(from_ln);
+        while let (Some(above), Some(Failure { gamma: below, .. })) = (&working, &failure)
+            && ln(above) - ln(below) > RESOLUTION
+            && threshold.undecided_gamma.is_none()
+            && let Some(gamma) = from_ln(ln(above).midpoint(ln(below)))
+        {
+            match self.probe(&gamma)? {
+                Probe::Works => working = Some(gamma),
+                Probe::Fails(higher) => failure = Some(higher),
+                Probe::Undecided => threshold.undecided_gamma = Some(gamma),
+            }
+        }
+        if let Some(Failure { gamma, cause, silent }) = failure {
+            threshold.measured_gamma =
+                Some(if working.is_some() { gamma } else { Exact::INFINITY });
+            (threshold.cause, threshold.silent) = (Some(cause), Some(silent));
+        }
+        threshold.working_gamma = working;
         Ok(())
     }
 
-    /// Climbs from a failure until a run works, and bisects between the two.
-    fn narrow(
-        &self,
-        mut working: Option<f64>,
-        mut failure: Failure,
-        threshold: &mut Threshold,
-    ) -> Result<()> {
-        loop {
-            let failing = ln(&failure.gamma);
-            let next = match working {
-                Some(working) if working - failing > RESOLUTION => working.midpoint(failing),
-                None if self.ln_top - failing > RESOLUTION => {
-                    (failing + 4f64.ln()).min(self.ln_top)
-                }
-                Some(_) => break,
-                None => {
-                    failure.gamma = Exact::INFINITY;
-                    break;
-                }
-            };
-            match self.probe(next)? {
-                Probe::Works => working = Some(next),
-                Probe::Fails(higher) => failure = higher,
-                Probe::Undecided => {
-                    threshold.undecided_gamma = from_ln(next);
-                    break;
-                }
-            }
-        }
-        threshold.working_gamma = working.and_then(from_ln);
-        threshold.measured_gamma = Some(failure.gamma);
-        (threshold.cause, threshold.silent) = (Some(failure.cause), Some(failure.silent));
-        Ok(())
+    /// The gammas to try, from the largest down.
+    fn scan(&self, predicted: Option<&Exact>) -> Vec<Exact> {
+        let ln_predicted = predicted.map(|gamma| ln(gamma).min(self.ln_top));
+        let is_narrow = self.options.format().bits < f32::MANTISSA_DIGITS;
+        let next = |&ln_gamma: &f64| {
+            let above = ln_predicted.map_or(f64::NEG_INFINITY, |predicted| ln_gamma - predicted);
+            // Coarse steps stop short of the band around the prediction.
+            let coarse = (above.abs() - COARSE.ln()).clamp(FINE.ln(), COARSE.ln());
+            Some(ln_gamma - if is_narrow { FINE.ln() } else { coarse })
+        };
+        let bottom = ln_predicted.unwrap_or(self.ln_top) - DEPTH;
+        let logarithms = std::iter::successors(Some(self.ln_top), next).take_while(|&x| x > bottom);
+        let mut gammas: Vec<_> = logarithms.map_while(from_ln).chain(self.asked.cloned()).collect();
+        gammas.sort_by(|a, b| b.cmp(a));
+        gammas.dedup();
+        gammas
     }
 
-    fn probe(&self, ln_gamma: f64) -> Result<Probe> {
-        let Some(gamma) = from_ln(ln_gamma) else { return Ok(Probe::Undecided) };
-        let solution = solve(&self.problem.with_gamma(gamma.clone())?, &self.options)?;
-        Ok(match solution.status.cause() {
-            Some(cause) => {
-                Probe::Fails(Failure { gamma, cause, silent: solution.claimed_convergence })
+    /// A run works if it converges, and its true error on reaching its floor is within the tolerance too.
+    /// That is the run of a sweep's cell. Where the floor is far below, a shorter run may show as much.
+    fn probe(&self, gamma: &Exact) -> Result<Probe> {
+        let (problem, info) = (self.problem.with_gamma(gamma.clone())?, self.options.format());
+        let tolerance = self.options.tolerance_in(&info);
+        // The true error is the marginal error times the conditioning. A slow method cannot afford much for that.
+        let margin = Rational::from(if self.options.is_sublinear() { 10 } else { 1000 });
+        let tighter = Exact::from(tolerance.rational() / margin);
+        let shorter = (tighter.to_float(53) > info.unit_roundoff() * 1000u32)
+            .then(|| Options { tolerance: Some(tighter), ..self.options.clone() });
+        let to_floor = Options { run_to_floor: true, keep_faults: true, ..self.options.clone() };
+
+        let (digits, mut reference) = ((-ln(&tolerance) / LN_10).max(1.0).ceil() as u32 + 3, None);
+        for options in shorter.iter().chain([&to_floor]) {
+            let solution = solve(&problem, options)?;
+            let mut cause = solution.status.cause();
+            if let Some(plan) =
+                solution.plan.as_ref().filter(|_| solution.status == Status::Converged)
+            {
+                if reference.is_none() {
+                    reference = Reference::new(&problem, digits)?;
+                }
+                let Some(reference) = &reference else { break };
+                let error = reference.error_of(plan, digits);
+                if error <= tolerance.to_float(53) * Claim::SLACK {
+                    return Ok(Probe::Works);
+                }
+                let optimum = Optimum::new(&reference.plan(digits), &plan.subproblem);
+                let lost = solution
+                    .faults
+                    .as_ref()
+                    .map_or(0.0, |faults| Loss::new(&optimum, faults).share);
+                cause = match solution.stopped_by {
+                    stop if stop.is_limit() => None,
+                    _ if lost * REROUTED_CELLS >= error => Some(Cause::KernelUnderflow),
+                    stop => stop.cause().or(Some(Cause::RoundingFloor)),
+                };
             }
-            None if solution.status == Status::Converged => Probe::Works,
-            None => Probe::Undecided,
-        })
+            if let Some(cause) = cause.filter(|_| options.run_to_floor) {
+                let silent = solution.claimed_convergence;
+                return Ok(Probe::Fails(Failure { gamma: gamma.clone(), cause, silent }));
+            }
+        }
+        Ok(Probe::Undecided)
     }
 }

@@ -36,8 +36,9 @@ use crate::transport::Transport;
 /// ```
 #[derive(Clone, Debug)]
 pub struct Breakdown {
-    /// A run fails if it breaks down, or stalls above this. The default is the format's, but no
-    /// tighter than 1e-4, so that formats from `f32` up are held to one standard.
+    /// A run fails if it breaks down or stalls above this, or if its plan ends more than twice this
+    /// from the optimum. The default is the format's, but no tighter than 1e-4, so that formats from
+    /// `f32` up are held to one standard.
     pub tolerance: Option<Exact>,
     /// The most iterations of one run. The default is 100,000, or more in a format whose range
     /// takes longer to use up. By default, Sinkhorn is not run where it could not get far enough
@@ -49,6 +50,8 @@ pub struct Breakdown {
     pub keep_zeros: bool,
     /// Run nothing in the formats themselves.
     pub predict_only: bool,
+    /// A gamma that is of interest, and so is tried unless a larger one fails.
+    pub gamma: Option<Exact>,
     problem: Transport,
     methods: Vec<Contender>,
     precisions: Vec<Precision>,
@@ -64,6 +67,7 @@ impl Breakdown {
             time_limit: None,
             keep_zeros: false,
             predict_only: false,
+            gamma: None,
             problem: problem.clone(),
             methods: lists::parse(methods, "methods")?,
             precisions: lists::parse(precisions, "precisions")?,
@@ -107,7 +111,8 @@ impl Breakdown {
             let mut options = contender.options(precision);
             (options.tolerance, options.keep_zeros) = (Some(tolerance), self.keep_zeros);
             options.limits = Limits { max_iterations, time: self.time_limit, interrupt: None };
-            let search = Search { problem: &self.problem, options, ln_top: predictor.ln_top };
+            let (ln_top, asked) = (predictor.ln_top, self.gamma.as_ref());
+            let search = Search { problem: &self.problem, options, ln_top, asked };
             search.run(&mut threshold)?;
         }
         Ok((!jobs::is_stopped()).then_some(threshold))

@@ -4,19 +4,19 @@
 //! underflow. Each need is nearly linear in 1 / gamma, so it is read from solutions at gammas a
 //! factor of 4 apart and interpolated. The largest gamma at which one is not met is the prediction.
 
-use std::f64::consts::LN_2;
+use std::f64::consts::{LN_2, LN_10};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::profile::{Line, Profile};
 use super::threshold::Threshold;
 use crate::exact::{Exact, ln_f64};
 use crate::real::{FormatInfo, Precision};
-use crate::run::{Cause, Method};
+use crate::run::{Cause, Method, Options};
 use crate::study::contender::Contender;
 use crate::study::jobs;
 use crate::study::lists::{from_ln, ln};
 use crate::system::Result;
-use crate::transport::Transport;
+use crate::transport::{Subproblem, Transport};
 
 const LN_STEP: f64 = 2.0 * LN_2;
 const MOST_PROFILES: usize = 30;
@@ -69,8 +69,31 @@ impl<'a> Predictor<'a> {
             self.first_failure(|profile| self.demands(profile, contender, &info, ln(&judged)))?;
         let gamma = |ln: f64| if ln == f64::INFINITY { Some(Exact::INFINITY) } else { from_ln(ln) };
         let failure = failure.and_then(|(ln_gamma, cause)| Some((gamma(ln_gamma)?, cause)));
-        Ok((!jobs::is_stopped())
-            .then(|| Threshold::predicted(contender, precision, tolerance, failure)))
+        let cause = failure.as_ref().map(|failure| failure.1);
+        let is_predictable = self.has_model(&contender.options(precision), ln(&judged), cause);
+        let failure = failure.filter(|_| is_predictable);
+        let threshold = Threshold::predicted(contender, precision, tolerance, failure);
+        Ok((!jobs::is_stopped()).then_some(Threshold { is_predictable, ..threshold }))
+    }
+
+    /// Whether the demands describe this run, of which they say that it fails by `cause`.
+    fn has_model(&self, options: &Options, ln_tolerance: f64, cause: Option<Cause>) -> bool {
+        let info = options.format();
+        let is_plain = options.method == Method::Sinkhorn && !info.logarithmic;
+        // These move the kernel and the scalings within the range, in ways that the optimum does not show.
+        let is_varied = options.shift
+            || options.relax.is_some()
+            || options.warm_start.is_some()
+            || options.has_stages();
+        // With a few bits the floor is a matter of luck, and only a plain kernel's range can be foreseen.
+        let is_erratic =
+            info.bits < f32::MANTISSA_DIGITS && (!is_plain || cause == Some(Cause::RoundingFloor));
+        // A subnormal entry of the plan is off by a quarter of the least number, on average. Where that could
+        // take a tenth of the tolerance, as in f16 from some 70,000 cells, the scalings are subnormal too.
+        let ln_cells = Subproblem::whole(self.problem, false).cells().ln();
+        let ln_granularity = ln_cells + info.ln_smallest - 2.0 * LN_2 - ln(&self.problem.total());
+        let is_grainy = ln_granularity > ln_tolerance - LN_10;
+        cause == Some(Cause::InputRounding) || !(is_plain && is_varied || is_erratic || is_grainy)
     }
 
     /// The logarithm of the largest gamma at which a demand is not met, and the cause.

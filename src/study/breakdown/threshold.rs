@@ -18,10 +18,12 @@ pub struct Threshold {
     pub method: String,
     /// The format.
     pub precision: String,
-    /// The tolerance that runs were held to.
+    /// The tolerance that the prediction is for, and that runs were held to.
     pub tolerance: Exact,
     /// The largest gamma at which it should fail, if there is one.
     pub predicted_gamma: Option<Exact>,
+    /// Whether there is a model for this method in this format. If not, nothing is predicted.
+    pub is_predictable: bool,
     /// The largest gamma at which a run did fail.
     pub measured_gamma: Option<Exact>,
     /// The smallest gamma above that at which a run converged.
@@ -47,6 +49,7 @@ impl Threshold {
             precision: precision.to_string(),
             tolerance,
             predicted_gamma,
+            is_predictable: true,
             measured_gamma: None,
             working_gamma: None,
             undecided_gamma: None,
@@ -56,13 +59,14 @@ impl Threshold {
     }
 
     /// Whether `gamma` is at least 1.5 times the measured breakdown, or without one, the predicted.
-    /// A run that was seen to converge at or below `gamma` counts too.
+    /// So it is if no run failed on the way down to it. With neither runs nor a model, nothing is safe.
     pub fn is_safe_at(&self, gamma: &Exact) -> bool {
         let confirmed = self.measured_gamma.as_ref().filter(|_| self.undecided_gamma.is_none());
         let failure = confirmed.or(self.measured_gamma.as_ref().max(self.predicted_gamma.as_ref()));
         let seen = self.measured_gamma.is_none()
             && self.working_gamma.as_ref().is_some_and(|working| working <= gamma);
-        seen || failure.is_none_or(|failure| ln(gamma) >= ln(failure) + MARGIN.ln())
+        let is_known = self.is_predictable || confirmed.is_some();
+        seen || is_known && failure.is_none_or(|failure| ln(gamma) >= ln(failure) + MARGIN.ln())
     }
 
     /// Of these, the one that is safe at `gamma` in the cheapest format: that of the fewest bits,

@@ -2,6 +2,7 @@
 
 use crate::cost::Metric;
 use crate::exact::Table;
+use crate::run::Method;
 
 /// One of the paper's experiments.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -66,18 +67,45 @@ impl Case {
     }
 }
 
-/// One problem, and the methods that run on it. The first is the rival of the second.
+/// A method in an experiment, with the gamma of its warm start if it has one.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Runner {
+    pub role: Role,
+    method: Method,
+    warm_start: Option<f64>,
+}
+
+/// What a method is in an experiment for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Role {
+    /// The baseline.
+    Rival,
+    /// The method that the paper says is better.
+    Own,
+    /// Sinkhorn from PDASTM's warm start, which shows how much of a gain is the start's. The paper has none.
+    Control,
+}
+
+impl std::fmt::Display for Runner {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(out, "{}", self.method)?;
+        self.warm_start.iter().try_for_each(|gamma| write!(out, "+warm={gamma}"))
+    }
+}
+
+/// One problem, and the methods that run on it.
 pub(super) struct Trial {
     pub case: Case,
     pub gamma: f64,
     pub repeat: usize,
-    pub methods: [&'static str; 2],
+    pub methods: Vec<Runner>,
     pub accuracies: &'static [f64],
 }
 
-/// The paper's text does not give the gamma of its warm start. Sinkhorn's method is quick at this one.
-const WARM: &str = "pdastm+warm=0.1";
 const SMALL_GAMMAS: [f64; 5] = [0.025, 0.02, 0.015, 0.01, 0.005];
+
+/// The paper's own comparisons with Sinkhorn go down to this gamma.
+pub(super) const LEAST_GAMMA: f64 = SMALL_GAMMAS[4];
 
 /// A quick run shrinks each image by this factor.
 pub(super) const QUICK_SHRINK: usize = 3;
@@ -87,24 +115,31 @@ impl Experiment {
     pub const ALL: [Self; 5] =
         [Self::Adaptive, Self::WarmStart, Self::Sinkhorn, Self::Mnist, Self::Size];
 
-    /// The baseline, and the method that the paper says is better.
-    pub(crate) fn methods(self) -> [&'static str; 2] {
-        match self {
-            Self::Adaptive => ["stm", "pdastm"],
-            Self::WarmStart => ["pdastm", WARM],
-            _ => ["sinkhorn", WARM],
-        }
+    /// Whether it sets PDASTM against Sinkhorn over a range of gammas.
+    pub(crate) fn is_race(self) -> bool {
+        matches!(self, Self::Sinkhorn | Self::Mnist)
     }
 
-    pub(super) fn trials(self, quick: bool, images: &[Table]) -> Vec<Trial> {
+    fn methods(self, warm_start: f64) -> Vec<Runner> {
+        let (rival, warm_start) = match self {
+            Self::Adaptive => (Method::Stm, None),
+            Self::WarmStart => (Method::Pdastm, Some(warm_start)),
+            Self::Sinkhorn | Self::Mnist | Self::Size => (Method::Sinkhorn, Some(warm_start)),
+        };
+        let control = Runner { role: Role::Control, method: rival, warm_start };
+        let own = Runner { role: Role::Own, method: Method::Pdastm, warm_start };
+        let pair = [Runner { role: Role::Rival, method: rival, warm_start: None }, own];
+        pair.into_iter().chain(self.is_race().then_some(control)).collect()
+    }
+
+    pub(super) fn trials(self, quick: bool, warm_start: f64, images: &[Table]) -> Vec<Trial> {
         let repeats = match self {
             Self::Mnist => (images.len() / 2).min(5),
             Self::WarmStart => 7,
             _ => 5,
         };
         let repeats = if quick { repeats.min(2) } else { repeats };
-        let accuracies: &[f64] =
-            if matches!(self, Self::Sinkhorn | Self::Mnist) { &[0.1, 0.05, 0.01] } else { &[0.05] };
+        let accuracies: &[f64] = if self.is_race() { &[0.1, 0.05, 0.01] } else { &[0.05] };
         let mut trials = Vec::new();
         for case in self.cases(quick, &images[0]) {
             for gamma in gammas(case, quick) {
@@ -112,7 +147,7 @@ impl Experiment {
                     case,
                     gamma,
                     repeat,
-                    methods: self.methods(),
+                    methods: self.methods(warm_start),
                     accuracies,
                 }));
             }

@@ -3,9 +3,9 @@
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
+use super::curves::Reading;
 use super::design::{Case, QUICK_SHRINK, Trial, Weights};
 use super::setup::Reproduction;
-use super::tables::Reading;
 use crate::cost::{Cost, CostScale};
 use crate::exact::{Exact, Table, weights};
 use crate::linalg::Side;

@@ -1,19 +1,26 @@
 //! The experiments of section 4 of Dvurechensky, Gasnikov, Omelchenko and Tiurin, arXiv 1706.07622.
 
+mod curves;
 mod design;
 mod instance;
 mod setup;
-pub(crate) mod tables;
+mod tables;
+mod verdicts;
 
 use std::time::Instant;
 
 pub use design::Experiment;
 pub use setup::Reproduction;
 pub use tables::{Findings, Records};
+#[cfg(feature = "report")]
+pub(crate) use {
+    curves::{Crossover, Curve, Mean, Measure, PRODUCTS, Reading, SECONDS, grouped, rivalries},
+    design::Role,
+};
 
-use self::design::Trial;
+use self::curves::{Run, Series};
+use self::design::{Runner, Trial};
 use self::instance::Instance;
-use self::tables::{Reading, Run};
 use super::contender::Contender;
 use super::jobs::{self, Watcher};
 use crate::exact::{Exact, Table};
@@ -39,8 +46,16 @@ impl Reproduction {
         if images.len() < 2 {
             return Err(Error::invalid("the MNIST experiment needs at least two images"));
         }
-        let trials =
-            self.experiments.iter().flat_map(|experiment| experiment.trials(self.quick, &images));
+        let warm_start = self.warm_start.to_f64();
+        if !(warm_start.is_normal() && warm_start > 0.0) {
+            return Err(Error::invalid(
+                "`warm_start` must be above 0, and within the range of f64",
+            ));
+        }
+        let trials = self
+            .experiments
+            .iter()
+            .flat_map(|experiment| experiment.trials(self.quick, warm_start, &images));
         let trials: Vec<Trial> = trials.collect();
         let instances = Instance::all(&trials, &images, self)?;
         let pairs: Vec<_> = trials.iter().zip(&instances).collect();
@@ -61,12 +76,12 @@ impl Reproduction {
         let rules = trial
             .accuracies
             .iter()
-            .flat_map(|&accuracy| Reading::ALL.map(|reading| (accuracy, reading)));
+            .flat_map(|&accuracy| curves::Reading::ALL.map(|reading| (accuracy, reading)));
         let rules: Vec<_> = rules.collect();
         let milestones: Vec<_> =
             rules.iter().map(|&(accuracy, reading)| start.milestone(accuracy, reading)).collect();
-        let options = |name: &&str| {
-            let options = name.parse::<Contender>()?.options(&self.precision);
+        let options = |runner: &Runner| {
+            let options = runner.to_string().parse::<Contender>()?.options(&self.precision);
             Ok(Options { limits: self.limits.clone(), ..options })
         };
         let methods = trial.methods.iter().map(options).collect::<Result<Vec<_>>>()?;
@@ -81,7 +96,7 @@ impl Reproduction {
         let mut runs = Vec::new();
         for (&method, works) in trial.methods.iter().zip(works) {
             runs.extend(rules.iter().zip(works).map(|(&(accuracy, reading), work)| Run {
-                series: tables::Series { case: trial.case, accuracy, reading, method },
+                series: Series { case: trial.case, accuracy, reading, method },
                 gamma: trial.gamma,
                 repeat: trial.repeat,
                 work,

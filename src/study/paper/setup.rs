@@ -1,7 +1,7 @@
 //! What a reproduction runs.
 
 use super::design::Experiment;
-use crate::exact::Table;
+use crate::exact::{Exact, Table};
 use crate::real::Precision;
 use crate::run::Limits;
 
@@ -20,6 +20,9 @@ pub struct Reproduction {
     pub precision: Precision,
     /// Picks the random weights.
     pub seed: u64,
+    /// The gamma of the warm start, which the paper's text does not give. The default is 0.1, where
+    /// Sinkhorn's method is quick.
+    pub warm_start: Exact,
     /// Bounds on each run.
     pub limits: Limits,
 }
@@ -32,6 +35,7 @@ impl Default for Reproduction {
             images: None,
             precision: "f80".parse().unwrap_or_default(),
             seed: 0,
+            warm_start: rug::Rational::from((1, 10)).into(),
             limits: Limits::default(),
         }
     }

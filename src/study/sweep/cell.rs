@@ -6,12 +6,12 @@ use rug::Float;
 use rug::float::Round;
 
 use crate::exact::{Exact, decimal_rounded, ln_f64};
-use crate::run::{Cause, Progress, Status};
+use crate::run::{Cause, Options, Progress, Status};
 use crate::study::reference::correct_digits;
 use crate::system::{Error, Result};
 use crate::transport::Solution;
 
-/// Names a cell of a sweep.
+/// Names a cell of a sweep, or with several problems, one cell for each.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct CellKey {
     /// The method with its options, or the name of a user's solver.
@@ -34,6 +34,47 @@ impl fmt::Display for CellKey {
     }
 }
 
+/// Why a run's iterations ended, which says what its digits are a measure of.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Ended {
+    /// It met its tolerance.
+    Tolerance,
+    /// Rounding errors stopped its progress, so its digits are the format's.
+    Floor,
+    /// The iterations or the time ran out, so it might have gained more digits.
+    Limit,
+    /// Its arithmetic failed, or a solver of your own returned a wrong plan.
+    Failure,
+}
+
+crate::system::names::named!(Ended, "end of a run", {
+    Tolerance => "tolerance",
+    Floor => "floor",
+    Limit => "limit",
+    Failure => "failure",
+});
+
+impl Ended {
+    /// For a run that was stopped by what its status says.
+    pub(super) fn at(status: Status) -> Self {
+        match status {
+            Status::Converged => Self::Tolerance,
+            Status::Stalled => Self::Floor,
+            Status::IterationLimit | Status::TimeLimit | Status::Interrupted => Self::Limit,
+            Status::BrokeDown(_) | Status::Inaccurate => Self::Failure,
+        }
+    }
+
+    /// A run that goes on past its tolerance has converged, whatever stops it later.
+    fn of(solution: &Solution, options: &Options) -> Self {
+        match (solution.status, solution.stopped_by) {
+            (Status::Converged, Status::Converged) if options.run_to_floor => Self::Floor,
+            (Status::Converged, stop) | (stop, _) => Self::at(stop),
+        }
+    }
+}
+
 /// How one method did in one format at one gamma.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -42,7 +83,7 @@ pub struct Cell {
     pub key: CellKey,
     /// How it ended.
     pub status: Status,
-    /// It stalled or broke down, although its own residual claimed success.
+    /// It failed, although its own residual claimed success.
     pub silent: bool,
     /// Its iterations.
     pub iterations: u64,
@@ -56,9 +97,17 @@ pub struct Cell {
     pub plan_error: Option<Float>,
     /// Products so far, and log10 of the method's own residual, at steps of about a tenth.
     pub trace: Vec<(u64, f32)>,
+    /// Why its iterations ended.
+    pub ended: Ended,
+    /// Its problem's place in the sweep, counted from 1.
+    pub problem: usize,
+    /// With [`Sweep::iterations`](super::Sweep::iterations): the l1 distance, over the total mass,
+    /// from the same iterations in ample precision.
+    pub rounding_error: Option<Float>,
 }
 
-const STATUSES: [Status; 9] = [
+const STATUSES: [Status; 10] = [
+    Status::Inaccurate,
     Status::Converged,
     Status::IterationLimit,
     Status::TimeLimit,
@@ -72,7 +121,7 @@ const STATUSES: [Status; 9] = [
 
 impl Cell {
     /// The header of `cells.csv`.
-    pub const COLUMNS: [&str; 11] = [
+    pub const COLUMNS: [&str; 15] = [
         "method",
         "precision",
         "gamma",
@@ -84,9 +133,13 @@ impl Cell {
         "marginal_error",
         "plan_error",
         "correct_digits",
+        "silent",
+        "ended",
+        "problem",
+        "rounding_error",
     ];
 
-    pub(super) fn new(key: CellKey) -> Self {
+    pub(super) fn new(key: CellKey, problem: usize) -> Self {
         Self {
             key,
             status: Status::Interrupted,
@@ -97,6 +150,9 @@ impl Cell {
             marginal_error: None,
             plan_error: None,
             trace: Vec::new(),
+            ended: Ended::Limit,
+            problem,
+            rounding_error: None,
         }
     }
 
@@ -111,10 +167,16 @@ impl Cell {
         self.trace.push((progress.matvecs, residual as f32));
     }
 
-    pub(super) fn concluded(self, solution: Solution, plan_error: Option<Float>) -> Self {
+    pub(super) fn concluded(
+        self,
+        solution: Solution,
+        options: &Options,
+        plan_error: Option<Float>,
+    ) -> Self {
         Self {
+            ended: Ended::of(&solution, options),
             status: solution.status,
-            silent: solution.claimed_convergence && solution.status.cause().is_some(),
+            silent: solution.claimed_convergence && solution.status.is_failure(),
             iterations: solution.iterations,
             matvecs: solution.matvecs,
             seconds: solution.seconds,
@@ -127,6 +189,11 @@ impl Cell {
     /// -log10 of `plan_error`, and at least 0.
     pub fn correct_digits(&self) -> f64 {
         self.plan_error.as_ref().map_or(0.0, correct_digits)
+    }
+
+    /// -log10 of `rounding_error`, and at least 0.
+    pub(crate) fn rounding_digits(&self) -> f64 {
+        self.rounding_error.as_ref().map_or(0.0, correct_digits)
     }
 
     /// The cell's row of `cells.csv`, in the order of [`Cell::COLUMNS`]. No value is an empty string.
@@ -143,6 +210,10 @@ impl Cell {
             written(&self.marginal_error, 6),
             written(&self.plan_error, 6),
             format!("{:.3}", self.correct_digits()),
+            self.silent.to_string(),
+            self.ended.to_string(),
+            self.problem.to_string(),
+            written(&self.rounding_error, 6),
         ]
     }
 
@@ -161,6 +232,9 @@ impl Cell {
             ("seconds", self.seconds.to_string()),
             ("marginal_error", written(&self.marginal_error, 17)),
             ("plan_error", written(&self.plan_error, 17)),
+            ("ended", self.ended.to_string()),
+            ("problem", self.problem.to_string()),
+            ("rounding_error", written(&self.rounding_error, 17)),
             ("trace", trace.join(" ")),
             ("method", self.key.method.clone()),
         ];
@@ -185,13 +259,14 @@ impl Cell {
             Some((work.parse().ok()?, error.parse().ok()?))
         };
         let status = field("status")?;
+        let status = STATUSES.into_iter().find(|known| known.to_string() == status)?;
         Some(Self {
             key: CellKey {
                 method: method.into(),
                 precision: field("precision")?.into(),
                 gamma: field("gamma")?.parse().ok()?,
             },
-            status: STATUSES.into_iter().find(|known| known.to_string() == status)?,
+            status,
             silent: field("silent")?.parse().ok()?,
             iterations: field("iterations")?.parse().ok()?,
             matvecs: field("matvecs")?.parse().ok()?,
@@ -199,6 +274,10 @@ impl Cell {
             marginal_error: error("marginal_error")?,
             plan_error: error("plan_error")?,
             trace: field("trace")?.split_whitespace().map(point).collect::<Option<_>>()?,
+            // The first release wrote none of these.
+            ended: field("ended").map_or(Ok(Ended::at(status)), str::parse).ok()?,
+            problem: field("problem").map_or(Ok(1), str::parse).ok()?,
+            rounding_error: error("rounding_error").flatten(),
         })
     }
 }

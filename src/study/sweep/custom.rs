@@ -5,11 +5,11 @@ use std::time::Instant;
 
 use rug::Float;
 
-use super::Cell;
+use super::cell::{Cell, Ended};
 use crate::gibbs::Accuracy;
-use crate::real::{Precision, Real, Visitor};
-use crate::run::{Cause, Claim, Status};
-use crate::study::reference::{Reference, side_by_side};
+use crate::real::{FormatInfo, Precision, Real, Visitor};
+use crate::run::{Cause, Claim, Options, Status};
+use crate::study::reference::{Reference, digits_to_score, side_by_side};
 use crate::system::{Error, Matrix, Result};
 use crate::transport::{Audit, Plan, Subproblem, Transport, Working};
 
@@ -45,12 +45,16 @@ pub trait Solver: Send + Sync {
 ///
 /// It has converged if its marginal error is within twice the tolerance, its `plan_error` is within
 /// the tolerance's square root, and it is not zero on cells that need more than the tolerance.
+///
+/// A wrong plan is [`Status::Inaccurate`], since only the solver could know why. The one cause that a plan
+/// shows is underflow: zeros where the optimum has mass, and exp(-c / gamma) is too small for the format.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Answer<T> {
     /// A row for each of [`Working::mu`], and a column for each of [`Working::nu`].
     pub plan: Matrix<T>,
-    /// The solver believes that it succeeded, so a failure is a silent one.
+    /// The solver believes that it succeeded, so a failure is a silent one. If not, it says that it
+    /// ran out of iterations.
     pub claims_convergence: bool,
     /// Its iterations.
     pub iterations: u64,
@@ -77,10 +81,9 @@ pub(super) trait Erased: Send + Sync {
 
 /// An answer that is not yet scored.
 pub(super) struct Attempt {
-    answer: Answer<Float>,
-    subproblem: Arc<Subproblem>,
-    bits: u32,
-    seconds: f64,
+    pub answer: Answer<Float>,
+    pub subproblem: Arc<Subproblem>,
+    pub seconds: f64,
 }
 
 impl<S: Solver> Erased for S {
@@ -103,61 +106,53 @@ impl<S: Solver> Erased for S {
                 let seconds = started.elapsed().as_secs_f64();
                 let answer =
                     Answer { plan: plan.map(T::to_float), claims_convergence, iterations, matvecs };
-                Ok(Attempt {
-                    answer,
-                    subproblem: working.subproblem,
-                    bits: working.info.bits,
-                    seconds,
-                })
+                Attempt { answer, subproblem: working.subproblem, seconds }.checked()
             }
         }
 
-        let attempt = precision.visit(Run(self, problem, keep_zeros))?;
-        let (rows, columns) = (attempt.answer.plan.rows(), attempt.answer.plan.columns());
-        let (height, width) = (attempt.subproblem.rows.len(), attempt.subproblem.columns.len());
+        precision.visit(Run(self, problem, keep_zeros))
+    }
+}
+
+impl Attempt {
+    /// Refuses a plan of the wrong shape.
+    pub fn checked(self) -> Result<Self> {
+        let (rows, columns) = (self.answer.plan.rows(), self.answer.plan.columns());
+        let (height, width) = (self.subproblem.rows.len(), self.subproblem.columns.len());
         if (rows, columns) != (height, width) {
             return Err(Error::invalid(format!(
                 "the solver's plan is {rows} x {columns}, but its problem was {height} x {width}"
             )));
         }
-        Ok(attempt)
+        Ok(self)
     }
-}
 
-impl Attempt {
-    pub fn score(self, cell: Cell, reference: &Reference, digits: u32, tolerance: Float) -> Cell {
+    pub fn score(self, cell: Cell, reference: &Reference, options: &Options) -> Cell {
         let Answer { plan: cells, claims_convergence, iterations, matvecs } = self.answer;
         let cell = Cell { iterations, matvecs, seconds: self.seconds, ..cell };
         if !cells.cells().iter().all(Float::is_finite) {
-            return Cell { status: Status::BrokeDown(Cause::Overflow), ..cell };
+            return Cell { status: Status::Inaccurate, ended: Ended::Failure, ..cell };
         }
-        let accuracy = Accuracy::mp(self.bits + 16);
-        let plan = Plan::new(
-            self.subproblem,
-            None,
-            Some(Arc::new(move |i, j| cells[(i, j)].clone())),
-            accuracy,
-        );
+        let (info, digits) = (options.format(), digits_to_score(options));
+        let tolerance = options.tolerance_in(&info).to_float(53);
+        let cells = Arc::new(move |i, j| cells[(i, j)].clone());
+        let plan = Plan::new(self.subproblem, None, Some(cells), Accuracy::mp(info.bits + 16));
         let marginal_error = Audit::of(&plan).marginal_error;
         let plan_error = reference.error_of(&plan, digits);
-        let has_underflowed = missing_share(&plan, &reference.plan(digits)) > tolerance;
+        let [missing, underflowed] = missing_shares(&plan, &reference.plan(digits), &info);
         let passes = |slack: u32| {
-            !has_underflowed
+            missing <= tolerance
                 && marginal_error <= tolerance.clone() * slack
                 && plan_error <= tolerance.clone().sqrt()
         };
-        // A solver that makes no claim is taken to have run out of iterations, unless it has failed.
-        let status = if claims_convergence || has_underflowed {
-            Status::Stalled
-        } else {
-            Status::IterationLimit
-        };
-        let status = Claim { status, met_tolerance: true }
-            .earned(&passes, &|| has_underflowed.then_some(Cause::KernelUnderflow));
-        let silent = claims_convergence && status != Status::Converged;
+        let cause = (underflowed > tolerance).then_some(Cause::KernelUnderflow);
+        let has_ended = claims_convergence || cause.is_some();
+        let status = if has_ended { Status::Inaccurate } else { Status::IterationLimit };
+        let status = Claim { status, met_tolerance: true }.earned(&passes, &|| cause);
         Cell {
             status,
-            silent,
+            ended: Ended::at(status),
+            silent: claims_convergence && status.is_failure(),
             marginal_error: Some(marginal_error),
             plan_error: Some(plan_error),
             ..cell
@@ -165,10 +160,20 @@ impl Attempt {
     }
 }
 
-/// The share of the mass that `optimum` puts where `plan` is zero.
-fn missing_share(plan: &Plan, optimum: &Plan) -> Float {
-    let cells =
-        (0..plan.rows()).flat_map(|i| side_by_side(plan.sparse_row(i), optimum.sparse_row(i)));
-    let missing = cells.filter(|(_, given, _)| given.is_zero());
-    missing.fold(Float::new(53), |sum, (_, _, optimal)| sum + optimal) / &plan.subproblem.total
+/// The share of the mass that `optimum` puts where `plan` is zero, and the part of that on cells
+/// whose kernel is below the format's normal numbers.
+fn missing_shares(plan: &Plan, optimum: &Plan, info: &FormatInfo) -> [Float; 2] {
+    let Subproblem { problem, total, .. } = &*plan.subproblem;
+    let dearest = problem.gamma().to_float(53) * -info.ln_smallest_normal;
+    let [mut missing, mut underflowed] = [Float::new(53), Float::new(53)];
+    for i in 0..plan.rows() {
+        let cells = side_by_side(plan.sparse_row(i), optimum.sparse_row(i));
+        for (j, _, optimal) in cells.filter(|(_, given, _)| given.is_zero()) {
+            missing += &optimal;
+            if problem.cost().value(i, j, 53) > dearest {
+                underflowed += optimal;
+            }
+        }
+    }
+    [missing / total, underflowed / total]
 }

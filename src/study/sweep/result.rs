@@ -2,72 +2,69 @@
 
 use std::fmt;
 
-use super::{Cell, Sweep};
+use super::Sweep;
+use super::cell::Cell;
+use super::summary::{Mark, Summary};
 use crate::exact::Exact;
 use crate::real::Precision;
-use crate::run::{Cause, Status};
+use crate::study::Threshold;
 use crate::study::contender::Contender;
-use crate::study::{Threshold, ln, short};
+use crate::study::lists::{nearest, short};
 
 /// What a sweep found. It displays as a map of correct digits.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct SweepResult {
-    /// The finished cells: by method, then by format, then from the largest gamma down.
+    /// The finished cells: by method, then by format, then from the largest gamma down, then by problem.
     pub cells: Vec<Cell>,
-    /// The predicted breakdown of each named method in each format.
+    /// The predicted breakdown of each named method in each format. There are none for many problems,
+    /// or for a fixed number of iterations.
     pub predictions: Vec<Threshold>,
+    /// What the caller should know, such as that stored cells were run again.
+    pub warnings: Vec<String>,
     pub(crate) sweep: Sweep,
 }
 
-/// How a map marks a cell that did not converge.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Mark {
-    pub letter: char,
-    pub meaning: &'static str,
-}
-
-impl Mark {
-    pub fn of(status: Status) -> Option<Self> {
-        let (letter, meaning) = match status.cause() {
-            Some(Cause::KernelUnderflow) => ('U', "kernel underflow"),
-            Some(Cause::Overflow) => ('O', "overflow"),
-            Some(Cause::InputRounding) => ('I', "input rounding"),
-            Some(Cause::RoundingFloor) => ('R', "rounding floor"),
-            None if status == Status::Converged => return None,
-            None => ('L', "stopped at a limit"),
-        };
-        Some(Self { letter, meaning })
-    }
-}
-
 impl SweepResult {
-    /// The cell with these names. `gamma` needs only its first three digits.
+    /// The cell with these names, of the first problem. `gamma` needs only its first three digits.
     pub fn cell(&self, method: &str, precision: &str, gamma: &str) -> Option<&Cell> {
         let named = method.parse::<Contender>().map(|named| named.to_string());
         let precision = precision.parse::<Precision>().ok()?.to_string();
-        let gamma = ln(&gamma.parse().ok()?);
-        let distance = |cell: &Cell| (ln(&cell.key.gamma) - gamma).abs();
-        let row = self.cells.iter().filter(|Cell { key, .. }| {
-            key.precision == precision
+        let gamma = &self.gammas()[nearest(self.gammas(), &gamma.parse().ok()?)?];
+        self.cells.iter().find(|Cell { key, problem, .. }| {
+            (&key.precision, &key.gamma, *problem) == (&precision, gamma, 1)
                 && (key.method == method || named.as_ref() == Ok(&key.method))
-        });
-        row.filter(|cell| distance(cell) < 0.005).min_by(|a, b| distance(a).total_cmp(&distance(b)))
+        })
+    }
+
+    /// A summary over the problems for each method, format and gamma, in the order of the cells.
+    pub fn summaries(&self) -> Vec<Summary> {
+        self.cells.chunk_by(|a, b| a.key == b.key).map(|cells| self.summary_of(cells)).collect()
     }
 
     /// Whether every cell of the sweep is here.
     pub fn is_complete(&self) -> bool {
-        let Sweep { gammas, methods, precisions, .. } = &self.sweep;
-        self.cells.len() == gammas.len() * methods.len() * precisions.len()
+        let Sweep { gammas, methods, precisions, problems, .. } = &self.sweep;
+        self.cells.len() == gammas.len() * methods.len() * precisions.len() * problems.len()
     }
 
-    #[cfg(feature = "report")]
-    pub(crate) fn problem(&self) -> &crate::Transport {
-        &self.sweep.problem
+    pub(crate) fn problems(&self) -> &[crate::Transport] {
+        &self.sweep.problems
     }
 
     pub(crate) fn gammas(&self) -> &[Exact] {
         &self.sweep.gammas
+    }
+
+    /// The places of the gammas at which single runs are drawn.
+    #[cfg(feature = "report")]
+    pub(crate) fn drawn(&self) -> Vec<usize> {
+        let (last, mut drawn) = (self.gammas().len() - 1, self.sweep.drawn.clone());
+        if drawn.is_empty() {
+            drawn = vec![0, last / 2, last];
+        }
+        drawn.dedup();
+        drawn
     }
 
     pub(crate) fn methods(&self) -> Vec<&str> {
@@ -78,33 +75,43 @@ impl SweepResult {
         self.sweep.precisions.iter().map(Precision::to_string).collect()
     }
 
-    /// A method's cells in a format, one for each gamma.
-    pub(crate) fn row(&self, method: &str, precision: &str) -> Vec<Option<&Cell>> {
-        let row = self
-            .cells
-            .iter()
-            .filter(|cell| cell.key.method == method && cell.key.precision == precision);
-        let row: Vec<&Cell> = row.collect();
-        self.gammas()
-            .iter()
-            .map(|gamma| row.iter().copied().find(|cell| cell.key.gamma == *gamma))
-            .collect()
+    /// A method's cells in a format, for each gamma at which it has any.
+    pub(crate) fn row(&self, method: &str, precision: &str) -> Vec<Option<&[Cell]>> {
+        let mut groups = self.cells.chunk_by(|a, b| a.key == b.key).collect::<Vec<_>>();
+        groups.retain(|cells| cells[0].key.method == method && cells[0].key.precision == precision);
+        let at = |gamma: &Exact| groups.iter().copied().find(|cells| cells[0].key.gamma == *gamma);
+        self.gammas().iter().map(at).collect()
     }
 
-    pub(crate) fn predicted(&self, method: &str, precision: &str) -> Option<&Exact> {
+    pub(crate) fn summary_of(&self, cells: &[Cell]) -> Summary {
+        Summary::of(cells, self.sweep.iterations)
+    }
+
+    /// The prediction for a method in a format, if it names a gamma.
+    pub(crate) fn predicted(&self, method: &str, precision: &str) -> Option<(&Exact, &Exact)> {
         let mut all = self.predictions.iter();
-        all.find(|pair| pair.method == method && pair.precision == precision)?
-            .predicted_gamma
-            .as_ref()
+        let pair = all.find(|pair| pair.method == method && pair.precision == precision)?;
+        Some((pair.predicted_gamma.as_ref()?, &pair.tolerance))
     }
 
     /// The marks that occur, each once.
     pub(crate) fn marks(&self) -> Vec<Mark> {
-        let mut marks: Vec<Mark> =
-            self.cells.iter().filter_map(|cell| Mark::of(cell.status)).collect();
-        marks.sort_by_key(|mark| "UOIRL".find(mark.letter));
+        let mut marks: Vec<Mark> = self.summaries().iter().filter_map(|all| all.mark).collect();
+        marks.sort();
         marks.dedup();
         marks
+    }
+
+    /// What the numbers of a map are.
+    pub(crate) fn caption(&self) -> String {
+        let counted = match self.sweep.iterations {
+            Some(count) => format!("digits that rounding leaves of {count} iterations"),
+            None => "correct digits".into(),
+        };
+        match self.problems().len() {
+            1 => format!("{counted} at each gamma"),
+            count => format!("{counted} at each gamma, median of {count} problems"),
+        }
     }
 }
 
@@ -116,40 +123,42 @@ impl fmt::Display for SweepResult {
             names.chain(methods.iter().map(|name| name.chars().count())).max().unwrap_or(0);
         let labels: Vec<String> = self.gammas().iter().map(short).collect();
         let width = labels.iter().map(String::len).max().unwrap_or(0).max(6) + 1;
-        writeln!(out, "correct digits at each gamma")?;
+        let last_head = if self.predictions.is_empty() { "" } else { "  predicted" };
+        writeln!(out, "{}", self.caption())?;
         for method in methods {
             let heads: String = labels.iter().map(|label| format!("{label:>width$}")).collect();
-            writeln!(out, "\n{method:margin$}{heads}  predicted")?;
+            writeln!(out, "\n{method:margin$}{heads}{last_head}")?;
             for precision in &precisions {
                 let mut line = format!("{:margin$}", format!("  {precision}"));
-                for cell in self.row(method, precision) {
-                    line += &format!("{:>width$}", cell.map_or("-  ".into(), entry));
+                for cells in self.row(method, precision) {
+                    let entry = cells.map_or("-  ".into(), |cells| entry(&self.summary_of(cells)));
+                    line += &format!("{entry:>width$}");
                 }
-                let predicted = self.predicted(method, precision).map(short).unwrap_or_default();
-                writeln!(out, "{}", format!("{line}  {predicted}").trim_end())?;
+                if let Some((gamma, tolerance)) = self.predicted(method, precision) {
+                    line += &format!("  {} for tolerance {}", short(gamma), short(tolerance));
+                }
+                writeln!(out, "{}", line.trim_end())?;
             }
         }
-        let mut legend: Vec<String> =
-            self.marks().iter().map(|mark| format!("{} {}", mark.letter, mark.meaning)).collect();
+        let legend = self.marks().into_iter().map(Mark::legend);
+        let mut legend: Vec<_> =
+            legend.map(|(letter, meaning)| format!("{letter} {meaning}")).collect();
         if self.cells.iter().any(|cell| cell.silent) {
-            legend.push("! silent: the method's own test passed".into());
+            let part = if self.problems().len() > 1 { " on some problem" } else { "" };
+            legend.push(format!("! silent{part}: the method's own test passed"));
         }
         if !self.is_complete() {
             legend.push("- not run".into());
         }
         if legend.is_empty() {
-            legend.push("every run converged".into());
+            let failed = self.cells.iter().filter(|cell| cell.status.is_failure()).count();
+            legend.push(format!("{failed} of {} runs failed", self.cells.len()));
         }
         write!(out, "\n{}", legend.join(", "))
     }
 }
 
-fn entry(cell: &Cell) -> String {
-    let letter = Mark::of(cell.status).map_or(' ', |mark| mark.letter);
-    let digits = cell.correct_digits();
-    format!(
-        "{digits:.*}{letter}{}",
-        usize::from(digits < 99.0),
-        if cell.silent { '!' } else { ' ' }
-    )
+fn entry(summary: &Summary) -> String {
+    let letter = summary.mark.map_or(' ', |mark| mark.legend().0);
+    format!("{}{letter}{}", summary.label(), if summary.silent > 0.0 { '!' } else { ' ' })
 }

@@ -54,7 +54,6 @@ pub(super) fn judge(
     let reached = goal.to_floor && driver.residual().is_some_and(|own| own <= tolerance);
     solution.claimed_convergence = status == Status::Converged || reached;
     solution.stopped_by = status;
-    solution.faults = driver.is_inspected().then(|| faults.clone());
     let implied = Plan::new(Arc::clone(input.subproblem), potentials, None, accuracy);
     let is_averaged = matches!(held, Some(Held::Average(_)));
     let plan = match &held {

@@ -232,7 +232,7 @@ pub(crate) fn run<T: Real>(
         let potentials = has_plan.then(|| working.potentials(offsets, [&u, &v])).flatten();
         let (kernel, mut later) = (Arc::new(kernel), Outcome::new(status, potentials));
         later.held = has_plan.then(|| Held::scaled(working, Arc::clone(&kernel), [u, v]));
-        later.faults.line = failed_line;
+        (later.faults.line, later.faults.kernel_age) = (failed_line, steps);
         outcome.advance_to(later.with_kernel(working, kernel), stage.is_last);
         status
     });

@@ -26,6 +26,7 @@ pub(crate) fn solve<T: Real>(
         Method::Pdastm | Method::Stm => pdastm::run(&working, options, &goal, driver),
         Method::Auto => Err(Error::invalid("auto chooses its own arithmetic; name a method")),
     }?;
+    solution.faults = options.keep_faults.then(|| outcome.faults.clone());
     let input = Rounded {
         subproblem: &working.subproblem,
         info: &working.info,

@@ -41,6 +41,8 @@ struct Stabilized<'a, T: Real> {
     safe: [T; 2],
     /// The last plan, while the kernel is newer than it.
     before_rebuild: Option<Factored<T>>,
+    /// Iterations since the kernel was built.
+    kernel_age: u64,
 }
 
 impl<'a, T: Real> Stabilized<'a, T> {
@@ -64,6 +66,7 @@ impl<'a, T: Real> Stabilized<'a, T> {
             improve,
             safe,
             before_rebuild: None,
+            kernel_age: 0,
         };
         method.level_rows();
         method.lift_columns(&|_| true);
@@ -99,7 +102,7 @@ impl<'a, T: Real> Stabilized<'a, T> {
 
     fn rebuild(&mut self) {
         self.sinkhorn.kernel.rebuild(&self.working.costs, &self.f, &self.g, &self.gamma);
-        self.sinkhorn.is_u_stale = true;
+        (self.sinkhorn.is_u_stale, self.kernel_age) = (true, 0);
     }
 
     fn factored(&self) -> Factored<T> {
@@ -123,6 +126,7 @@ impl<'a, T: Real> Stabilized<'a, T> {
         let mut outcome = Outcome::new(status, potentials);
         outcome.held = Some(Held::scaled(working, kernel, [u, v]));
         outcome.faults.line = self.sinkhorn.failed_line;
+        outcome.faults.kernel_age = self.kernel_age;
         outcome.with_kernel(working, latest)
     }
 
@@ -178,6 +182,7 @@ impl<T: Real> Iterative for Stabilized<'_, T> {
             self.sinkhorn.step()
         })?;
         self.before_rebuild = None;
+        self.kernel_age += 1;
         if let Some(improve) = self.improve.filter(|_| !step.done) {
             step.matvecs += improve(self.working, &mut self.sinkhorn);
         }

@@ -107,14 +107,20 @@ impl<'a, T: Real> Accelerated<'a, T> {
         state.triangles.restarts = options.restart;
         let [low, high] = working.subproblem.cost().extremes(64);
         let gap_unit = high - low + working.subproblem.problem.gamma().to_float(64);
-        let dual = TransportDual { oracle, average: Average::new(), anchor: None, gap_unit };
+        let dual = TransportDual {
+            oracle,
+            average: Average::new(),
+            anchor: None,
+            kernel_age: 0,
+            gap_unit,
+        };
         Some(Self { state, dual })
     }
 
     fn finish(mut self, mut status: Status) -> Outcome {
         let point = &self.state.triangles.point;
         let usable = self.dual.probe(point, None).is_finite();
-        let TransportDual { oracle, average, .. } = self.dual;
+        let TransportDual { oracle, average, kernel_age, .. } = self.dual;
         let working = oracle.working;
         if status == Status::BrokeDown(Cause::Overflow) && oracle.has_lost_a_line() {
             status = Status::BrokeDown(Cause::KernelUnderflow);
@@ -125,7 +131,8 @@ impl<'a, T: Real> Accelerated<'a, T> {
             to_potentials(floats(point), oracle.rows(), &floats(&oracle.level), &gamma, bits)
         });
         let held = average.into_plan(working, &oracle.kernel).map(Held::Average);
-        let outcome = Outcome { held, ..Outcome::new(status, potentials) };
+        let mut outcome = Outcome { held, ..Outcome::new(status, potentials) };
+        outcome.faults.kernel_age = kernel_age;
         outcome.with_kernel(working, Arc::new(oracle.kernel))
     }
 }
@@ -150,6 +157,8 @@ struct TransportDual<'a, T: Real> {
     average: Average<T>,
     /// The plan at the last anchor, unless the kernel has changed since.
     anchor: Option<Factors<T>>,
+    /// Iterations since the kernel was built.
+    kernel_age: u64,
     gap_unit: Float,
 }
 
@@ -165,7 +174,7 @@ impl<T: Real> TransportDual<'_, T> {
             return answer;
         }
         self.average.settle(&self.oracle.kernel);
-        self.anchor = None;
+        (self.anchor, self.kernel_age) = (None, 0);
         self.oracle.rebuild(point);
         self.oracle.evaluate(point, gradient)
     }
@@ -190,6 +199,7 @@ impl<T: Real> Smooth<T::Bare> for TransportDual<'_, T> {
 impl<T: Real> Dual<T::Bare> for TransportDual<'_, T> {
     fn average_in(&mut self, anchor: &[T::Bare], share: &T::Bare) {
         let factors = self.anchor.take().unwrap_or_else(|| self.ask(anchor, None).1);
+        self.kernel_age += 1;
         self.oracle.follow(&factors.total);
         self.average.include(&self.oracle.kernel, share.to_float(), factors);
     }
