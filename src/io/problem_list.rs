@@ -42,8 +42,12 @@ fn switch(cell: &str) -> Result<bool> {
 }
 
 /// A flag may be written as `--mu-points`, `mu_points` or `Mu points`.
+fn flag_of(heading: &str) -> String {
+    heading.trim_start_matches('-').to_lowercase().replace(['_', ' '], "-")
+}
+
 fn setter(heading: &str) -> Option<Setter> {
-    let name = heading.trim_start_matches('-').to_lowercase().replace(['_', ' '], "-");
+    let name = flag_of(heading);
     FLAGS.iter().find(|flag| flag.0 == name).map(|flag| flag.1)
 }
 
@@ -72,7 +76,11 @@ impl TransportFiles {
                 || heading.eq_ignore_ascii_case("name");
             let fault = match setter(heading) {
                 None if !is_aside => format!("is no flag of a problem; those are {flags}"),
-                Some(_) if header.cells[..k].contains(heading) => "is there twice".into(),
+                Some(_)
+                    if header.cells[..k].iter().any(|other| flag_of(other) == flag_of(heading)) =>
+                {
+                    "is there twice".into()
+                }
                 setter => {
                     columns.push(setter);
                     continue;
@@ -85,7 +93,7 @@ impl TransportFiles {
             )));
         }
         let folder = list.parent().unwrap_or(Path::new(""));
-        let read = |Record { cells, .. }: &Record| {
+        let read = |Record { cells, line }: &Record| {
             if cells.len() > columns.len() {
                 let (found, named) = (cells.len(), columns.len());
                 return Err(Error::invalid(format!(
@@ -96,7 +104,15 @@ impl TransportFiles {
             for (setter, cell) in columns.iter().zip(cells).filter(|(_, cell)| !cell.is_empty()) {
                 setter.iter().try_for_each(|set| set(&mut files, cell, folder))?;
             }
-            let input = files.read()?;
+            let mut input = files.read()?;
+            for (name, file) in [("mu", &files.mu), ("nu", &files.nu)] {
+                if file.is_none() && header.cells.iter().any(|heading| flag_of(heading) == name) {
+                    let list = list.display();
+                    input
+                        .warnings
+                        .push(format!("{list}: row {line} has no {name}, so it is uniform"));
+                }
+            }
             // Weights that cannot be met are refused here, where their row is known.
             input.transport(1.into()).map(|_| input)
         };

@@ -84,10 +84,13 @@ fn page(explanation: &Explanation) -> Result<Page> {
     Ok(page)
 }
 
+/// The base-10 logarithm of something that is drawn against the iteration.
+type Quantity = fn(&Sample) -> f64;
+
 fn against_iteration(
     explanation: &Explanation,
     y: Axis,
-    lines: [(&str, fn(&Sample) -> f64); 2],
+    lines: [(&str, Quantity); 2],
     levels: Vec<(f64, String)>,
 ) -> String {
     let series = lines.into_iter().enumerate().map(|(colour, (name, value))| {

@@ -37,9 +37,10 @@ pub use sweep::{
     Answer, Cell, CellKey, Ended, RoundedProblem, Solver, Summary, Sweep, SweepResult,
 };
 
-pub(crate) use lists::{ln, short};
+pub(crate) use lists::short;
 #[cfg(feature = "report")]
 pub(crate) use {
+    lists::ln,
     paper::{
         Crossover, Curve, Mean, Measure, PRODUCTS, Reading, Role, SECONDS, grouped, rivalries,
     },

@@ -54,6 +54,9 @@ fn a_list_of_problems_is_read_beside_itself_and_summed_up() {
     );
     assert!(desk.read("many/report.html").contains(&desk.read("many/silent-failures.svg")));
 
+    desk.write("set/list.csv", "mu,nu\none side.csv,\n");
+    assert!(desk.run(sweep).2.contains("row 2 has no nu, so it is uniform"));
+
     let faults = [
         ("cost,gamma\nfar.csv,1\n", "row 1: \"gamma\" is no flag"),
         ("cost\nfar.csv\nlost.csv\n", "row 3: set/lost.csv"),

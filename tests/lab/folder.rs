@@ -185,7 +185,7 @@ fn cells_of_version_1_that_may_be_spoiled_are_run_again_once_and_stay() {
 #[test]
 fn the_other_cells_of_version_1_are_kept() {
     let pdastm = ("=sinkhorn", "=pdastm+restart");
-    let cases: [(&[(&str, &str)], Option<&str>, Option<Ended>); 4] = [
+    let cases: [(&[_], _, _); 4] = [
         (&[pdastm, ("tol:floor", "tol:0.001")], Some("0.001"), Some(Ended::Tolerance)),
         (&[pdastm, ("=converged", "=stalled (rounding_floor)")], None, Some(Ended::Floor)),
         (&[pdastm], None, None),

@@ -3,17 +3,16 @@
 //! Rounding makes failures come and go as gamma falls, so bisection alone could pass over the largest.
 
 use std::f64::consts::{LN_2, LN_10};
-
-use rug::Rational;
+use std::ops::ControlFlow;
 
 use super::threshold::Threshold;
-use crate::exact::Exact;
+use crate::exact::{Exact, ln_f64};
 use crate::run::{Cause, Claim, Options, Status};
 use crate::study::lists::{from_ln, ln};
 use crate::study::optimum::{Loss, Optimum};
 use crate::study::reference::Reference;
 use crate::system::Result;
-use crate::transport::{Transport, solve};
+use crate::transport::{Transport, solve_observed};
 
 /// The ratio of gammas in the scan where failure is likely: within [`COARSE`] of the prediction, and
 /// everywhere in a format that is narrower than `f32`.
@@ -28,6 +27,9 @@ const DEPTH: f64 = 22.0 * LN_2;
 /// Mass that a cell loses goes round a cycle of other cells, and counts in each. Underflow is blamed for
 /// an error if a cycle of this length would account for it.
 const REROUTED_CELLS: f64 = 20.0;
+
+/// A residual of this many roundings is too far above the floor for a run's course to be erratic.
+const FAR_ABOVE_FLOOR: u32 = 1000;
 
 /// Bisection ends when a working and a failing gamma are this close, in logarithm.
 const RESOLUTION: f64 = 0.05;
@@ -107,31 +109,29 @@ impl Search<'_> {
         gammas
     }
 
-    /// A run works if it converges, and its true error on reaching its floor is within the tolerance too.
-    /// That is the run of a sweep's cell. Where the floor is far below, a shorter run may show as much.
+    /// A run works if it converges, and its true error at its floor is within the tolerance too. That is
+    /// the run of a sweep's cell. Where the floor is far below, the run is first cut short, which mostly decides.
     fn probe(&self, gamma: &Exact) -> Result<Probe> {
         let (problem, info) = (self.problem.with_gamma(gamma.clone())?, self.options.format());
-        let tolerance = self.options.tolerance_in(&info);
-        // The true error is the marginal error times the conditioning. A slow method cannot afford much for that.
-        let margin = Rational::from(if self.options.is_sublinear() { 10 } else { 1000 });
-        let tighter = Exact::from(tolerance.rational() / margin);
-        let shorter = (tighter.to_float(53) > info.unit_roundoff() * 1000u32)
-            .then(|| Options { tolerance: Some(tighter), ..self.options.clone() });
-        let to_floor = Options { run_to_floor: true, keep_faults: true, ..self.options.clone() };
+        let options = Options { run_to_floor: true, keep_faults: true, ..self.options.clone() };
+        let tolerance = options.tolerance_in(&info).to_float(53);
+        // The true error is the residual times the conditioning. A slow method cannot afford much for that.
+        let early = tolerance.clone() / if options.is_sublinear() { 10 } else { 1000 };
+        let early = (early > info.unit_roundoff() * FAR_ABOVE_FLOOR).then_some(early);
+        let digits = (-ln_f64(&tolerance) / LN_10).max(1.0).ceil() as u32 + 3;
+        let Some(reference) = Reference::new(&problem, digits)? else {
+            return Ok(Probe::Undecided);
+        };
 
-        let (digits, mut reference) = ((-ln(&tolerance) / LN_10).max(1.0).ceil() as u32 + 3, None);
-        for options in shorter.iter().chain([&to_floor]) {
-            let solution = solve(&problem, options)?;
+        for enough in [early, None] {
+            let solution = solve_observed(&problem, &options, &mut |progress| match &enough {
+                Some(enough) if progress.residual <= *enough => ControlFlow::Break(()),
+                _ => ControlFlow::Continue(()),
+            })?;
             let mut cause = solution.status.cause();
-            if let Some(plan) =
-                solution.plan.as_ref().filter(|_| solution.status == Status::Converged)
-            {
-                if reference.is_none() {
-                    reference = Reference::new(&problem, digits)?;
-                }
-                let Some(reference) = &reference else { break };
+            if let (Status::Converged, Some(plan)) = (solution.status, &solution.plan) {
                 let error = reference.error_of(plan, digits);
-                if error <= tolerance.to_float(53) * Claim::SLACK {
+                if error <= tolerance.clone() * Claim::SLACK {
                     return Ok(Probe::Works);
                 }
                 let optimum = Optimum::new(&reference.plan(digits), &plan.subproblem);
@@ -145,9 +145,11 @@ impl Search<'_> {
                     stop => stop.cause().or(Some(Cause::RoundingFloor)),
                 };
             }
-            if let Some(cause) = cause.filter(|_| options.run_to_floor) {
+            if let Some(cause) = cause {
                 let silent = solution.claimed_convergence;
                 return Ok(Probe::Fails(Failure { gamma: gamma.clone(), cause, silent }));
+            } else if solution.stopped_by != Status::Interrupted {
+                break;
             }
         }
         Ok(Probe::Undecided)

@@ -84,6 +84,7 @@ impl Mean {
     }
 
     /// The standard error of that mean, which is NaN for a single run.
+    #[cfg(feature = "report")]
     pub fn standard_error(&self, measure: Measure) -> f64 {
         let (mean, count) = (self.of(measure), self.works.len() as f64);
         let squares: f64 = self.works.iter().map(|work| (measure(work) - mean).powi(2)).sum();

@@ -10,8 +10,11 @@ use crate::cost::Metric;
 /// The powers that are nearer to 2 than to any other whole number.
 const ABOUT_SQUARE: std::ops::Range<f64> = 1.5..2.5;
 
+/// Whether a case is among some problems.
+type Family = fn(Case) -> bool;
+
 /// The problems on which PDASTM is said to overtake Sinkhorn.
-const RACES: [(&str, fn(Case) -> bool); 4] = [
+const RACES: [(&str, Family); 4] = [
     ("random weights, Euclidean cost", |case| {
         (case.weights, case.metric) == (Weights::Random, Metric::Euclidean)
     }),
