@@ -8,7 +8,7 @@ use super::{auto, named, proof};
 use crate::exact::brief;
 use crate::linalg::Side;
 use crate::real::{Real, Visitor};
-use crate::run::{Advice, Driver, Method, Observer, Options, Progress, Status};
+use crate::run::{Advice, Claim, Driver, Method, Observer, Options, Progress, Status};
 use crate::system::{Result, parallel};
 
 /// Solves `problem`. Failing to converge is a status of the solution; `Err` is for bad options.
@@ -114,6 +114,7 @@ fn conclude(
     if options.method == Method::Auto {
         found.implied_marginal_error.clone_from(&found.marginal_error);
     }
+    found.warnings.extend(coarse_entries(&found, options).filter(|_| status == Status::Converged));
     let errors = errors_in_words(&found);
     let advice = Advice {
         options,
@@ -146,6 +147,20 @@ fn errors_in_words(solution: &Solution) -> Option<String> {
     let implied = implied.filter(|implied| *implied != held);
     let aside = implied.map(|error| format!(" ({error} by its potentials on the exact costs)"));
     Some(format!("the marginal error is {held}{}", aside.unwrap_or_default()))
+}
+
+/// A warning for a run whose potentials pass the audit, if the entries that it holds are well short of that.
+fn coarse_entries(solution: &Solution, options: &Options) -> Option<String> {
+    // One slack is the audit's, and another allows for the rounding of entries that are normal numbers.
+    let allowed = options.tolerance_in(&options.format()).to_float(53) * Claim::SLACK.pow(2);
+    let error = solution.marginal_error.as_ref().filter(|&error| *error > allowed)?;
+    (options.method != Method::Auto).then(|| {
+        format!(
+            "the potentials meet the tolerance, but the plan's entries are rounded to {}, which makes its marginal error {}",
+            solution.precision,
+            brief(error)
+        )
+    })
 }
 
 /// A warning if the problem that is solved differs from the one given by more than the accuracy.

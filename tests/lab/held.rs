@@ -103,6 +103,20 @@ fn the_values_are_those_of_the_entries_and_the_entries_are_the_formats() {
 }
 
 #[test]
+fn entries_that_are_too_small_for_the_format_earn_a_warning() {
+    // The weights and the scalings are sound in f16, but each entry is 2^-25, which rounds to zero.
+    let weights = || vec!["1/131072".parse().unwrap(); 256];
+    let flat = Matrix::from_fn(256, 256, |_, _| 3.0).try_into().unwrap();
+    let problem =
+        Transport::new(Cost::table(flat).unwrap(), weights(), weights(), "0.5".parse().unwrap());
+    let mut options = sinkhorn("f16:acc=f32", 10);
+    options.tolerance = Some("0.1".parse().unwrap());
+    let found = unsink::solve(&problem.unwrap(), &options).unwrap();
+    assert_eq!(found.status, Status::Converged, "{found:?}");
+    assert!(found.marginal_error.unwrap() > 0.4 && found.warnings[0].contains("rounded to f16"));
+}
+
+#[test]
 fn after_an_overflow_the_plan_is_the_last_finite_one() {
     let problem = from_text("0 9 \n 9 0", "0.9 0.1", "0.1 0.9", "0.01");
     let failed = unsink::solve(&problem, &sinkhorn("f32", 1000)).unwrap();
