@@ -27,6 +27,9 @@ class Tuning(TypedDict, total=False):
     restart: bool
     fixed_kernel: bool
     l0: Number | None
+    stages: bool | None
+    relax: Number | None
+    shift: bool
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,9 @@ class Settings:
     restart: bool = False
     fixed_kernel: bool = False
     l0: str | None = None
+    stages: bool | None = None
+    relax: str | None = None
+    shift: bool = False
 
     @classmethod
     def of(cls, **given: Any) -> "Settings":
@@ -57,14 +63,14 @@ def _read(name: str, value: Any) -> Any:
     match name:
         case "method" | "precision" | "prove":
             return str(value)
-        case "tol" | "warm_start" | "l0":
+        case "tol" | "warm_start" | "l0" | "relax":
             return _exact.text(value, name)
         case "digits":
-            return _whole(value, name, 1, 10**9)
+            return whole_number(value, name, 1, 10**9)
         case "max_iter":
-            return _whole(value, name, 0, 10**19)
+            return whole_number(value, name, 0, 10**19)
         case "threads":
-            return _whole(value, name, 1, _MOST_THREADS)
+            return whole_number(value, name, 1, _MOST_THREADS)
         case "time_limit":
             if not float(value) >= 0:
                 raise ValueError(f"time_limit is {value}; it must not be negative")
@@ -73,7 +79,7 @@ def _read(name: str, value: Any) -> Any:
             return bool(value)
 
 
-def _whole(value: Any, name: str, least: int, most: int) -> int:
+def whole_number(value: Any, name: str, least: int, most: int) -> int:
     try:
         if least <= value <= most and int(value) == value:
             return int(value)

@@ -72,9 +72,14 @@ pub(super) fn number(value: &Option<Float>) -> Value {
 
 /// Prints a solution, and returns the exit code.
 pub(super) fn print_solution(solution: &Solution, json: bool) -> u8 {
+    print_solution_as(solution, json.then(|| solution_json(solution)))
+}
+
+/// The same, as this JSON if there is any.
+pub(super) fn print_solution_as(solution: &Solution, json: Option<Value>) -> u8 {
     warn(&solution.warnings);
-    if json {
-        print_json(&solution_json(solution));
+    if let Some(json) = json {
+        print_json(&json);
         solution.message.iter().for_each(report);
     } else {
         print(summary(solution));
@@ -88,6 +93,7 @@ pub(super) fn print_unsolved(options: &Options, json: bool) -> u8 {
 }
 
 pub(super) fn solution_json(solution: &Solution) -> Value {
+    let error = |error: &Option<Float>| error.as_ref().map(|x| decimal(&Float::with_val(53, x)));
     json!({
         "status": solution.status.name(),
         "cause": solution.status.cause().map(Cause::name),
@@ -101,7 +107,8 @@ pub(super) fn solution_json(solution: &Solution) -> Value {
         "objective": number(&solution.objective),
         "objective_kl": number(&solution.objective_kl),
         "transport_cost": number(&solution.transport_cost),
-        "marginal_error": solution.marginal_error.as_ref().map(|error| decimal(&Float::with_val(53, error))),
+        "marginal_error": error(&solution.marginal_error),
+        "implied_marginal_error": error(&solution.implied_marginal_error),
         "proved_digits": solution.proved_digits,
         "certificate": solution.certificate.as_ref().map(certificate_json),
     })

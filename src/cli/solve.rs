@@ -11,9 +11,9 @@ use super::progress::{Watch, stated};
 use super::reading::print_files;
 use crate::exact::Exact;
 use crate::io::{Labels, LogPlan, TableFormat, Trace, resolved, write_potentials, write_table};
-use crate::run::{Limits, Method, Options};
+use crate::run::{Limits, Method, Observer, Options};
 use crate::system::{Error, Result, parallel};
-use crate::transport::{Solution, solve_observed};
+use crate::transport::{Solution, Transport, solve_observed};
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
@@ -43,9 +43,21 @@ struct Tuning {
     /// Keep empty rows and columns in the iteration, as the paper did
     #[arg(long)]
     keep_zeros: bool,
-    /// pdastm: start from Sinkhorn's answer at this larger gamma
+    /// pdastm, sinkhorn: start from Sinkhorn's answer at this larger gamma
     #[arg(long, value_name = "G")]
     warm_start: Option<Exact>,
+    /// Lower gamma in stages, as sinkhorn-stabilized and newton do by default
+    #[arg(long)]
+    stages: bool,
+    /// Start at the problem's own gamma
+    #[arg(long, conflicts_with = "stages")]
+    no_stages: bool,
+    /// sinkhorn: take each update to this power, between 0 and 2
+    #[arg(long, value_name = "W")]
+    relax: Option<Exact>,
+    /// sinkhorn: subtract each row's least cost
+    #[arg(long)]
+    shift: bool,
     /// pdastm: restart adaptively
     #[arg(long)]
     restart: bool,
@@ -78,13 +90,41 @@ struct Outputs {
 }
 
 pub(super) fn run(arguments: Arguments) -> Result<u8> {
-    let Arguments { gamma, problem, solver, tuning, outputs } = arguments;
-    let Tuning { certify, keep_zeros, warm_start, restart, fixed_kernel, l0 } = tuning;
-    let mut options =
-        Options { certify, keep_zeros, warm_start, restart, fixed_kernel, l0, ..solver.options()? };
+    let solve = |problem: &_, options: &_, observer: &mut Observer| {
+        Ok((solve_observed(problem, options, observer)?, ()))
+    };
+    run_by(arguments, solve, |solution, (), json| Ok(output::print_solution(solution, json)))
+}
+
+impl Arguments {
+    /// Refuses a further output that could not be written, or would replace an input.
+    pub(super) fn check_output(&self, path: &Path) -> Result<()> {
+        output::check_outputs(&[path], &self.problem.sources())
+    }
+}
+
+/// Runs a `solver` that finds more than a solution. `print` gets both, and whether to print JSON.
+pub(super) fn run_by<R: Send>(
+    arguments: Arguments,
+    solver: impl Fn(&Transport, &Options, &mut Observer) -> Result<(Solution, R)> + Sync,
+    print: impl FnOnce(&Solution, R, bool) -> Result<u8>,
+) -> Result<u8> {
+    let Arguments { gamma, problem, solver: flags, tuning, outputs } = arguments;
+    let mut options = Options {
+        certify: tuning.certify,
+        keep_zeros: tuning.keep_zeros,
+        warm_start: tuning.warm_start,
+        stages: (tuning.stages || tuning.no_stages).then_some(tuning.stages),
+        relax: tuning.relax,
+        shift: tuning.shift,
+        restart: tuning.restart,
+        fixed_kernel: tuning.fixed_kernel,
+        l0: tuning.l0,
+        ..flags.options()?
+    };
     options.check()?;
     outputs.check(&problem, &options)?;
-    if keep_zeros && matches!(options.method, Method::Auto | Method::Newton) {
+    if options.keep_zeros && matches!(options.method, Method::Auto | Method::Newton) {
         output::warn(&[format!("--keep-zeros has no effect on {}", options.method)]);
     }
     let state = || {
@@ -97,7 +137,7 @@ pub(super) fn run(arguments: Arguments) -> Result<u8> {
     let mut trace = outputs.trace.as_ref().map(|_| Trace::default());
     let mut watch = Watch::new(options.method).aiming_at(&target(&options));
     let mut solve = || {
-        let mut solution = solve_observed(&transport, &options, &mut |progress| {
+        let (mut solution, more) = solver(&transport, &options, &mut |progress| {
             trace.iter_mut().for_each(|trace| trace.record(progress));
             watch.observe(progress)
         })?;
@@ -107,18 +147,18 @@ pub(super) fn run(arguments: Arguments) -> Result<u8> {
             solution.warnings.extend(potentials.iter().flat_map(|own| own.warnings.clone()));
             solution.seconds += started.elapsed().as_secs_f64();
         }
-        Ok(solution)
+        Ok((solution, more))
     };
     // Settling the potentials has what the solve leaves of the time.
     let clock = Limits { interrupt: None, ..options.limits.clone() };
-    let solution = parallel::in_pool(|| clock.share(&mut solve))?;
+    let (solution, more) = parallel::in_pool(|| clock.share(&mut solve))?;
     drop(watch);
 
     // The result is printed even if a file fails, since it may have taken long.
     let written = outputs.write(&solution, &labels, trace);
-    let code = output::print_solution(&solution, outputs.json);
+    let code = print(&solution, more, outputs.json);
     print_files(&files, outputs.json);
-    written.map(|()| code)
+    written.and(code)
 }
 
 /// About the residual at which the run will end.

@@ -5,6 +5,8 @@ mod auto;
 mod balance;
 #[cfg(test)]
 mod error_bounds;
+mod faults;
+mod held_sums;
 pub(crate) mod named;
 mod newton;
 mod plan;
@@ -17,6 +19,7 @@ mod solve;
 mod subproblem;
 
 pub(crate) use audit::Audit;
+pub(crate) use faults::Faults;
 pub use named::Working;
 pub use plan::Plan;
 pub use potentials::Potentials;

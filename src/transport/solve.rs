@@ -8,7 +8,7 @@ use super::{auto, named, proof};
 use crate::exact::brief;
 use crate::linalg::Side;
 use crate::real::{Real, Visitor};
-use crate::run::{Advice, Driver, Method, Observer, Options, Progress, Status};
+use crate::run::{Advice, Claim, Driver, Method, Observer, Options, Progress, Status};
 use crate::system::{Result, parallel};
 
 /// Solves `problem`. Failing to converge is a status of the solution; `Err` is for bad options.
@@ -111,10 +111,11 @@ fn conclude(
         }
         Ok(status)
     })?;
-    let errors = found
-        .marginal_error
-        .as_ref()
-        .map(|error| format!("the marginal error is {}", brief(error)));
+    if options.method == Method::Auto {
+        found.implied_marginal_error.clone_from(&found.marginal_error);
+    }
+    found.warnings.extend(coarse_entries(&found, options).filter(|_| status == Status::Converged));
+    let errors = errors_in_words(&found);
     let advice = Advice {
         options,
         format: &found.precision,
@@ -127,11 +128,38 @@ fn conclude(
             .certificate
             .as_ref()
             .and_then(|certificate| proof::proved_digits(certificate, problem, options)),
-        message: advice.on(status),
+        // The other methods build a new kernel when they need one.
+        message: match found.needs_lost_cells && options.method == Method::Sinkhorn {
+            true => advice.on_lost_cells(status),
+            false => advice.on(status),
+        },
         iterations: driver.iterations(),
         matvecs: driver.matvecs(),
         seconds: driver.elapsed().as_secs_f64(),
         ..found
+    })
+}
+
+/// A clause on the plan's marginal error, and on the implied one if that reads otherwise.
+fn errors_in_words(solution: &Solution) -> Option<String> {
+    let held = brief(solution.marginal_error.as_ref()?);
+    let implied = solution.implied_marginal_error.as_ref().map(brief);
+    let implied = implied.filter(|implied| *implied != held);
+    let aside = implied.map(|error| format!(" ({error} by its potentials on the exact costs)"));
+    Some(format!("the marginal error is {held}{}", aside.unwrap_or_default()))
+}
+
+/// A warning for a run whose potentials pass the audit, if the entries that it holds are well short of that.
+fn coarse_entries(solution: &Solution, options: &Options) -> Option<String> {
+    // One slack is the audit's, and another allows for the rounding of entries that are normal numbers.
+    let allowed = options.tolerance_in(&options.format()).to_float(53) * Claim::SLACK.pow(2);
+    let error = solution.marginal_error.as_ref().filter(|&error| *error > allowed)?;
+    (options.method != Method::Auto).then(|| {
+        format!(
+            "the potentials meet the tolerance, but the plan's entries are rounded to {}, which makes its marginal error {}",
+            solution.precision,
+            brief(error)
+        )
     })
 }
 

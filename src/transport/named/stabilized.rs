@@ -7,24 +7,28 @@
 //! Source: Schmitzer, "Stabilized sparse scaling algorithms for entropy regularized transport
 //! problems" (2019).
 
-use rug::Float;
+use std::sync::Arc;
 
-use super::outcome::Outcome;
-use super::sinkhorn::Sinkhorn;
+use super::outcome::{Held, Outcome};
+use super::sinkhorn::{Sinkhorn, least};
+use super::stages;
 use super::working::Working;
 use crate::gibbs::kernel::RoundedKernel;
 use crate::real::Real;
-use crate::run::{Cause, Driver, Goal, Iterative, Step, descend};
+use crate::run::{Cause, Driver, Goal, HeldState, Iterative, Options, Status, Step};
 use crate::system::{Result, checkpoint, parallel};
 
 /// Chooses a better next column scaling than Sinkhorn's, and counts the products that it spent.
 pub(crate) type Improve<T> = fn(&Working<T>, &mut Sinkhorn<T>) -> u64;
 
-/// The tolerance of a stage that only leads to the next.
-const STAGE_TOLERANCE: f64 = 1e-3;
-
-/// f and g, then u and v.
-type Factored<T> = ([Vec<<T as Real>::Bare>; 2], [Vec<T>; 2]);
+/// A plan without its kernel.
+struct Factored<T: Real> {
+    /// f and g.
+    offsets: [Vec<T::Bare>; 2],
+    gamma: T::Bare,
+    /// u and v.
+    scalings: [Vec<T>; 2],
+}
 
 struct Stabilized<'a, T: Real> {
     working: &'a Working<T>,
@@ -37,11 +41,14 @@ struct Stabilized<'a, T: Real> {
     safe: [T; 2],
     /// The last plan, while the kernel is newer than it.
     before_rebuild: Option<Factored<T>>,
+    /// Iterations since the kernel was built.
+    kernel_age: u64,
 }
 
 impl<'a, T: Real> Stabilized<'a, T> {
     fn new(
         working: &'a Working<T>,
+        options: &Options,
         (gamma, goal): (T::Bare, Goal),
         improve: Option<Improve<T>>,
     ) -> Self {
@@ -51,13 +58,15 @@ impl<'a, T: Real> Stabilized<'a, T> {
         let safe = [-ln_safe, ln_safe].map(|x| T::exp_of(T::Bare::from_f64(x, working.format)));
         let mut method = Self {
             working,
-            sinkhorn: Sinkhorn::new(working, RoundedKernel::blank(&working.costs), goal),
+            sinkhorn: Sinkhorn::new(working, RoundedKernel::blank(&working.costs), goal)
+                .relaxed(options),
             f: vec![zero.clone(); working.mu().len()],
             g: vec![zero; working.nu().len()],
             gamma,
             improve,
             safe,
             before_rebuild: None,
+            kernel_age: 0,
         };
         method.level_rows();
         method.lift_columns(&|_| true);
@@ -93,13 +102,40 @@ impl<'a, T: Real> Stabilized<'a, T> {
 
     fn rebuild(&mut self) {
         self.sinkhorn.kernel.rebuild(&self.working.costs, &self.f, &self.g, &self.gamma);
+        (self.sinkhorn.is_u_stale, self.kernel_age) = (true, 0);
+    }
+
+    fn factored(&self) -> Factored<T> {
+        Factored {
+            offsets: [self.f.clone(), self.g.clone()],
+            gamma: self.gamma.clone(),
+            scalings: [self.sinkhorn.u.clone(), self.sinkhorn.v.clone()],
+        }
+    }
+
+    fn finish(mut self, status: Status) -> Outcome {
+        let (working, is_outdated) = (self.working, self.before_rebuild.is_some());
+        let Factored { offsets: [f, g], gamma, scalings: [u, v] } =
+            self.before_rebuild.take().unwrap_or_else(|| self.factored());
+        let potentials = working.potentials(Some([&f, &g]), [&u, &v]);
+        let latest = Arc::new(self.sinkhorn.kernel);
+        let kernel = match is_outdated {
+            true => Arc::new(working.kernel_around([&f, &g], &gamma)),
+            false => Arc::clone(&latest),
+        };
+        let mut outcome = Outcome::new(status, potentials);
+        outcome.held = Some(Held::scaled(working, kernel, [u, v]));
+        outcome.faults.line = self.sinkhorn.failed_line;
+        outcome.faults.kernel_age = self.kernel_age;
+        outcome.with_kernel(working, latest)
     }
 
     /// Moves v into g, and goes on at `gamma`.
     fn absorb(&mut self, gamma: T::Bare) {
-        let Sinkhorn { u, v, next_v, .. } = &mut self.sinkhorn;
-        let last = || ([self.f.clone(), self.g.clone()], [u.clone(), v.clone()]);
-        self.before_rebuild.get_or_insert_with(last);
+        if self.before_rebuild.is_none() {
+            self.before_rebuild = Some(self.factored());
+        }
+        let next_v = &mut self.sinkhorn.next_v;
         let decrease = self.gamma.clone() - &gamma;
         for ((g, v), nu) in self.g.iter_mut().zip(next_v).zip(self.working.nu()) {
             if nu.is_zero() || v.is_zero() {
@@ -133,10 +169,6 @@ impl<'a, T: Real> Stabilized<'a, T> {
     }
 }
 
-fn least<T: Real>(values: impl Iterator<Item = T>) -> Option<T> {
-    values.filter(T::is_finite).reduce(|least, value| if value < least { value } else { least })
-}
-
 impl<T: Real> Iterative for Stabilized<'_, T> {
     fn step(&mut self) -> Result<Step, Cause> {
         if self.has_strayed() {
@@ -150,47 +182,46 @@ impl<T: Real> Iterative for Stabilized<'_, T> {
             self.sinkhorn.step()
         })?;
         self.before_rebuild = None;
+        self.kernel_age += 1;
         if let Some(improve) = self.improve.filter(|_| !step.done) {
             step.matvecs += improve(self.working, &mut self.sinkhorn);
         }
         Ok(step)
     }
+
+    fn state(&self) -> Option<&dyn HeldState> {
+        self.sinkhorn.state()
+    }
 }
 
 pub(crate) fn run<T: Real>(
     working: &Working<T>,
+    options: &Options,
     goal: &Goal,
     driver: &mut Driver,
 ) -> Result<Outcome> {
     working.costs.reserve(2.0)?;
-    Ok(follow(working, goal, STAGE_TOLERANCE, None, driver))
+    Ok(follow(working, options, (goal, stages::TOLERANCE), None, driver))
 }
 
-/// Runs every stage, each but the last to `stage_tolerance`.
+/// Runs every stage: the last to the first of `goals`, and the others to the second.
 pub(crate) fn follow<T: Real>(
     working: &Working<T>,
-    goal: &Goal,
-    stage_tolerance: f64,
+    options: &Options,
+    goals: (&Goal, f64),
     improve: Option<Improve<T>>,
     driver: &mut Driver,
 ) -> Outcome {
-    let gamma_at =
-        |level: u32| T::Bare::from_float(&(working.gamma().to_float() << level), working.format);
-    // Dividing gamma by 4 raises the kernel to the fourth power, which a short range cannot hold.
-    let step = if working.info.ln_largest > 80.0 { 2 } else { 1 };
-    let mut levels = (1..=level_of_spread(working) / step).rev().map(|stages| stages * step);
-    let top = levels.find(|&level| gamma_at(level).is_finite()).unwrap_or(0);
-    let reachable = (working.info.unit_roundoff() * 4u32).max(&goal.tolerance);
-    let loose = Goal::at(Float::with_val(53, stage_tolerance).max(&reachable));
-
-    let mut method = Stabilized::new(working, (gamma_at(top), goal.clone()), improve);
-    let status = descend(top, step..=step, &mut |stage| {
-        if stage.level < top {
-            method.absorb(gamma_at(stage.level));
-        }
-        method.sinkhorn.goal = if stage.is_last() { goal } else { &loose }.clone();
-        driver.run(&mut method).into()
+    let mut started: Option<Stabilized<T>> = None;
+    let status = stages::follow(working, options, goals, &mut |stage| {
+        started.iter_mut().for_each(|method| method.absorb(stage.gamma.clone()));
+        let first =
+            || Stabilized::new(working, options, (stage.gamma, stage.goal.clone()), improve);
+        let method = started.get_or_insert_with(first);
+        method.sinkhorn.goal = stage.goal.clone();
+        driver.run(method)
     });
+    let Some(mut method) = started else { return Outcome::new(status, None) };
     if driver.ended().is_some()
         && (method.gamma != *working.gamma() || method.before_rebuild.is_some())
     {
@@ -200,16 +231,5 @@ pub(crate) fn follow<T: Real>(
             method.before_rebuild = None;
         }
     }
-    let Stabilized { sinkhorn: Sinkhorn { kernel, u, v, .. }, f, g, before_rebuild, .. } = method;
-    let ([f, g], [u, v]) = before_rebuild.unwrap_or(([f, g], [u, v]));
-    let potentials = working.potentials(Some([&f, &g]), [&u, &v]);
-    Outcome::new(status, potentials).with_kernel(working, kernel)
-}
-
-/// The level at which gamma is an eighth of the spread of the costs, where Sinkhorn's method is quick.
-fn level_of_spread<T: Real>(working: &Working<T>) -> u32 {
-    let bounds = working.subproblem.cost().bounds();
-    let top = bounds.unit.clone() * ((bounds.high - bounds.low) / 8.0);
-    let exponents = top.get_exp().zip(working.gamma().to_float().get_exp());
-    exponents.map_or(0, |(top, gamma)| (top - gamma).max(0) as u32)
+    method.finish(status)
 }
