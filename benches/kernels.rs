@@ -8,9 +8,10 @@ use unsink::real::{Pass, RowScaling, Visitor};
 use unsink::{Precision, Real};
 
 /// Each group, with its formats and its numbers of points.
-const GROUPS: [(&str, &str, &[usize]); 4] = [
+const GROUPS: [(&str, &str, &[usize]); 5] = [
     ("hardware", "f32 f64 log-f32 log-f64", &[100, 400, 1024, 4096]),
     ("emulated", "f16 bf16 bf16:acc=f32 bf16:seq e15m23 f80 f64:ftz f128", &[400]),
+    ("modes", "bf16 bf16:sr bf16:rz e4m3 e4m3fn e4m3fn:sr f16:sat f64:sr", &[400]),
     ("logarithmic", "log-f16 log-f80 log-dd log-mp106", &[100]),
     ("extended", "dd mp106 mp256", &[400]),
 ];

@@ -1,4 +1,6 @@
-//! The sizes of MPFR numbers.
+//! The sizes of MPFR numbers, and rounding to odd.
+
+use std::cmp::Ordering;
 
 use rug::Float;
 
@@ -26,4 +28,14 @@ pub(crate) fn bits_to_hold<'a>(
 /// The memory that one MPFR number takes: its header, its limbs, and the allocator's own words.
 pub(crate) fn mp_bytes(bits: u32) -> f64 {
     (size_of::<Float>() as u32 + bits / 8 + 32).into()
+}
+
+/// Gives `x` one more bit, which is set if `x` was rounded toward zero in this `direction`.
+pub(crate) fn make_odd(x: &mut Float, direction: Ordering) {
+    x.set_prec(x.prec() + 1);
+    match direction {
+        Ordering::Less => x.next_up(),
+        Ordering::Greater => x.next_down(),
+        Ordering::Equal => {}
+    }
 }

@@ -9,6 +9,7 @@ use rug::ops::AssignRound;
 use rug::{Float, Integer, Rational};
 
 use super::decimal::{brief, place_point};
+use super::float::make_odd;
 use crate::system::{Error, ErrorKind, Result};
 
 /// A rational number or an infinity, exactly as the user gave it. Never NaN.
@@ -107,12 +108,7 @@ impl Exact {
     pub(crate) fn rounded_to_odd(&self, bits: u32) -> Float {
         let mut out = Float::new(bits - 1);
         let direction = self.round_into(&mut out, Round::Zero);
-        out.set_prec(bits);
-        match direction {
-            Ordering::Less => out.next_up(),
-            Ordering::Greater => out.next_down(),
-            Ordering::Equal => {}
-        }
+        make_odd(&mut out, direction);
         out
     }
 

@@ -170,6 +170,18 @@ impl Real for Erased {
         dispatch!(ErasedFormat, format, |format, T| T::info(format))
     }
 
+    fn for_item(format: ErasedFormat, index: u64) -> ErasedFormat {
+        match format {
+            ErasedFormat::Binary(binary) => ErasedFormat::Binary(binary.mixed_with(index)),
+            ErasedFormat::LogBinary(binary) => ErasedFormat::LogBinary(binary.mixed_with(index)),
+            ErasedFormat::Dd(()) | ErasedFormat::LogF64(()) | ErasedFormat::LogDd(()) => format,
+        }
+    }
+
+    fn infinity(format: ErasedFormat) -> Self {
+        dispatch!(ErasedFormat, format, |format, T| T::infinity(format).into())
+    }
+
     fn from_float(x: &Float, format: ErasedFormat) -> Self {
         dispatch!(ErasedFormat, format, |format, T| T::from_float(x, format).into())
     }

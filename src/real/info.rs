@@ -22,6 +22,10 @@ pub struct FormatInfo {
     pub ln_largest: f64,
     /// Whether numbers are held as logarithms.
     pub logarithmic: bool,
+    /// The F of `:kernel=F`.
+    pub(crate) kernel: Option<Box<Self>>,
+    /// Whether it rounds to nearest, overflows to infinity and keeps its kernel in itself.
+    pub(crate) is_usual: bool,
 }
 
 impl FormatInfo {
@@ -39,6 +43,8 @@ impl FormatInfo {
             ln_smallest_normal: min_exponent as f64 * LN_2,
             ln_largest: max_exponent as f64 * LN_2,
             logarithmic: false,
+            kernel: None,
+            is_usual: true,
         }
     }
 
@@ -54,11 +60,23 @@ impl FormatInfo {
         let largest = largest.min(f64::MAX);
         Self {
             name: format!("log-{}", self.name),
-            bits: self.bits,
             ln_smallest: -largest,
             ln_smallest_normal: -largest,
             ln_largest: largest,
             logarithmic: true,
+            ..self
+        }
+    }
+
+    /// The range that the cells of a kernel have.
+    pub(crate) fn of_kernel(&self) -> Self {
+        let Some(cells) = self.kernel.as_deref().cloned() else { return self.clone() };
+        let cells = if self.logarithmic { cells.of_logarithms() } else { cells };
+        Self {
+            ln_smallest: self.ln_smallest.max(cells.ln_smallest),
+            ln_smallest_normal: self.ln_smallest_normal.max(cells.ln_smallest_normal),
+            ln_largest: self.ln_largest.min(cells.ln_largest),
+            ..self.clone()
         }
     }
 

@@ -4,10 +4,13 @@ use std::cmp::Ordering;
 use std::fmt;
 
 use rug::float::{Round, Special};
+use rug::ops::AssignRound;
 use rug::{Assign, Float};
 
 use super::FormatInfo;
 use super::kernel::order::Order;
+use super::modes::{Direction, Modes, draw};
+use crate::exact::{ln_f64, make_odd};
 use crate::system::{Error, Result};
 
 /// Refuses a width outside `least..=most` for this part of a number.
@@ -29,6 +32,8 @@ pub(super) struct Layout {
     pub bits: u32,
     /// Whether it goes by a name such as `f32` rather than `e8m23`.
     pub named: bool,
+    /// Without one, the top exponent holds numbers too, but for its last, which is NaN.
+    pub has_infinity: bool,
 }
 
 impl Layout {
@@ -36,7 +41,8 @@ impl Layout {
     pub const BF16: Self = Self::standard(8, 8);
     pub const F32: Self = Self::standard(8, 24);
     pub const F64: Self = Self::standard(11, 53);
-    pub const NAMES: [(&str, Self); 6] = [
+    pub const NAMES: [(&str, Self); 7] = [
+        ("e4m3fn", Self { has_infinity: false, ..Self::standard(4, 4) }),
         ("f16", Self::F16),
         ("bf16", Self::BF16),
         ("f32", Self::F32),
@@ -46,11 +52,15 @@ impl Layout {
     ];
 
     const fn standard(exponent_bits: u32, bits: u32) -> Self {
-        Self { exponent_bits, bits, named: true }
+        Self { exponent_bits, bits, named: true, has_infinity: true }
     }
 
     pub fn mp(bits: u32) -> Self {
-        Self { exponent_bits: 0, bits, named: false }
+        Self::unnamed(0, bits)
+    }
+
+    pub fn unnamed(exponent_bits: u32, bits: u32) -> Self {
+        Self { exponent_bits, bits, named: false, has_infinity: true }
     }
 
     pub fn is_mp(self) -> bool {
@@ -60,13 +70,31 @@ impl Layout {
     /// Finite numbers lie below 2^(this + 1). Not for `mpN`.
     #[inline(always)]
     pub fn max_exponent(self) -> i32 {
-        (1 << (self.exponent_bits - 1)) - 1
+        (1 << (self.exponent_bits - 1)) - i32::from(self.has_infinity)
     }
 
     /// The smallest normal number is 2 to this power. Not for `mpN`.
     #[inline(always)]
     pub fn min_exponent(self) -> i32 {
-        1 - self.max_exponent()
+        2 - (1 << (self.exponent_bits - 1))
+    }
+
+    /// How many spacings the largest number lies below 2^([`Layout::max_exponent`] + 1).
+    #[inline(always)]
+    pub fn steps_below_top(self) -> u32 {
+        if self.has_infinity { 1 } else { 2 }
+    }
+
+    /// The largest finite number. Not for `mpN`.
+    fn largest(self) -> Float {
+        let top = Float::with_val(self.bits, 1) << self.bits;
+        (top - self.steps_below_top()) << (self.max_exponent() + 1 - self.bits as i32)
+    }
+
+    /// Infinity, or the NaN that stands for it.
+    #[inline(always)]
+    pub fn infinity(self) -> f64 {
+        if self.has_infinity { f64::INFINITY } else { f64::NAN }
     }
 }
 
@@ -90,16 +118,21 @@ pub(super) struct Binary {
     pub flush: bool,
     /// `:seq`
     pub running: bool,
+    pub modes: Modes,
 }
 
 impl From<Layout> for Binary {
     fn from(layout: Layout) -> Self {
-        Self { layout, accumulator: None, flush: false, running: false }
+        Self { layout, accumulator: None, flush: false, running: false, modes: Modes::default() }
     }
 }
 
 impl Binary {
     pub fn info(self) -> FormatInfo {
+        FormatInfo { is_usual: self.is_usual(), ..self.range() }
+    }
+
+    fn range(self) -> FormatInfo {
         let (name, bits) = (self.to_string(), self.layout.bits);
         if self.layout.is_mp() {
             let (low, high) = (rug::float::exp_min(), rug::float::exp_max());
@@ -107,7 +140,21 @@ impl Binary {
         }
         let (low, high) = (self.layout.min_exponent(), self.layout.max_exponent() + 1);
         let info = FormatInfo::binary(name, bits, low.into(), high.into());
+        let ln_largest =
+            if self.layout.has_infinity { info.ln_largest } else { ln_f64(&self.layout.largest()) };
+        let info = FormatInfo { ln_largest, ..info };
         if self.flush { info } else { info.with_subnormals() }
+    }
+
+    /// Whether it rounds and overflows as IEEE's formats do by default.
+    #[inline]
+    pub fn is_usual(self) -> bool {
+        self.modes.are_default() && self.all(|layout| layout.has_infinity)
+    }
+
+    /// The same, with `more` mixed into the stream of its draws.
+    pub fn mixed_with(self, more: u64) -> Self {
+        Self { modes: self.modes.mixed_with(more), ..self }
     }
 
     /// Whether a test holds for the layout and for that of its sums.
@@ -127,16 +174,74 @@ impl Binary {
 
     /// Rounds `x` to this format, once.
     pub fn round(self, x: &Float) -> Float {
-        let (mut x, direction) = Float::with_val_round(self.layout.bits, x, Round::Nearest);
-        self.confine(&mut x, direction);
-        x
+        self.converted(x).0
     }
 
-    /// Applies to `x` an MPFR operation, which tells in which direction it rounded.
+    /// The same, with the format of the result, whose stream has moved on.
+    pub fn converted(mut self, x: &Float) -> (Float, Self) {
+        let mut rounded = Float::new(self.layout.bits);
+        self.update(&mut rounded, |rounded, round| rounded.assign_round(x, round));
+        self.confine_infinity(&mut rounded);
+        (rounded, self)
+    }
+
+    /// Applies to `x` an MPFR operation, which tells in which direction it rounded. A result that is
+    /// exactly infinite stays so.
     #[inline]
-    pub fn update(self, x: &mut Float, operation: impl FnOnce(&mut Float, Round) -> Ordering) {
-        let direction = operation(x, Round::Nearest);
-        self.confine(x, direction);
+    pub fn update(&mut self, x: &mut Float, operation: impl FnOnce(&mut Float, Round) -> Ordering) {
+        if self.is_usual() {
+            let direction = operation(x, Round::Nearest);
+            return self.confine(x, direction);
+        }
+        // Enough for the draw, and for telling a tie.
+        x.set_prec(self.layout.bits + u64::BITS);
+        let direction = operation(x, Round::Zero);
+        if x.is_normal() {
+            make_odd(x, direction);
+            let (fraction, exponent) = x.to_f64_exp();
+            *self = self.mixed_with(fraction.to_bits() ^ u64::from(exponent as u32));
+            self.round_by_modes(x);
+        }
+        x.set_prec(self.layout.bits);
+    }
+
+    /// Replaces an infinity from outside, or from a division by zero, by what the format makes of it.
+    pub fn confine_infinity(self, x: &mut Float) {
+        if x.is_infinite() && !self.is_usual() {
+            x.assign(self.past_the_largest(self.modes.saturate).copysign(x));
+        }
+    }
+
+    fn past_the_largest(self, stays_finite: bool) -> Float {
+        match stays_finite && !self.layout.is_mp() {
+            true => self.layout.largest(),
+            false => Float::with_val(self.layout.bits, self.layout.infinity()),
+        }
+    }
+
+    /// Rounds by the definition, with the draw of the stream as it stands.
+    pub fn round_by_modes(self, x: &mut Float) {
+        let (Self { layout, flush, modes, .. }, Some(exponent)) = (self, x.get_exp()) else {
+            return;
+        };
+        let normal = if layout.is_mp() { i32::MIN } else { layout.min_exponent() + 1 };
+        let spacing = exponent.max(normal) - layout.bits as i32;
+        let steps = x.clone().abs() >> spacing;
+        let whole = match modes.direction {
+            Direction::Nearest => steps.round_even(),
+            Direction::TowardZero => steps.floor(),
+            Direction::Stochastic => {
+                steps.clone().floor() + u32::from(steps.fract() >= 1.0 - draw(modes.stream))
+            }
+        };
+        let mut magnitude = whole << spacing;
+        if !layout.is_mp() && magnitude > layout.largest() {
+            magnitude =
+                self.past_the_largest(modes.saturate || modes.direction == Direction::TowardZero);
+        } else if flush && magnitude.get_exp().is_some_and(|exponent| exponent < normal) {
+            magnitude.assign(0);
+        }
+        x.assign(magnitude.copysign(x));
     }
 
     /// Brings into range an `x` whose significand was just rounded in the given direction.
@@ -170,6 +275,7 @@ impl fmt::Display for Binary {
             write!(out, ":acc={accumulator}")?;
         }
         out.write_str(if self.flush { ":ftz" } else { "" })?;
-        out.write_str(if self.running { ":seq" } else { "" })
+        out.write_str(if self.running { ":seq" } else { "" })?;
+        self.modes.fmt(out)
     }
 }

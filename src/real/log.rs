@@ -6,7 +6,7 @@ use std::ops::{AddAssign, DivAssign, MulAssign, Neg, SubAssign};
 use rug::Float;
 
 use super::macros::operators_from_assign;
-use super::number::largest;
+use super::number::{from_result, largest};
 use super::{FormatInfo, Pass, Real, RowScaling};
 use crate::exact::Exact;
 use crate::system::Result;
@@ -162,18 +162,22 @@ impl<T: Real<Bare = T>> Real for Log<T> {
         T::info(format).of_logarithms()
     }
 
+    fn for_item(format: T::Format, index: u64) -> T::Format {
+        T::for_item(format, index)
+    }
+
     fn check_format(format: T::Format) -> Result<()> {
         T::check_format(format)
     }
 
     fn from_float(x: &Float, format: T::Format) -> Self {
         let ln = Float::with_val(T::info(format).bits + GUARD_BITS, x.as_abs().ln_ref());
-        Self { negative: x.is_sign_negative(), ln: T::from_float(&ln, format) }
+        Self { negative: x.is_sign_negative(), ln: from_result(&ln, format) }
     }
 
     fn from_exact(x: &Exact, format: T::Format) -> Self {
         let ln = x.ln_magnitude(T::info(format).bits + GUARD_BITS);
-        Self { negative: x.sign().is_lt(), ln: T::from_float(&ln, format) }
+        Self { negative: x.sign().is_lt(), ln: from_result(&ln, format) }
     }
 
     fn from_f64(x: f64, format: T::Format) -> Self {

@@ -96,6 +96,19 @@ pub trait Real:
         Ok(())
     }
 
+    /// The format in which to make item `index` of some input. Under stochastic rounding, equal items then
+    /// get draws of their own.
+    #[doc(hidden)]
+    fn for_item(format: Self::Format, _index: u64) -> Self::Format {
+        format
+    }
+
+    /// The cost of a forbidden cell. It is infinite even in a format that saturates or has no infinity.
+    #[doc(hidden)]
+    fn infinity(format: Self::Format) -> Self {
+        Self::from_f64(f64::INFINITY, format)
+    }
+
     /// Rounds exact input, once.
     fn from_exact(x: &Exact, format: Self::Format) -> Self {
         Self::from_float(&x.rounded_to_odd(Self::info(format).bits + 64), format)
@@ -304,4 +317,13 @@ impl<T: Real> Pass<'_, T> {
 /// The largest number, or NaN if there is one.
 pub(super) fn largest<'a, T: Real>(x: impl IntoIterator<Item = &'a T>) -> Option<&'a T> {
     x.into_iter().reduce(|top, x| if x > top || x.partial_cmp(x).is_none() { x } else { top })
+}
+
+/// [`Real::from_float`] for a result, which stays infinite if it is.
+pub(super) fn from_result<T: Real>(x: &Float, format: T::Format) -> T {
+    match (x.is_infinite(), x.is_sign_negative()) {
+        (true, true) => -T::infinity(format),
+        (true, false) => T::infinity(format),
+        (false, _) => T::from_float(x, format),
+    }
 }

@@ -3,10 +3,12 @@
 use std::fmt;
 use std::str::FromStr;
 
-use super::emulated::{InF64, InMpfr, Packed};
+use super::emulated::{InF64, InMpfr, Packed, WithModes, with_modes};
 use super::erased::{Erased, ErasedFormat};
 use super::layout::{Binary, Layout, check_width};
 use super::limbs::InLimbs;
+use super::modes::{Direction, Modes};
+use super::stored_kernel::KernelFormat;
 use super::{Dd, FormatInfo, Log, Real};
 use crate::exact::quoted;
 use crate::system::{Error, Result};
@@ -16,13 +18,15 @@ use crate::system::{Error, Result};
 /// | Name | Format |
 /// | --- | --- |
 /// | `f16`, `bf16`, `f32`, `f64`, `f80`, `f128` | Half, bfloat16, single, double, x87 extended, quadruple |
+/// | `e4m3fn` | OCP's FP8, which has no infinity |
 /// | `eXmY` | IEEE-style, with X exponent bits and Y fraction bits |
 /// | `mpN` | MPFR, with an N-bit significand |
 /// | `dd` | Double-double |
 /// | `log-F` | A sign, and a logarithm in the format F |
 ///
 /// The suffix `:acc=F` accumulates sums in the format F, `:ftz` flushes subnormals to zero, and
-/// `:seq` adds terms in one running sum. The default is `f64`.
+/// `:seq` adds terms in one running sum. `:sat` saturates, `:rz` rounds toward zero, and `:sr` or `:sr=SEED`
+/// rounds stochastically. `:kernel=F` stores a Gibbs kernel in F. The default is `f64`.
 ///
 /// ```
 /// use unsink::{Precision, Real, real::Visitor};
@@ -45,6 +49,7 @@ use crate::system::{Error, Result};
 pub struct Precision {
     base: Base,
     logarithmic: bool,
+    kernel: Option<Layout>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -78,7 +83,15 @@ impl Precision {
                 T::info(format)
             }
         }
-        self.visit(Info)
+        let info = self.visit(Info);
+        let Some(KernelFormat { cells, .. }) = self.kernel_format() else { return info };
+        let name = format!("{}:kernel={}", info.name, cells.layout);
+        FormatInfo { name, kernel: Some(cells.info().into()), is_usual: false, ..info }
+    }
+
+    /// That of `:kernel=F`.
+    pub(crate) fn kernel_format(&self) -> Option<KernelFormat> {
+        Some(KernelFormat::new(self.binary()?, self.kernel?))
     }
 
     /// Runs `visitor` in the type that implements this format.
@@ -90,13 +103,15 @@ impl Precision {
             self.visit_over::<f64, V>((), visitor)
         } else if binary == Layout::F32.into() {
             self.visit_over::<f32, V>((), visitor)
+        } else if !binary.is_usual() && binary.all(InF64::carries) {
+            self.visit_over::<WithModes, V>(with_modes::Format::new(binary), visitor)
         } else if binary.all(InF64::carries) {
             self.visit_over::<InF64, V>(Packed::new(binary), visitor)
-        } else if binary.all(InLimbs::<2>::carries) {
+        } else if InLimbs::<2>::carries(binary) {
             self.visit_over::<InLimbs<2>, V>(Packed::new(binary), visitor)
-        } else if binary.all(InLimbs::<3>::carries) {
+        } else if InLimbs::<3>::carries(binary) {
             self.visit_over::<InLimbs<3>, V>(Packed::new(binary), visitor)
-        } else if binary.all(InLimbs::<6>::carries) {
+        } else if InLimbs::<6>::carries(binary) {
             self.visit_over::<InLimbs<6>, V>(Packed::new(binary), visitor)
         } else {
             self.visit_over::<InMpfr, V>(binary, visitor)
@@ -110,10 +125,10 @@ impl Precision {
             Base::Binary(binary) if binary == Layout::F64.into() => {
                 self.visit_over::<f64, V>((), visitor)
             }
-            Base::Binary(binary) if !self.logarithmic && binary.all(InLimbs::<2>::carries) => {
+            Base::Binary(binary) if !self.logarithmic && InLimbs::<2>::carries(binary) => {
                 visitor.visit::<InLimbs<2>>(Packed::new(binary))
             }
-            Base::Binary(binary) if binary.all(InLimbs::<3>::carries) => {
+            Base::Binary(binary) if InLimbs::<3>::carries(binary) => {
                 self.visit_over::<InLimbs<3>, V>(Packed::new(binary), visitor)
             }
             Base::Binary(binary) => self.visit_over::<InMpfr, V>(binary, visitor),
@@ -126,10 +141,10 @@ impl Precision {
         let f64 = Base::Binary(Layout::F64.into());
         let format = match (self.base, self.logarithmic) {
             (base, false) if base == f64 => return visitor.visit::<f64>(()),
-            (Base::Binary(binary), false) if binary.all(InLimbs::<2>::carries) => {
+            (Base::Binary(binary), false) if InLimbs::<2>::carries(binary) => {
                 return visitor.visit::<InLimbs<2>>(Packed::new(binary));
             }
-            (Base::Binary(binary), false) if binary.all(InLimbs::<3>::carries) => {
+            (Base::Binary(binary), false) if InLimbs::<3>::carries(binary) => {
                 return visitor.visit::<InLimbs<3>>(Packed::new(binary));
             }
             (Base::Binary(binary), false) => ErasedFormat::Binary(binary),
@@ -141,7 +156,6 @@ impl Precision {
         visitor.visit::<Erased>(format)
     }
 
-    #[cfg(test)]
     pub(super) fn binary(&self) -> Option<Binary> {
         if let Base::Binary(binary) = self.base { Some(binary) } else { None }
     }
@@ -157,7 +171,7 @@ impl Precision {
 
 impl Default for Precision {
     fn default() -> Self {
-        Self { base: Base::Binary(Layout::F64.into()), logarithmic: false }
+        Self { base: Base::Binary(Layout::F64.into()), logarithmic: false, kernel: None }
     }
 }
 
@@ -168,53 +182,76 @@ impl FromStr for Precision {
         let name = text.trim().to_ascii_lowercase();
         let base = name.strip_prefix("log-");
         let parsed = parse_base(base.unwrap_or(&name));
-        let parsed = parsed.map_err(|error| error.at(format!("precision {}", quoted(text))))?;
-        Ok(Self { base: parsed, logarithmic: base.is_some() })
+        let (parsed, kernel) =
+            parsed.map_err(|error| error.at(format!("precision {}", quoted(text))))?;
+        Ok(Self { base: parsed, logarithmic: base.is_some(), kernel })
     }
 }
 
-fn parse_base(text: &str) -> Result<Base> {
+/// The format, and the layout of its kernel.
+fn parse_base(text: &str) -> Result<(Base, Option<Layout>)> {
     let mut parts = text.split(':');
     let name = parts.next().unwrap_or_default();
     if name == "dd" {
         return match parts.next() {
-            None => Ok(Base::DoubleDouble),
+            None => Ok((Base::DoubleDouble, None)),
             Some(_) => Err(Error::invalid("dd takes no suffix; e11m105 has its width and does")),
         };
     }
     let mut binary = Binary::from(parse_layout(name)?.ok_or_else(|| unknown_format(name))?);
+    let (mut kernel, mut seen) = (None, Vec::new());
     for suffix in parts {
-        let repeated = match (suffix, suffix.strip_prefix("acc=")) {
-            ("ftz", _) if binary.layout.is_mp() => {
+        let (key, value) =
+            suffix.split_once('=').map_or((suffix, None), |(key, value)| (key, Some(value)));
+        let layout = |what: &str| {
+            let layout = parse_layout(value.unwrap_or_default())?;
+            layout.ok_or_else(|| Error::invalid(format!("the {what} must be one of {LAYOUTS}")))
+        };
+        match (key, value) {
+            _ if seen.contains(&key) => {
+                return Err(Error::invalid(format!("the suffix :{key} is given twice")));
+            }
+            ("ftz", None) if binary.layout.is_mp() => {
                 return Err(Error::invalid(format!("{name} has no subnormals for :ftz to flush")));
             }
-            ("ftz", _) => std::mem::replace(&mut binary.flush, true),
-            ("seq", _) => std::mem::replace(&mut binary.running, true),
-            (_, Some(name)) => {
-                let layout = parse_layout(name)?.ok_or_else(|| {
-                    Error::invalid(format!("the accumulator must be one of {LAYOUTS}"))
-                })?;
-                binary.accumulator.replace(layout).is_some()
+            ("sat", None) if binary.layout.is_mp() => {
+                return Err(Error::invalid(format!(
+                    "{name} has no largest number for :sat to stop at"
+                )));
             }
+            ("rz" | "sr", _) if binary.modes.direction != Direction::Nearest => {
+                return Err(Error::invalid("a format rounds by :rz or by :sr, not by both"));
+            }
+            ("ftz", None) => binary.flush = true,
+            ("seq", None) => binary.running = true,
+            ("sat", None) => binary.modes.saturate = true,
+            ("rz", None) => binary.modes.direction = Direction::TowardZero,
+            ("sr", seed) => {
+                let refusal =
+                    |_| Error::invalid("the seed of :sr must be a whole number from 0 to 2^64 - 1");
+                let seed = seed.map_or(Ok(0), str::parse).map_err(refusal)?;
+                binary.modes =
+                    Modes { direction: Direction::Stochastic, seed, stream: seed, ..binary.modes };
+            }
+            ("acc", Some(_)) => binary.accumulator = Some(layout("accumulator")?),
+            ("kernel", Some(_)) => kernel = Some(layout("kernel's format")?),
             _ => {
-                let suffix = quoted(suffix);
-                let known = "the suffixes are :acc=FORMAT, :ftz and :seq";
-                return Err(Error::invalid(format!("unknown suffix {suffix}; {known}")));
+                let known = "the suffixes are :sat, :rz, :sr, :sr=SEED, :kernel=FORMAT, :acc=FORMAT, :ftz and :seq";
+                return Err(Error::invalid(format!("unknown suffix {}; {known}", quoted(suffix))));
             }
-        };
-        if repeated {
-            let suffix = suffix.split('=').next().unwrap_or(suffix);
-            return Err(Error::invalid(format!("the suffix :{suffix} is given twice")));
         }
+        seen.push(key);
     }
-    Ok(Base::Binary(binary))
+    Ok((Base::Binary(binary), kernel))
 }
 
-const LAYOUTS: &str = "f16, bf16, f32, f64, f80, f128, eXmY (such as e15m23), mpN (such as mp256)";
+const LAYOUTS: &str =
+    "f16, bf16, f32, f64, f80, f128, e4m3fn, eXmY (such as e15m23), mpN (such as mp256)";
 
 fn unknown_format(name: &str) -> Error {
     let hint = match name {
         "half" | "float16" | "fp16" => "f16",
+        "fp8" | "float8" => "e4m3fn or e5m2",
         "bfloat16" => "bf16",
         "single" | "float" | "float32" | "fp32" => "f32",
         "double" | "float64" | "fp64" => "f64",
@@ -239,7 +276,7 @@ fn parse_layout(name: &str) -> Result<Option<Layout>> {
     if let Some((exponent, fraction)) = widths.filter(|(x, y)| is_count(x) && is_count(y)) {
         let exponent_bits = width(exponent, "exponent", 2, Precision::MAX_EXPONENT_BITS)?;
         let bits = width(fraction, "fraction", 1, Precision::MAX_BITS - 1)? + 1;
-        return Ok(Some(Layout { exponent_bits, bits, named: false }));
+        return Ok(Some(Layout::unnamed(exponent_bits, bits)));
     }
     Ok(Layout::NAMES.iter().find(|(known, _)| *known == name).map(|&(_, layout)| layout))
 }

@@ -121,6 +121,11 @@ impl Options {
         if self.warm_start.is_some() || self.fixed_kernel {
             return Err(Error::invalid("a warm start and a fixed kernel are only for transport"));
         }
+        if self.format().kernel.is_some() {
+            return Err(Error::invalid(
+                "the suffix :kernel is only for transport, which has a kernel",
+            ));
+        }
         if self.stages.is_some() {
             return Err(Error::invalid("`stages` is only for transport"));
         }

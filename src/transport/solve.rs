@@ -83,7 +83,13 @@ pub fn solve_in<T: Real>(
         &Options { tolerance: Some(options.tolerance_in(&T::info(format))), ..options.clone() };
     conclude(problem, options, &mut Driver::new(options.limits.clone()), &mut |driver, solution| {
         solution.precision = T::info(format).name;
-        named::solve::<T>(problem, options, format, driver, solution)
+        named::solve::<T>(
+            problem,
+            &Options { precision: None, ..options.clone() },
+            format,
+            driver,
+            solution,
+        )
     })
 }
 

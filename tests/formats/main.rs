@@ -6,5 +6,6 @@ mod double_double;
 mod kernels;
 mod log_domain;
 mod machine;
+mod modes;
 mod names;
 mod rounding;

@@ -11,7 +11,15 @@ fn parse(name: &str) -> Precision {
 
 #[test]
 fn names_print_as_they_were_given() {
-    for name in FORMATS.split_whitespace().chain(["mp2", "mp1000000", "e2m1", "f16:acc=e8m23"]) {
+    for name in FORMATS.split_whitespace().chain([
+        "mp2",
+        "mp1000000",
+        "e2m1",
+        "f16:acc=e8m23",
+        "e4m3fn:sat:rz",
+        "f16:acc=e4m3fn:sr=7",
+        "f32:sr:kernel=bf16",
+    ]) {
         for name in [name.to_string(), format!("log-{name}")] {
             assert_eq!(parse(&name).to_string(), name);
         }
@@ -43,6 +51,13 @@ fn bad_names_are_refused_with_the_reason() {
         ("f32:acc=f64:acc=f80", Invalid, ":acc is given twice"),
         ("f32:acc=log-f64", Invalid, "accumulator"),
         ("mp64:ftz", Invalid, "no subnormals"),
+        ("f16:rz:sr", Invalid, "not by both"),
+        ("f16:sr=-1", Invalid, "the seed"),
+        ("f16:sr:sr=1", Invalid, ":sr is given twice"),
+        ("f16:sat=1", Invalid, "unknown suffix"),
+        ("mp64:sat", Invalid, "no largest number"),
+        ("f32:kernel=dd", Invalid, "the kernel's format"),
+        ("fp8", Invalid, "did you mean e4m3fn or e5m2"),
         ("dd:seq", Invalid, "no suffix"),
     ] {
         let error = name.parse::<Precision>().unwrap_err();

@@ -27,7 +27,7 @@ impl<T: Real> Newton<'_, T> {
             .reduce(|best, other| if other.0 < best.0 { other } else { best });
         let z = best.map_or_else(|| self.scale_rows(), |(_, z)| z);
         if self.move_to(z).is_err() {
-            self.x.fill(self.problem.number(f64::INFINITY));
+            self.x.fill(T::infinity(self.problem.format));
         }
     }
 

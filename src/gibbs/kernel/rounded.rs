@@ -72,7 +72,7 @@ impl<T: Real> RoundedKernel<T> {
             &|i, row| {
                 costs.row(i, row);
                 reduce(i, row);
-                T::cells_of(row.over(&minus_gamma));
+                costs.make_cells(row.over(&minus_gamma), i * columns);
             },
         );
     }

@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 use crate::cost::MpCosts;
 use crate::gibbs::domain::Domain;
 use crate::linalg::vector::bytes_of;
-use crate::real::Real;
+use crate::real::{KernelFormat, Real};
 use crate::system::{Matrix, Result, memory, parallel};
 
 /// With these bits more, rounding a cost again to the format gives what one rounding would, but for
@@ -17,6 +17,8 @@ const DOUBLE_ROUNDING_BITS: u32 = 58;
 pub(crate) struct RoundedCosts<T: Real> {
     pub domain: Arc<Domain>,
     pub format: T::Format,
+    /// That of `:kernel=F`.
+    pub kernel_format: Option<KernelFormat>,
     in_mp: MpCosts,
     stored: OnceLock<Matrix<T::Bare>>,
 }
@@ -24,7 +26,13 @@ pub(crate) struct RoundedCosts<T: Real> {
 impl<T: Real> RoundedCosts<T> {
     pub fn new(domain: &Arc<Domain>, format: T::Format) -> Self {
         let in_mp = domain.cost().in_mp(T::info(format).bits + DOUBLE_ROUNDING_BITS);
-        Self { domain: Arc::clone(domain), format, in_mp, stored: OnceLock::new() }
+        Self {
+            domain: Arc::clone(domain),
+            format,
+            kernel_format: None,
+            in_mp,
+            stored: OnceLock::new(),
+        }
     }
 
     /// The precision at which a cost is worked out before it is rounded.
@@ -61,6 +69,14 @@ impl<T: Real> RoundedCosts<T> {
         Matrix::filled(self.domain.rows.len(), self.domain.columns.len(), zero)
     }
 
+    /// Turns exponents into the cells of a kernel, as it stores them. The first is cell number `first`.
+    pub fn make_cells(&self, exponents: &mut [T::Bare], first: usize) {
+        T::cells_of(exponents);
+        if let Some(kernel) = self.kernel_format {
+            kernel.round(exponents, first);
+        }
+    }
+
     /// Row `i`, without storing the others.
     pub fn row(&self, i: usize, out: &mut [T::Bare]) {
         match self.stored.get() {
@@ -70,15 +86,15 @@ impl<T: Real> RoundedCosts<T> {
     }
 
     fn round_row(&self, i: usize, out: &mut [T::Bare]) {
-        let (domain, format) = (&self.domain, self.format);
+        let domain = &self.domain;
         let (row, table) = (domain.rows[i], domain.cost().given_table());
         let binary = table.filter(|table| table.is_binary()).map(|table| table.to_f64());
         let mut reader = self.in_mp.reader();
+        let has_closed_cells = domain.is_masked() || domain.cost().has_forbidden_cells();
         for (j, (out, &column)) in out.iter_mut().zip(&domain.columns).enumerate() {
+            let format = T::for_item(self.format, (i * domain.columns.len() + j) as u64);
             *out = match (&binary, table) {
-                _ if domain.is_masked() && !domain.is_open(i, j) => {
-                    T::Bare::from_f64(f64::INFINITY, format)
-                }
+                _ if has_closed_cells && !domain.is_open(i, j) => T::Bare::infinity(format),
                 (Some(cells), _) => T::Bare::from_f64(cells[(row, column)], format),
                 (None, Some(table)) => T::Bare::from_exact(&table.get(row, column), format),
                 (None, None) => T::Bare::from_float(reader.get(row, column), format),

@@ -30,11 +30,13 @@ impl<T: Real> RoundedSeparable<T> {
             true => domain.cost().value(0, 1, bits),
             false => domain.cost().value(1, 0, bits),
         };
-        let cell = |offset: usize| {
+        let exponent = |offset: usize| {
             let cost = T::Bare::from_float(&(unit.clone() * offset.pow(power as u32)), format);
-            T::exp_of(-cost / gamma).into_cell()
+            -cost / gamma
         };
-        let by_offset = (0..grids.offsets().0.max(grids.offsets().1)).map(cell).collect();
+        let mut by_offset: Vec<_> =
+            (0..grids.offsets().0.max(grids.offsets().1)).map(exponent).collect();
+        costs.make_cells(&mut by_offset, 0);
         Some(Self { domain, grids, by_offset, zero: T::from_f64(0.0, format) })
     }
 

@@ -256,11 +256,7 @@ impl Real for InF64 {
 
     fn kernel_pass(cells: &[Self], pass: Pass<'_, Self>) {
         let format = pass.v[0].format();
-        if format.unpack().running {
-            fused::running_pass(Accumulator::new(format), cells, pass);
-        } else {
-            fused::pass(Accumulator::new(format), cells, pass);
-        }
+        fused::pass_in_order(format.unpack().running, Accumulator::new(format), cells, pass);
     }
 
     fn log_kernel_pass(cells: &[Self], pass: Pass<'_, Self>) {

@@ -41,6 +41,7 @@ impl InMpfr {
     }
 
     fn set_product(&mut self, x: &Self, y: &Self) {
+        self.format = x.format.mixed_with(y.format.modes.stream);
         self.update(|product, round| product.assign_round(&x.value * &y.value, round));
     }
 }
@@ -59,7 +60,12 @@ macro_rules! assign {
     ($($operator:ident $method:ident $rounded:ident),*) => {$(
         impl $operator<&InMpfr> for InMpfr {
             fn $method(&mut self, other: &Self) {
+                let was_finite = self.value.is_finite() && other.value.is_finite();
+                self.format = self.format.mixed_with(other.format.modes.stream);
                 self.update(|value, round| value.$rounded(&other.value, round));
+                if was_finite {
+                    self.format.confine_infinity(&mut self.value);
+                }
             }
         }
     )*};
@@ -103,8 +109,16 @@ impl Real for InMpfr {
         format.info()
     }
 
+    fn for_item(format: Binary, index: u64) -> Binary {
+        format.mixed_with(index)
+    }
+
+    fn infinity(format: Binary) -> Self {
+        Self { value: Float::with_val(format.layout.bits, f64::INFINITY), format }
+    }
+
     fn from_float(x: &Float, format: Binary) -> Self {
-        let value = format.round(x);
+        let (value, format) = format.converted(x);
         checkpoint_arithmetic(&value);
         Self { value, format }
     }

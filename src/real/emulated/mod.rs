@@ -4,7 +4,9 @@
 mod in_f64;
 mod in_mpfr;
 mod packed;
+pub(super) mod with_modes;
 
 pub(super) use in_f64::InF64;
 pub(super) use in_mpfr::InMpfr;
 pub(super) use packed::Packed;
+pub(super) use with_modes::WithModes;

@@ -3,9 +3,11 @@
 use std::fmt;
 
 use crate::real::layout::{Binary, Layout};
+use crate::real::modes::Modes;
 
 /// From the low end: `:ftz`, `:seq`, the layout, and the accumulator's or zeros. A layout is whether
 /// it is named, 5 bits of exponent width, and 8 of fraction width. Narrow formats so need fewer bits.
+/// It holds no [`Modes`], and gives every layout an infinity.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) struct Packed(pub(in crate::real) u32);
 
@@ -31,6 +33,7 @@ impl Packed {
     pub(in crate::real) fn unpack(self) -> Binary {
         let unpack = |bits: u32| Layout {
             named: bits & 1 == 1,
+            has_infinity: true,
             exponent_bits: bits >> 1 & 31,
             bits: (bits >> 6 & 255) + 1,
         };
@@ -40,6 +43,7 @@ impl Packed {
             accumulator: Some(layouts >> LAYOUT_BITS).filter(|&bits| bits != 0).map(unpack),
             flush: self.0 & 1 != 0,
             running: self.0 & 2 != 0,
+            modes: Modes::default(),
         }
     }
 }

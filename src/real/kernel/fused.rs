@@ -41,6 +41,16 @@ pub(in crate::real) fn dot<A: Lanewise>(
     arithmetic.finish(sum)
 }
 
+/// [`running_pass`] for `:seq`, and else [`pass`].
+pub(in crate::real) fn pass_in_order<A: Lanewise>(
+    is_running: bool,
+    arithmetic: A,
+    cells: &[A::Cell],
+    work: Pass<'_, A::Cell>,
+) {
+    if is_running { running_pass(arithmetic, cells, work) } else { pass(arithmetic, cells, work) }
+}
+
 /// [`Real::kernel_pass`], reading each cell from memory once.
 pub(in crate::real) fn pass<A: Lanewise>(
     arithmetic: A,
@@ -77,11 +87,7 @@ pub(in crate::real) fn pass<A: Lanewise>(
 }
 
 /// [`Real::kernel_pass`] with running sums. Each lane then takes a row, or a column, of its own.
-pub(in crate::real) fn running_pass<A: Lanewise>(
-    arithmetic: A,
-    cells: &[A::Cell],
-    pass: Pass<'_, A::Cell>,
-) {
+fn running_pass<A: Lanewise>(arithmetic: A, cells: &[A::Cell], pass: Pass<'_, A::Cell>) {
     let v = pass.v;
     let mut sums = vec![Lanes::zero(arithmetic); pass.columns_wanted().div_ceil(LANES)];
     vectorized!(for (block, row_sums) in pass.row_sums.chunks_mut(LANES).enumerate() {

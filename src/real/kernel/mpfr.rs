@@ -1,5 +1,6 @@
 //! Kernels for the formats that MPFR carries. They allocate once per run of terms, not per term.
 
+use std::cell::RefCell;
 use std::cmp::Ordering;
 
 use rug::float::{Round, Special};
@@ -11,6 +12,7 @@ use super::pass::Pass;
 use super::reduction::Reduction;
 use crate::real::Real;
 use crate::real::layout::Binary;
+use crate::real::number::from_result;
 use crate::system::checkpoint;
 
 /// The work in one cell of up to [`BITS_OF_COST`] bits, where that of `f64` is 1.
@@ -68,39 +70,41 @@ macro_rules! mpfr_kernels {
 }
 pub(in crate::real) use mpfr_kernels;
 
-/// Adds up the terms that `assign` writes.
+/// Adds up the terms that `assign` writes. The draws for their rounding start from the `operands`.
 fn accumulate<T: Mpfr>(
-    order: Order,
-    len: usize,
+    (order, len): (Order, usize),
     format: T::Format,
+    operands: [&[T]; 2],
     assign: impl Fn(usize, &mut Float, Round) -> Ordering,
 ) -> T {
-    let sums = T::binary(format).of_sums();
-    let zero = || Float::new(sums.layout.bits);
+    let streams =
+        operands.iter().flat_map(|x| x.first()).map(|x| T::binary(x.format()).modes.stream);
+    let start = streams.fold(T::binary(format).of_sums(), Binary::mixed_with);
+    let (sums, zero) = (RefCell::new(start), || Float::new(start.layout.bits));
     let mut term = zero();
     let mut run = |run: Run| {
-        let mut sum = zero();
+        let (mut sum, sums) = (zero(), &mut *sums.borrow_mut());
         for k in run {
             sums.update(&mut term, |term, round| assign(k, term, round));
             add(sums, &mut sum, &term);
         }
         sum
     };
-    let total = sums.order(order).total(len, &mut run, &|mut sum, more| {
-        add(sums, &mut sum, &more);
+    let total = start.order(order).total(len, &mut run, &|mut sum, more| {
+        add(&mut sums.borrow_mut(), &mut sum, &more);
         sum
     });
-    T::from_float(&total.unwrap_or(term), format)
+    from_result(&total.unwrap_or(term), T::for_item(format, sums.into_inner().modes.stream))
 }
 
 #[inline]
-fn add(format: Binary, sum: &mut Float, term: &Float) {
+fn add(format: &mut Binary, sum: &mut Float, term: &Float) {
     checkpoint_arithmetic(sum);
     format.update(sum, |sum, round| sum.add_assign_round(term, round));
 }
 
 pub(in crate::real) fn sum<T: Mpfr>(x: &[T], format: T::Format) -> T {
-    accumulate(Order::Interleaved, x.len(), format, |k, term, round| {
+    accumulate((Order::Interleaved, x.len()), format, [x, &[]], |k, term, round| {
         term.assign_round(x[k].value(), round)
     })
 }
@@ -112,7 +116,7 @@ pub(in crate::real) fn dot<T: Mpfr>(
     y: &[T],
     format: T::Format,
 ) -> T {
-    accumulate(order, y.len(), format, |k, term, round| {
+    accumulate((order, y.len()), format, [x, y], |k, term, round| {
         term.assign_round(x[k * stride].value() * y[k].value(), round)
     })
 }
@@ -120,7 +124,7 @@ pub(in crate::real) fn dot<T: Mpfr>(
 pub(in crate::real) fn pass<T: Mpfr>(cells: &[T], pass: Pass<'_, T>) {
     let (v, format, scaling) = (pass.v, pass.v[0].format(), &pass.scaling);
     let sums = T::binary(format).of_sums();
-    if sums.running {
+    if sums.running || !T::binary(format).is_usual() {
         return pass.plain(cells);
     }
     let reduction = Reduction {
@@ -128,7 +132,7 @@ pub(in crate::real) fn pass<T: Mpfr>(cells: &[T], pass: Pass<'_, T>) {
         blank: Float::new(sums.layout.bits),
         row_cost: v.len() * COST * (sums.layout.bits as usize).div_ceil(BITS_OF_COST),
         run: &|first, row_sums: &mut [T], partial: &mut [Float]| {
-            let mut term = Float::new(sums.layout.bits);
+            let (mut term, sums) = (Float::new(sums.layout.bits), &mut { sums });
             partial.iter_mut().for_each(|sum| sum.assign(Special::Zero));
             for (i, row_sum) in (first..).zip(row_sums) {
                 let row = &cells[i * v.len()..][..v.len()];
@@ -141,7 +145,9 @@ pub(in crate::real) fn pass<T: Mpfr>(cells: &[T], pass: Pass<'_, T>) {
                 }
             }
         },
-        merge: &|partial, more| partial.iter_mut().zip(more).for_each(|(x, y)| add(sums, x, y)),
+        merge: &|partial, more| {
+            partial.iter_mut().zip(more).for_each(|(x, y)| add(&mut { sums }, x, y))
+        },
     };
     let sums = reduction.over(0, pass.row_sums);
     for (out, sum) in pass.column_sums.iter_mut().zip(sums) {

@@ -41,8 +41,8 @@ fn a_pass_is_cancelled_before_its_last_row() {
     // Each of these would take some milliseconds.
     let cases = [
         ("f32 f64 log-f32 log-f64", 1500),
-        ("f16 bf16:seq f80 f80:seq dd log-f16 log-f80 log-dd", 500),
-        ("f128 f128:seq mp256 log-f128", 200),
+        ("f16 bf16:seq bf16:sr f80 f80:seq f128 f128:seq mp256 dd log-f16 log-f80 log-dd", 500),
+        ("mp300 mp300:seq f64:sr log-f128", 200),
         ("mp1000000 e20m999999 f32:acc=mp1000000 log-mp30000", 3),
     ];
     for (names, side) in cases {

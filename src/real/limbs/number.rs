@@ -17,7 +17,7 @@ use super::words::{LIMB, LIMB_BITS, Word, Words};
 use crate::exact::{Exact, decimal};
 use crate::real::emulated::Packed;
 use crate::real::hardware::scaled;
-use crate::real::layout::Layout;
+use crate::real::layout::{Binary, Layout};
 use crate::real::macros::operators_from_assign;
 use crate::system::simd::LANES;
 
@@ -123,9 +123,12 @@ impl<const N: usize> InLimbs<N> {
     /// Of no format.
     pub(super) const ZERO: Self = Self { limbs: [0; N], head: 0 };
 
-    pub(in crate::real) fn carries(layout: Layout) -> bool {
-        let bits = i64::from(layout.bits);
-        layout.bits <= Packed::MOST_BITS && bits + SPARE_BITS <= Fraction::<Word, N>::BITS
+    pub(in crate::real) fn carries(format: Binary) -> bool {
+        format.is_usual()
+            && format.all(|layout| {
+                let room = Fraction::<Word, N>::BITS - SPARE_BITS;
+                layout.bits <= Packed::MOST_BITS.min(room as u32)
+            })
     }
 
     #[inline(never)]

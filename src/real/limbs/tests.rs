@@ -30,7 +30,7 @@ macro_rules! in_every_case {
             for instructions in Instructions::available() {
                 let mut case =
                     Case { format, instructions, random: SeedableRng::seed_from_u64(seed) };
-                match [InLimbs::<2>::carries, InLimbs::<3>::carries].map(|test| format.all(test)) {
+                match [InLimbs::<2>::carries, InLimbs::<3>::carries].map(|test| test(format)) {
                     [true, _] => case.$method::<2>(),
                     [_, true] => case.$method::<3>(),
                     _ => case.$method::<6>(),

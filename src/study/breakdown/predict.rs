@@ -93,7 +93,8 @@ impl<'a> Predictor<'a> {
         let ln_cells = Subproblem::whole(self.problem, false).cells().ln();
         let ln_granularity = ln_cells + info.ln_smallest - 2.0 * LN_2 - ln(&self.problem.total());
         let is_grainy = ln_granularity > ln_tolerance - LN_10;
-        cause == Some(Cause::InputRounding) || !(is_plain && is_varied || is_erratic || is_grainy)
+        cause == Some(Cause::InputRounding)
+            || !(!info.is_usual || is_plain && is_varied || is_erratic || is_grainy)
     }
 
     /// The logarithm of the largest gamma at which a demand is not met, and the cause.

@@ -88,9 +88,9 @@ pub(super) fn first(
         }
         Some(Cause::Overflow) => {
             let row = faults.line.filter(|line| line.0 == Side::Rows && is_fixed && !options.shift);
-            let cell = row
-                .filter(|_| faults.kernel_age == 0)
-                .and_then(|(_, i)| Some((i, infinite_cell(subproblem, i, info.ln_largest)?)));
+            let cell = row.filter(|_| faults.kernel_age == 0).and_then(|(_, i)| {
+                Some((i, infinite_cell(subproblem, i, info.of_kernel().ln_largest)?))
+            });
             let kind = EventKind::Overflow;
             Some(cell.map_or_else(|| in_iteration(kind), |cell| in_kernel(kind, cell)))
         }

@@ -117,7 +117,9 @@ impl Visitor for Races<'_> {
     type Output = Result<Vec<Vec<Work>>>;
 
     fn visit<T: Real>(self, format: T::Format) -> Self::Output {
-        let working = Working::<T>::new(self.problem, format, self.keep_zeros)?;
+        let precision = self.methods.first().and_then(|options| options.precision.as_ref());
+        let working =
+            Working::<T>::without_reserve(self.problem, format, precision, self.keep_zeros)?;
         working.costs.reserve(4.0)?;
         // Rounded before any clock starts, since the methods share the costs.
         working.cost();

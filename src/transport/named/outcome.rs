@@ -66,7 +66,8 @@ impl Outcome {
 
     /// Adds the kernel that the method ended with.
     pub fn with_kernel<T: Real>(self, working: &Working<T>, kernel: Arc<RoundedKernel<T>>) -> Self {
-        let [smallest, normal] = [working.info.ln_smallest, working.info.ln_smallest_normal]
+        let range = working.info.of_kernel();
+        let [smallest, normal] = [range.ln_smallest, range.ln_smallest_normal]
             .map(|ln| T::from_float(&Float::with_val(64, ln).exp(), working.format));
         if kernel.stays_above(&normal) {
             return self;

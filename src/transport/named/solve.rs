@@ -17,7 +17,12 @@ pub(crate) fn solve<T: Real>(
     driver: &mut Driver,
     solution: &mut Solution,
 ) -> Result<Status> {
-    let working = Working::<T>::without_reserve(problem, format, options.keeps_zeros())?;
+    let working = Working::<T>::without_reserve(
+        problem,
+        format,
+        options.precision.as_ref(),
+        options.keeps_zeros(),
+    )?;
     let goal = Goal::new(options, &working.info);
     let outcome = match options.method {
         Method::Sinkhorn => sinkhorn::run(&working, options, &goal, driver),

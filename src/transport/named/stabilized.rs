@@ -54,7 +54,7 @@ impl<'a, T: Real> Stabilized<'a, T> {
     ) -> Self {
         let zero = gamma.int(0);
         // u, v and their product must all stay well inside the range.
-        let ln_safe = (working.info.ln_largest / 4.0).min(50.0);
+        let ln_safe = (working.info.of_kernel().ln_largest / 4.0).min(50.0);
         let safe = [-ln_safe, ln_safe].map(|x| T::exp_of(T::Bare::from_f64(x, working.format)));
         let mut method = Self {
             working,

@@ -36,7 +36,7 @@ pub(super) fn follow<T: Real>(
         _ => T::Bare::from_float(&(working.gamma().to_float() << level), working.format),
     };
     // Dividing gamma by 4 raises the kernel to the fourth power, which a short range cannot hold.
-    let step = if working.info.ln_largest > 80.0 { 2 } else { 1 };
+    let step = if working.info.of_kernel().ln_largest > 80.0 { 2 } else { 1 };
     let highest = if options.has_stages() { level_of_spread(working) } else { 0 };
     let mut levels = (1..=highest / step).rev().map(|stages| stages * step);
     let top = levels.find(|&level| gamma_at(level).is_finite()).unwrap_or(0);

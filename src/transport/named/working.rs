@@ -7,7 +7,7 @@ use rug::Float;
 use crate::exact::bits_to_hold;
 use crate::gibbs::kernel::{RoundedCosts, RoundedKernel};
 use crate::linalg::Side;
-use crate::real::{Entrywise, FormatInfo, Real};
+use crate::real::{Entrywise, FormatInfo, Precision, Real};
 use crate::system::{Matrix, Result, checkpoint};
 use crate::transport::problem::Transport;
 use crate::transport::subproblem::Subproblem;
@@ -29,27 +29,36 @@ pub struct Working<T: Real> {
 impl<T: Real> Working<T> {
     /// Rounds `problem` to `format`. Refused if a matrix of its size would not fit in memory.
     pub fn new(problem: &Transport, format: T::Format, keep_zeros: bool) -> Result<Self> {
-        let working = Self::without_reserve(problem, format, keep_zeros)?;
+        let working = Self::without_reserve(problem, format, None, keep_zeros)?;
         working.costs.reserve(1.0)?;
         Ok(working)
     }
 
-    /// For a method that reserves its own matrices.
+    /// For a method that reserves its own matrices. If the format has a name, that may add `:kernel=F`.
     pub(crate) fn without_reserve(
         problem: &Transport,
         format: T::Format,
+        name: Option<&Precision>,
         keep_zeros: bool,
     ) -> Result<Self> {
         T::check_format(format)?;
-        let info = T::info(format);
+        let info = name.map_or_else(|| T::info(format), Precision::info);
         problem.reserve_lines(info.bits)?;
         let subproblem = Arc::new(Subproblem::whole(problem, keep_zeros));
-        let weights =
-            |side| subproblem.weights(side).map(|weight| T::from_exact(&weight, format)).collect();
+        let weights = |side: Side| {
+            // Counted down from the top, since the cells are counted up.
+            let formats = (0..).map(|k| T::for_item(format, !(2 * k + side as u64)));
+            subproblem
+                .weights(side)
+                .zip(formats)
+                .map(|(weight, format)| T::from_exact(&weight, format))
+                .collect()
+        };
         let (weights, gamma) =
             (Side::BOTH.map(weights), T::Bare::from_exact(problem.gamma(), format));
-        let costs = Arc::new(RoundedCosts::new(&subproblem.domain, format));
-        Ok(Self { subproblem, format, info, weights, gamma, costs })
+        let mut costs = RoundedCosts::new(&subproblem.domain, format);
+        costs.kernel_format = name.and_then(Precision::kernel_format);
+        Ok(Self { subproblem, format, info, weights, gamma, costs: Arc::new(costs) })
     }
 
     /// The same costs and weights, at the gamma of a stage.

@@ -138,7 +138,7 @@ impl<'a, T: Real> Oracle<'a, T> {
 
         // The total is now at least 1, so a cap below that stops a narrow format from rebuilding
         // at every call.
-        let info = &working.info;
+        let info = working.info.of_kernel();
         let ln_least = (info.ln_smallest_normal + working.subproblem.cells().ln()).min(-1.0);
         // Logarithms do not underflow.
         let ln_least = if info.logarithmic { f64::NEG_INFINITY } else { ln_least };
