@@ -22,6 +22,9 @@ const SUM_GUARD_BITS: u32 = 32;
 /// In f64, entries below e^this are taken as zero, so that their products stay clear of subnormals.
 const LEAST_EXPONENT: f64 = -650.0;
 
+/// Totals and costs of at least this size lose nothing that matters to underflow in f64.
+const LEAST_SIZE: f64 = 1e-200;
+
 /// The exponents, in size, whose exponential f64 holds.
 pub(crate) const F64_EXPONENTS: f64 = 700.0;
 
@@ -42,15 +45,11 @@ impl PlanSums {
     /// Over the plan of some potentials.
     pub fn of_gibbs(gibbs: &GibbsPlan, accuracy: Accuracy) -> Self {
         let (domain, bits) = (&*gibbs.domain, accuracy.bits);
-        let bounds = domain.cost().bounds();
-        let costs_are_clear = bounds.absolute <= accuracy.noise * bounds.magnitude();
-        if costs_are_clear && accuracy.is_f64() && gibbs.has_few_outliers(accuracy.noise) {
+        if f64_serves(domain, accuracy) && gibbs.has_few_outliers(accuracy.noise) {
             let separably =
                 (gibbs.scaled.noise() <= accuracy.noise).then(|| Self::separably(gibbs));
             let sums = separably.flatten().unwrap_or_else(|| Self::in_f64(gibbs, accuracy.noise));
-            // A wild plan can overflow f64, and a cost far below the largest can underflow it.
-            let lost = sums.cost.clone().abs() < bounds.unit.clone() * 1e-200 && bounds.unit != 1;
-            if sums.negentropy.is_finite() && !lost {
+            if sums.stayed_in_f64(domain) {
                 return sums;
             }
         }
@@ -139,28 +138,70 @@ impl PlanSums {
         if gibbs.scaled.noise() > noise {
             gibbs.prepare();
         }
-        let (domain, columns) = (&*gibbs.domain, gibbs.domain.columns.len());
-        let bands = in_bands(domain.rows.len(), 2.0 * domain.cells(), |band| {
-            let [mut shares, mut exponents, mut priced, mut column_sums] =
-                [(); 4].map(|()| vec![0.0; columns]);
+        Self::in_f64_by(&gibbs.domain, 2.0, || {
             let mut reader = gibbs.full_rows(noise);
+            move |i, [shares, exponents, prices]| {
+                let costs = reader.exponents(i, exponents);
+                let cells = shares.iter_mut().zip(exponents).zip(prices.iter_mut().zip(costs));
+                vectorized!(for ((share, exponent), (price, cost)) in cells {
+                    let live = *exponent > LEAST_EXPONENT;
+                    *share = if live { simd::exp(*exponent) } else { 0.0 };
+                    *exponent = if live { *exponent } else { 0.0 };
+                    *price = if live { *cost } else { 0.0 };
+                });
+            }
+        })
+    }
+
+    /// Over entries that `row` writes in f64, out of this `total`. `None` where f64 is not accurate enough.
+    pub fn of_f64_rows(
+        domain: &Domain,
+        row: &(dyn Fn(usize, &mut [f64]) + Sync),
+        total: f64,
+        accuracy: Accuracy,
+    ) -> Option<Self> {
+        /// The nanoseconds of a cell with its logarithm.
+        const CELL_EFFORT: f64 = 10.0;
+        if !(f64_serves(domain, accuracy) && (LEAST_SIZE..f64::MAX).contains(&total)) {
+            return None;
+        }
+        let sums = Self::in_f64_by(domain, CELL_EFFORT, || {
+            let mut buffer = vec![0.0; domain.columns.len()];
+            move |i, [shares, lns, prices]| {
+                checkpoint(shares.len());
+                row(i, shares);
+                for (j, cost) in domain.cost_row(i, &mut buffer).iter().enumerate() {
+                    shares[j] /= total;
+                    (prices[j], lns[j]) =
+                        if shares[j] == 0.0 { (0.0, 0.0) } else { (*cost, shares[j].ln()) };
+                }
+            }
+        });
+        sums.stayed_in_f64(domain).then_some(sums)
+    }
+
+    /// A wild plan can overflow f64, and a cost far below the largest can underflow it.
+    fn stayed_in_f64(&self, domain: &Domain) -> bool {
+        let unit = &domain.cost().bounds().unit;
+        let is_lost = *self.cost.as_abs() < unit.clone() * LEAST_SIZE && *unit != 1;
+        self.cost.is_finite() && self.negentropy.is_finite() && !is_lost
+    }
+
+    /// Each thread's `reader` writes a row's shares, and their logarithms and costs, or zeros for no share.
+    fn in_f64_by<R: FnMut(usize, [&mut [f64]; 3])>(
+        domain: &Domain,
+        cell_effort: f64,
+        reader: impl Fn() -> R + Sync,
+    ) -> Self {
+        let bands = in_bands(domain.rows.len(), cell_effort * domain.cells(), |band| {
+            let [mut shares, mut lns, mut prices, mut column_sums] =
+                [(); 4].map(|()| vec![0.0; domain.columns.len()]);
+            let mut read = reader();
             let row = |i| {
-                let costs = reader.exponents(i, &mut exponents);
+                read(i, [&mut shares, &mut lns, &mut prices]);
                 vectorized!({
-                    let cells =
-                        shares.iter_mut().zip(&mut exponents).zip(priced.iter_mut().zip(costs));
-                    for ((share, exponent), (priced, cost)) in cells {
-                        let live = *exponent > LEAST_EXPONENT;
-                        *share = if live { simd::exp(*exponent) } else { 0.0 };
-                        *exponent = if live { *exponent } else { 0.0 };
-                        *priced = if live { *cost } else { 0.0 };
-                    }
                     simd::axpy(1.0, &shares, &mut column_sums);
-                    [
-                        simd::sum(&shares),
-                        simd::dot(&shares, &priced),
-                        simd::dot(&shares, &exponents),
-                    ]
+                    [simd::sum(&shares), simd::dot(&shares, &prices), simd::dot(&shares, &lns)]
                 })
             };
             (band.map(row).collect::<Vec<_>>(), column_sums)
@@ -204,4 +245,10 @@ impl PlanSums {
     pub fn mass(&self, bits: u32) -> Float {
         Float::with_val(bits, Float::sum(self.marginals[0].iter()))
     }
+}
+
+/// Whether sums to this accuracy may be taken on the costs in f64.
+fn f64_serves(domain: &Domain, accuracy: Accuracy) -> bool {
+    let bounds = domain.cost().bounds();
+    accuracy.is_f64() && bounds.absolute <= accuracy.noise * bounds.magnitude()
 }

@@ -6,7 +6,6 @@ mod balance;
 #[cfg(test)]
 mod error_bounds;
 mod faults;
-mod held_sums;
 pub(crate) mod named;
 mod newton;
 mod plan;

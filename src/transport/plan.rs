@@ -5,7 +5,6 @@ use std::sync::{Arc, OnceLock};
 
 use rug::{Assign, Float};
 
-use super::held_sums;
 use super::potentials::{Potentials, fragile_link};
 use super::problem::Transport;
 use super::subproblem::Subproblem;
@@ -286,7 +285,9 @@ impl Plan {
             (Some(cells), _) => self
                 .listed_in_f64
                 .as_ref()
-                .and_then(|rows| held_sums::in_f64(&self.subproblem, rows, self.accuracy))
+                .and_then(|rows| {
+                    PlanSums::of_f64_rows(domain, &**rows, total.to_f64(), self.accuracy)
+                })
                 .unwrap_or_else(|| PlanSums::of_cells(domain, cells, total, self.accuracy)),
             (None, Some(gibbs)) => PlanSums::of_gibbs(gibbs, self.accuracy),
             (None, None) => unreachable!("a plan is made from cells or from potentials"),
