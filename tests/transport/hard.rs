@@ -23,3 +23,19 @@ fn every_family_is_solved_and_proved_in_few_iterations() {
         );
     }
 }
+
+/// Damping each link by itself, as along a chain, throws this one's many ties out of balance.
+#[test]
+fn a_large_permutation_is_settled_at_once() {
+    let proved = try_proved(&problem("permutation", 2000, 1), 12).unwrap();
+    assert_eq!(proved.proved_digits, Some(12));
+    assert!(proved.iterations < 400, "{}", proved.iterations);
+}
+
+#[test]
+fn a_chain_takes_few_steps() {
+    let solution =
+        unsink::solve(&problem("nearly-triangular", 600, 1), &Options::default()).unwrap();
+    assert_eq!(solution.status, Status::Converged);
+    assert!(solution.iterations < 230, "damped as a whole it takes 340: {}", solution.iterations);
+}

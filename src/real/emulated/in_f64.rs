@@ -21,7 +21,7 @@ use crate::real::{FormatInfo, Pass, Real};
 use crate::system::simd::{self, vectorized};
 
 /// The low bits of an `f64` that a value never uses. The formats that are carried here fit in them.
-const FORMAT: u64 = (1 << 28) - 1;
+pub(super) const FORMAT: u64 = (1 << 28) - 1;
 
 /// The bits of an `f64`, with the format in the low ones.
 #[derive(Clone, Copy)]

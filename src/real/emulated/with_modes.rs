@@ -10,6 +10,7 @@ use std::ops::{AddAssign, DivAssign, MulAssign, Neg, SubAssign};
 use rug::Float;
 
 use super::Packed;
+use super::in_f64::FORMAT;
 use crate::exact::Exact;
 use crate::real::hardware::power_of_two;
 use crate::real::kernel::fused;
@@ -20,39 +21,60 @@ use crate::real::macros::{operators_from_assign, plain_cells};
 use crate::real::modes::{Direction, Modes, draw, mixed};
 use crate::real::{FormatInfo, Pass, Real};
 
+/// Two words, so that the kernels vectorize.
 #[derive(Clone, Copy)]
 pub(in crate::real) struct WithModes {
-    value: f64,
-    format: Format,
+    /// The bits of an `f64`, with a [`Packed`] in the low ones.
+    number: u64,
+    /// The stream, with the modes in its low bits.
+    state: u64,
 }
 
-/// A [`Binary`] in three words.
+/// A [`Binary`] as a number holds it, and the seed, which only its name needs.
 #[derive(Clone, Copy)]
 pub(in crate::real) struct Format {
-    stream: u64,
-    seed: u64,
     packed: Packed,
-    direction: Direction,
-    saturate: bool,
-    /// Whether the layout has an infinity, and whether that of sums has.
-    has_infinity: [bool; 2],
+    state: u64,
+    seed: u64,
 }
+
+/// The modes: toward zero, stochastic, saturating, and no infinity in the layout and in that of sums.
+const MODE_BITS: u32 = 5;
+const MODES: u64 = (1 << MODE_BITS) - 1;
 
 impl Format {
     pub fn new(binary: Binary) -> Self {
         let Modes { direction, saturate, seed, stream } = binary.modes;
-        let has_infinity = [binary, binary.of_sums()].map(|binary| binary.layout.has_infinity);
-        Self { stream, seed, packed: Packed::new(binary), direction, saturate, has_infinity }
+        let flags = [
+            direction == Direction::TowardZero,
+            direction == Direction::Stochastic,
+            saturate,
+            !binary.layout.has_infinity,
+            !binary.of_sums().layout.has_infinity,
+        ];
+        let state = flags.into_iter().rev().fold(0, |state, flag| state << 1 | u64::from(flag));
+        Self { packed: Packed::new(binary), state, seed }.mixed_with(stream)
+    }
+
+    #[inline(always)]
+    fn mixed_with(self, more: u64) -> Self {
+        Self { state: mixed(self.state, more) & !MODES | self.state & MODES, ..self }
     }
 
     #[inline(always)]
     fn unpack(self) -> Binary {
-        let Self { stream, seed, packed, direction, saturate, has_infinity: [own, of_sums] } = self;
-        let plain = packed.unpack();
+        let (plain, flag) = (self.packed.unpack(), |k: u32| self.state >> k & 1 == 1);
+        let direction = match [flag(0), flag(1)] {
+            [true, _] => Direction::TowardZero,
+            [_, true] => Direction::Stochastic,
+            _ => Direction::Nearest,
+        };
         Binary {
-            layout: Layout { has_infinity: own, ..plain.layout },
-            accumulator: plain.accumulator.map(|layout| Layout { has_infinity: of_sums, ..layout }),
-            modes: Modes { direction, saturate, seed, stream },
+            layout: Layout { has_infinity: !flag(3), ..plain.layout },
+            accumulator: plain
+                .accumulator
+                .map(|layout| Layout { has_infinity: !flag(4), ..layout }),
+            modes: Modes { direction, saturate: flag(2), seed: self.seed, stream: self.state },
             ..plain
         }
     }
@@ -61,7 +83,9 @@ impl Format {
 /// The constants for rounding an `f64` to one format.
 #[derive(Clone, Copy)]
 struct Rounding {
-    direction: Direction,
+    /// Whether it is to nearest. Otherwise a draw counts by this factor: 1, or 0 toward zero.
+    is_nearest: bool,
+    chance: f64,
     smallest_normal: f64,
     largest: f64,
     /// The spacing of the numbers from 1 to 2.
@@ -81,7 +105,8 @@ impl Rounding {
             * power_of_two(layout.max_exponent().into());
         let infinity = if modes.saturate { largest } else { layout.infinity() };
         Self {
-            direction: modes.direction,
+            is_nearest: modes.direction == Direction::Nearest,
+            chance: f64::from(modes.direction == Direction::Stochastic),
             smallest_normal,
             largest,
             spacing,
@@ -100,14 +125,10 @@ impl Rounding {
         let spacing = binade * self.spacing;
         // The reciprocal of a power of two.
         let steps = x.abs() * f64::from_bits(2 * 1f64.to_bits() - spacing.to_bits());
-        let whole = match self.direction {
-            Direction::Nearest => steps.round_ties_even(),
-            Direction::TowardZero => steps.floor(),
-            Direction::Stochastic => {
-                let below = steps.floor();
-                if steps - below >= 1.0 - draw(stream) { below + 1.0 } else { below }
-            }
-        };
+        // Each direction is worked out, since a branch would keep the lanes from being vectorized.
+        let (nearest, below) = (steps.round_ties_even(), steps.floor());
+        let goes_up = steps - below >= 1.0 - self.chance * draw(stream);
+        let whole = if self.is_nearest { nearest } else { below + if goes_up { 1.0 } else { 0.0 } };
         let magnitude = whole * spacing;
         let overflows = (magnitude > self.largest) & (x.abs() < f64::INFINITY);
         let magnitude = if overflows { self.overflow } else { magnitude };
@@ -125,30 +146,36 @@ impl Rounding {
         // Knuth's two-sum tells whether f64 rounded away from zero.
         let of_y = sum - x;
         let error = (x - (sum - of_y)) + (y - of_y);
-        let is_too_far = (self.direction == Direction::TowardZero) & (error * sum.signum() < 0.0);
+        let is_too_far = !self.is_nearest & (error * sum < 0.0);
         self.round(f64::from_bits(sum.to_bits() - u64::from(is_too_far)), stream)
     }
 }
 
 impl WithModes {
-    /// Rounds a number from outside.
-    fn converted(x: f64, format: Format) -> Self {
-        let (rounding, stream) =
-            (Rounding::new(format.unpack()), mixed(format.stream, x.to_bits()));
-        let value =
-            if x.is_infinite() { rounding.infinity.copysign(x) } else { rounding.round(x, stream) };
-        Self { value, format: Format { stream, ..format } }
+    #[inline(always)]
+    fn new(value: f64, format: Format) -> Self {
+        Self { number: value.to_bits() & !FORMAT | u64::from(format.packed.0), state: format.state }
+    }
+
+    #[inline(always)]
+    fn value(self) -> f64 {
+        f64::from_bits(self.number & !FORMAT)
     }
 
     /// The result of `operation`, given the rounding and a stream that has `more` in it.
     #[inline(always)]
+    fn result(format: Format, more: u64, operation: impl FnOnce(Rounding, u64) -> f64) -> Self {
+        let format = format.mixed_with(more);
+        Self::new(operation(Rounding::new(format.unpack()), format.state), format)
+    }
+
+    #[inline(always)]
     fn with(self, more: u64, operation: impl FnOnce(Rounding, u64) -> f64) -> Self {
-        let format = Format { stream: mixed(self.format.stream, more), ..self.format };
-        Self { value: operation(Rounding::new(format.unpack()), format.stream), format }
+        Self::result(self.format(), more, operation)
     }
 
     fn map(self, function: fn(f64) -> f64) -> Self {
-        self.with(0, |rounding, stream| rounding.round(function(self.value), stream))
+        self.with(0, |rounding, stream| rounding.round(function(self.value()), stream))
     }
 
     fn accumulate(
@@ -166,6 +193,9 @@ impl WithModes {
     }
 }
 
+/// That of Knuth's generator for MMIX.
+const MULTIPLIER: u64 = 6_364_136_223_846_793_005;
+
 /// The arithmetic of a format's sums.
 #[derive(Clone, Copy)]
 struct Accumulator {
@@ -180,8 +210,7 @@ impl Accumulator {
 
     #[inline(always)]
     fn finished(self, (sum, stream): (f64, u64)) -> WithModes {
-        WithModes { value: sum, format: self.format }
-            .with(stream, |rounding, stream| rounding.round(sum, stream))
+        WithModes::result(self.format, stream, |rounding, stream| rounding.round(sum, stream))
     }
 }
 
@@ -198,14 +227,15 @@ impl Lanewise for Accumulator {
 
     #[inline(always)]
     fn product(self, x: WithModes, y: WithModes) -> (f64, u64) {
-        // The cell's value stands in for its stream, which saves reading that.
-        let stream = mixed(x.value.to_bits(), y.format.stream);
-        (self.rounding.round(x.value * y.value, stream), stream)
+        // The states are well mixed already, and the leading bits of their sum are as good a draw.
+        let stream = x.state.wrapping_add(y.state.rotate_left(23));
+        (self.rounding.round(x.value() * y.value(), stream), stream)
     }
 
     #[inline(always)]
     fn add(self, x: (f64, u64), y: (f64, u64)) -> (f64, u64) {
-        let stream = mixed(x.1, y.1);
+        // A linear congruential step, whose leading bits are its best.
+        let stream = x.1.wrapping_add(y.1).wrapping_mul(MULTIPLIER);
         (self.rounding.add(x.0, y.0, stream), stream)
     }
 
@@ -217,8 +247,8 @@ impl Lanewise for Accumulator {
 
 impl AddAssign<&Self> for WithModes {
     fn add_assign(&mut self, other: &Self) {
-        *self = self.with(other.format.stream, |rounding, stream| {
-            rounding.add(self.value, other.value, stream)
+        *self = self.with(other.state, |rounding, stream| {
+            rounding.add(self.value(), other.value(), stream)
         });
     }
 }
@@ -231,16 +261,16 @@ impl SubAssign<&Self> for WithModes {
 
 impl MulAssign<&Self> for WithModes {
     fn mul_assign(&mut self, other: &Self) {
-        *self = self.with(other.format.stream, |rounding, stream| {
-            rounding.round(self.value * other.value, stream)
+        *self = self.with(other.state, |rounding, stream| {
+            rounding.round(self.value() * other.value(), stream)
         });
     }
 }
 
 impl DivAssign<&Self> for WithModes {
     fn div_assign(&mut self, other: &Self) {
-        let quotient = self.value / other.value;
-        *self = self.with(other.format.stream, |rounding, stream| {
+        let quotient = self.value() / other.value();
+        *self = self.with(other.state, |rounding, stream| {
             match quotient.is_infinite() && self.is_finite() {
                 true => rounding.infinity.copysign(quotient),
                 false => rounding.round(quotient, stream),
@@ -255,25 +285,25 @@ impl Neg for WithModes {
     type Output = Self;
 
     fn neg(self) -> Self {
-        Self { value: -self.value, ..self }
+        Self::new(-self.value(), self.format())
     }
 }
 
 impl PartialEq for WithModes {
     fn eq(&self, other: &Self) -> bool {
-        self.value == other.value
+        self.value() == other.value()
     }
 }
 
 impl PartialOrd for WithModes {
     fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        self.value.partial_cmp(&other.value)
+        self.value().partial_cmp(&other.value())
     }
 }
 
 impl fmt::Debug for WithModes {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.value.fmt(out)
+        self.value().fmt(out)
     }
 }
 
@@ -289,7 +319,7 @@ impl Real for WithModes {
 
     #[inline(always)]
     fn format(&self) -> Format {
-        self.format
+        Format { packed: Packed((self.number & FORMAT) as u32), state: self.state, seed: 0 }
     }
 
     fn info(format: Format) -> FormatInfo {
@@ -297,16 +327,16 @@ impl Real for WithModes {
     }
 
     fn for_item(format: Format, index: u64) -> Format {
-        Format { stream: mixed(format.stream, index), ..format }
+        format.mixed_with(index)
     }
 
     fn infinity(format: Format) -> Self {
-        Self { value: f64::INFINITY, format }
+        Self::new(f64::INFINITY, format)
     }
 
     fn from_float(x: &Float, format: Format) -> Self {
         let (value, binary) = format.unpack().converted(x);
-        Self { value: value.to_f64(), format: Format::new(binary) }
+        Self::new(value.to_f64(), format.mixed_with(binary.modes.stream))
     }
 
     fn from_exact(x: &Exact, format: Format) -> Self {
@@ -314,15 +344,18 @@ impl Real for WithModes {
     }
 
     fn from_f64(x: f64, format: Format) -> Self {
-        Self::converted(x, format)
+        Self::result(format, x.to_bits(), |rounding, stream| match x.is_infinite() {
+            true => rounding.infinity.copysign(x),
+            false => rounding.round(x, stream),
+        })
     }
 
     fn to_float(&self) -> Float {
-        Float::with_val(self.format.unpack().layout.bits, self.value)
+        Float::with_val(self.format().unpack().layout.bits, self.value())
     }
 
     fn to_f64(&self) -> f64 {
-        self.value
+        self.value()
     }
 
     /// What overflows `f64` is finite all the same.
@@ -339,21 +372,19 @@ impl Real for WithModes {
     }
 
     fn abs(self) -> Self {
-        Self { value: self.value.abs(), ..self }
+        Self::new(self.value().abs(), self.format())
     }
 
     fn is_finite(&self) -> bool {
-        self.value.is_finite()
+        self.value().is_finite()
     }
 
     fn is_zero(&self) -> bool {
-        self.value == 0.0
+        self.value() == 0.0
     }
 
     fn sum(x: &[Self], format: Format) -> Self {
-        Self::accumulate(Order::Interleaved, x.len(), format, &|k| {
-            [Self { value: 1.0, format }, x[k]]
-        })
+        Self::accumulate(Order::Interleaved, x.len(), format, &|k| [Self::new(1.0, format), x[k]])
     }
 
     fn dot(x: &[Self], y: &[Self], format: Format) -> Self {
@@ -365,7 +396,7 @@ impl Real for WithModes {
     }
 
     fn kernel_pass(cells: &[Self], pass: Pass<'_, Self>) {
-        let format = pass.v[0].format;
+        let format = pass.v[0].format();
         fused::pass_in_order(format.unpack().running, Accumulator::new(format), cells, pass);
     }
 }
@@ -394,7 +425,7 @@ mod tests {
                 let found = match x.is_finite() {
                     true => [Rounding::new(binary).round(x, stream), in_mpfr.to_f64()],
                     false => [
-                        WithModes::from_f64(x, Format::new(binary)).value,
+                        WithModes::from_f64(x, Format::new(binary)).value(),
                         binary.round(&in_mpfr).to_f64(),
                     ],
                 };

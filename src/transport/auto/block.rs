@@ -29,7 +29,7 @@ const HAND_OVER: f64 = 1e-11;
 
 pub(super) struct BlockSolver {
     pub subproblem: Arc<Subproblem>,
-    rule: F64Balance,
+    rule: Arc<F64Balance>,
     /// The solutions that f64 found on its way down.
     above: Path,
     /// The best plan so far at the problem's gamma.
@@ -46,7 +46,7 @@ impl BlockSolver {
     pub fn new(subproblem: Arc<Subproblem>, start: Option<&[Vec<f64>; 2]>) -> Self {
         let offered = start.and_then(|start| start::offered(&subproblem, start, F64_BITS));
         Self {
-            rule: F64Balance::new(&subproblem),
+            rule: Arc::new(F64Balance::new(&subproblem)),
             subproblem,
             above: Path::default(),
             plan: None,
@@ -88,9 +88,9 @@ impl BlockSolver {
             (self.plan, self.is_settled) = (Some(plan), true);
             return Status::Converged;
         }
-        let subproblem = Arc::clone(&self.subproblem);
+        let (subproblem, rule) = (Arc::clone(&self.subproblem), Arc::clone(&self.rule));
         let exact = ExactBalance::new(&subproblem.problem, &subproblem);
-        let mut stages = CutStages::new(&subproblem, &exact, target.links_in_f64());
+        let mut stages = CutStages::new(&subproblem, &exact, &rule, target.links_in_f64());
         let status = self.settle(&mut stages, driver);
         let status = match (&mut self.plan, &stages.graph) {
             (Some(plan), Some(graph)) if target.in_mp => {
@@ -170,7 +170,7 @@ impl BlockSolver {
                 return status;
             }
         }
-        let (status, rule) = (self.follow_in_f64(tolerance, driver), &self.rule);
+        let (status, rule) = (self.follow_in_f64(tolerance, driver), &*self.rule);
         // Cut short, the potentials of a larger gamma need their rows fitted to make a plan.
         let end = self.above.end().map(GibbsPlan::unmoved);
         let plan = end

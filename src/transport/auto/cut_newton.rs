@@ -22,7 +22,7 @@ use crate::transport::subproblem::Subproblem;
 const MARGIN: f64 = 6.0;
 
 /// While fewer cells than this for each line cross faint cuts, those are screened ever more deeply.
-const FEW_CELLS: usize = 2;
+const FEW_CELLS: usize = 4;
 
 /// Within a step of this length e^s is linear to 5%, so Newton needs no damping and no shifts before it.
 const LINEAR: f64 = 0.1;
@@ -37,10 +37,17 @@ const FORCING: [f64; 2] = [1e-6, 0.03];
 /// A cluster that had to be shifted further than this may have changed the tree.
 const LONG_SHIFT: f64 = 1.0;
 
-/// The least share of its mass that a step leaves to a link, where the linear model would leave none.
+/// After shifts longer than this, the next step starts with shifts again, unless they gain nothing.
+const NEWTON_RANGE: f64 = 8.0;
+
+/// A plan is taken for a chain of links once a step moves two nodes this many times as far apart as it
+/// moves any link. In clouds, whose cells form many short cycles, that ratio is a few at most.
+const CHAIN: f64 = 50.0;
+
+/// The least share of its mass that a step leaves to a link of a chain, where the linear model leaves none.
 const LEAST_LEFT: f64 = 0.02;
 
-/// While steps are long, the cells in hand serve for this many, since choosing them costs several.
+/// Drift adds up along a chain, so while its steps are long, the cells in hand serve for this many.
 const STEPS_OF_A_SCREEN: u32 = 8;
 
 /// A shift beyond this, and beyond the depth of the screen, could raise unseen cells past recovery.
@@ -61,6 +68,8 @@ pub(super) struct CutContext<'a> {
     /// The last tree, and the depth for faint cuts.
     pub links: Option<Vec<Link>>,
     pub deeper: f64,
+    /// Whether to step as along a [`CHAIN`], once that is decided.
+    pub is_chain: Option<bool>,
 }
 
 impl CutContext<'_> {
@@ -117,6 +126,10 @@ impl<'a, 'b> CutNewton<'a, 'b> {
 
     fn plan(&self) -> GibbsPlan {
         self.anchor.moved(&self.graph.steps())
+    }
+
+    pub fn is_chain(&self) -> bool {
+        self.context.is_chain == Some(true) && !self.graph.has_closed_gaps
     }
 
     /// How far the fullest row is above its weight, in logarithm.
@@ -226,15 +239,20 @@ impl<'a, 'b> CutNewton<'a, 'b> {
         }
         let links = cuts.links.iter().map(|&k| self.graph.cells[k as usize].link());
         let rise = |[row, column]: Link| step[row] - step[column];
+        // To carry 1 + s times its mass, a link must rise by ln(1 + s), not by s.
         let largest = links.clone().map(|link| rise(link).abs()).fold(f64::MIN_POSITIVE, f64::max);
-        if largest > LINEAR {
-            // To carry 1 + s times its mass, a link must rise by ln(1 + s), not by s.
+        let spread = simd::spread(&step);
+        if largest > LINEAR && spread > CHAIN * largest {
+            self.context.is_chain.get_or_insert(true);
+        }
+        if largest > LINEAR && self.is_chain() {
             let damped = links.map(|link| (link, (1.0 + rise(link)).max(LEAST_LEFT).ln()));
             simd::axpy(1.0, &cuts.cuts.dendrogram.with_differences(damped), &mut self.graph.drift);
         } else {
-            simd::axpy(1.0, &step, &mut self.graph.drift);
+            let damping = if largest > LINEAR { largest.ln_1p() / largest } else { 1.0 };
+            simd::axpy(damping, &step, &mut self.graph.drift);
         }
-        ([largest, simd::spread(&step)], products)
+        ([largest, spread], products)
     }
 }
 
@@ -242,11 +260,10 @@ impl Iterative for CutNewton<'_, '_> {
     fn step(&mut self) -> Result<Step, Cause> {
         let is_near = self.length <= self.tolerance.max(self.floor);
         self.steps_since_screen += 1;
-        let is_due = self.length <= LINEAR
-            || self.steps_since_screen >= STEPS_OF_A_SCREEN
-            || self.graph.has_closed_gaps;
+        let may_wait =
+            self.is_chain() && self.length > LINEAR && self.steps_since_screen < STEPS_OF_A_SCREEN;
         let most_drift = if is_near { MARGIN } else { self.depths[0] };
-        if self.is_lost || is_due && self.drift() > most_drift {
+        if self.is_lost || !may_wait && self.drift() > most_drift {
             self.screen_again()?;
         }
         let line_move = if self.length > LINEAR { self.fit_lines() } else { 0.0 };
@@ -257,8 +274,10 @@ impl Iterative for CutNewton<'_, '_> {
         let factor = (FEW_CELLS * self.graph.nodes()) as f64 / cuts.crossing_cells as f64;
         self.context.deeper = (factor.clamp(0.5, 8.0) * self.depths[1]).min(MOST_DEPTH);
         let (mut products, mut reach) = (2, f64::INFINITY);
-        self.length = shift.max(line_move);
-        if self.length.is_finite() {
+        let before = std::mem::replace(&mut self.length, shift.max(line_move));
+        let is_worth_a_step =
+            self.is_chain() || self.length < NEWTON_RANGE || self.length > before / 2.0;
+        if is_worth_a_step && self.length.is_finite() {
             if shift > LONG_SHIFT {
                 cuts = GraphCuts::new(&self.graph);
                 demands = Demand::across(&cuts.cuts, self.context.exact);

@@ -1,11 +1,12 @@
 //! A stage that settles every link.
 
 use super::cut_newton::{CutContext, CutNewton};
+use super::f64_stage;
 use super::path::{StageSolver, patience};
 use crate::gibbs::GibbsPlan;
 use crate::gibbs::tree::LinkGraph;
 use crate::run::{Driver, Stage, StageEnd, Status};
-use crate::transport::balance::ExactBalance;
+use crate::transport::balance::{ExactBalance, F64Balance};
 use crate::transport::subproblem::Subproblem;
 
 /// The length of step at which a stage that only leads to the next may stop.
@@ -17,7 +18,8 @@ const TIGHT: f64 = 1e-5;
 /// A first step below this shows that the plan has nearly its final shape.
 const PREDICTABLE: f64 = 0.3;
 
-/// A prediction that overfills a row by more than this, in logarithm, has the wrong tree.
+/// A prediction that overfills a row by more than this, in logarithm, has the wrong tree. It is first
+/// mended by Newton's method on the lines, which has a line search.
 const MOST_OVERSHOOT: f64 = 10.0;
 
 /// Steps without halving their length, after which a stage gives up.
@@ -31,6 +33,7 @@ const FIRST_CHANCES: u32 = 2;
 
 pub(super) struct CutStages<'a> {
     pub context: CutContext<'a>,
+    rule: &'a F64Balance,
     tolerance: f64,
     is_predictable: bool,
     /// Whether there is a start at a larger gamma to try next.
@@ -40,9 +43,14 @@ pub(super) struct CutStages<'a> {
 }
 
 impl<'a> CutStages<'a> {
-    pub fn new(subproblem: &'a Subproblem, exact: &'a ExactBalance, tolerance: f64) -> Self {
-        let context = CutContext { subproblem, exact, links: None, deeper: 0.0 };
-        Self { context, tolerance, is_predictable: false, may_go_back: false, graph: None }
+    pub fn new(
+        subproblem: &'a Subproblem,
+        exact: &'a ExactBalance,
+        rule: &'a F64Balance,
+        tolerance: f64,
+    ) -> Self {
+        let context = CutContext { subproblem, exact, links: None, deeper: 0.0, is_chain: None };
+        Self { context, rule, tolerance, is_predictable: false, may_go_back: false, graph: None }
     }
 }
 
@@ -59,13 +67,25 @@ impl StageSolver for CutStages<'_> {
             false => (PATIENCE, u32::MAX),
         };
         let mut method = CutNewton::new(&mut self.context, plan.unmoved(), tolerance);
-        if stage.is_tentative && method.overshoot() > MOST_OVERSHOOT {
-            self.context.links = links_before;
-            return Status::Stalled.into();
+        if method.overshoot() > MOST_OVERSHOOT {
+            if stage.is_tentative {
+                self.context.links = links_before;
+                return Status::Stalled.into();
+            }
+            // A chain's steps mend that more quickly.
+            if !method.is_chain() {
+                let fitted = f64_stage::fit_roughly(plan, self.rule, driver);
+                method = CutNewton::new(&mut self.context, fitted, tolerance);
+            }
         }
         method.most_idle = patience(stage, most_idle);
         method.chances = if stage.is_tentative { 0 } else { chances };
         let status = driver.run(&mut method);
+        if status == Status::Stalled && method.is_chain() && !stage.is_tentative {
+            // Its long steps have no guarantee, so the short ones get their turn.
+            (self.context.links, self.context.is_chain) = (links_before, Some(false));
+            return self.solve(plan, stage, driver);
+        }
         let (first, graph) = (method.first_length.unwrap_or(f64::INFINITY), method.finish(plan));
         let has_converged = status == Status::Converged;
         self.context.links = if has_converged { Some(graph.links()) } else { links_before };

@@ -22,6 +22,9 @@ const LOOSE_LINE: f64 = 2e-2;
 /// The tolerance of such a stage once the plan has its final shape.
 const TIGHT: f64 = 1e-9;
 
+/// The error at which no line is far too full. Going further saved no time.
+const ROUGH: f64 = 1e-4;
+
 /// A Newton stage that starts within this error shows that the plan has nearly its final shape.
 const PREDICTABLE: f64 = 0.02;
 
@@ -186,6 +189,14 @@ impl StageSolver for F64Stages<'_> {
             driver,
         )
     }
+}
+
+/// The plan after Newton's method has fitted its lines to about [`ROUGH`].
+pub(super) fn fit_roughly(plan: &GibbsPlan, rule: &F64Balance, driver: &mut Driver) -> GibbsPlan {
+    let mut method = SparseNewton::new(plan.unmoved(), rule, StageTolerance::marginal(ROUGH));
+    method.most_idle = PATIENCE;
+    driver.run(&mut method);
+    rule.restored(method.plan())
 }
 
 /// Takes Sinkhorn's steps until the driver meets a limit, as a tolerance of 0 asks.
