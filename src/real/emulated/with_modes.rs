@@ -83,9 +83,7 @@ impl Format {
 /// The constants for rounding an `f64` to one format.
 #[derive(Clone, Copy)]
 struct Rounding {
-    /// Whether it is to nearest. Otherwise a draw counts by this factor: 1, or 0 toward zero.
-    is_nearest: bool,
-    chance: f64,
+    direction: Direction,
     smallest_normal: f64,
     largest: f64,
     /// The spacing of the numbers from 1 to 2.
@@ -105,8 +103,7 @@ impl Rounding {
             * power_of_two(layout.max_exponent().into());
         let infinity = if modes.saturate { largest } else { layout.infinity() };
         Self {
-            is_nearest: modes.direction == Direction::Nearest,
-            chance: f64::from(modes.direction == Direction::Stochastic),
+            direction: modes.direction,
             smallest_normal,
             largest,
             spacing,
@@ -127,8 +124,13 @@ impl Rounding {
         let steps = x.abs() * f64::from_bits(2 * 1f64.to_bits() - spacing.to_bits());
         // Each direction is worked out, since a branch would keep the lanes from being vectorized.
         let (nearest, below) = (steps.round_ties_even(), steps.floor());
-        let goes_up = steps - below >= 1.0 - self.chance * draw(stream);
-        let whole = if self.is_nearest { nearest } else { below + if goes_up { 1.0 } else { 0.0 } };
+        let goes_up =
+            (self.direction == Direction::Stochastic) & (steps - below >= 1.0 - draw(stream));
+        let whole = if self.direction == Direction::Nearest {
+            nearest
+        } else {
+            below + if goes_up { 1.0 } else { 0.0 }
+        };
         let magnitude = whole * spacing;
         let overflows = (magnitude > self.largest) & (x.abs() < f64::INFINITY);
         let magnitude = if overflows { self.overflow } else { magnitude };
@@ -146,7 +148,7 @@ impl Rounding {
         // Knuth's two-sum tells whether f64 rounded away from zero.
         let of_y = sum - x;
         let error = (x - (sum - of_y)) + (y - of_y);
-        let is_too_far = !self.is_nearest & (error * sum < 0.0);
+        let is_too_far = (self.direction == Direction::TowardZero) & (error * sum < 0.0);
         self.round(f64::from_bits(sum.to_bits() - u64::from(is_too_far)), stream)
     }
 }
@@ -184,7 +186,7 @@ impl WithModes {
         format: Format,
         factors: &dyn Fn(usize) -> [Self; 2],
     ) -> Self {
-        let sums = Accumulator::new(format);
+        let sums = Accumulator::<false>::new(format);
         let run = &mut |run: Run| {
             run.map(factors).fold(sums.zero(), |sum, [x, y]| sums.add(sum, sums.product(x, y)))
         };
@@ -196,16 +198,22 @@ impl WithModes {
 /// That of Knuth's generator for MMIX.
 const MULTIPLIER: u64 = 6_364_136_223_846_793_005;
 
-/// The arithmetic of a format's sums.
+/// The arithmetic of a format's sums. The compiler drops the other directions if it `IS_STOCHASTIC`.
 #[derive(Clone, Copy)]
-struct Accumulator {
+struct Accumulator<const IS_STOCHASTIC: bool> {
     rounding: Rounding,
     format: Format,
 }
 
-impl Accumulator {
+impl<const IS_STOCHASTIC: bool> Accumulator<IS_STOCHASTIC> {
     fn new(format: Format) -> Self {
         Self { rounding: Rounding::new(format.unpack().of_sums()), format }
+    }
+
+    #[inline(always)]
+    fn rounding(self) -> Rounding {
+        let direction = if IS_STOCHASTIC { Direction::Stochastic } else { self.rounding.direction };
+        Rounding { direction, ..self.rounding }
     }
 
     #[inline(always)]
@@ -214,7 +222,7 @@ impl Accumulator {
     }
 }
 
-impl Lanewise for Accumulator {
+impl<const IS_STOCHASTIC: bool> Lanewise for Accumulator<IS_STOCHASTIC> {
     type Cell = WithModes;
     type High = f64;
     type Low = u64;
@@ -229,14 +237,14 @@ impl Lanewise for Accumulator {
     fn product(self, x: WithModes, y: WithModes) -> (f64, u64) {
         // The states are well mixed already, and the leading bits of their sum are as good a draw.
         let stream = x.state.wrapping_add(y.state.rotate_left(23));
-        (self.rounding.round(x.value() * y.value(), stream), stream)
+        (self.rounding().round(x.value() * y.value(), stream), stream)
     }
 
     #[inline(always)]
     fn add(self, x: (f64, u64), y: (f64, u64)) -> (f64, u64) {
         // A linear congruential step, whose leading bits are its best.
         let stream = x.1.wrapping_add(y.1).wrapping_mul(MULTIPLIER);
-        (self.rounding.add(x.0, y.0, stream), stream)
+        (self.rounding().add(x.0, y.0, stream), stream)
     }
 
     #[inline(always)]
@@ -397,7 +405,15 @@ impl Real for WithModes {
 
     fn kernel_pass(cells: &[Self], pass: Pass<'_, Self>) {
         let format = pass.v[0].format();
-        fused::pass_in_order(format.unpack().running, Accumulator::new(format), cells, pass);
+        let Binary { running, modes, .. } = format.unpack();
+        match modes.direction {
+            Direction::Stochastic => {
+                fused::pass_in_order(running, Accumulator::<true>::new(format), cells, pass)
+            }
+            Direction::Nearest | Direction::TowardZero => {
+                fused::pass_in_order(running, Accumulator::<false>::new(format), cells, pass)
+            }
+        }
     }
 }
 
