@@ -85,7 +85,7 @@ impl FormatInfo {
         self.ln_smallest < self.ln_smallest_normal
     }
 
-    /// The largest relative error of one rounding, 2^-`bits`.
+    /// The largest relative error of one rounding to nearest, 2^-`bits`.
     pub fn unit_roundoff(&self) -> Float {
         Float::with_val(53, 1) >> self.bits
     }

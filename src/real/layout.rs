@@ -235,7 +235,7 @@ impl Binary {
             }
         };
         let mut magnitude = whole << spacing;
-        if !layout.is_mp() && magnitude > layout.largest() {
+        if !layout.is_mp() && exponent >= layout.max_exponent() && magnitude > layout.largest() {
             magnitude =
                 self.past_the_largest(modes.saturate || modes.direction == Direction::TowardZero);
         } else if flush && magnitude.get_exp().is_some_and(|exponent| exponent < normal) {

@@ -94,6 +94,30 @@ impl Precision {
         Some(KernelFormat::new(self.binary()?, self.kernel?))
     }
 
+    /// The time of a cell in a pass, as a multiple of that in `f64`: the ratios of `cargo bench --bench kernels`,
+    /// roughly.
+    pub(crate) fn cost_of_a_cell(&self) -> f64 {
+        let plain = match self.binary() {
+            None => 8.0,
+            Some(binary) if [Layout::F32.into(), Layout::F64.into()].contains(&binary) => 1.0,
+            Some(binary) if binary.all(InF64::carries) => {
+                if binary.is_usual() {
+                    5.0
+                } else {
+                    15.0
+                }
+            }
+            Some(binary) if InLimbs::<6>::carries(binary) => {
+                f64::from(binary.layout.bits.max(80)) / 6.0
+            }
+            Some(binary) => {
+                f64::from(binary.layout.bits.max(256)) * if binary.is_usual() { 2.0 } else { 16.0 }
+            }
+        };
+        // An exponential for each cell, twice.
+        if self.logarithmic { 10.0 * plain } else { plain }
+    }
+
     /// Runs `visitor` in the type that implements this format.
     pub fn visit<V: Visitor>(&self, visitor: V) -> V::Output {
         let Base::Binary(binary) = self.base else {

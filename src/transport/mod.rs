@@ -25,6 +25,6 @@ pub use potentials::Potentials;
 pub use problem::Transport;
 pub use proof::certify;
 pub use solution::{Certificate, Solution};
-pub(crate) use solve::solve_under;
+pub(crate) use solve::{message_of, solve_under};
 pub use solve::{solve, solve_in, solve_observed};
 pub(crate) use subproblem::Subproblem;

@@ -58,7 +58,7 @@ pub struct Solution {
     /// What ended a named method's iterations, whatever the audit made of them.
     pub(crate) stopped_by: Status,
     /// The potentials of a run that did not converge put mass on cells that its kernel lost.
-    pub(super) needs_lost_cells: bool,
+    pub(crate) needs_lost_cells: bool,
     /// Kept only if they were asked for, since they hold on to its kernel.
     pub(crate) faults: Option<Faults>,
 }

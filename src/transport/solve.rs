@@ -121,29 +121,29 @@ fn conclude(
         found.implied_marginal_error.clone_from(&found.marginal_error);
     }
     found.warnings.extend(coarse_entries(&found, options).filter(|_| status == Status::Converged));
-    let errors = errors_in_words(&found);
-    let advice = Advice {
-        options,
-        format: &found.precision,
-        errors,
-        was_claimed: found.claimed_convergence,
-    };
     Ok(Solution {
         status,
         proved_digits: found
             .certificate
             .as_ref()
             .and_then(|certificate| proof::proved_digits(certificate, problem, options)),
-        // The other methods build a new kernel when they need one.
-        message: match found.needs_lost_cells && options.method == Method::Sinkhorn {
-            true => advice.on_lost_cells(status),
-            false => advice.on(status),
-        },
+        message: message_of(&found, options, status),
         iterations: driver.iterations(),
         matvecs: driver.matvecs(),
         seconds: driver.elapsed().as_secs_f64(),
         ..found
     })
+}
+
+/// What to tell of a run that ended in this way.
+pub(crate) fn message_of(found: &Solution, options: &Options, status: Status) -> Option<String> {
+    let (format, errors) = (&found.precision, errors_in_words(found));
+    let advice = Advice { options, format, errors, was_claimed: found.claimed_convergence };
+    // The other methods build a new kernel when they need one.
+    match found.needs_lost_cells && options.method == Method::Sinkhorn {
+        true => advice.on_lost_cells(status),
+        false => advice.on(status),
+    }
 }
 
 /// A clause on the plan's marginal error, and on the implied one if that reads otherwise.

@@ -150,6 +150,22 @@ fn a_forbidden_cell_stays_empty_without_an_infinity() {
 }
 
 #[test]
+fn saturation_is_blamed_on_overflow() {
+    for name in ["f32:sat", "f32:rz", "e8m52:sat"] {
+        let status =
+            sinkhorn("-3 1 0 \n 1 -2 -4.1 \n 0 -1 -4", "0.04", Method::Sinkhorn, name).status;
+        assert_eq!(status.cause(), Some(unsink::solver::Cause::Overflow), "{name}: {status}");
+    }
+}
+
+#[test]
+fn a_quotient_past_the_range_of_f64_rounds_toward_zero() {
+    let largest = (2u32 - (mp(1.0) >> 24u32)) << 511u32;
+    let quotient = named("e10m24:rz").apply(Op::Div, &(mp(1.0) << 511u32), &(mp(1.0) >> 530u32));
+    assert_eq!(quotient, largest);
+}
+
+#[test]
 fn a_narrow_kernel_gives_the_plan_of_its_rounded_cells() {
     // With cells 1 and k, the plan's crossing cells are k / (2 + 2k).
     for (name, kernel) in [

@@ -94,3 +94,19 @@ fn watching_changes_no_bit_of_a_run() {
     }
     assert_refused(explain(&problem, &Options::default()), "name a method");
 }
+
+#[test]
+fn an_exponent_past_the_range_is_found_in_the_kernel() {
+    for (costs, precision) in [("0 5 \n 5 0", "e4m3fn"), ("0 -1 \n 5 0", "f32:sat")] {
+        let problem = from_text(costs, "1 2", "2 1", "0.01");
+        let event = explain(&problem, &sinkhorn(precision, 1000)).unwrap().first_event.unwrap();
+        assert_eq!((event.kind, event.iteration), (EventKind::Overflow, 0), "{precision}");
+        assert_eq!((event.row, event.column), (Some(1), Some(2)), "{precision}");
+    }
+}
+
+#[test]
+fn a_doomed_run_is_not_told_to_go_on() {
+    let message = explain(&lost_corner(), &sinkhorn("f64", 300)).unwrap().solution.message.unwrap();
+    assert!(message.contains("more would not help"), "{message}");
+}

@@ -1,6 +1,8 @@
 //! Families of problems that are easy to be slow on, held to counts of iterations.
 
-use unsink::{Options, Status};
+use unsink::linalg::{Matrix, Table};
+use unsink::problem::{CostScale, Metric, weights};
+use unsink::{Cost, Exact, Options, Status, Transport};
 
 use crate::families::{FAMILIES, problem};
 use crate::support::try_proved;
@@ -38,4 +40,23 @@ fn a_chain_takes_few_steps() {
         unsink::solve(&problem("nearly-triangular", 600, 1), &Options::default()).unwrap();
     assert_eq!(solution.status, Status::Converged);
     assert!(solution.iterations < 230, "damped as a whole it takes 340: {}", solution.iterations);
+}
+
+/// At 91 digits the first round goes far past its target, and the proof is still one digit short.
+#[test]
+fn a_round_that_overshot_is_tightened_from_what_it_reached() {
+    let far = |points: &[[u32; 3]]| -> Table {
+        let coordinate =
+            |k: usize, axis: usize| format!("1{:070}", points[k][axis]).parse::<Exact>().unwrap();
+        Matrix::from_fn(points.len(), 3, coordinate).into()
+    };
+    let (x, y) = (far(&[[0, 3, 4], [4, 0, 2]]), far(&[[3, 4, 0], [2, 5, 5], [4, 0, 0], [1, 1, 4]]));
+    let cost = Cost::points(&x, &y, Metric::Manhattan).unwrap().scaled(CostScale::Max).unwrap();
+    let [mu, nu] = [&[7u32, 758][..], &[625, 573, 0, 7]].map(|side| {
+        weights::scaled_to(&side.iter().map(|&w| w.into()).collect::<Vec<_>>(), &1.into()).unwrap()
+    });
+    let problem = Transport::new(cost, mu, nu, "1e30".parse().unwrap()).unwrap();
+    for digits in [91, 130] {
+        assert_eq!(try_proved(&problem, digits).unwrap().proved_digits, Some(digits));
+    }
 }

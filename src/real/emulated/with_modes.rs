@@ -280,7 +280,8 @@ impl DivAssign<&Self> for WithModes {
         let quotient = self.value() / other.value();
         *self = self.with(other.state, |rounding, stream| {
             match quotient.is_infinite() && self.is_finite() {
-                true => rounding.infinity.copysign(quotient),
+                true if other.is_zero() => rounding.infinity.copysign(quotient),
+                true => rounding.overflow.copysign(quotient),
                 false => rounding.round(quotient, stream),
             }
         });

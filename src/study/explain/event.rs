@@ -13,7 +13,7 @@ use crate::transport::{Faults, Solution, Subproblem};
 pub enum EventKind {
     /// A cell of the kernel that the optimum needs became zero, or lost its digits.
     Underflow,
-    /// A cell of the kernel, a scaling or a step's weight passed the largest number.
+    /// A cell of the kernel or its exponent, a scaling or a step's weight passed the largest number.
     Overflow,
 }
 
@@ -82,25 +82,21 @@ pub(super) fn first(
     let is_doomed = is_fixed && loss.share > allowed && solution.status != Status::Converged;
     match solution.status.cause() {
         Some(Cause::InputRounding) => None,
-        cause if is_doomed || cause == Some(Cause::KernelUnderflow) => {
+        cause
+            if is_doomed && faults.overflowed_cell().is_none()
+                || cause == Some(Cause::KernelUnderflow) =>
+        {
             let kind = EventKind::Underflow;
             Some(loss.worst.map_or_else(|| in_iteration(kind), |cell| in_kernel(kind, cell)))
         }
         Some(Cause::Overflow) => {
-            let row = faults.line.filter(|line| line.0 == Side::Rows && is_fixed && !options.shift);
-            let cell = row.filter(|_| faults.kernel_age == 0).and_then(|(_, i)| {
-                Some((i, infinite_cell(subproblem, i, info.of_kernel().ln_largest)?))
-            });
             let kind = EventKind::Overflow;
-            Some(cell.map_or_else(|| in_iteration(kind), |cell| in_kernel(kind, cell)))
+            Some(
+                faults
+                    .overflowed_cell()
+                    .map_or_else(|| in_iteration(kind), |cell| in_kernel(kind, cell)),
+            )
         }
         _ => None,
     }
-}
-
-/// The first column in row `i` where exp(-c / gamma) is past the largest number.
-fn infinite_cell(subproblem: &Subproblem, i: usize, ln_largest: f64) -> Option<usize> {
-    let least = subproblem.problem.gamma().to_float(53) * -ln_largest;
-    let cost = |&j: &usize| subproblem.cost().value(subproblem.rows[i], j, 53);
-    subproblem.columns.iter().position(|j| cost(j) < least)
 }

@@ -18,7 +18,7 @@ use super::reference::{Reference, digits_to_score};
 use crate::exact::{brief, mp_bytes};
 use crate::run::{Driver, HeldState, Limits, Method, Observer, Options, Progress};
 use crate::system::{Error, ErrorKind, Result, memory, parallel};
-use crate::transport::{Faults, Solution, Subproblem, Transport, solve_under};
+use crate::transport::{Faults, Solution, Subproblem, Transport, message_of, solve_under};
 
 /// A run beside the proved optimum. It displays as a few lines for a terminal.
 #[derive(Clone, Debug)]
@@ -100,11 +100,17 @@ pub fn explain_observed(
     let plan_error = solution.plan.as_ref().map(|plan| reference.error_of(plan, digits));
     let plan_error = plan_error.filter(Float::is_finite);
     let loss = Loss::new(&optimum, &faults);
+    let first_event = event::first(&solution, options, (&subproblem, &faults), &loss);
+    if first_event.is_some_and(|event| event.kind == EventKind::Underflow) {
+        // The optimum shows this long before the run's own potentials do.
+        solution.needs_lost_cells = true;
+        solution.message = message_of(&solution, options, solution.status);
+    }
     Ok(Explanation {
         trace: recorder.finish(plan_error.clone()),
         contraction_rate: contraction::rate(&optimum),
         lost_share: loss.share,
-        first_event: event::first(&solution, options, (&subproblem, &faults), &loss),
+        first_event,
         options: options.clone(),
         solution,
         plan_error,

@@ -1,27 +1,13 @@
 //! A guess at the time of a cell. It only orders the cells, and tells how much of a sweep is left.
 
-use crate::real::FormatInfo;
 use crate::run::{Method, Options};
 use crate::study::lists::ln;
 use crate::transport::Transport;
 
-/// Rounding the costs, the audit and the score of one entry, in the units of [`price`].
+/// Rounding the costs, the audit and the score of one entry, in cells of an iteration in `f64`.
 const SCORING: f64 = 5000.0;
 
-/// The time that one entry of a kernel takes in one iteration, as a multiple of that in `f64`.
-/// These are the ratios of `cargo bench --bench kernels`, roughly.
-fn price(info: &FormatInfo) -> f64 {
-    let is_hardware = info.name.ends_with("f32") || info.name.ends_with("f64");
-    let plain = match info.bits {
-        24 | 53 if is_hardware => 1.0,
-        ..=64 => 10.0,
-        bits => 500.0 * (f64::from(bits) / 256.0).max(1.0),
-    };
-    // An exponential for each entry.
-    if info.logarithmic { 20.0 * plain } else { plain }
-}
-
-/// In the units of [`price`].
+/// In cells of an iteration in `f64`.
 pub(super) fn of(problem: &Transport, options: &Options) -> f64 {
     let (info, bounds) = (options.format(), problem.cost().bounds());
     let sharpness = (crate::exact::ln_f64(&bounds.largest()) - ln(problem.gamma())).exp();
@@ -42,5 +28,6 @@ pub(super) fn of(problem: &Transport, options: &Options) -> f64 {
     let lines = |weights: Vec<crate::Exact>| {
         weights.iter().filter(|weight| options.keep_zeros || weight.sign().is_gt()).count() as f64
     };
-    lines(problem.mu()) * lines(problem.nu()) * (iterations * price(&info) + SCORING)
+    let price = options.precision.clone().unwrap_or_default().cost_of_a_cell();
+    lines(problem.mu()) * lines(problem.nu()) * (iterations * price + SCORING)
 }

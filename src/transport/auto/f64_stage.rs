@@ -166,7 +166,8 @@ impl StageSolver for F64Stages<'_> {
         // Sinkhorn's method is about twice as slow at each stage as at the last.
         let expected = 2.0 * self.slowness * (USUAL_START / tolerance).ln();
         if expected > budget {
-            self.slowness = f64::INFINITY;
+            // A tentative stage is held to a tighter tolerance than those that may follow it.
+            self.slowness = if stage.is_tentative { self.slowness } else { f64::INFINITY };
         } else if self.storage.resolves(plan, tolerance / 4.0)
             // Having begun, it is worth going somewhat past the budget.
             && let Some(end) = self.by_sinkhorn(plan, stage, (of_lines, 1.5 * budget), driver)

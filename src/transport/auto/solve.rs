@@ -251,7 +251,11 @@ impl Refinable for Auto<'_> {
             }
             return true;
         }
-        (target.marginal, target.in_mp) = (tighter, true);
+        // The last round may have gone far past its target, and would then take no step.
+        let reached =
+            self.solution.marginal_error.iter().filter(|error| target.in_mp && error.is_normal());
+        let factor = reached.fold(target.marginal.clone(), Float::min) / &target.marginal * factor;
+        (target.marginal, target.in_mp) = (target.marginal.clone() * &factor, true);
         target.settle(
             target.links.clone().map_or_else(|| target.marginal.clone(), |links| links * factor),
         );

@@ -92,14 +92,22 @@ pub(super) fn judge(
     };
     let has_failed = matches!(status, Status::BrokeDown(_));
     let diagnose = || {
-        let is_overflow = status == Status::BrokeDown(Cause::Overflow) && !is_averaged;
+        // A format that saturates runs on after an overflow.
+        let may_saturate = !input.info.is_usual && !has_failed;
+        let has_saturated = may_saturate && faults.line.is_some();
+        let is_overflow =
+            has_saturated || status == Status::BrokeDown(Cause::Overflow) && !is_averaged;
         let is_blurred = |i, j| f64::from(input.cost_error(i, j) >= BLUR);
         if input.is_spoiled(tolerance, has_failed) {
             Some(Cause::InputRounding)
+        } else if may_saturate && faults.overflowed_cell().is_some() {
+            Some(Cause::Overflow)
         } else if needs_underflowed()
             || is_overflow && lost.is_some_and(|lost| is_cut_off(input.subproblem, lost))
         {
             Some(Cause::KernelUnderflow)
+        } else if has_saturated {
+            Some(Cause::Overflow)
         } else {
             (!has_failed && input.may_blur_costs() && misplaces_mass(&is_blurred))
                 .then_some(Cause::InputRounding)

@@ -6,8 +6,9 @@ use rug::Float;
 
 use super::working::Working;
 use crate::gibbs::kernel::RoundedKernel;
-use crate::real::Real;
+use crate::real::{FormatInfo, Real};
 use crate::run::{HeldPlan, Status};
+use crate::system::checkpoint;
 use crate::transport::faults::Faults;
 
 /// What a method hands in.
@@ -52,6 +53,19 @@ pub(super) fn entry<T: Real>(
     kernel.weighted_cell(u[i].clone(), i, j) * &v[j]
 }
 
+/// Whether a number is not finite, or stands at the top of a format that may stop there.
+pub(super) fn overflow_test<T: Real>(
+    range: &FormatInfo,
+    format: T::Format,
+) -> impl Fn(&T) -> bool + use<T> {
+    /// Below the largest number of any format with three bits or more, over the power of two above it.
+    const TOP: f64 = 0.87;
+    let may_stop = !range.is_usual && !range.logarithmic;
+    let top = may_stop
+        .then(|| T::from_float(&(Float::with_val(64, range.ln_largest).exp() * TOP), format));
+    move |x| !x.is_finite() || top.as_ref().is_some_and(|top| x >= top)
+}
+
 impl Outcome {
     pub fn new(status: Status, potentials: Option<[Vec<Float>; 2]>) -> Self {
         Self { status, potentials, held: None, faults: Faults::default() }
@@ -65,8 +79,23 @@ impl Outcome {
     }
 
     /// Adds the kernel that the method ended with.
-    pub fn with_kernel<T: Real>(self, working: &Working<T>, kernel: Arc<RoundedKernel<T>>) -> Self {
+    pub fn with_kernel<T: Real>(
+        mut self,
+        working: &Working<T>,
+        kernel: Arc<RoundedKernel<T>>,
+    ) -> Self {
         let range = working.info.of_kernel();
+        if !kernel.is_separable() {
+            let (kernel, has_overflowed) =
+                (Arc::clone(&kernel), overflow_test::<T>(&range, working.format));
+            let (rows, columns) = (working.mu().len(), working.nu().len());
+            self.faults.overflowed = Some(Arc::new(move || {
+                let mut cells = (0..rows)
+                    .inspect(|_| checkpoint(columns))
+                    .flat_map(|i| (0..columns).map(move |j| (i, j)));
+                cells.find(|&(i, j)| has_overflowed(&kernel.cell(i, j)))
+            }));
+        }
         let [smallest, normal] = [range.ln_smallest, range.ln_smallest_normal]
             .map(|ln| T::from_float(&Float::with_val(64, ln).exp(), working.format));
         if kernel.stays_above(&normal) {

@@ -12,7 +12,7 @@ use std::sync::Arc;
 
 use rug::Float;
 
-use super::outcome::{Held, Outcome, entry};
+use super::outcome::{Held, Outcome, entry, overflow_test};
 use super::stages;
 use super::working::Working;
 use crate::gibbs::kernel::RoundedKernel;
@@ -230,6 +230,9 @@ pub(crate) fn run<T: Real>(
         let has_plan = steps > 0 || multipliers.is_none();
         multipliers = (!stage.is_last).then(|| stages::multipliers(working, &v, &stage.gamma));
         let potentials = has_plan.then(|| working.potentials(offsets, [&u, &v])).flatten();
+        let has_overflowed = overflow_test::<T>(&working.info, working.format);
+        let saturated = |side: Side| Some((side, [&u, &v][side].iter().position(&has_overflowed)?));
+        let failed_line = failed_line.or_else(|| Side::BOTH.into_iter().find_map(saturated));
         let (kernel, mut later) = (Arc::new(kernel), Outcome::new(status, potentials));
         later.held = has_plan.then(|| Held::scaled(working, Arc::clone(&kernel), [u, v]));
         (later.faults.line, later.faults.kernel_age) = (failed_line, steps);

@@ -29,7 +29,10 @@ pub(super) fn follow<T: Real>(
     let loose = Goal::at(Float::with_val(53, loose_tolerance).max(&reachable));
     if let Some(gamma) = &options.warm_start {
         let gamma = T::Bare::from_exact(gamma, working.format);
-        solve(Stage { gamma, goal: &loose, is_last: false });
+        // One that the format cannot hold gives no start.
+        if gamma.is_finite() && !gamma.is_zero() {
+            solve(Stage { gamma, goal: &loose, is_last: false });
+        }
     }
     let gamma_at = |level: u32| match level {
         0 => working.gamma().clone(),
