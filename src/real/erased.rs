@@ -8,10 +8,10 @@ use std::ops::{AddAssign, DivAssign, MulAssign, Neg, SubAssign};
 
 use rug::Float;
 
+use super::binary::Binary;
 use super::emulated::InMpfr;
 use super::kernel::mpfr::{self, Mpfr};
 use super::kernel::order::Order;
-use super::layout::Binary;
 use super::macros::{operators_from_assign, plain_cells};
 use super::{Dd, FormatInfo, Log, Pass, Real};
 use crate::exact::Exact;

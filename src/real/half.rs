@@ -3,8 +3,9 @@
 use half::{bf16, f16};
 use rug::Float;
 
+use super::binary::Binary;
 use super::emulated::{InF64, Packed};
-use super::layout::{Binary, Layout};
+use super::layout::Layout;
 use super::macros::plain_cells;
 use super::{FormatInfo, Pass, Real};
 

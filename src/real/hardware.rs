@@ -2,9 +2,10 @@
 
 use rug::Float;
 
+use super::binary::Binary;
 use super::kernel::native::{Hardware, Native};
 use super::kernel::{fused, log_fused};
-use super::layout::{Binary, Layout};
+use super::layout::Layout;
 use super::macros::plain_cells;
 use super::{FormatInfo, Pass, Real};
 use crate::exact::Exact;

@@ -1,5 +1,6 @@
 //! Numbers: the [`Real`] trait and the formats that implement it.
 
+mod binary;
 mod dd;
 mod emulated;
 mod entrywise;
@@ -14,6 +15,7 @@ mod log;
 mod macros;
 mod modes;
 mod mp;
+mod names;
 mod number;
 mod precision;
 mod stored_kernel;

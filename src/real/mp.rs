@@ -4,9 +4,10 @@ use std::ops::{AddAssign, DivAssign, MulAssign, Neg, SubAssign};
 
 use rug::{Assign, Float};
 
+use super::binary::Binary;
 use super::kernel::mpfr::{self, Mpfr, checkpoint_arithmetic, checkpoint_function, mpfr_kernels};
 use super::kernel::order::Order;
-use super::layout::{Binary, Layout, check_width};
+use super::layout::{Layout, check_width};
 use super::macros::{operators_from_assign, plain_cells};
 use super::{FormatInfo, Pass, Real};
 use crate::exact::Exact;

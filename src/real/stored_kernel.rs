@@ -1,8 +1,9 @@
 //! `:kernel=F`: a kernel whose cells are stored in a format of their own.
 
 use super::Real;
+use super::binary::Binary;
 use super::emulated::{InF64, WithModes, with_modes};
-use super::layout::{Binary, Layout};
+use super::layout::Layout;
 
 /// The format of a kernel's cells.
 #[derive(Clone, Copy, Debug)]

@@ -11,11 +11,12 @@ use rug::Float;
 
 use super::Packed;
 use crate::exact::Exact;
+use crate::real::binary::Binary;
 use crate::real::hardware::power_of_two;
 use crate::real::kernel::fused;
 use crate::real::kernel::lanes::Lanewise;
 use crate::real::kernel::order::Order;
-use crate::real::layout::{Binary, Layout};
+use crate::real::layout::Layout;
 use crate::real::macros::{operators_from_assign, plain_cells};
 use crate::real::{FormatInfo, Pass, Real};
 use crate::system::simd::{self, vectorized};

@@ -7,11 +7,11 @@ use rug::Float;
 use rug::float::Round;
 use rug::ops::{AddAssignRound, AssignRound, DivAssignRound, MulAssignRound, SubAssignRound};
 
+use crate::real::binary::Binary;
 use crate::real::kernel::mpfr::{
     self, Mpfr, checkpoint_arithmetic, checkpoint_function, mpfr_kernels,
 };
 use crate::real::kernel::order::Order;
-use crate::real::layout::Binary;
 use crate::real::macros::{operators_from_assign, plain_cells};
 use crate::real::{FormatInfo, Pass, Real};
 

@@ -2,7 +2,8 @@
 
 use std::fmt;
 
-use crate::real::layout::{Binary, Layout};
+use crate::real::binary::Binary;
+use crate::real::layout::Layout;
 use crate::real::modes::Modes;
 
 /// From the low end: `:ftz`, `:seq`, the layout, and the accumulator's or zeros. A layout is whether

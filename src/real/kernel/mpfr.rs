@@ -11,7 +11,7 @@ use super::order::{Order, Run};
 use super::pass::Pass;
 use super::reduction::Reduction;
 use crate::real::Real;
-use crate::real::layout::Binary;
+use crate::real::binary::Binary;
 use crate::real::number::from_result;
 use crate::system::checkpoint;
 

@@ -15,9 +15,10 @@ use super::functions::{MOST_LIMBS, SPARE_BITS};
 use super::rounding::Rounding;
 use super::words::{LIMB, LIMB_BITS, Word, Words};
 use crate::exact::{Exact, decimal};
+use crate::real::binary::Binary;
 use crate::real::emulated::Packed;
 use crate::real::hardware::scaled;
-use crate::real::layout::{Binary, Layout};
+use crate::real::layout::Layout;
 use crate::real::macros::operators_from_assign;
 use crate::system::simd::LANES;
 

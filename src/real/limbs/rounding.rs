@@ -1,8 +1,8 @@
 //! The constants for rounding to one format.
 
 use super::words::{LIMB, LIMB_BITS};
+use crate::real::binary::Binary;
 use crate::real::emulated::Packed;
-use crate::real::layout::Binary;
 
 /// The largest exponent of `mpN`, which is MPFR's. The least is its negative.
 const MP_EXPONENT: i64 = (1 << 30) - 1;

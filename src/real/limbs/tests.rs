@@ -6,8 +6,8 @@ use rug::{Float, Integer};
 
 use super::instructions::{Instructions, with_words};
 use super::{InLimbs, entrywise, sums};
+use crate::real::binary::Binary;
 use crate::real::emulated::{InMpfr, Packed};
-use crate::real::layout::Binary;
 use crate::real::{Operand, Operation, Pass, Precision, Real, RowScaling};
 
 /// The usual formats, the narrowest and widest of each number of limbs, and those that end on a limb.
