@@ -124,7 +124,7 @@ fn sinkhorn(costs: &str, gamma: &str, method: Method, precision: &str) -> Soluti
     let problem = Transport::new(Cost::table(table).unwrap(), mu, nu, gamma.parse().unwrap());
     let mut options = Options::default();
     (options.method, options.precision) = (method, Some(precision.parse().unwrap()));
-    options.limits.max_iterations = 200;
+    options.limits.max_iterations = if method == Method::Sinkhorn { 20_000 } else { 200 };
     unsink::solve(&problem.unwrap(), &options).unwrap()
 }
 
