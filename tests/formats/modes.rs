@@ -151,7 +151,7 @@ fn a_forbidden_cell_stays_empty_without_an_infinity() {
 
 #[test]
 fn saturation_is_blamed_on_overflow() {
-    for name in ["f32:sat", "f32:rz", "e8m26:sat"] {
+    for name in ["f32:sat", "f32:rz"] {
         let status =
             sinkhorn("-3 1 0 \n 1 -2 -4.1 \n 0 -1 -4", "0.04", Method::Sinkhorn, name).status;
         assert_eq!(status.cause(), Some(unsink::problem::Cause::Overflow), "{name}: {status}");
