@@ -32,6 +32,8 @@ pub(super) struct BlockSolver {
     rule: Arc<F64Balance>,
     /// The solutions that f64 found on its way down.
     above: Path,
+    /// How slow Sinkhorn's method was there at last, so that a later round need not find that out again.
+    slowness: f64,
     /// The best plan so far at the problem's gamma.
     pub plan: Option<GibbsPlan>,
     /// Whether its links were settled in the last round.
@@ -49,6 +51,7 @@ impl BlockSolver {
             rule: Arc::new(F64Balance::new(&subproblem)),
             subproblem,
             above: Path::default(),
+            slowness: 0.0,
             plan: None,
             is_near: true,
             is_settled: false,
@@ -162,6 +165,7 @@ impl BlockSolver {
         {
             let stage = Stage { is_tentative: true, ..Stage::LAST };
             let mut stages = F64Stages::new(&self.subproblem, &self.rule, tolerance);
+            stages.slowness = self.slowness;
             let status = stages.solve(&mut plan, stage, driver).status;
             if status != Status::Stalled {
                 self.plan = Some(self.rule.restored(plan));
@@ -186,6 +190,7 @@ impl BlockSolver {
         let mut stages = F64Stages::new(domain, rule, tolerance);
         let status;
         (self.above, status) = Path::follow((start, top), &rule.ln_shares, &mut stages, driver);
+        self.slowness = stages.slowness;
         status
     }
 

@@ -50,7 +50,7 @@ pub(super) struct F64Stages<'a> {
     /// Room for a stored kernel.
     cells: Vec<f64>,
     /// Sinkhorn's iterations for each factor of e in the error, at the last stage.
-    slowness: f64,
+    pub slowness: f64,
     /// About how many cells mattered at the last stage.
     support: f64,
     is_predictable: bool,
