@@ -19,6 +19,9 @@ use crate::transport::solution::Solution;
 /// floor of f64; beyond that, settling the links is quicker.
 pub(super) const WORTH_AIMING: f64 = 1e-12;
 
+/// The share of a foreseen target that is aimed at. A near miss would cost a second round and audit.
+const FORESIGHT: f64 = 0.5;
+
 /// A plan's own cells are those within this of its lightest line, in logarithm: all that f64 can add to it.
 const OWN_DEPTH: f64 = 37.0;
 
@@ -63,8 +66,8 @@ pub(super) fn foreseen_target(plan: &GibbsPlan, rule: &F64Balance, tolerance: f6
     // The three values lie from the dual value up to gamma times the entropy above it.
     let dual = dual / scaled.gamma;
     let least = dual.abs().min((dual + entropy).abs()).min((dual + entropy / 2.0).abs()) + 1.0;
-    let needed =
-        tolerance * Solution::ALLOWANCE * least / (dearest_repair(plan) / &plan.gamma).to_f64();
+    let needed = FORESIGHT * tolerance * Solution::ALLOWANCE * least
+        / (dearest_repair(plan) / &plan.gamma).to_f64();
     if needed >= WORTH_AIMING { needed.min(tolerance) } else { tolerance }
 }
 
