@@ -79,7 +79,9 @@ pub mod problem {
     pub use crate::exact::weights;
     pub use crate::regression::Regression;
     pub use crate::run::{Cause, Estimate, Method, Proof, Status};
-    pub use crate::transport::{Certificate, Plan, Potentials, Solution, Transport, Working};
+    pub use crate::transport::{
+        Certificate, Penalty, Plan, Potentials, Reference, Solution, Transport, Working,
+    };
 }
 
 /// The methods, and the one driver that runs them.

@@ -3,6 +3,7 @@
 use rug::Float;
 use rug::float::Round;
 
+use super::enclosure::Enclosure;
 use crate::exact::decimal_rounded;
 
 /// The numbers from `low` to `high`, both included.
@@ -30,5 +31,11 @@ impl Interval {
             let digits = (f64::from(bits) * std::f64::consts::LOG10_2) as usize + 5;
             decimal_rounded(end, digits, round)
         })
+    }
+}
+
+impl From<Enclosure> for Interval {
+    fn from(Enclosure { low, high }: Enclosure) -> Self {
+        Self { low, high }
     }
 }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::source::Source;
+use super::tabulated::Tabulated;
 use crate::system::simd::vectorized;
 use crate::system::{Matrix, checkpoint};
 
@@ -34,6 +35,15 @@ impl F64Rows {
     pub fn row<'a>(&'a self, i: usize, buffer: &'a mut [f64]) -> &'a [f64] {
         checkpoint(buffer.len());
         match (&*self.source, &self.chosen) {
+            (Source::Tabulated(Tabulated { listed: Some(listed), in_f64, .. }), chosen) => {
+                buffer.fill(f64::INFINITY);
+                for (&j, &cost) in listed.row(i).iter().zip(&in_f64.cells()[listed.span(i)]) {
+                    let place = chosen
+                        .as_ref()
+                        .map_or(Ok(j as usize), |chosen| chosen.binary_search(&(j as usize)));
+                    place.into_iter().for_each(|place| buffer[place] = cost);
+                }
+            }
             (Source::Tabulated(cells), None) => return cells.in_f64.row(i),
             (Source::Tabulated(cells), Some(chosen)) => {
                 let row = cells.in_f64.row(i);

@@ -218,6 +218,17 @@ fn sum_terms(point: &[f64], targets: &Matrix<f64>, out: &mut [f64], term: impl F
 }
 
 impl Coordinates {
+    /// The sum of two points' differences: in size if `absolute`, and otherwise squared.
+    pub fn sum_over_axes(
+        [from, to]: &[Matrix<Rational>; 2],
+        absolute: bool,
+        i: usize,
+        j: usize,
+    ) -> Rational {
+        let term = |step: Rational| if absolute { step.abs() } else { step.square() };
+        from.row(i).iter().zip(to.row(j)).map(|(x, y)| term((x - y).into())).sum()
+    }
+
     /// Past this, one denominator would make every coordinate long.
     const DENOMINATOR_BITS: u32 = 2048;
 

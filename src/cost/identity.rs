@@ -17,10 +17,16 @@ impl Cost {
         let word = |text: &dyn ToString| Part::Word(text.to_string());
         let mut parts = match &*self.source {
             Source::Tabulated(cells) => {
-                vec![
+                let mut parts = vec![
                     word(&if cells.logarithm { "seed" } else { "table" }),
                     Part::Table(&cells.table),
-                ]
+                ];
+                if let Some(listed) = &cells.listed {
+                    parts.extend(
+                        (0..listed.shape()[0]).map(|i| word(&format!("{:?}", listed.row(i)))),
+                    );
+                }
+                parts
             }
             Source::Geometry(geometry) => match &geometry.layout {
                 Layout::Grids(grids) => {

@@ -2,10 +2,12 @@
 
 mod bounds;
 mod f64_rows;
+mod fractions;
 mod geometry;
 #[cfg(feature = "io")]
 mod identity;
 mod limb_costs;
+mod listed;
 mod metric;
 mod mp_costs;
 mod source;
@@ -14,14 +16,16 @@ mod tabulated;
 
 use std::sync::{Arc, Mutex};
 
-use rug::Float;
+use rug::{Float, Rational};
 
 pub(crate) use bounds::F64Bounds;
 pub(crate) use f64_rows::F64Rows;
+pub(crate) use fractions::Fractions;
 pub(crate) use geometry::Grids;
 #[cfg(feature = "io")]
 pub(crate) use identity::Part;
 pub(crate) use limb_costs::LimbCosts;
+pub(crate) use listed::Listed;
 pub use metric::{CostScale, Metric};
 pub(crate) use mp_costs::{CostReader, MpCosts};
 
@@ -31,7 +35,7 @@ use self::tabulated::Tabulated;
 use crate::bound::guard::COST_GUARD_BITS;
 use crate::exact::{Table, brief};
 use crate::linalg::Side;
-use crate::system::{Error, Result, scope};
+use crate::system::{Error, Matrix, Result, scope};
 
 /// The cost of moving a unit of mass from each row to each column. Cloning it shares the data.
 ///
@@ -77,6 +81,12 @@ impl Cost {
     /// Between two sets of points, each a table with a point in each row.
     pub fn points(from: &Table, to: &Table, metric: Metric) -> Result<Self> {
         Self::new(|| Ok(Source::Geometry(Geometry::points(from, to, metric)?)))
+    }
+
+    /// Zero on the cells that are listed. The others are forbidden.
+    pub(crate) fn free_on(listed: Listed) -> Result<Self> {
+        let zeros = Table::try_from(Matrix::filled(1, listed.count(), 0.0))?;
+        Self::new(|| Ok(Source::Tabulated(Tabulated::plain(zeros)?.at(listed))))
     }
 
     fn new(source: impl FnOnce() -> Result<Source>) -> Result<Self> {
@@ -144,6 +154,19 @@ impl Cost {
         MpCosts::new(&self.source, self.divisor(bits), bits)
     }
 
+    /// The cells before any scaling: as fractions, and with a relative error below 2^-`bits`.
+    pub(crate) fn unscaled(&self, bits: u32) -> (Fractions, MpCosts) {
+        (Fractions::new(&self.source), MpCosts::new(&self.source, None, bits))
+    }
+
+    /// What those are divided by, if it is known as a fraction.
+    pub(crate) fn divisor_as_fraction(&self) -> Option<Rational> {
+        summary::as_fraction(
+            &self.source,
+            self.divisor.as_ref().map_or(CostScale::None, |it| it.scale),
+        )
+    }
+
     /// Evaluates rows on these `columns`, which ascend, within [`Cost::bounds`].
     pub(crate) fn in_f64(&self, columns: &[usize]) -> F64Rows {
         F64Rows::new(&self.source, columns)
@@ -152,7 +175,8 @@ impl Cost {
     /// The table that the user gave, if the costs are just that.
     pub(crate) fn given_table(&self) -> Option<&Table> {
         let cells = self.source.tabulated()?;
-        (self.divisor.is_none() && !cells.logarithm).then_some(&cells.table)
+        (self.divisor.is_none() && !cells.logarithm && cells.listed.is_none())
+            .then_some(&cells.table)
     }
 
     /// The unit and the error of the costs in f64.
@@ -177,7 +201,7 @@ impl Cost {
 
     /// Whether a matrix of the costs is in memory.
     pub(crate) fn is_tabulated(&self) -> bool {
-        self.source.tabulated().is_some()
+        self.source.tabulated().is_some_and(|cells| cells.listed.is_none())
     }
 
     /// The grids and the power p, if the cost is a multiple of |dy|^p + |dx|^p.
@@ -198,7 +222,7 @@ impl Cost {
     }
 
     /// What the source is divided by, close enough for costs of `bits` bits.
-    fn divisor(&self, bits: u32) -> Option<Float> {
+    pub(crate) fn divisor(&self, bits: u32) -> Option<Float> {
         let (divisor, bits) = (self.divisor.as_ref()?, bits + COST_GUARD_BITS);
         // The lock is not held while summing: a worker that waits for it could be stolen from.
         let lock = || divisor.known.lock().unwrap_or_else(std::sync::PoisonError::into_inner);

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use rug::{Assign, Float, Integer, Rational};
+use rug::{Assign, Float, Integer};
 
 use super::geometry::{Coordinates, Geometry, Layout};
 use super::metric::{DECAY_THOUSANDTHS, Metric};
@@ -182,10 +182,8 @@ impl CostReader<'_> {
                     None => {}
                 }
             }
-            Coordinates::Fractions([from, to]) => {
-                let differences = from.row(i).iter().zip(to.row(j)).map(|(x, y)| x - y);
-                let term = |step: Rational| if absolute { step.abs() } else { step.square() };
-                self.value.assign(differences.map(|step| term(step.into())).sum::<Rational>());
+            Coordinates::Fractions(sides) => {
+                self.value.assign(Coordinates::sum_over_axes(sides, absolute, i, j))
             }
         }
     }

@@ -22,14 +22,14 @@ impl Source {
     /// The numbers of rows and of columns.
     pub fn shape(&self) -> [usize; 2] {
         match self {
-            Self::Tabulated(cells) => [cells.table.rows(), cells.table.columns()],
+            Self::Tabulated(cells) => cells.shape(),
             Self::Geometry(geometry) => geometry.in_f64.each_ref().map(|points| points.rows()),
         }
     }
 
     pub fn is_forbidden(&self, i: usize, j: usize) -> bool {
         match self {
-            Self::Tabulated(cells) => cells.in_f64[(i, j)] == f64::INFINITY,
+            Self::Tabulated(cells) => cells.place(i, j).is_none(),
             Self::Geometry(_) => false,
         }
     }

@@ -5,14 +5,16 @@ use std::sync::Arc;
 use rug::{Float, Rational};
 
 use super::f64_rows::F64Rows;
+use super::fractions::Fractions;
 use super::geometry::{Geometry, Grids, Layout};
 use super::metric::{CostScale, Metric};
 use super::mp_costs::MpCosts;
 use super::source::Source;
+use super::tabulated::Tabulated;
 use crate::bound::guard::{F64_ROUNDOFF, LONG_SUM_GUARD_BITS};
 use crate::exact::{Table, weights};
 use crate::system::simd::{self, vectorized};
-use crate::system::{Result, checkpoint, in_bands, parallel};
+use crate::system::{Result, checkpoint, in_bands, memory, parallel};
 
 /// Below this, a decaying cost has lost its leading digits in f64, and may lose them in MPFR.
 const FAR_DECAYED: f64 = 1e-12;
@@ -63,15 +65,10 @@ fn mean(source: &Arc<Source>, bits: u32) -> Float {
     if let Some(mean) = closed_mean(source, bits) {
         return mean;
     }
-    let allowed = |i| (0..source.shape()[1]).filter(move |&j| !source.is_forbidden(i, j));
-    let count: usize = (0..source.shape()[0]).map(|i| allowed(i).count()).sum();
+    let count = count_allowed(source);
     // Cells of both signs can cancel to any depth, so these are summed exactly.
-    if let Some(table) =
-        source.tabulated().filter(|cells| !cells.logarithm).map(|cells| &cells.table)
-    {
-        let row = |i| weights::sum(allowed(i).map(|j| table.get(i, j)));
-        let sum: Rational = parallel::map(source.shape()[0], 1, &row).into_iter().sum();
-        return Float::with_val(bits + 2, sum) / count;
+    if let Some(cells) = source.tabulated().filter(|cells| !cells.logarithm) {
+        return Float::with_val(bits + 2, sum_of(cells)) / count;
     }
     if let Source::Tabulated(cells) = &**source {
         let seeds = cells.table.cells().filter(|cell| cell.sign().is_gt());
@@ -89,10 +86,65 @@ fn mean(source: &Arc<Source>, bits: u32) -> Float {
     let (mp, sum_bits) = (MpCosts::new(source, None, bits + 1), bits + LONG_SUM_GUARD_BITS);
     let row = |i| {
         let mut reader = mp.reader();
-        allowed(i).fold(Float::new(sum_bits), |sum, j| sum + reader.get(i, j))
+        (0..source.shape()[1]).fold(Float::new(sum_bits), |sum, j| sum + reader.get(i, j))
     };
     let rows: Vec<Float> = parallel::map(source.shape()[0], 1, &row);
     rows.into_iter().fold(Float::new(sum_bits), |sum, row| sum + row) / count
+}
+
+fn count_allowed(source: &Source) -> usize {
+    match source.tabulated() {
+        Some(cells) => cells.in_f64.cells().iter().filter(|cost| cost.is_finite()).count(),
+        None => source.shape().iter().product(),
+    }
+}
+
+fn sum_of(cells: &Tabulated) -> Rational {
+    parallel::map(cells.shape()[0], 1, &|i| weights::sum(cells.allowed(i))).into_iter().sum()
+}
+
+/// What `scale` divides by, if it is known as a fraction.
+pub(crate) fn as_fraction(source: &Arc<Source>, scale: CostScale) -> Option<Rational> {
+    let (exact, count) = (Fractions::new(source), count_allowed(source));
+    match (scale, &**source) {
+        (CostScale::None, _) => Some(1.into()),
+        (CostScale::Max, _) => {
+            let rivals = near_extreme(source, true).into_iter().map(|(i, j)| exact.get(i, j));
+            rivals.collect::<Option<Vec<_>>>()?.into_iter().max()
+        }
+        (CostScale::Mean, Source::Tabulated(cells)) if !cells.logarithm => {
+            Some(sum_of(cells) / count)
+        }
+        (
+            CostScale::Mean,
+            Source::Geometry(Geometry {
+                layout: Layout::Points(tables, _),
+                metric: Metric::SqEuclidean,
+                ..
+            }),
+        ) => Some(mean_square_distance(tables)),
+        (
+            CostScale::Mean,
+            Source::Geometry(Geometry {
+                layout: Layout::Grids(_),
+                metric: Metric::SqEuclidean | Metric::Manhattan,
+                ..
+            }),
+        ) => {
+            // The sum is a whole number, of under 192 bits.
+            Some(Rational::from(((mean(source, 256) * count).to_integer()?, count)))
+        }
+        (CostScale::Mean, _) => {
+            let row = |i| {
+                let allowed = (0..source.shape()[1]).filter(|&j| !source.is_forbidden(i, j));
+                allowed.map(|j| exact.get(i, j)).sum::<Option<Rational>>()
+            };
+            Some(
+                parallel::map(source.shape()[0], 1, &row).into_iter().sum::<Option<Rational>>()?
+                    / count,
+            )
+        }
+    }
 }
 
 /// The mean, where it takes far less than a visit to each cell.
@@ -194,12 +246,36 @@ pub(crate) fn extreme(
     bits: u32,
 ) -> Float {
     let mp = MpCosts::uncached(source, divisor, bits);
+    let mut reader = mp.reader();
+    let values = near_extreme(source, largest).into_iter().map(|(i, j)| reader.get(i, j).clone());
+    let found =
+        values.reduce(
+            |old, value| if if largest { value > old } else { value < old } { value } else { old },
+        );
+    found.unwrap_or_else(|| Float::with_val(bits, f64::NAN))
+}
+
+/// Cells of which one has the largest or the smallest finite cost. Those that are surely equal are listed once.
+fn near_extreme(source: &Arc<Source>, largest: bool) -> Vec<(usize, usize)> {
     if let Some(geometry) = source.geometry()
-        && let Some(grids) = geometry.as_grids()
+        && let Some(Grids { from, to }) = geometry.as_grids()
     {
-        let (height, width) = grids.offsets();
-        let far = largest != (geometry.metric == Metric::ExpEuclidean);
-        return mp.at_offset(geometry, if far { (height - 1, width - 1) } else { (0, 0) });
+        // The furthest pixels are corners.
+        let corners = |(height, width): (usize, usize)| {
+            [0, width - 1, (height - 1) * width, height * width - 1]
+        };
+        return match largest != (geometry.metric == Metric::ExpEuclidean) {
+            true => corners(from)
+                .into_iter()
+                .flat_map(|i| corners(to).map(|j| (i, j)))
+                .max_by_key(|&(i, j)| {
+                    let (down, across) = Grids { from, to }.offset(i, j);
+                    down + across
+                })
+                .into_iter()
+                .collect(),
+            false => vec![(0, 0)],
+        };
     }
     // The f64 costs leave only a few candidates.
     let sign = if largest { 1.0 } else { -1.0 };
@@ -209,18 +285,26 @@ pub(crate) fn extreme(
     // The best and a rival are each off by an error, and the third covers the rival's being larger.
     let threshold = top - 3.0 * (source.bounds().absolute + source.bounds().relative * top.abs());
     let columns = F64Rows::new(source, &(0..source.shape()[1]).collect::<Vec<_>>());
-    let (mut buffer, mut reader) = (vec![0.0; source.shape()[1]], mp.reader());
-    let mut found: Option<Float> = None;
+    let (mut buffer, mut found) = (vec![0.0; source.shape()[1]], Vec::<(usize, usize)>::new());
+    let given = |(i, j)| {
+        source.tabulated().and_then(|cells| cells.place(i, j).map(|(i, j)| cells.table.get(i, j)))
+    };
     for i in (0..source.shape()[0]).filter(|&i| top.is_finite() && best[i] >= threshold) {
-        for (j, &cell) in columns.row(i, &mut buffer).iter().enumerate() {
-            if score(cell) >= threshold {
-                let value = reader.get(i, j);
-                if found.as_ref().is_none_or(|old| if largest { value > old } else { value < old })
-                {
-                    found = Some(value.clone());
-                }
+        for (j, _) in columns
+            .row(i, &mut buffer)
+            .iter()
+            .enumerate()
+            .filter(|cell| score(*cell.1) >= threshold)
+        {
+            if !found
+                .last()
+                .and_then(|&last| given(last))
+                .is_some_and(|last| Some(last) == given((i, j)))
+            {
+                memory::grow(&mut found, 1);
+                found.push((i, j));
             }
         }
     }
-    found.unwrap_or_else(|| Float::with_val(bits, f64::NAN))
+    found
 }

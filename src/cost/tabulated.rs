@@ -6,6 +6,7 @@ use rug::float::Round;
 use rug::{Assign, Float};
 
 use super::bounds::{F64Bounds, ORDINARY_SIZES, within_range};
+use super::listed::Listed;
 use crate::bound::guard::F64_ROUNDOFF;
 use crate::exact::{Exact, Table};
 use crate::system::simd::{LANES, vectorized};
@@ -13,7 +14,10 @@ use crate::system::{Error, Matrix, Result};
 
 #[derive(Debug)]
 pub(crate) struct Tabulated {
+    /// With `listed`, these are one row of just those cells.
     pub table: Table,
+    /// The cells that are allowed, if only they are stored.
+    pub listed: Option<Listed>,
     /// The cost is minus the logarithm of the cell.
     pub logarithm: bool,
     pub in_f64: Arc<Matrix<f64>>,
@@ -74,11 +78,47 @@ impl Tabulated {
         };
         let unit = Float::with_val(64, 1) << power;
         let bounds = F64Bounds { unit, absolute, relative, low, high };
-        Ok(Self { table, logarithm, in_f64, bounds, has_forbidden: top == f64::INFINITY })
+        Ok(Self {
+            table,
+            listed: None,
+            logarithm,
+            in_f64,
+            bounds,
+            has_forbidden: top == f64::INFINITY,
+        })
+    }
+
+    /// These cells, which are one row, at the places that are `listed`.
+    pub fn at(self, listed: Listed) -> Self {
+        let [rows, columns] = listed.shape();
+        let has_forbidden = self.has_forbidden || listed.count() < rows * columns;
+        Self { listed: Some(listed), has_forbidden, ..self }
+    }
+
+    pub fn shape(&self) -> [usize; 2] {
+        self.listed.as_ref().map_or([self.table.rows(), self.table.columns()], Listed::shape)
+    }
+
+    /// Where a cell is stored, if it is allowed.
+    pub fn place(&self, i: usize, j: usize) -> Option<(usize, usize)> {
+        let place = match &self.listed {
+            Some(listed) => (0, listed.number(i, j)?),
+            None => (i, j),
+        };
+        (self.in_f64[place] < f64::INFINITY).then_some(place)
+    }
+
+    /// The numbers of the table that stand for allowed cells of row `i`.
+    pub fn allowed(&self, i: usize) -> impl Iterator<Item = Exact> {
+        let (row, span) =
+            self.listed.as_ref().map_or((i, 0..self.table.columns()), |listed| (0, listed.span(i)));
+        span.filter(move |&k| self.in_f64[(row, k)] < f64::INFINITY)
+            .map(move |k| self.table.get(row, k))
     }
 
     /// The cost, within two roundings to the precision of `out`.
     pub fn evaluate(&self, i: usize, j: usize, out: &mut Float) {
+        let Some((i, j)) = self.place(i, j) else { return out.assign(f64::INFINITY) };
         let cell = self.table.get(i, j);
         if !self.logarithm {
             cell.round_into(out, Round::Nearest);

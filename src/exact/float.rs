@@ -14,6 +14,20 @@ pub(crate) fn ln_f64(x: &Float) -> f64 {
     fraction.ln() + f64::from(exponent) * std::f64::consts::LN_2
 }
 
+/// e^`x` to `bits` bits. If those are no more than f64's, it is off by a rounding of `x` too, and far quicker.
+pub(crate) fn exp_at(x: &Float, bits: u32) -> Float {
+    let plain = if bits <= f64::MANTISSA_DIGITS { x.to_f64().exp() } else { 0.0 };
+    if plain.is_normal() { Float::with_val(64, plain) } else { Float::with_val(bits, x.exp_ref()) }
+}
+
+/// ln `x` to `bits` bits, likewise.
+pub(crate) fn ln_at(x: &Float, bits: u32) -> Float {
+    match bits <= f64::MANTISSA_DIGITS {
+        true => Float::with_val(64, ln_f64(x)),
+        false => Float::with_val(bits, x.ln_ref()),
+    }
+}
+
 /// The precision at which these potentials are exact to 2^-`bits` of gamma.
 pub(crate) fn bits_to_hold<'a>(
     potentials: impl IntoIterator<Item = &'a Float>,

@@ -8,7 +8,7 @@ pub mod weights;
 
 pub use decimal::decimal;
 pub(crate) use decimal::{brief, decimal_rounded, right_digits, rounded_up};
-pub(crate) use float::{bits_to_hold, ln_f64, make_odd, mp_bytes};
+pub(crate) use float::{bits_to_hold, exp_at, ln_at, ln_f64, make_odd, mp_bytes};
 pub use number::Exact;
 pub(crate) use number::quoted;
 pub use table::Table;

@@ -1,5 +1,7 @@
 //! The cells that a plan may use.
 
+use std::sync::Arc;
+
 use crate::cost::{Cost, F64Rows};
 use crate::linalg::Side;
 
@@ -16,7 +18,7 @@ pub(crate) struct Domain {
     pub ln_masses: [Vec<f64>; 2],
     /// If given, a cell is open only if its row and its column have the same number here.
     groups: Option<[Vec<Option<usize>>; 2]>,
-    in_f64: F64Rows,
+    in_f64: Arc<F64Rows>,
 }
 
 impl Domain {
@@ -37,7 +39,21 @@ impl Domain {
         ln_masses: [Vec<f64>; 2],
         groups: Option<[Vec<Option<usize>>; 2]>,
     ) -> Self {
-        Self { in_f64: cost.in_f64(&columns), cost: cost.clone(), rows, columns, ln_masses, groups }
+        Self {
+            in_f64: Arc::new(cost.in_f64(&columns)),
+            cost: cost.clone(),
+            rows,
+            columns,
+            ln_masses,
+            groups,
+        }
+    }
+
+    /// The same cells, judged against other masses.
+    pub fn with_masses(&self, ln_masses: [Vec<f64>; 2]) -> Self {
+        let (rows, columns) = (self.rows.clone(), self.columns.clone());
+        let (groups, in_f64) = (self.groups.clone(), Arc::clone(&self.in_f64));
+        Self { cost: self.cost.clone(), rows, columns, ln_masses, groups, in_f64 }
     }
 
     pub fn cost(&self) -> &Cost {

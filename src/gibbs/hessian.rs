@@ -2,6 +2,7 @@
 //!
 //! With the rows eliminated, the Hessian of the dual is diag(X'1) - X' diag(X 1)^-1 X. That is what
 //! remains of the Laplacian of the plan's bipartite graph, so a sample of that graph preconditions it.
+//! Soft rows are tied to ground in that graph.
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -30,7 +31,9 @@ pub(crate) fn newton_direction(
     forcing: f64,
 ) -> (Vec<f64>, u64) {
     let rows = kernel.sums[0].len();
-    let ground = [&vec![0.0; rows], damping].concat();
+    let softness = kernel.rule.softness(Side::Rows);
+    let ground =
+        kernel.sums[0].iter().map(|sum| softness * sum).chain(damping.iter().copied()).collect();
     let factor = SampledFactor::new(&sampled_edges(kernel, damping), ground);
     let mut both = vec![0.0; rows + residual.len()];
     let diagonal = simd::plus(&kernel.sums[Side::Columns], damping);

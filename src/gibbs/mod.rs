@@ -6,6 +6,7 @@ mod domain;
 mod full_rows;
 mod hessian;
 pub(crate) mod kernel;
+mod ln_sums;
 mod moves;
 mod plan;
 pub(crate) mod precise;

@@ -59,6 +59,25 @@ impl GibbsPlan {
         self.followed_by(potentials, self.gamma.clone(), self.bits)
     }
 
+    /// [`GibbsPlan::moved`] by steps of any size, and to any precision.
+    pub fn moved_exactly(&self, steps: &[Vec<Float>; 2]) -> Self {
+        let longest = steps.iter().flatten().filter_map(Float::get_exp).max().unwrap_or(0);
+        let bits = self
+            .bits_to_hold(self.bits + STEP_BITS)
+            .max(self.bits + STEP_BITS + longest.max(0) as u32);
+        let potentials = Side::BOTH.map(|side| {
+            let lines = self.potentials[side].iter().zip(&steps[side]);
+            lines.map(|(old, step)| Float::with_val(bits, step * &self.gamma) + old).collect()
+        });
+        self.followed_by(potentials, self.gamma.clone(), self.bits)
+    }
+
+    /// The same plan, whose cells are judged against other masses.
+    pub fn with_masses(&self, ln_masses: [Vec<f64>; 2]) -> Self {
+        let domain = Arc::new(self.domain.with_masses(ln_masses));
+        Self::new(domain, self.potentials.clone(), self.gamma.clone(), self.bits)
+    }
+
     /// A copy.
     pub fn unmoved(&self) -> Self {
         self.followed_by(self.potentials.clone(), self.gamma.clone(), self.bits)
@@ -102,7 +121,7 @@ impl GibbsPlan {
     }
 
     /// The same plan, without a constant in f and -g that would cost most exponents their digits.
-    fn centred(self) -> Self {
+    pub fn centred(self) -> Self {
         let [f, g] = self.scaled.typical();
         if f.abs().min(g.abs()) <= (f + g).abs().max(self.scaled.gamma) * CENTRED {
             return self;
@@ -129,7 +148,7 @@ impl GibbsPlan {
         let mut steps = Side::BOTH.map(|side| vec![0.0; self.domain.lines(side).len()]);
         let mut plan = self.unmoved();
         for _ in 0..MOST_ROUNDS {
-            steps[side] = rule.steps(side, &plan.peaks(side));
+            steps[side] = rule.at(&plan).steps(side, &plan.peaks(side));
             let stays = |step: f64| !step.is_finite() || side == Side::Columns && step <= IN_SIGHT;
             steps[side].iter_mut().filter(|step| stays(**step)).for_each(|step| *step = 0.0);
             plan = plan.moved(&steps);
@@ -141,7 +160,7 @@ impl GibbsPlan {
     }
 
     /// The largest exponent of each row or column, looking ever deeper until each has one.
-    fn peaks(&self, side: Side) -> Vec<f64> {
+    pub fn peaks(&self, side: Side) -> Vec<f64> {
         let mut found = vec![f64::NEG_INFINITY; self.domain.lines(side).len()];
         let mut depth = 32.0;
         while depth < 1e300 && found.contains(&f64::NEG_INFINITY) {

@@ -126,7 +126,7 @@ impl<'a> RowReader<'a> {
     }
 
     /// The columns of row `i` that may lie within the depth, with their f64 costs.
-    pub(super) fn screen(&mut self, i: usize) -> &[(u32, f64)] {
+    pub fn screen(&mut self, i: usize) -> &[(u32, f64)] {
         self.screen_above(
             i,
             self.plan.domain.floor(Side::Rows, i, self.depth) * self.plan.scaled.gamma,

@@ -10,6 +10,7 @@ pub(crate) mod sampled;
 pub(crate) mod semidefinite;
 pub(crate) mod sets;
 mod side;
+pub(crate) mod simplex;
 mod spanning;
 pub(crate) mod sparse;
 pub(crate) mod vector;

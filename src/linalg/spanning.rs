@@ -65,6 +65,15 @@ pub(crate) struct Merge {
 
 impl Dendrogram {
     pub fn new(nodes: usize, edges: impl Iterator<Item = [usize; 2]>) -> Self {
+        Self::rooted(nodes, edges, None)
+    }
+
+    /// The same, but the cluster that holds `root` always counts as the larger.
+    pub fn rooted(
+        nodes: usize,
+        edges: impl Iterator<Item = [usize; 2]>,
+        root: Option<usize>,
+    ) -> Self {
         #[derive(Clone, Copy)]
         struct Cluster {
             head: usize,
@@ -78,7 +87,12 @@ impl Dendrogram {
         let (mut next, mut headed, mut merges) = (vec![None; nodes], vec![None; nodes], Vec::new());
         for (k, [from, to]) in edges.enumerate() {
             let [one, other] = [from, to].map(|node| clusters[sets.find(node)]);
-            let (smaller, larger) = if one.size < other.size { (one, other) } else { (other, one) };
+            let (smaller, larger) =
+                if (Some(one.head) == root, one.size) < (Some(other.head) == root, other.size) {
+                    (one, other)
+                } else {
+                    (other, one)
+                };
             let first = smaller.first.unwrap_or(k);
             merges.push(Merge {
                 head: smaller.head,

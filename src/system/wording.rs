@@ -5,7 +5,7 @@
 //! An option for one file is followed by that file: `header = false` for `cost.csv`.
 
 /// Options whose keyword is their field, and whose flag is that with hyphens.
-const PLAIN: [&str; 35] = [
+const PLAIN: [&str; 37] = [
     "absent",
     "certify",
     "cost",
@@ -35,8 +35,10 @@ const PLAIN: [&str; 35] = [
     "precision",
     "problems",
     "prove",
+    "reference",
     "relax",
     "restart",
+    "rho",
     "shift",
     "skip_rows",
     "stages",

@@ -4,6 +4,7 @@ use rug::Float;
 
 use super::plan::Plan;
 use super::subproblem::Subproblem;
+use crate::exact::{ln_at, weights};
 use crate::gibbs::{Accuracy, PlanSums};
 use crate::linalg::Side;
 use crate::system::checkpoint;
@@ -14,6 +15,7 @@ pub(crate) struct Audit {
     pub objective: Float,
     pub objective_kl: Float,
     pub transport_cost: Float,
+    pub mass: Float,
     pub marginal_error: Float,
     /// The largest error of a row's or a column's sum, over its own weight.
     pub line_error: Float,
@@ -22,7 +24,26 @@ pub(crate) struct Audit {
 impl Audit {
     /// The values of a plan.
     pub fn of(plan: &Plan) -> Self {
-        Self::new(&plan.sums(), &plan.subproblem, plan.accuracy)
+        let (sums, subproblem) = (plan.sums(), &plan.subproblem);
+        let mut audit = Self::new(&sums, subproblem, plan.accuracy);
+        // Targets can be far out of the range of the sums.
+        if let (Some(targets), Some(gibbs), None) =
+            (&subproblem.ln_targets, &plan.gibbs, &plan.listed)
+        {
+            let lns =
+                gibbs.ln_sums(&sums.marginals, subproblem.problem.gamma(), plan.accuracy.bits);
+            let lines = lns.iter().flatten().zip(targets.iter().flatten());
+            let worst = lines.map(|(sum, target)| Float::with_val(53, sum - target).abs());
+            audit.line_error = worst.fold(Float::new(53), |most, error| most.max(&error)).exp_m1();
+        }
+        audit
+    }
+
+    /// That of a plan that could not be measured.
+    pub fn unknown() -> Self {
+        let [objective, objective_kl, transport_cost, mass, marginal_error, line_error] =
+            [(); 6].map(|()| Float::with_val(64, f64::NAN));
+        Self { objective, objective_kl, transport_cost, mass, marginal_error, line_error }
     }
 
     /// The values of the plan that was summed.
@@ -51,14 +72,63 @@ impl Audit {
         let value = |entropy: Float| {
             Float::with_val(accuracy.bits, (entropy * &gamma + &plan.cost) * &total)
         };
-        Self {
+        let mut audit = Self {
             objective: value(of_total.clone() + &plan.negentropy),
             objective_kl: value(-cross_entropy - of_total + &plan.negentropy),
             transport_cost: value(Float::new(bits + 32)),
+            mass: Float::with_val(accuracy.bits, plan.mass(bits + 32) * &total),
             marginal_error: Float::with_val(53, error),
             line_error,
+        };
+        if subproblem.problem.penalty().is_some() {
+            audit.objective =
+                Float::with_val(accuracy.bits, penalized_objective(plan, subproblem, accuracy));
+            audit.objective_kl = Float::with_val(53, f64::NAN);
         }
+        if subproblem.problem.is_unbalanced() {
+            // Without potentials there are no targets.
+            let known = if subproblem.ln_targets.is_some() { 1.0 } else { f64::NAN };
+            audit.marginal_error *= known / plan.mass(53);
+        }
+        audit
     }
+}
+
+/// `<C, X> + gamma KL(X, P) + rho_1 KL(X 1, mu) + rho_2 KL(X' 1, nu)`, without the terms of exact sides.
+fn penalized_objective(plan: &PlanSums, subproblem: &Subproblem, accuracy: Accuracy) -> Float {
+    let (problem, bits) = (&subproblem.problem, accuracy.bits + 43);
+    let ln = |x: &Float| ln_at(x, if accuracy.is_f64() { accuracy.bits } else { bits });
+    let total = Float::with_val(bits, &subproblem.total);
+    let mut entropy = (total.clone().ln() - 1u32) * plan.mass(bits) + &plan.negentropy;
+    let mut penalties = Float::new(bits);
+    for side in Side::BOTH {
+        let (lines, mut missed) = (subproblem.lines(side), Float::new(bits));
+        for (weight, sum) in subproblem.weights(side).zip(&plan.marginals[side]) {
+            checkpoint(bits as usize);
+            let weight = weight.to_float(bits);
+            if problem.has_product_reference() && !sum.is_zero() {
+                entropy -= ln(&weight) * sum;
+            }
+            let sum = Float::with_val(bits, sum * &total);
+            let excess = Float::with_val(bits, &sum - &weight);
+            let change = Float::with_val(bits, &excess / &weight);
+            // Near its weight, a line's divergence is the square of a small change.
+            let ln_ratio = match *change.as_abs() < 0.5 {
+                _ if sum.is_zero() || problem.rho(side).is_none() => Float::new(2),
+                true if accuracy.is_f64() => Float::with_val(53, change.to_f64().ln_1p()),
+                true => change.ln_1p(),
+                false => ln(&(sum.clone() / &weight)),
+            };
+            missed += sum * ln_ratio - excess;
+        }
+        let count = [problem.cost().rows(), problem.cost().columns()][side];
+        let left_out =
+            (0..count).filter(|k| lines.len() < count && lines.binary_search(k).is_err());
+        missed += weights::sum(left_out.map(|k| problem.weight(side, k)));
+        problem.rho(side).into_iter().for_each(|rho| penalties += rho.to_float(bits) * &missed);
+    }
+    let divergence = entropy * &total + problem.reference_mass(bits);
+    divergence * problem.gamma().to_float(bits) + total * &plan.cost + penalties
 }
 
 /// The duality gap of the summed plan against the potentials of `plan`, over

@@ -6,8 +6,11 @@ mod balance;
 #[cfg(test)]
 mod error_bounds;
 mod faults;
+mod least_cost;
+mod limit;
 pub(crate) mod named;
 mod newton;
+mod penalty;
 mod plan;
 mod potentials;
 mod presolve;
@@ -16,10 +19,12 @@ mod proof;
 mod solution;
 mod solve;
 mod subproblem;
+mod targets;
 
 pub(crate) use audit::Audit;
 pub(crate) use faults::Faults;
 pub use named::Working;
+pub use penalty::{Penalty, Reference};
 pub use plan::Plan;
 pub use potentials::Potentials;
 pub use problem::Transport;

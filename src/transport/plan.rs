@@ -5,6 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use rug::{Assign, Float};
 
+use super::least_cost::LeastCost;
 use super::potentials::{Potentials, fragile_link};
 use super::problem::Transport;
 use super::subproblem::Subproblem;
@@ -33,12 +34,14 @@ pub struct Plan {
     pub(crate) gibbs: Option<Arc<GibbsPlan>>,
     pub(crate) listed: Option<Cells>,
     /// The rows of `listed`, if there is a quick way to them.
-    listed_in_f64: Option<HeldRows>,
+    pub(super) listed_in_f64: Option<HeldRows>,
     pub(crate) accuracy: Accuracy,
     /// How `auto` left the links. Other plans promise nothing of them.
     pub(crate) settling: Option<Settling>,
+    /// At gamma 0 the rest describes the plan of greatest entropy on the cells that optimal plans may use.
+    pub(crate) limit: Option<Arc<LeastCost>>,
     /// Shared among clones, so that the links are settled once.
-    handed_out: Arc<OnceLock<(Arc<GibbsPlan>, Potentials)>>,
+    pub(super) handed_out: Arc<OnceLock<(Arc<GibbsPlan>, Potentials)>>,
 }
 
 /// Whether the faint links of a plan are right, on which its potentials hang.
@@ -69,18 +72,31 @@ impl Plan {
     }
 
     /// The plan exp((f_i + g_j - c_ij) / gamma), on the cells that are not zero in every feasible
-    /// plan. Each potential must be finite, or minus infinity.
+    /// plan, times the reference of an unbalanced problem. Each potential must be finite, or minus infinity.
     pub fn from_potentials(problem: &Transport, f: &[Float], g: &[Float]) -> Result<Self> {
         check_shape(problem, "the potentials are for", f.len(), g.len())?;
-        if f.iter().chain(g).any(|x| x.is_nan() || *x == f64::INFINITY) {
-            return Err(Error::invalid("a potential must be finite, or minus infinity"));
-        }
         let accuracy = Accuracy::mp(f.iter().chain(g).map(Float::prec).max().unwrap_or(0));
         let subproblem = Arc::new(Subproblem::whole(problem, false));
         let pick = |all: &[Float], at: &[usize]| at.iter().map(|&k| all[k].clone()).collect();
-        let mut chosen: [Vec<Float>; 2] = [pick(f, &subproblem.rows), pick(g, &subproblem.columns)];
-        subproblem.scale_by_total(&mut chosen[0], -1, accuracy.bits);
-        Ok(Self::new(subproblem, Some(chosen), None, accuracy))
+        let chosen: [Vec<Float>; 2] = [pick(f, &subproblem.rows), pick(g, &subproblem.columns)];
+        if f.iter().chain(g).any(Float::is_nan)
+            || chosen.iter().flatten().any(|x| *x == f64::INFINITY)
+        {
+            return Err(Error::invalid("a potential must be finite, or minus infinity"));
+        }
+        let chosen = subproblem.potentials_for_shares(chosen, accuracy.bits);
+        Ok(Self::implied(&subproblem, Some(chosen), accuracy))
+    }
+
+    /// The plan of potentials for the shares of `subproblem`. If that is unbalanced, it has its own targets.
+    pub(crate) fn implied(
+        subproblem: &Arc<Subproblem>,
+        mut potentials: Option<[Vec<Float>; 2]>,
+        accuracy: Accuracy,
+    ) -> Self {
+        let own =
+            potentials.as_mut().map(|potentials| subproblem.implied_by(potentials, accuracy.bits));
+        Self::new(own.unwrap_or_else(|| Arc::clone(subproblem)), potentials, None, accuracy)
     }
 
     /// `potentials` are for the shares of the total, as in [`GibbsPlan`].
@@ -100,6 +116,7 @@ impl Plan {
             listed_in_f64: None,
             accuracy,
             settling: None,
+            limit: None,
             handed_out,
         }
     }
@@ -113,6 +130,11 @@ impl Plan {
         Self { settling, ..self }
     }
 
+    /// The problem that it is a plan for.
+    pub(crate) fn problem(&self) -> &Transport {
+        self.limit.as_ref().map_or(&self.subproblem.problem, |least| &least.problem)
+    }
+
     /// The number of rows.
     pub fn rows(&self) -> usize {
         self.subproblem.cost().rows()
@@ -123,12 +145,15 @@ impl Plan {
         self.subproblem.cost().columns()
     }
 
-    /// The dual variables, if the method has them.
+    /// The dual variables, if the method has them. At gamma 0 they are an optimal solution of the dual.
     ///
     /// They can hang on cells far below the tolerance, so the first call after a plain solve by `auto`
     /// settles those, under the limits of that solve. See [`Potentials::warnings`].
     pub fn potentials(&self) -> Option<&Potentials> {
-        self.settled().map(|(_, potentials)| potentials)
+        match &self.limit {
+            Some(least) => Some(&least.potentials),
+            None => self.settled().map(|(_, potentials)| potentials),
+        }
     }
 
     /// The natural logarithms of row `i`, with minus infinity for a zero. They exist where an entry is
@@ -249,7 +274,7 @@ impl Plan {
 
     /// The same for [`Plan::log_row`].
     pub fn log_to_f64(&self) -> Result<Matrix<f64>> {
-        self.potentials();
+        self.settled();
         self.matrix(&|i, row| {
             row.iter_mut().zip(self.log_row(i)).for_each(|(out, ln)| *out = ln.to_f64())
         })

@@ -13,6 +13,9 @@ use crate::system::{checkpoint, simd};
 ///
 /// `<f, mu> = <g, nu>`, and a zero weight has minus infinity. Where an allowed cell is zero in every
 /// feasible plan, no finite potentials are optimal; these put that cell below the plan's precision.
+///
+/// In an unbalanced problem the entries have the reference as a factor, and the potentials are unique.
+/// A line whose every cell is forbidden or has no weight has a target of 0, and so infinity.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Potentials {
@@ -28,7 +31,9 @@ impl Potentials {
     pub(crate) fn new(subproblem: &Subproblem, gibbs: &GibbsPlan) -> Self {
         let problem = &subproblem.problem;
         let mut sides = gibbs.potentials.clone();
-        subproblem.scale_by_total(&mut sides[0], 1, gibbs.bits);
+        // A target hangs on its potential over rho.
+        let resolution = gibbs.bits + problem.softness_bits(&gibbs.gamma)[1];
+        subproblem.scale_by_total(&mut sides[0], 1, resolution);
         let bits = sides.iter().flatten().map(Float::prec).max().unwrap_or(0) + 64;
         let counts = [problem.cost().rows(), problem.cost().columns()];
         let mut all = counts.map(|count| vec![Float::with_val(bits, f64::NEG_INFINITY); count]);
@@ -42,16 +47,34 @@ impl Potentials {
         if subproblem.is_masked() {
             separate_blocks(subproblem, gibbs, &mut all);
         }
+        if problem.has_product_reference() {
+            Subproblem::whole(problem, true).absorb_reference(&mut all, -1, gibbs.bits);
+        }
         let mean = |side: Side| {
             let terms = subproblem.shares(side, bits).into_iter().zip(subproblem.lines(side));
             let terms = terms.map(|(share, &k)| share * &all[side][k]).filter(Float::is_finite);
             terms.fold(Float::new(bits), |sum, term| sum + term)
         };
-        let shift = (mean(Side::Rows) - mean(Side::Columns)) / 2u32;
+        let shift = match problem.is_unbalanced() {
+            true => -subproblem.constant.clone(),
+            false => (mean(Side::Rows) - mean(Side::Columns)) / 2u32,
+        };
+        let bits = bits.max(bits_to_hold([&shift], &gibbs.gamma, resolution));
+        for side in Side::BOTH.into_iter().filter(|_| problem.is_unbalanced()) {
+            for (k, potential) in all[side].iter_mut().enumerate() {
+                let is_lone =
+                    problem.block_of(side, k).is_none() && problem.weight(side, k).sign().is_gt();
+                *potential = if is_lone {
+                    Float::with_val(bits, f64::INFINITY)
+                } else {
+                    Float::with_val(bits, &*potential)
+                };
+            }
+        }
         let [f, g] = all;
         let f: Vec<Float> = f.into_iter().map(|f| f - &shift).collect();
         let g: Vec<Float> = g.into_iter().map(|g| g + &shift).collect();
-        let bits = bits_to_hold(f.iter().chain(&g), &gibbs.gamma, gibbs.bits);
+        let bits = bits_to_hold(f.iter().chain(&g), &gibbs.gamma, resolution);
         let [f, g] = [f, g].map(|side| side.iter().map(|x| Float::with_val(bits, x)).collect());
         Self { f, g, warnings: Vec::new() }
     }

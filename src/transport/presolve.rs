@@ -32,12 +32,14 @@ pub(crate) struct Presolved {
 }
 
 impl Presolved {
-    pub fn new(cost: &Cost, mu: Vec<Exact>, nu: Vec<Exact>) -> Result<Self> {
+    /// Unless both sides are exact, there is one block, of the lines that can hold mass.
+    pub fn new(cost: &Cost, mu: Vec<Exact>, nu: Vec<Exact>, is_exact: [bool; 2]) -> Result<Self> {
         let [rows, columns] = [(Side::Rows, &mu), (Side::Columns, &nu)]
             .map(|(side, weights)| occupied(cost, side, weights));
         let whole = Block { rows: rows?, columns: columns? };
         let (total, nu_total) = totals(&whole, &mu, &nu);
-        if !close(&total, &nu_total) {
+        let is_balanced = is_exact == [true; 2];
+        if is_balanced && !close(&total, &nu_total) {
             let (mu, nu) = amounts(&total.into(), &nu_total.into());
             return Err(Error::invalid(format!(
                 "the totals differ: mu sums to {mu} and nu to {nu}; make them agree with \
@@ -45,6 +47,9 @@ impl Presolved {
             )));
         }
         let (blocks, factors) = match cost.has_forbidden_cells() {
+            _ if !is_balanced => {
+                (vec![reachable(cost, whole, [&mu, &nu], is_exact)?], vec![1.into()])
+            }
             true => split(cost, &whole, &mu, &nu)?,
             false => (vec![whole], vec![&total / nu_total]),
         };
@@ -75,6 +80,39 @@ fn occupied(cost: &Cost, side: Side, weights: &[Exact]) -> Result<Vec<usize>> {
         )));
     }
     Ok(occupied)
+}
+
+/// The lines of `whole` that have an allowed cell in it. Each of an exact side must have one.
+fn reachable(
+    cost: &Cost,
+    whole: Block,
+    [mu, nu]: [&[Exact]; 2],
+    is_exact: [bool; 2],
+) -> Result<Block> {
+    let lines = [whole.rows, whole.columns];
+    let [(rows, lone_rows), (columns, lone_columns)] = Side::BOTH.map(|side| {
+        let is_allowed = |k, l| {
+            !if side == Side::Rows { cost.is_forbidden(k, l) } else { cost.is_forbidden(l, k) }
+        };
+        let others = &lines[side.other()];
+        lines[side]
+            .iter()
+            .partition::<Vec<usize>, _>(|&&k| others.iter().any(|&l| is_allowed(k, l)))
+    });
+    let stranded = match is_exact {
+        [true, _] => Block { rows: lone_rows, columns: Vec::new() },
+        [_, true] => Block { rows: Vec::new(), columns: lone_columns },
+        _ => Block::default(),
+    };
+    if !(stranded.rows.is_empty() && stranded.columns.is_empty()) {
+        return Err(Error::infeasible(shortfall(cost, &stranded, mu, nu)));
+    }
+    if rows.is_empty() {
+        return Err(Error::invalid(
+            "every cell between a row and a column of positive weight is forbidden: no mass can move",
+        ));
+    }
+    Ok(Block { rows, columns })
 }
 
 fn totals(block: &Block, mu: &[Exact], nu: &[Exact]) -> (Rational, Rational) {

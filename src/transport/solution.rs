@@ -1,6 +1,6 @@
 //! The result of a transport solve.
 
-use rug::Float;
+use rug::{Float, Rational};
 
 use super::audit::Audit;
 use super::faults::Faults;
@@ -34,13 +34,18 @@ pub struct Solution {
     pub matvecs: u64,
     /// The time of the solve, with its audit and proof.
     pub seconds: f64,
-    /// `<C, X> + gamma * sum x ln x`.
+    /// `<C, X> + gamma * sum x ln x`, or all that an unbalanced problem minimises.
     pub objective: Option<Float>,
-    /// The objective with `ln(x_ij / (mu_i nu_j))` in place of `ln x_ij`.
+    /// The objective with `ln(x_ij / (mu_i nu_j))` in place of `ln x_ij`. An unbalanced problem has none.
     pub objective_kl: Option<Float>,
     /// `<C, X>`.
     pub transport_cost: Option<Float>,
-    /// The l1 error of the row and column sums, over the total mass.
+    /// The total of an unbalanced problem's plan.
+    pub mass: Option<Float>,
+    /// At gamma 0, the least transport cost, if it is known as a fraction.
+    pub exact_cost: Option<Rational>,
+    /// The l1 error of the row and column sums, over the total mass. In an unbalanced problem a sum should be
+    /// its target, `mu exp(-f / rho_1)` or `nu exp(-g / rho_2)`.
     pub marginal_error: Option<Float>,
     /// The marginal error that the status is judged by. For Sinkhorn's and Newton's methods it is that
     /// of the plan that the potentials imply on the exact costs, and for the others `marginal_error`.
@@ -81,6 +86,8 @@ impl Solution {
             objective: None,
             objective_kl: None,
             transport_cost: None,
+            mass: None,
+            exact_cost: None,
             marginal_error: None,
             implied_marginal_error: None,
             claimed_convergence: false,
@@ -101,9 +108,9 @@ impl Solution {
     /// How far one of the values of a converged run may be from the optimum's: by its proved `interval`,
     /// or by the tolerance if that is vouched for and allows less. `None` if nothing says.
     pub(crate) fn error_of(&self, value: &Float, interval: Option<&Interval>) -> Option<Float> {
-        let problem =
-            &self.plan.as_ref().filter(|_| self.status == Status::Converged)?.subproblem.problem;
-        let scale = problem.total().to_float(53) * problem.gamma().to_float(53) + &*value.as_abs();
+        let problem = self.plan.as_ref().filter(|_| self.status == Status::Converged)?.problem();
+        let total = self.mass.clone().unwrap_or_else(|| problem.total().to_float(53));
+        let scale = total * problem.gamma().to_float(53) + &*value.as_abs();
         let ends = interval.map(|Interval { low, high }| {
             Float::with_val(53, value - low).max(&Float::with_val(53, high - value))
         });
@@ -117,12 +124,20 @@ impl Solution {
     /// Takes a plan that is not yet measured, and gives a copy of it.
     pub(super) fn set_plan(&mut self, plan: Plan) -> Plan {
         (self.objective, self.objective_kl, self.transport_cost) = (None, None, None);
-        (self.marginal_error, self.certificate) = (None, None);
+        (self.mass, self.marginal_error, self.certificate) = (None, None, None);
         self.plan.insert(plan).clone()
+    }
+
+    /// Takes the values at gamma 0, which are all the least cost, and are right to their last bit.
+    pub(super) fn set_least_cost(&mut self, value: Float, exact: Option<Rational>) {
+        (self.objective, self.objective_kl) = (Some(value.clone()), Some(value.clone()));
+        (self.transport_cost, self.exact_cost, self.vouched_to) = (Some(value), exact, None);
     }
 
     pub(super) fn set_values(&mut self, audit: Audit) {
         let finite = |value: Float| value.is_finite().then_some(value);
+        let problem = self.plan.as_ref().map(|plan| &plan.subproblem.problem);
+        self.mass = finite(audit.mass).filter(|_| problem.is_some_and(|it| it.penalty().is_some()));
         (self.objective, self.objective_kl) = (finite(audit.objective), finite(audit.objective_kl));
         (self.transport_cost, self.marginal_error) =
             (finite(audit.transport_cost), finite(audit.marginal_error));
@@ -138,19 +153,37 @@ impl Solution {
 pub struct Certificate {
     /// Holds the optimal objective.
     pub objective: Interval,
-    /// Holds the optimal plan's `objective_kl`.
+    /// Holds the optimal plan's `objective_kl`. It is infinite for an unbalanced problem, which has none.
     pub objective_kl: Interval,
     /// Holds the optimal plan's transport cost.
     pub transport_cost: Interval,
+    /// For an unbalanced problem, holds the optimal plan's mass.
+    pub mass: Option<Interval>,
     /// Bounds the l1 distance of the written plan from the optimal one, over the total mass.
     pub plan_error: Float,
     /// Bounds `|ln(x / x*)|` in every cell that is not zero in all feasible plans.
     pub entry_error: Float,
     /// Bounds `|f - f*|` and `|g - g*|`, up to a constant in each block if there are several.
+    /// At gamma 0 it is infinite, since the optimal potentials are not unique.
     pub potential_error: Float,
 }
 
 impl Certificate {
+    /// One that says nothing.
+    pub(super) fn unproved() -> Self {
+        let unbounded = Float::with_val(53, f64::INFINITY);
+        let anything = Interval { low: -unbounded.clone(), high: unbounded.clone() };
+        Self {
+            objective: anything.clone(),
+            objective_kl: anything.clone(),
+            transport_cost: anything,
+            mass: None,
+            plan_error: unbounded.clone(),
+            entry_error: unbounded.clone(),
+            potential_error: unbounded,
+        }
+    }
+
     /// `plan_error` in decimal, rounded up.
     pub fn plan_error_decimal(&self) -> String {
         rounded_up(&self.plan_error)

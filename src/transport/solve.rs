@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 
 use super::problem::Transport;
 use super::solution::Solution;
-use super::{auto, named, proof};
+use super::{auto, limit, named, proof};
 use crate::exact::brief;
 use crate::linalg::Side;
 use crate::real::{Real, Visitor};
@@ -62,6 +62,7 @@ pub(crate) fn solve_under(
     }
 
     conclude(problem, options, driver, &mut |driver, solution| match options.method {
+        Method::Auto if problem.is_limit() => limit::solve(problem, options, driver, solution),
         Method::Auto => auto::solve(problem, options, driver, solution),
         _ => options
             .precision
@@ -109,7 +110,10 @@ fn conclude(
     found.warnings.extend(large_rescaling(problem, options));
     let status = driver.conduct(|driver| {
         let status = solve(driver, &mut found)?;
-        if options.certify && found.certificate.is_none() {
+        // At gamma 0 the least cost may be enclosed already, and the plan not yet proved.
+        let is_proved =
+            found.certificate.is_some() && (options.digits.is_some() || !problem.is_limit());
+        if options.certify && !is_proved {
             found.certificate = Some(match &found.plan {
                 Some(plan) => proof::prove(plan, options.prove)?.0,
                 None => proof::without_plan(problem),

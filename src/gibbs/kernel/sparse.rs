@@ -1,5 +1,6 @@
 //! The cells of a plan that matter, in f64, with its rows kept fitted.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use crate::gibbs::domain::Domain;
@@ -48,13 +49,14 @@ impl Band {
 }
 
 /// The kernel of a plan, on the cells within some depth. The scalings are multiplied into the cells.
-pub(crate) struct SparseKernel<'a, R> {
-    rule: &'a R,
+pub(crate) struct SparseKernel<'a, R: Rule> {
+    /// At the anchor.
+    pub rule: Cow<'a, R>,
     /// Where the cells were chosen.
     anchor: GibbsPlan,
     depth: f64,
     /// How far each row and column has moved since, in logarithm.
-    drift: [Vec<f64>; 2],
+    pub drift: [Vec<f64>; 2],
     pub bands: Vec<Band>,
     /// The row sums and the column sums.
     pub sums: [Vec<f64>; 2],
@@ -85,7 +87,14 @@ impl<'a, R: Rule> SparseKernel<'a, R> {
             let (bands, peaks) = screen(&anchor, depth, accuracy);
             let unmoved = vec![0.0; anchor.domain.columns.len()];
             let drift = [peaks.iter().map(|peak| -peak).collect(), unmoved.clone()];
-            let mut kernel = Self { rule, anchor, depth, drift, bands, sums: Default::default() };
+            let mut kernel = Self {
+                rule: rule.at(&anchor),
+                anchor,
+                depth,
+                drift,
+                bands,
+                sums: Default::default(),
+            };
             kernel.scale_columns(&unmoved);
             let has_rows = kernel.drift[Side::Rows].iter().all(|step| step.abs() < LONGEST_FIT);
             let is_whole = has_rows && kernel.sums[Side::Columns].iter().all(|&sum| sum > 0.0);
@@ -125,13 +134,13 @@ impl<'a, R: Rule> SparseKernel<'a, R> {
 
     /// Multiplies the columns by e^`steps`, and fits the rows again.
     pub fn scale_columns(&mut self, steps: &[f64]) {
-        let (v, rule) = (simd::exps(steps), self.rule);
+        let (v, rule, risen) = (simd::exps(steps), &*self.rule, &self.drift[Side::Rows]);
         let fitted = parallel::map_mut(&mut self.bands, &|_, band: &mut Band| {
             let (mut start, mut sums) = (0, vec![0.0; v.len()]);
             let fit = |(&end, i): (&usize, usize)| {
                 let (columns, cells) = (&band.columns[start..end], &mut band.cells[start..end]);
                 let sum = gather(columns, cells, &v);
-                let u = rule.row_factor(i, sum, 0.0);
+                let u = rule.row_factor(i, sum, -risen[i]);
                 for (&j, cell) in columns.iter().zip(cells) {
                     let scaled = *cell * (u * v[j as usize]);
                     *cell = if scaled > LEAST_CELL { scaled } else { 0.0 };
@@ -160,12 +169,13 @@ impl<'a, R: Rule> SparseKernel<'a, R> {
         growth.concat()
     }
 
-    /// X' diag(X 1)^-1 X `x`.
+    /// X' diag(X 1)^-1 X `x`, where the rows' sums count their softness too.
     pub fn spread(&self, x: &[f64]) -> Vec<f64> {
+        let stiffening = 1.0 + self.rule.softness(Side::Rows);
         add_bands(self.each_band(|band| {
             let mut sums = vec![0.0; x.len()];
             for (i, columns, cells) in band.rows() {
-                let mean = gather(columns, cells, x) / self.sums[0][i];
+                let mean = gather(columns, cells, x) / (stiffening * self.sums[0][i]);
                 columns.iter().zip(cells).for_each(|(&j, cell)| sums[j as usize] += cell * mean);
             }
             sums

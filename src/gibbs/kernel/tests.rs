@@ -14,6 +14,7 @@ use crate::real::RowScaling;
 use crate::system::Matrix;
 
 /// Rows are fitted to a sum of 1.
+#[derive(Clone)]
 struct Unit;
 
 impl Rule for Unit {

@@ -41,6 +41,8 @@ pub(crate) struct LinkGraph {
     pub drift: Vec<f64>,
     /// Whether some cells lie below [`DEEPEST`], so that the graph holds for only a short drift.
     pub has_closed_gaps: bool,
+    /// A node that can give or take any flow, and so is inside no cut.
+    pub ground: Option<usize>,
 }
 
 impl LinkGraph {
@@ -95,7 +97,15 @@ impl LinkGraph {
             cells,
             drift: vec![0.0; domain.line_count()],
             has_closed_gaps: !deep.is_empty(),
+            ground: None,
         }
+    }
+
+    /// A graph of these cells, which come row by row. Its last node is the ground.
+    pub fn grounded([rows, columns]: [usize; 2], cells: Vec<GraphCell>) -> Self {
+        memory::require(BYTES_OF_A_CELL * cells.len() as f64, "settling every line of the plan");
+        let (drift, ground) = (vec![0.0; rows + columns], Some(rows + columns - 1));
+        Self { rows, cells, drift, has_closed_gaps: false, ground }
     }
 
     pub fn nodes(&self) -> usize {

@@ -13,6 +13,6 @@ mod system;
 
 pub(crate) use boundaries::Boundaries;
 pub(crate) use cuts::Cuts;
-pub(crate) use graph::LinkGraph;
+pub(crate) use graph::{GraphCell, LinkGraph};
 pub(crate) use spanning::{Link, SpanningTree};
 pub(crate) use system::{CutSystem, GraphCuts, Preconditioner};

@@ -38,8 +38,11 @@ pub(crate) struct GraphCuts {
 impl GraphCuts {
     pub fn new(graph: &LinkGraph) -> Self {
         let (lns, links): (Vec<f64>, Vec<u32>) = graph.forest().into_iter().unzip();
-        let dendrogram =
-            Dendrogram::new(graph.nodes(), links.iter().map(|&k| graph.cells[k as usize].link()));
+        let dendrogram = Dendrogram::rooted(
+            graph.nodes(),
+            links.iter().map(|&k| graph.cells[k as usize].link()),
+            graph.ground,
+        );
         let cuts = Cuts::new(dendrogram, |k, first| lns[first] - lns[k] > FAINT);
         let (mut crossings, mut crossing_cells) = (vec![Vec::new(); cuts.faint.len()], 0);
         for (cell, k) in graph.cells.iter().zip(0..).filter(|_| !cuts.faint.is_empty()) {

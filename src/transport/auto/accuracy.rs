@@ -43,7 +43,9 @@ pub(super) fn dearest_repair(plan: &GibbsPlan) -> Float {
 pub(super) fn routed_repair(plan: &Plan) -> Option<Float> {
     let (gibbs, whole) = (plan.gibbs.as_ref()?, &plan.subproblem);
     let (limit, lines) = (OWN_DEPTH - whole.ln_lightest(), whole.line_count() as f64);
-    if gibbs.cells_within(limit) > SPARSE * lines || !proof::can_route(&whole.problem, gibbs, limit)
+    if whole.problem.is_unbalanced()
+        || gibbs.cells_within(limit) > SPARSE * lines
+        || !proof::can_route(&whole.problem, gibbs, limit)
     {
         return None;
     }
@@ -99,6 +101,24 @@ pub(super) fn shortfalls(
         ValueError::Repair(price) => price * &audit.marginal_error + terms * noise,
         ValueError::Entries(share) => terms * (share + noise),
     };
+    let of_objective =
+        orders_above(&penalty_error(audit, plan), &((objective.clone() + &gamma) * &allowed));
     let least = objective.min(&objective_kl).min(&cost) + gamma;
-    [orders_above(&audit.line_error, &allowed), orders_above(&error, &(least * &allowed))]
+    [
+        orders_above(&audit.line_error, &allowed),
+        orders_above(&error, &(least * &allowed)).max(of_objective),
+    ]
+}
+
+/// What missing the targets adds to the objective of an unbalanced plan, over its mass. On a soft side it is
+/// rho times the square of the miss. On an exact side it is the miss times the constant in the potentials.
+fn penalty_error(audit: &Audit, plan: &Plan) -> Float {
+    let (whole, noise) = (&plan.subproblem, plan.accuracy.error_of_sums());
+    let price = |side: Side| match whole.problem.rho(side) {
+        Some(rho) => {
+            rho.to_float(53) * (noise.clone() + &audit.line_error).min(&Float::with_val(2, 1))
+        }
+        None => Float::with_val(53, &whole.constant).abs(),
+    };
+    (price(Side::Rows) + price(Side::Columns)) * (noise.clone() + &audit.marginal_error)
 }

@@ -49,16 +49,13 @@ pub(super) struct Iterate {
 impl Iterate {
     fn new(kernel: &mut DenseKernel, rule: &F64Balance, column_steps: Vec<f64>) -> Self {
         let RowFit { row_steps, ln_column_sums } = kernel.fit_rows(&column_steps, rule);
+        let dual = rule.dual_gain(&row_steps, &column_steps);
+        let steps = [row_steps, column_steps];
+        let rule = rule.after(&steps);
         let mut correction = rule.steps(Side::Columns, &ln_column_sums);
         correction.iter_mut().for_each(|step| *step = step.min(LONGEST_STEP));
         let residuals = rule.residuals(&simd::exps(&ln_column_sums));
-        Self {
-            error: simd::l1_norm(&residuals),
-            residuals,
-            dual: rule.dual_gain(&row_steps, &column_steps),
-            steps: [row_steps, column_steps],
-            correction,
-        }
+        Self { error: rule.error(&residuals), residuals, dual, steps, correction }
     }
 
     fn image(&self) -> Vec<f64> {
@@ -130,7 +127,8 @@ impl<'a> Anderson<'a> {
     pub fn is_done(&self) -> bool {
         let StageTolerance { marginal, line, least_share } = self.tolerance;
         self.current.error <= marginal
-            && self.rule.worst_line(&self.current.residuals, least_share) <= line
+            && self.rule.after(&self.current.steps).worst_line(&self.current.residuals, least_share)
+                <= line
     }
 
     /// One pass over the kernel.

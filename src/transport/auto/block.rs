@@ -6,13 +6,15 @@ use rug::Float;
 
 use super::cut_stage::CutStages;
 use super::f64_stage::{self, F64Stages};
+use super::grounded_newton::GroundedStages;
 use super::path::{Path, SHORTEST_STEP, StageSolver};
 use super::refinement::refine_in_mp;
 use super::target::Target;
 use super::{disturbance, start};
 use crate::bound::guard::GAMMA_GUARD_BITS;
+use crate::exact::ln_f64;
 use crate::gibbs::kernel::MpKernel;
-use crate::gibbs::{Accuracy, GibbsPlan};
+use crate::gibbs::{Accuracy, GibbsPlan, PlanSums};
 use crate::linalg::Side;
 use crate::run::{Driver, Stage, Status};
 use crate::transport::balance::{ExactBalance, F64Balance};
@@ -26,6 +28,12 @@ const F64_BITS: u32 = 56;
 
 /// The error at which f64 hands over to MPFR, whose steps then cost less than f64's last digits.
 const HAND_OVER: f64 = 1e-11;
+
+/// At this softness a step of Sinkhorn's gains a sixteenth of a nat on any problem, so any start will do.
+const EASY_SOFTNESS: f64 = 1.0 / 16.0;
+
+/// Past this softness, a rounding of an exponent in f64 is the third digit of a target.
+const MOST_SOFTNESS: f64 = 1e10;
 
 pub(super) struct BlockSolver {
     pub subproblem: Arc<Subproblem>,
@@ -67,7 +75,8 @@ impl BlockSolver {
 
     /// Improves the plan until it meets `target`.
     pub fn solve(&mut self, target: &Target, driver: &mut Driver) -> Status {
-        self.is_settled = self.subproblem.shorter_side() == 1;
+        let is_unbalanced = self.subproblem.problem.is_unbalanced();
+        self.is_settled = self.subproblem.shorter_side() == 1 && !is_unbalanced;
         if self.is_settled {
             self.plan = Some(start::only_plan(&self.subproblem, target.bits()));
             return Status::Converged;
@@ -83,6 +92,12 @@ impl BlockSolver {
                 return status;
             }
             self.is_near = status == Status::Converged || self.above.end().is_some();
+        }
+        if is_unbalanced {
+            let subproblem = Arc::clone(&self.subproblem);
+            let status = self.settle(&mut GroundedStages::new(&subproblem, target), driver);
+            self.is_settled = status == Status::Converged;
+            return status;
         }
         let plan = self.plan.as_ref().filter(|_| self.is_near && !target.in_mp);
         if let Some(plan) = plan
@@ -107,7 +122,7 @@ impl BlockSolver {
 
     /// Settles every link. One too faint for the stages in f64 may be far out of sight by now, so if
     /// that fails it goes ever further back, to a gamma at which the link was not.
-    fn settle(&mut self, stages: &mut CutStages, driver: &mut Driver) -> Status {
+    fn settle(&mut self, stages: &mut dyn StageSolver, driver: &mut Driver) -> Status {
         let mut status = Status::Stalled;
         if let Some(mut plan) = self.plan.as_ref().filter(|_| self.is_near).map(GibbsPlan::unmoved)
         {
@@ -121,28 +136,59 @@ impl BlockSolver {
         if self.above.0.is_empty() {
             self.follow_in_f64(HAND_OVER, driver);
         }
-        let (above, mut back) = (&mut self.above.0, 1);
+        let (mut above, mut back) = (std::mem::take(&mut self.above.0), 1);
         // The last point was just tried, or is one at which f64 was stuck.
         above.truncate(above.len().max(2) - 1);
         while status == Status::Stalled && !above.is_empty() {
             above.truncate(above.len().saturating_sub(back) + 1);
             let Some((start, level)) = above.pop() else { break };
-            (stages.context.links, stages.may_go_back) = (None, !above.is_empty());
-            let start = (self.rule.restored(start), level);
+            stages.restart(!above.is_empty());
+            let start = (self.restored(start), level);
             let (mut path, last) = Path::follow(start, &self.subproblem.ln_masses, stages, driver);
             if last == Status::Converged {
                 (self.plan, self.is_near) = (path.take_end(), true);
             }
             (status, back) = (last, 2 * back);
         }
+        self.above.0 = above;
         driver.ended().unwrap_or(status)
     }
 
     /// Goes on until the driver meets a limit.
     pub fn run_out(&mut self, driver: &mut Driver) {
-        if let Some(plan) = self.plan.as_mut().filter(|_| driver.ended().is_none()) {
-            f64_stage::run_out(plan, &self.rule, driver);
+        if let Some(mut plan) =
+            self.plan.as_ref().filter(|_| driver.ended().is_none()).map(GibbsPlan::unmoved)
+        {
+            f64_stage::by_own_rule(&self.subproblem, &self.rule, &mut plan, |plan, rule| {
+                f64_stage::run_out(plan, rule, driver);
+            });
+            self.plan = Some(self.restored(plan));
         }
+    }
+
+    /// A plan from the stages in f64, with the shares that those raised put back.
+    fn restored(&self, plan: GibbsPlan) -> GibbsPlan {
+        match self.subproblem.problem.is_unbalanced() {
+            true if self.is_too_soft() => plan,
+            true => F64Balance::soft(&self.subproblem, &plan).restored(plan),
+            false => self.rule.restored(plan),
+        }
+    }
+
+    /// Whether f64 could not hold the targets on the way down.
+    fn is_too_soft(&self) -> bool {
+        self.softness(self.top_level()) > MOST_SOFTNESS
+    }
+
+    /// That of both sides together.
+    fn softness(&self, level: u32) -> Float {
+        let (problem, gamma) = (&self.subproblem.problem, self.gamma() << level);
+        problem.softness(Side::Rows, &gamma) + problem.softness(Side::Columns, &gamma)
+    }
+
+    /// The first level at which an unbalanced problem has that easy softness.
+    fn easy_level(&self) -> u32 {
+        level_for(self.softness(0).recip() * EASY_SOFTNESS)
     }
 
     /// The precision of the work in MPFR, if there was any beyond holding the potentials.
@@ -159,7 +205,11 @@ impl BlockSolver {
         }
     }
 
-    fn solve_in_f64(&mut self, tolerance: f64, driver: &mut Driver) -> Status {
+    pub fn solve_in_f64(&mut self, tolerance: f64, driver: &mut Driver) -> Status {
+        if self.is_too_soft() {
+            self.plan.get_or_insert(self.start(0));
+            return Status::Stalled;
+        }
         if let Some(mut plan) =
             self.offered.take().or_else(|| self.plan.as_ref().map(GibbsPlan::unmoved))
         {
@@ -168,30 +218,52 @@ impl BlockSolver {
             stages.slowness = self.slowness;
             let status = stages.solve(&mut plan, stage, driver).status;
             if status != Status::Stalled {
-                self.plan = Some(self.rule.restored(plan));
+                self.plan = Some(self.restored(plan));
             }
             if self.plan.is_some() {
                 return status;
             }
         }
-        let (status, rule) = (self.follow_in_f64(tolerance, driver), &*self.rule);
+        let status = self.follow_in_f64(tolerance, driver);
         // Cut short, the potentials of a larger gamma need their rows fitted to make a plan.
         let end = self.above.end().map(GibbsPlan::unmoved);
-        let plan = end
-            .unwrap_or_else(|| self.above.predicted(0, &rule.ln_shares).levelled(Side::Rows, rule));
-        self.plan = Some(rule.restored(plan));
+        let plan = end.unwrap_or_else(|| {
+            let mut plan = self.above.predicted(0, &self.rule.ln_shares);
+            f64_stage::by_own_rule(&self.subproblem, &self.rule, &mut plan, |plan, rule| {
+                *plan = plan.levelled(Side::Rows, rule);
+            });
+            plan
+        });
+        self.plan = Some(self.restored(plan));
         status
     }
 
     /// Follows gamma down from the top.
     fn follow_in_f64(&mut self, tolerance: f64, driver: &mut Driver) -> Status {
-        let (domain, rule, top) = (&self.subproblem.domain, &self.rule, self.top_level());
-        let start = GibbsPlan::independent(domain, &rule.ln_shares, self.gamma() << top, F64_BITS);
-        let mut stages = F64Stages::new(domain, rule, tolerance);
+        if self.is_too_soft() {
+            self.above = Path(vec![(self.start(self.easy_level()), self.easy_level())]);
+            return Status::Stalled;
+        }
+        let (rule, top) = (&self.rule, self.top_level());
+        let (start, mut stages) =
+            (self.start(top), F64Stages::new(&self.subproblem, rule, tolerance));
         let status;
         (self.above, status) = Path::follow((start, top), &rule.ln_shares, &mut stages, driver);
         self.slowness = stages.slowness;
         status
+    }
+
+    /// The plan that a path starts from at this level.
+    fn start(&self, level: u32) -> GibbsPlan {
+        let (domain, shares) = (&self.subproblem.domain, &self.rule.ln_shares);
+        let start = GibbsPlan::independent(domain, shares, self.gamma() << level, F64_BITS);
+        // Soft rows keep a part of what they lack, which might leave them all below the least share.
+        if self.softness(level) < EASY_SOFTNESS * 2.0 || self.is_too_soft() {
+            return start;
+        }
+        let fall = -ln_f64(&PlanSums::of_gibbs(&start, Accuracy::f64(1.0)).mass(53));
+        let fall = if fall.is_finite() { fall } else { 0.0 };
+        start.moved(&Side::BOTH.map(|side| vec![[fall, 0.0][side]; shares[side].len()]))
     }
 
     /// The level of the first stage.
@@ -201,13 +273,22 @@ impl BlockSolver {
         // Around many forbidden cells mass goes a long way, and the potentials add up the costs on it.
         let domain = &self.subproblem.domain;
         let sharpness = if domain.is_sparse() { 1.0 } else { FIRST_SHARPNESS };
-        let excess = bounds.unit.clone() * spread / sharpness / self.gamma();
-        excess.get_exp().unwrap_or(0).max(0) as u32 / SHORTEST_STEP * SHORTEST_STEP
+        let level = level_for(bounds.unit.clone() * spread / sharpness / self.gamma());
+        // Where they keep mass from the weights, the potentials are of the size of rho.
+        match self.subproblem.problem.is_unbalanced() && domain.cost().has_forbidden_cells() {
+            true => level.max(self.easy_level()),
+            false => level,
+        }
     }
 
     fn gamma(&self) -> Float {
         self.subproblem.problem.gamma().to_float(F64_BITS + GAMMA_GUARD_BITS)
     }
+}
+
+/// The level at which gamma is about `factor` times the problem's, or 0.
+fn level_for(factor: Float) -> u32 {
+    factor.get_exp().unwrap_or(0).max(0) as u32 / SHORTEST_STEP * SHORTEST_STEP
 }
 
 /// The blocks' potentials, for shares of the whole mass.

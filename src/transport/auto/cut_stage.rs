@@ -10,13 +10,13 @@ use crate::transport::balance::{ExactBalance, F64Balance};
 use crate::transport::subproblem::Subproblem;
 
 /// The length of step at which a stage that only leads to the next may stop.
-const LOOSE: f64 = 1e-2;
+pub(super) const LOOSE: f64 = 1e-2;
 
 /// The same where the next stage may be far off, which magnifies the error by up to 2^16.
-const TIGHT: f64 = 1e-5;
+pub(super) const TIGHT: f64 = 1e-5;
 
 /// A first step below this shows that the plan has nearly its final shape.
-const PREDICTABLE: f64 = 0.3;
+pub(super) const PREDICTABLE: f64 = 0.3;
 
 /// A prediction that overfills a row by more than this, in logarithm, has the wrong tree. It is first
 /// mended by Newton's method on the lines, which has a line search.
@@ -37,7 +37,7 @@ pub(super) struct CutStages<'a> {
     tolerance: f64,
     is_predictable: bool,
     /// Whether there is a start at a larger gamma to try next.
-    pub may_go_back: bool,
+    may_go_back: bool,
     /// The cells of the last stage, if it was settled.
     pub graph: Option<LinkGraph>,
 }
@@ -55,6 +55,10 @@ impl<'a> CutStages<'a> {
 }
 
 impl StageSolver for CutStages<'_> {
+    fn restart(&mut self, may_go_back: bool) {
+        (self.context.links, self.may_go_back) = (None, may_go_back);
+    }
+
     fn solve(&mut self, plan: &mut GibbsPlan, stage: Stage, driver: &mut Driver) -> StageEnd {
         let tolerance = match stage.is_last() {
             true => self.tolerance,

@@ -6,11 +6,13 @@ use super::path::{StageSolver, is_hopeless, patience, stage_end};
 use super::sparse_newton::{self, SparseNewton};
 use super::target::StageTolerance;
 use crate::gibbs::kernel::{BYTES_OF_A_CELL, DenseKernel, Storage};
-use crate::gibbs::{Accuracy, Domain, GibbsPlan};
+use crate::gibbs::{Accuracy, Domain, GibbsPlan, Rule};
+use crate::linalg::Side;
 use crate::run::{Cause, Driver, Iterative, Stage, StageEnd, Status, Step};
 use crate::system::{Result, memory, simd};
 use crate::transport::balance::F64Balance;
 use crate::transport::solution::Solution;
+use crate::transport::subproblem::Subproblem;
 
 /// The tolerance of a stage that only leads to the next.
 const LOOSE: f64 = 1e-3;
@@ -44,6 +46,8 @@ const ANDERSON_EFFORT: [f64; 2] = [15.0, 2000.0];
 const USUAL_START: f64 = 0.3;
 
 pub(super) struct F64Stages<'a> {
+    subproblem: &'a Subproblem,
+    /// That of a balanced problem. An unbalanced one has a rule for each stage.
     rule: &'a F64Balance,
     tolerance: f64,
     storage: Storage,
@@ -57,9 +61,10 @@ pub(super) struct F64Stages<'a> {
 }
 
 impl<'a> F64Stages<'a> {
-    pub fn new(domain: &Domain, rule: &'a F64Balance, tolerance: f64) -> Self {
-        let (storage, cells) = (Storage::of(domain), Vec::new());
+    pub fn new(subproblem: &'a Subproblem, rule: &'a F64Balance, tolerance: f64) -> Self {
+        let (storage, cells) = (Storage::of(subproblem), Vec::new());
         Self {
+            subproblem,
             rule,
             tolerance,
             storage,
@@ -72,9 +77,9 @@ impl<'a> F64Stages<'a> {
 
     /// A faint link that a loose stage ignores is far out of sight a few stages later, unless others
     /// can stand in for it. So stages are loose only while the plan is still thinning out.
-    fn tolerance_at(&mut self, plan: &GibbsPlan, stage: Stage) -> f64 {
+    fn tolerance_at(&mut self, plan: &GibbsPlan, rule: &F64Balance, stage: Stage) -> f64 {
         if stage.is_last() {
-            return foreseen_target(plan, self.rule, self.tolerance);
+            return foreseen_target(plan, rule, self.tolerance);
         }
         let domain = &plan.domain;
         let support = plan.cells_within(sparse_newton::depth(domain, LOOSE));
@@ -104,20 +109,15 @@ impl<'a> F64Stages<'a> {
     /// `None` if the budget ran out first.
     fn by_sinkhorn(
         &mut self,
-        plan: &mut GibbsPlan,
+        (plan, rule): (&mut GibbsPlan, &F64Balance),
         stage: Stage,
         (tolerance, budget): (StageTolerance, f64),
         driver: &mut Driver,
     ) -> Option<StageEnd> {
         let kernel =
             DenseKernel::new(plan, self.storage, tolerance.marginal / 4.0, &mut self.cells);
-        let mut method = Anderson::new(
-            kernel,
-            self.rule,
-            vec![0.0; plan.domain.columns.len()],
-            tolerance,
-            budget,
-        );
+        let mut method =
+            Anderson::new(kernel, rule, vec![0.0; plan.domain.columns.len()], tolerance, budget);
         let first_error = method.current.error;
         if is_hopeless(stage, first_error) {
             return Some(Status::Stalled.into());
@@ -133,12 +133,12 @@ impl<'a> F64Stages<'a> {
 
     fn by_newton(
         &mut self,
-        plan: &mut GibbsPlan,
+        (plan, rule): (&mut GibbsPlan, &F64Balance),
         stage: Stage,
         tolerance: StageTolerance,
         driver: &mut Driver,
     ) -> StageEnd {
-        let mut method = SparseNewton::new(plan.unmoved(), self.rule, tolerance);
+        let mut method = SparseNewton::new(plan.unmoved(), rule, tolerance);
         let first_error = method.error;
         if is_hopeless(stage, first_error) {
             return Status::Stalled.into();
@@ -150,12 +150,15 @@ impl<'a> F64Stages<'a> {
         *plan = method.plan();
         stage_end(status, first_error)
     }
-}
 
-impl StageSolver for F64Stages<'_> {
-    fn solve(&mut self, plan: &mut GibbsPlan, stage: Stage, driver: &mut Driver) -> StageEnd {
+    fn by_either(
+        &mut self,
+        (plan, rule): (&mut GibbsPlan, &F64Balance),
+        stage: Stage,
+        driver: &mut Driver,
+    ) -> StageEnd {
         let (tolerance, domain) =
-            (self.tolerance_at(plan, stage), std::sync::Arc::clone(&plan.domain));
+            (self.tolerance_at(plan, rule, stage), std::sync::Arc::clone(&plan.domain));
         let support = plan.cells_within(sparse_newton::depth(&domain, tolerance));
         let budget = self.budget(&domain, support);
         let (line, least_share) = match stage.is_last() {
@@ -170,7 +173,7 @@ impl StageSolver for F64Stages<'_> {
             self.slowness = if stage.is_tentative { self.slowness } else { f64::INFINITY };
         } else if self.storage.resolves(plan, tolerance / 4.0)
             // Having begun, it is worth going somewhat past the budget.
-            && let Some(end) = self.by_sinkhorn(plan, stage, (of_lines, 1.5 * budget), driver)
+            && let Some(end) = self.by_sinkhorn((plan, rule), stage, (of_lines, 1.5 * budget), driver)
         {
             return end;
         }
@@ -181,7 +184,7 @@ impl StageSolver for F64Stages<'_> {
         );
         // No stage may leave as much as a whole line's mass astray.
         self.by_newton(
-            plan,
+            (plan, rule),
             stage,
             StageTolerance {
                 marginal: tolerance.min(2.0 / domain.line_count() as f64),
@@ -190,6 +193,32 @@ impl StageSolver for F64Stages<'_> {
             driver,
         )
     }
+}
+
+impl StageSolver for F64Stages<'_> {
+    fn solve(&mut self, plan: &mut GibbsPlan, stage: Stage, driver: &mut Driver) -> StageEnd {
+        by_own_rule(self.subproblem, self.rule, plan, |plan, rule| {
+            self.by_either((plan, rule), stage, driver)
+        })
+    }
+}
+
+/// Lets `work` move a plan under its rule. An unbalanced plan has one of its own, and ends with a mass of 1.
+pub(super) fn by_own_rule<R>(
+    subproblem: &Subproblem,
+    balanced: &F64Balance,
+    plan: &mut GibbsPlan,
+    work: impl FnOnce(&mut GibbsPlan, &F64Balance) -> R,
+) -> R {
+    if !subproblem.problem.is_unbalanced() {
+        return work(plan, balanced);
+    }
+    let rule = F64Balance::soft(subproblem, plan);
+    *plan = plan.with_masses(rule.ln_shares.clone());
+    let result = work(plan, &rule);
+    let fall = Some(-rule.at(plan).total().ln()).filter(|fall| fall.is_finite()).unwrap_or(0.0);
+    *plan = plan.moved(&Side::BOTH.map(|side| vec![[fall, 0.0][side]; rule.shares[side].len()]));
+    result
 }
 
 /// The plan after Newton's method has fitted its lines to about [`ROUGH`].
@@ -217,5 +246,5 @@ pub(super) fn run_out(plan: &mut GibbsPlan, rule: &F64Balance, driver: &mut Driv
         StageTolerance::marginal(Accuracy::F64_FLOOR),
     ));
     driver.run(&mut method);
-    *plan = rule.restored(method.0.plan());
+    *plan = method.0.plan();
 }

@@ -3,7 +3,8 @@
 //! Each block of the problem is solved on its own. Gamma falls in stages (`path`), with the potentials
 //! held in MPFR and the work done in f64 relative to them (`f64_stage`). Links too faint for that to see
 //! are settled by `cut_newton`, and tolerances beyond f64 are reached by `refinement`. The run ends when
-//! the audit (`accuracy`), or with `digits` the proof, passes.
+//! the audit (`accuracy`), or with `digits` the proof, passes. In an unbalanced problem, `grounded_newton`
+//! takes the place of those last two methods.
 
 mod accuracy;
 mod anderson;
@@ -12,6 +13,9 @@ mod cut_newton;
 mod cut_stage;
 mod disturbance;
 mod f64_stage;
+mod grounded_newton;
+mod grounded_system;
+mod misfit;
 mod path;
 mod refinement;
 mod shifts;
@@ -20,4 +24,4 @@ mod sparse_newton;
 mod start;
 mod target;
 
-pub(super) use solve::solve;
+pub(super) use solve::{solve, solve_roughly};

@@ -15,6 +15,9 @@ const HOPELESS: f64 = 0.05;
 /// Solves at one gamma, from a prediction.
 pub(super) trait StageSolver {
     fn solve(&mut self, plan: &mut GibbsPlan, stage: Stage, driver: &mut Driver) -> StageEnd;
+
+    /// Starts on another path, and is told whether there is a start at a larger gamma to try after it.
+    fn restart(&mut self, _may_go_back: bool) {}
 }
 
 /// Whether a shorter step would be quicker than solving from this start.

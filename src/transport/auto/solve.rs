@@ -29,14 +29,7 @@ pub(crate) fn solve(
     driver: &mut Driver,
     solution: &mut Solution,
 ) -> Result<Status> {
-    problem.reserve_lines(f64::MANTISSA_DIGITS)?;
-    let whole = Arc::new(Subproblem::whole(problem, false));
-    let block = |subproblem| BlockSolver::new(subproblem, options.start.as_ref());
-    let blocks = match problem.blocks().len() {
-        1 => vec![block(Arc::clone(&whole))],
-        count => (0..count).map(|k| block(Arc::new(Subproblem::block(problem, k)))).collect(),
-    };
-    let mut auto = Auto::new(whole, blocks, options, solution);
+    let mut auto = Auto::of(problem, options, solution)?;
     auto.wants_links = options.certify && options.prove == Prove::All;
     let status = auto.run(driver)?;
     let settling = match auto.is_settled || status != Status::Converged {
@@ -46,6 +39,21 @@ pub(crate) fn solve(
     solution.plan.iter_mut().for_each(|plan| plan.settling = Some(settling.clone()));
     solution.claimed_convergence = status == Status::Converged;
     Ok(status)
+}
+
+/// Only the stages in f64, to the tolerance as they measure it. The plan is not audited.
+pub(crate) fn solve_roughly(
+    problem: &Transport,
+    options: &Options,
+    driver: &mut Driver,
+    solution: &mut Solution,
+) -> Result<()> {
+    let mut auto = Auto::of(problem, options, solution)?;
+    for block in &mut auto.blocks {
+        block.solve_in_f64(auto.target.marginal.to_f64(), driver);
+    }
+    solution.plan = Some(auto.plan(&auto.target.marginal));
+    Ok(())
 }
 
 /// The solve that goes on from `auto` to settle every link, once the potentials are wanted.
@@ -103,6 +111,17 @@ struct Auto<'a> {
 }
 
 impl<'a> Auto<'a> {
+    fn of(problem: &Transport, options: &Options, solution: &'a mut Solution) -> Result<Self> {
+        problem.reserve_lines(f64::MANTISSA_DIGITS)?;
+        let whole = Arc::new(Subproblem::whole(problem, false));
+        let block = |subproblem| BlockSolver::new(subproblem, options.start.as_ref());
+        let blocks = match problem.blocks().len() {
+            1 => vec![block(Arc::clone(&whole))],
+            count => (0..count).map(|k| block(Arc::new(Subproblem::block(problem, k)))).collect(),
+        };
+        Ok(Self::new(whole, blocks, options, solution))
+    }
+
     fn new(
         whole: Arc<Subproblem>,
         blocks: Vec<BlockSolver>,
@@ -149,7 +168,14 @@ impl<'a> Auto<'a> {
             false => Accuracy::f64((self.target.marginal.to_f64() / 8.0).min(Accuracy::MOST_NOISE)),
         };
         let potentials = joined(&self.whole, &self.blocks, accuracy.bits);
-        Plan::new(Arc::clone(&self.whole), Some(potentials), None, accuracy)
+        let subproblem = match self.whole.problem.is_unbalanced() {
+            true => {
+                let bits = self.blocks[0].mp_bits().unwrap_or(0).max(accuracy.bits);
+                Arc::new(self.whole.at_best_scale(&potentials, bits))
+            }
+            false => Arc::clone(&self.whole),
+        };
+        Plan::new(subproblem, Some(potentials), None, accuracy)
     }
 
     /// The shortfall beyond the marginal error, and what has it.

@@ -4,6 +4,8 @@
 //! succeed, and each is followed by one of Sinkhorn's. It stops when the error of the column sums and
 //! a bound on the cells left out together meet the tolerance.
 
+use std::borrow::Cow;
+
 use rug::Float;
 
 use super::anderson::LONGEST_STEP;
@@ -101,8 +103,13 @@ impl<'a> SparseNewton<'a> {
         self.kernel.plan()
     }
 
+    /// The rule at the plan as it stands.
+    fn rule(&self) -> Cow<'_, F64Balance> {
+        self.kernel.rule.after(&self.kernel.drift)
+    }
+
     fn residuals(&self) -> Vec<f64> {
-        self.rule.residuals(&self.kernel.sums[Side::Columns])
+        self.rule().residuals(&self.kernel.sums[Side::Columns])
     }
 
     fn may_hide_mass(&self) -> bool {
@@ -117,7 +124,7 @@ impl<'a> SparseNewton<'a> {
     /// The greater of the two errors, each over its tolerance.
     fn excess(&self) -> f64 {
         let StageTolerance { marginal, line, least_share } = self.of_lines;
-        (self.error / marginal).max(self.rule.worst_line(&self.residuals(), least_share) / line)
+        (self.error / marginal).max(self.rule().worst_line(&self.residuals(), least_share) / line)
     }
 
     /// The Sinkhorn steps that come before the first of Newton's.
@@ -129,7 +136,7 @@ impl<'a> SparseNewton<'a> {
     pub fn smooth(&mut self, steps: u64) {
         for _ in 0..steps {
             let mut steps =
-                self.rule.steps(Side::Columns, &simd::lns(&self.kernel.sums[Side::Columns]));
+                self.rule().steps(Side::Columns, &simd::lns(&self.kernel.sums[Side::Columns]));
             steps.iter_mut().for_each(|step| *step = step.min(LONGEST_STEP));
             self.kernel.scale_columns(&steps);
             self.matvecs += 2;
@@ -137,7 +144,7 @@ impl<'a> SparseNewton<'a> {
         if self.may_hide_mass() {
             self.kernel = self.screened().0;
         }
-        self.error = simd::l1_norm(&self.residuals());
+        self.error = self.rule().error(&self.residuals());
     }
 
     /// What the driver is told of the work since the last call.
@@ -205,8 +212,10 @@ struct Line<'a, 'b> {
 impl DualModel<f64> for Line<'_, '_> {
     fn direction(&mut self, residual: &[f64], mut damping: Vec<f64>) -> Vec<f64> {
         let excess = self.method.excess();
-        let SparseNewton { kernel, rule, error, cap, matvecs, .. } = self.method;
-        simd::axpy(LEAST_DAMPING, &rule.shares[Side::Columns], &mut damping);
+        let rule = self.method.rule();
+        let ground = rule.softness(Side::Columns) + LEAST_DAMPING;
+        simd::axpy(ground, &rule.shares[Side::Columns], &mut damping);
+        let SparseNewton { kernel, error, cap, matvecs, .. } = self.method;
         // Eisenstat and Walker's forcing term: the root of the error gives an order of 1.5, and the
         // last step need not go much past the tolerance.
         let forcing = error.sqrt().min(0.1).max(0.3 / excess).min(0.3);
@@ -217,10 +226,10 @@ impl DualModel<f64> for Line<'_, '_> {
     }
 
     fn try_step(&mut self, step: &[f64], slope: &f64) -> bool {
-        let SparseNewton { kernel, rule, matvecs, .. } = self.method;
-        *matvecs += 2;
-        let row_steps: Vec<f64> =
-            simd::lns(&kernel.row_growth(step)).iter().map(|ln| -ln).collect();
+        self.method.matvecs += 2;
+        let (rule, growth) = (self.method.rule(), self.method.kernel.row_growth(step));
+        let stiffening = 1.0 + rule.softness(Side::Rows);
+        let row_steps: Vec<f64> = simd::lns(&growth).iter().map(|ln| -ln / stiffening).collect();
         let gain = rule.dual_gain(&row_steps, step);
         let noise = 1e-15 * (1.0 + simd::max_of(step, f64::abs));
         self.taken = (gain >= SUFFICIENT_GAIN * slope - noise).then(|| (step.to_vec(), gain));

@@ -1,5 +1,7 @@
 //! The plans that need no solving: a caller's start, and that of a single line.
 
+use std::sync::Arc;
+
 use rug::Float;
 
 use crate::bound::guard::GAMMA_GUARD_BITS;
@@ -14,7 +16,7 @@ const USEFUL: f64 = 0.3;
 
 /// The plan of the caller's potentials, if they come near to solving `subproblem`.
 pub(super) fn offered(
-    subproblem: &Subproblem,
+    subproblem: &Arc<Subproblem>,
     start: &[Vec<f64>; 2],
     bits: u32,
 ) -> Option<GibbsPlan> {
@@ -25,8 +27,9 @@ pub(super) fn offered(
         let lines = subproblem.lines(side).iter();
         lines.map(|&k| Some(Float::with_val(bits, given[k])).filter(Float::is_finite)).collect()
     };
-    let mut potentials = [side(Side::Rows)?, side(Side::Columns)?];
-    subproblem.scale_by_total(&mut potentials[Side::Rows], -1, bits);
+    let mut potentials =
+        subproblem.potentials_for_shares([side(Side::Rows)?, side(Side::Columns)?], bits);
+    let subproblem = &subproblem.implied_by(&mut potentials, bits);
     let (plan, accuracy) = (subproblem.gibbs(potentials, bits), Accuracy::f64(USEFUL / 1e3));
     let audit = Audit::new(&PlanSums::of_gibbs(&plan, accuracy), subproblem, accuracy);
     (audit.marginal_error < USEFUL).then_some(plan)

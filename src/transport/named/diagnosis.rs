@@ -54,7 +54,7 @@ pub(super) fn judge(
     let reached = goal.to_floor && driver.residual().is_some_and(|own| own <= tolerance);
     solution.claimed_convergence = status == Status::Converged || reached;
     solution.stopped_by = status;
-    let implied = Plan::new(Arc::clone(input.subproblem), potentials, None, accuracy);
+    let implied = Plan::implied(input.subproblem, potentials, accuracy);
     let is_averaged = matches!(held, Some(Held::Average(_)));
     let plan = match &held {
         Some(Held::Average(average)) => Some(implied.clone().holding(average.clone())),
@@ -66,7 +66,7 @@ pub(super) fn judge(
         _ => plan.clone(),
     };
     let sums = plan.as_ref().map(Plan::sums);
-    let audit = sums.as_ref().map(|sums| Audit::new(sums, input.subproblem, accuracy));
+    let audit = sums.as_ref().map(|sums| Audit::new(sums, &implied.subproblem, accuracy));
     let implied_error = audit.as_ref().map(|audit| audit.marginal_error.clone());
     let implied_error = implied_error.filter(Float::is_finite);
     solution.implied_marginal_error.clone_from(&implied_error);
@@ -133,7 +133,7 @@ pub(super) fn judge(
         }
         (Some(Held::Scaled(held) | Held::Separable(held)), _) => {
             let audit = Audit::of(&solution.set_plan(implied.holding(held)));
-            solution.plan.take_if(|_| !audit.marginal_error.is_finite());
+            solution.plan.take_if(|_| !audit.mass.is_finite());
             solution.set_values(audit);
         }
         (_, audit) => audit.into_iter().for_each(|audit| solution.set_values(audit)),
@@ -148,7 +148,9 @@ fn is_cut_off(subproblem: &Subproblem, lost: &Underflowed) -> bool {
     const MOST_CELLS: f64 = 1e8;
     let held =
         Side::BOTH.map(|side| subproblem.weights(side).map(|weight| weight.rational()).collect());
-    subproblem.cells() <= MOST_CELLS && !can_carry(held, |i, j| lost(i, j) < 1.0)
+    !subproblem.problem.is_unbalanced()
+        && subproblem.cells() <= MOST_CELLS
+        && !can_carry(held, |i, j| lost(i, j) < 1.0)
 }
 
 /// A cost that is off by this much of gamma gives a cell that is wrong in its first digit.

@@ -5,6 +5,7 @@ mod newton;
 mod outcome;
 pub(crate) mod pdastm;
 mod sinkhorn;
+mod soft;
 mod solve;
 mod stabilized;
 mod stages;

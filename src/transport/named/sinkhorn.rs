@@ -5,6 +5,7 @@
 //! the total mass, meets the tolerance.
 //!
 //! Relaxed by w, an update is u^(1 - w) (mu / K v)^w, and likewise for v. The rows then have an error too.
+//! In an unbalanced problem, `soft` has the update of a side that is not exact.
 //!
 //! Source: Sinkhorn and Knopp (1967); Cuturi, "Sinkhorn distances" (2013).
 
@@ -13,6 +14,7 @@ use std::sync::Arc;
 use rug::Float;
 
 use super::outcome::{Held, Outcome, entry, overflow_test};
+use super::soft::SoftSide;
 use super::stages;
 use super::working::Working;
 use crate::gibbs::kernel::RoundedKernel;
@@ -34,6 +36,8 @@ pub(crate) struct Sinkhorn<'a, T: Real> {
     pub v: Vec<T>,
     /// The column scaling that the next iteration starts from.
     pub next_v: Vec<T>,
+    /// The sides that are not exact.
+    pub soft: [Option<SoftSide<T>>; 2],
     /// The kernel has changed under u, so the next update cannot be relaxed from it.
     pub is_u_stale: bool,
     /// The row or column whose scaling was not finite, if the last iteration failed.
@@ -60,6 +64,7 @@ impl<'a, T: Real> Sinkhorn<'a, T> {
             u,
             v,
             next_v,
+            soft: Side::BOTH.map(|side| SoftSide::new(working, side)),
             is_u_stale: false,
             failed_line: None,
             overshoot: None,
@@ -77,11 +82,28 @@ impl<'a, T: Real> Sinkhorn<'a, T> {
         Self { overshoot: overshoot.filter(|x| !x.is_zero()), ..self }
     }
 
+    /// Tells the soft sides the gamma of the kernel, and the potentials that it holds.
+    pub fn follow_kernel(&mut self, gamma: &T::Bare, offsets: Option<[&[T::Bare]; 2]>) {
+        for side in Side::BOTH {
+            if let Some(soft) = &mut self.soft[side] {
+                soft.follow(self.working, side, gamma, offsets.map(|offsets| offsets[side]));
+            }
+        }
+    }
+
+    /// The logarithms of u and v, on the sides that keep them.
+    pub fn logarithms(&self) -> [Option<Vec<T::Bare>>; 2] {
+        self.soft.each_ref().map(|soft| Some(soft.as_ref()?.held.clone()))
+    }
+
     /// Starts from these multipliers of the columns, on a kernel of this gamma.
     pub fn start_from(&mut self, multipliers: &[T::Bare], gamma: &T::Bare) {
         for (v, multiplier) in self.next_v.iter_mut().zip(multipliers).filter(|(v, _)| !v.is_zero())
         {
             *v = T::exp_of(-multiplier.clone() / gamma);
+        }
+        if let Some(soft) = &mut self.soft[Side::Columns] {
+            soft.next = multipliers.iter().map(|multiplier| -multiplier.clone() / gamma).collect();
         }
         self.is_u_stale = true;
     }
@@ -109,6 +131,7 @@ impl<'a, T: Real> Sinkhorn<'a, T> {
 #[derive(Clone, Copy)]
 struct Update<'a, T: Real> {
     targets: &'a [T],
+    soft: Option<&'a SoftSide<T>>,
     /// w - 1 and the scalings so far, if the update is relaxed.
     relaxation: Option<(&'a T::Bare, &'a [T])>,
 }
@@ -117,6 +140,9 @@ impl<T: Real> Update<'_, T> {
     fn scaling(&self, k: usize, sum: &T) -> T {
         if self.targets[k].is_zero() {
             return self.targets[k].clone();
+        }
+        if let Some(ln) = self.ln_scaling(k, sum) {
+            return T::exp_of(ln);
         }
         let fitted = Balance::scaling(&self.targets[k], sum);
         match self.relaxation {
@@ -127,10 +153,22 @@ impl<T: Real> Update<'_, T> {
         }
     }
 
-    /// Replaces each sum by its scaling, or gives the first line at which that fails.
-    fn apply(&self, sums: &mut [T]) -> Result<(), (usize, Cause)> {
+    /// That of a soft side, as its logarithm.
+    fn ln_scaling(&self, k: usize, sum: &T) -> Option<T::Bare> {
+        let soft = self.soft?;
+        Some(match self.targets[k].is_zero() {
+            true => soft.next[k].clone(),
+            false => soft.ln_scaling(k, sum, self.relaxation.map(|relaxation| relaxation.0)),
+        })
+    }
+
+    /// Replaces each sum by its scaling, or gives the first line at which that fails. A soft side
+    /// gives their logarithms.
+    fn apply(&self, sums: &mut [T]) -> Result<Vec<T::Bare>, (usize, Cause)> {
+        let mut lns = Vec::new();
         for (k, sum) in sums.iter_mut().enumerate() {
             let scaling = self.scaling(k, sum);
+            lns.extend(self.ln_scaling(k, sum));
             if !(scaling.is_finite() && (sum.is_finite() || self.targets[k].is_zero())) {
                 return Err((
                     k,
@@ -139,13 +177,19 @@ impl<T: Real> Update<'_, T> {
             }
             *sum = scaling;
         }
-        Ok(())
+        Ok(lns)
     }
 }
 
 /// The error of each line, from its sum before it is scaled.
-fn errors<T: Real>(targets: &[T], sums: &[T], scalings: &[T]) -> Vec<T> {
-    let lines = targets.iter().zip(sums).zip(scalings);
+fn errors<T: Real>(
+    weights: &[T],
+    soft: Option<&SoftSide<T>>,
+    sums: &[T],
+    scalings: &[T],
+) -> Vec<T> {
+    let own: Option<Vec<T>> = soft.map(|soft| (0..sums.len()).map(|k| soft.target(k)).collect());
+    let lines = own.as_deref().unwrap_or(weights).iter().zip(sums).zip(scalings);
     lines.map(|((target, sum), x)| Balance::residual(target, sum.clone() * x).abs()).collect()
 }
 
@@ -153,10 +197,19 @@ impl<T: Real> Iterative for Sinkhorn<'_, T> {
     fn step(&mut self) -> Result<Step, Cause> {
         let (mu, nu, overshoot) = (self.working.mu(), self.working.nu(), self.overshoot.as_ref());
         let relaxation = overshoot.filter(|_| !self.is_u_stale).zip(Some(&self.u[..]));
-        let rows = Update { targets: mu, relaxation };
-        let columns = Update { targets: nu, relaxation: overshoot.zip(Some(&self.next_v[..])) };
+        let [soft_rows, soft_columns] = self.soft.each_ref().map(Option::as_ref);
+        let rows = Update { targets: mu, soft: soft_rows, relaxation };
+        let columns = Update {
+            targets: nu,
+            soft: soft_columns,
+            relaxation: overshoot.zip(Some(&self.next_v[..])),
+        };
         let rule = |i: usize, sum: &T| rows.scaling(i, sum);
-        let scaling = if relaxation.is_some() { RowScaling::By(&rule) } else { Balance::rows(mu) };
+        let scaling = if relaxation.is_some() || soft_rows.is_some() {
+            RowScaling::By(&rule)
+        } else {
+            Balance::rows(mu)
+        };
         self.kernel.pass(&self.next_v, &mut self.row_sums, scaling, &mut self.column_sums);
 
         self.failed_line = None;
@@ -165,16 +218,33 @@ impl<T: Real> Iterative for Sinkhorn<'_, T> {
             cause
         };
         let unscaled_rows = relaxation.map(|_| self.row_sums.clone());
-        rows.apply(&mut self.row_sums).map_err(|at| failure(Side::Rows, at))?;
-        let mut line_errors = errors(nu, &self.column_sums, &self.next_v);
-        line_errors.extend(unscaled_rows.iter().flat_map(|sums| errors(mu, sums, &self.row_sums)));
-        columns.apply(&mut self.column_sums).map_err(|at| failure(Side::Columns, at))?;
+        let ln_u = rows.apply(&mut self.row_sums).map_err(|at| failure(Side::Rows, at))?;
+        let mut line_errors = errors(nu, soft_columns, &self.column_sums, &self.next_v);
+        let is_unbalanced = soft_rows.or(soft_columns).is_some();
+        let mass =
+            is_unbalanced.then(|| T::dot(&self.column_sums, &self.next_v, self.working.format));
+        let ln_v = columns.apply(&mut self.column_sums).map_err(|at| failure(Side::Columns, at))?;
+        if let Some(mass) = mass.as_ref().filter(|mass| mass.is_zero() || !mass.is_finite()) {
+            return Err(if mass.is_zero() { Cause::KernelUnderflow } else { Cause::Overflow });
+        }
+        let [soft_rows, soft_columns] = &mut self.soft;
+        soft_rows.iter_mut().for_each(|soft| (soft.held, soft.next) = (ln_u.clone(), ln_u.clone()));
+        soft_columns
+            .iter_mut()
+            .for_each(|soft| soft.held = std::mem::replace(&mut soft.next, ln_v.clone()));
+        line_errors.extend(
+            unscaled_rows
+                .iter()
+                .flat_map(|sums| errors(mu, soft_rows.as_ref(), sums, &self.row_sums)),
+        );
         std::mem::swap(&mut self.u, &mut self.row_sums);
         std::mem::swap(&mut self.v, &mut self.next_v);
         std::mem::swap(&mut self.next_v, &mut self.column_sums);
         self.is_u_stale = false;
 
-        let mut step = Step::new(self.working.share(&T::sum(&line_errors, self.working.format)), 2);
+        let error = T::sum(&line_errors, self.working.format);
+        let share = |mass: T| Float::with_val(53, error.to_float()) / mass.to_float();
+        let mut step = Step::new(mass.map_or_else(|| self.working.share(&error), share), 2);
         step.done = self.goal.is_met(&step.residual);
         step.near_floor = self.goal.may_stall() && self.near_floor(&step.residual);
         self.steps += 1;
@@ -223,13 +293,19 @@ pub(crate) fn run<T: Real>(
             return Status::Interrupted;
         };
         let mut method = Sinkhorn::new(working, kernel, stage.goal.clone()).relaxed(options);
+        method.follow_kernel(&stage.gamma, offsets);
         multipliers.iter().for_each(|start| method.start_from(start, &stage.gamma));
         let status = driver.run(&mut method);
+        let lns = method.logarithms();
         let Sinkhorn { kernel, u, v, steps, failed_line, .. } = method;
         // Until its first iteration, a later stage has only a start, and the plan is the earlier one's.
         let has_plan = steps > 0 || multipliers.is_none();
-        multipliers = (!stage.is_last).then(|| stages::multipliers(working, &v, &stage.gamma));
-        let potentials = has_plan.then(|| working.potentials(offsets, [&u, &v])).flatten();
+        multipliers = (!stage.is_last).then(|| match &lns[Side::Columns] {
+            Some(ln_v) => ln_v.iter().map(|ln| -ln.clone() * &stage.gamma).collect(),
+            None => stages::multipliers(working, &v, &stage.gamma),
+        });
+        let potentials =
+            has_plan.then(|| working.potentials_with(offsets, [&u, &v], &lns)).flatten();
         let has_overflowed = overflow_test::<T>(&working.info, working.format);
         let saturated = |side: Side| Some((side, [&u, &v][side].iter().position(&has_overflowed)?));
         let failed_line = failed_line.or_else(|| Side::BOTH.into_iter().find_map(saturated));

@@ -17,6 +17,12 @@ pub(crate) fn solve<T: Real>(
     driver: &mut Driver,
     solution: &mut Solution,
 ) -> Result<Status> {
+    let method = options.method;
+    if problem.is_unbalanced() && matches!(method, Method::Newton | Method::Pdastm | Method::Stm) {
+        return Err(Error::invalid(format!(
+            "{method} solves only balanced problems; with `rho`, use auto, sinkhorn or sinkhorn-stabilized"
+        )));
+    }
     let working = Working::<T>::without_reserve(
         problem,
         format,
@@ -24,7 +30,7 @@ pub(crate) fn solve<T: Real>(
         options.keeps_zeros(),
     )?;
     let goal = Goal::new(options, &working.info);
-    let outcome = match options.method {
+    let outcome = match method {
         Method::Sinkhorn => sinkhorn::run(&working, options, &goal, driver),
         Method::SinkhornStabilized => stabilized::run(&working, options, &goal, driver),
         Method::Newton => newton::run(&working, options, &goal, driver),

@@ -14,6 +14,7 @@ use super::sinkhorn::{Sinkhorn, least};
 use super::stages;
 use super::working::Working;
 use crate::gibbs::kernel::RoundedKernel;
+use crate::linalg::Side;
 use crate::real::Real;
 use crate::run::{Cause, Driver, Goal, HeldState, Iterative, Options, Status, Step};
 use crate::system::{Result, checkpoint, parallel};
@@ -28,6 +29,8 @@ struct Factored<T: Real> {
     gamma: T::Bare,
     /// u and v.
     scalings: [Vec<T>; 2],
+    /// Their logarithms, on soft sides.
+    logarithms: [Option<Vec<T::Bare>>; 2],
 }
 
 struct Stabilized<'a, T: Real> {
@@ -39,6 +42,8 @@ struct Stabilized<'a, T: Real> {
     improve: Option<Improve<T>>,
     /// The range that v may move in.
     safe: [T; 2],
+    /// If the columns are soft: where ln v may fall to. It starts far below 0 for an outlier.
+    floors: Vec<T::Bare>,
     /// The last plan, while the kernel is newer than it.
     before_rebuild: Option<Factored<T>>,
     /// Iterations since the kernel was built.
@@ -65,6 +70,7 @@ impl<'a, T: Real> Stabilized<'a, T> {
             gamma,
             improve,
             safe,
+            floors: Vec::new(),
             before_rebuild: None,
             kernel_age: 0,
         };
@@ -75,6 +81,10 @@ impl<'a, T: Real> Stabilized<'a, T> {
     }
 
     fn has_strayed(&self) -> bool {
+        if let Some(soft) = &self.sinkhorn.soft[Side::Columns] {
+            let mut columns = soft.next.iter().zip(&self.floors).zip(&self.sinkhorn.next_v);
+            return columns.any(|((ln, floor), v)| ln < floor || *v > self.safe[1]);
+        }
         let columns = self.sinkhorn.next_v.iter().zip(self.working.nu());
         columns.filter(|(_, nu)| !nu.is_zero()).any(|(v, _)| *v < self.safe[0] || *v > self.safe[1])
     }
@@ -103,6 +113,11 @@ impl<'a, T: Real> Stabilized<'a, T> {
     fn rebuild(&mut self) {
         self.sinkhorn.kernel.rebuild(&self.working.costs, &self.f, &self.g, &self.gamma);
         (self.sinkhorn.is_u_stale, self.kernel_age) = (true, 0);
+        self.sinkhorn.follow_kernel(&self.gamma, Some([&self.f, &self.g]));
+        if let Some(soft) = &self.sinkhorn.soft[Side::Columns] {
+            let room = self.safe[0].clone().ln_bare();
+            self.floors = soft.next.iter().map(|ln| ln.clone() + &room).collect();
+        }
     }
 
     fn factored(&self) -> Factored<T> {
@@ -110,14 +125,15 @@ impl<'a, T: Real> Stabilized<'a, T> {
             offsets: [self.f.clone(), self.g.clone()],
             gamma: self.gamma.clone(),
             scalings: [self.sinkhorn.u.clone(), self.sinkhorn.v.clone()],
+            logarithms: self.sinkhorn.logarithms(),
         }
     }
 
     fn finish(mut self, status: Status) -> Outcome {
         let (working, is_outdated) = (self.working, self.before_rebuild.is_some());
-        let Factored { offsets: [f, g], gamma, scalings: [u, v] } =
+        let Factored { offsets: [f, g], gamma, scalings: [u, v], logarithms } =
             self.before_rebuild.take().unwrap_or_else(|| self.factored());
-        let potentials = working.potentials(Some([&f, &g]), [&u, &v]);
+        let potentials = working.potentials_with(Some([&f, &g]), [&u, &v], &logarithms);
         let latest = Arc::new(self.sinkhorn.kernel);
         let kernel = match is_outdated {
             true => Arc::new(working.kernel_around([&f, &g], &gamma)),
@@ -134,6 +150,9 @@ impl<'a, T: Real> Stabilized<'a, T> {
     fn absorb(&mut self, gamma: T::Bare) {
         if self.before_rebuild.is_none() {
             self.before_rebuild = Some(self.factored());
+        }
+        if self.sinkhorn.soft[Side::Columns].is_some() {
+            return self.absorb_soft(gamma);
         }
         let next_v = &mut self.sinkhorn.next_v;
         let decrease = self.gamma.clone() - &gamma;
@@ -154,9 +173,29 @@ impl<'a, T: Real> Stabilized<'a, T> {
         self.rebuild();
     }
 
+    /// The same for soft columns, which may hold next to nothing. Each peaks at 1 in the kernel, and v keeps the rest.
+    fn absorb_soft(&mut self, gamma: T::Bare) {
+        let Some(mut soft) = self.sinkhorn.soft[Side::Columns].take() else { return };
+        let (before, nu) = (self.g.clone(), self.working.nu());
+        soft.next.iter_mut().for_each(|ln| *ln *= &self.gamma);
+        self.g.iter_mut().zip(&soft.next).for_each(|(g, wanted)| *g += wanted);
+        self.gamma = gamma;
+        self.level_rows();
+        self.lift_columns(&|_| true);
+        for j in (0..nu.len()).filter(|&j| !nu[j].is_zero()) {
+            soft.next[j] = (soft.next[j].clone() - (self.g[j].clone() - &before[j])) / &self.gamma;
+            self.sinkhorn.next_v[j] = T::exp_of(soft.next[j].clone());
+        }
+        self.sinkhorn.soft[Side::Columns] = Some(soft);
+        self.rebuild();
+    }
+
     /// Brings back the columns whose every cell has underflowed.
     fn revive(&mut self) {
         self.absorb(self.gamma.clone());
+        if self.sinkhorn.soft[Side::Columns].is_some() {
+            return;
+        }
         let (kernel, mu) = (&self.sinkhorn.kernel, self.working.mu());
         let is_lost = |(j, nu): (usize, &T)| {
             checkpoint(mu.len());

@@ -69,8 +69,11 @@ pub(super) fn multipliers<T: Real>(
     let finite = || multipliers.iter().filter(|x| x.is_finite()).cloned();
     let top = finite().reduce(larger).unwrap_or(gamma.int(0));
     let bottom = finite().map(|x| -x).reduce(larger).map_or(gamma.int(0), |x| -x);
-    // The dual ignores a constant on either side, and small numbers keep more digits.
-    let middle = (top.clone() + bottom) / gamma.int(2);
+    // A balanced dual ignores a constant on either side, and small numbers keep more digits.
+    let middle = match working.subproblem.problem.is_unbalanced() {
+        true => gamma.int(0),
+        false => (top.clone() + bottom) / gamma.int(2),
+    };
     // An empty line has no finite multiplier. This one puts it below all the others.
     let far = top + &spread + gamma;
     let centered = |x: &T::Bare| if x.is_finite() { x } else { &far }.clone() - &middle;

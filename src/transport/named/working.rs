@@ -8,7 +8,8 @@ use crate::exact::bits_to_hold;
 use crate::gibbs::kernel::{RoundedCosts, RoundedKernel};
 use crate::linalg::Side;
 use crate::real::{Entrywise, FormatInfo, Precision, Real};
-use crate::system::{Matrix, Result, checkpoint};
+use crate::system::{Error, Matrix, Result, checkpoint};
+use crate::transport::penalty::Penalty;
 use crate::transport::problem::Transport;
 use crate::transport::subproblem::Subproblem;
 
@@ -42,6 +43,11 @@ impl<T: Real> Working<T> {
         keep_zeros: bool,
     ) -> Result<Self> {
         T::check_format(format)?;
+        if problem.is_limit() {
+            return Err(Error::invalid(
+                "only `method = Method::Auto` solves gamma 0; a named method needs a gamma above 0",
+            ));
+        }
         let info = name.map_or_else(|| T::info(format), Precision::info);
         problem.reserve_lines(info.bits)?;
         let subproblem = Arc::new(Subproblem::whole(problem, keep_zeros));
@@ -88,6 +94,11 @@ impl<T: Real> Working<T> {
         &self.gamma
     }
 
+    /// The penalty of an unbalanced problem, which is not rounded.
+    pub fn penalty(&self) -> Option<&Penalty> {
+        self.subproblem.problem.penalty()
+    }
+
     /// The costs, infinite where forbidden.
     pub fn cost(&self) -> &Matrix<T::Bare> {
         self.costs.stored()
@@ -122,10 +133,24 @@ impl<T: Real> Working<T> {
         offsets: Option<[&[T::Bare]; 2]>,
         scalings: [&[T]; 2],
     ) -> Option<[Vec<Float>; 2]> {
+        self.potentials_with(offsets, scalings, &[None, None])
+    }
+
+    /// The same, with `logarithms` in place of the scalings of a side that has them.
+    pub(crate) fn potentials_with(
+        &self,
+        offsets: Option<[&[T::Bare]; 2]>,
+        scalings: [&[T]; 2],
+        logarithms: &[Option<Vec<T::Bare>>; 2],
+    ) -> Option<[Vec<Float>; 2]> {
         let floats = |side: &[T::Bare]| side.iter().map(Real::to_float).collect();
         let cells = |side: &[T]| side.iter().map(|x| x.clone().into_cell().to_float()).collect();
         let offsets = offsets.map(|sides| sides.map(floats));
-        combine(&self.subproblem, &self.info, offsets, scalings.map(cells))
+        let sides = Side::BOTH
+            .map(|side| logarithms[side].as_deref().map_or_else(|| cells(scalings[side]), floats));
+        let is_logarithm =
+            logarithms.each_ref().map(|side| side.is_some() || self.info.logarithmic);
+        combine(&self.subproblem, &self.info, offsets, (sides, is_logarithm))
     }
 }
 
@@ -133,7 +158,7 @@ fn combine(
     subproblem: &Subproblem,
     info: &FormatInfo,
     offsets: Option<[Vec<Float>; 2]>,
-    mut sides: [Vec<Float>; 2],
+    (mut sides, is_logarithm): ([Vec<Float>; 2], [bool; 2]),
 ) -> Option<[Vec<Float>; 2]> {
     // The logarithm of a scaling is below 2^30, and ten more bits keep it from rounding again.
     let bits = info.bits.max(53) + 40;
@@ -143,7 +168,7 @@ fn combine(
         for (k, value) in values.iter_mut().enumerate() {
             checkpoint(bits as usize);
             value.set_prec(bits.max(value.prec()));
-            if !info.logarithmic {
+            if !is_logarithm[side] {
                 value.ln_mut();
             }
             *value *= &gamma;

@@ -17,18 +17,44 @@ pub(crate) fn shortfall(
     digits: Digits,
     prove: Prove,
 ) -> f64 {
-    let (total, gamma) =
-        (Enclosure::exact(&problem.total(), 64), Enclosure::exact(problem.gamma(), 64));
+    let gamma = Enclosure::exact(problem.gamma(), 64);
+    let total = match &certificate.mass {
+        Some(mass) => Enclosure::point(&mass.low).positive_part(),
+        None => Enclosure::exact(&problem.total(), 64),
+    };
+    // An unbalanced problem has a mass in place of `objective_kl`, and that is never zero.
+    let third = match &certificate.mass {
+        Some(mass) => digits.shortfall_of_interval(mass, &|| total.clone()),
+        None => digits.shortfall_of_interval(&certificate.objective_kl, &|| &gamma * &total),
+    };
     let of_gamma = || &gamma * &total;
-    let of_costs = || Enclosure::near(&cost_range(problem).abs().high, 60) * &total;
+    let of_cost = shortfall_of_cost(&certificate.transport_cost, problem, &total.low, digits);
+    if problem.is_limit() {
+        // The three values are one, and the potentials are not unique.
+        let bounds = [&certificate.plan_error, &certificate.entry_error];
+        let asked = bounds[..if prove == Prove::All { 2 } else { 1 }].iter();
+        return asked.map(|bound| digits.shortfall_of_bound(bound)).fold(of_cost, f64::max);
+    }
     // Printing may raise a bound by one in its third digit.
     let of_potentials = (Enclosure::point(&certificate.potential_error) * 1.01 / &gamma).high;
     let bounds = [&certificate.plan_error, &certificate.entry_error, &of_potentials];
     let asked = bounds[..if prove == Prove::All { 3 } else { 1 }].iter();
     (asked.map(|bound| digits.shortfall_of_bound(bound)).fold(0.0, f64::max))
         .max(digits.shortfall_of_interval(&certificate.objective, &of_gamma))
-        .max(digits.shortfall_of_interval(&certificate.objective_kl, &of_gamma))
-        .max(digits.shortfall_of_interval(&certificate.transport_cost, &of_costs))
+        .max(third)
+        .max(of_cost)
+}
+
+/// That of the transport cost alone, for this total mass.
+pub(crate) fn shortfall_of_cost(
+    cost: &Interval,
+    problem: &Transport,
+    total: &Float,
+    digits: Digits,
+) -> f64 {
+    digits.shortfall_of_interval(cost, &|| {
+        Enclosure::near(&cost_range(problem).abs().high, 60) * Enclosure::point(total)
+    })
 }
 
 /// The digits that a certificate proves: those asked for, or else as many as it does.
@@ -46,13 +72,14 @@ impl Audit {
     pub fn within(self, certificate: &Certificate) -> Self {
         let moved = |value: Float, Interval { low, high }: &Interval| match () {
             () if value < *low => low.clone(),
-            () if value <= *high => value,
+            () if value <= *high || low.is_infinite() && high.is_infinite() => value,
             () => high.clone(),
         };
         Self {
             objective: moved(self.objective, &certificate.objective),
             objective_kl: moved(self.objective_kl, &certificate.objective_kl),
             transport_cost: moved(self.transport_cost, &certificate.transport_cost),
+            mass: certificate.mass.iter().fold(self.mass, moved),
             ..self
         }
     }
@@ -79,6 +106,7 @@ mod tests {
             objective,
             objective_kl,
             transport_cost,
+            mass: None,
             plan_error,
             entry_error,
             potential_error,

@@ -8,6 +8,7 @@ use crate::linalg::Side;
 use crate::system::checkpoint;
 use crate::transport::plan::Plan;
 use crate::transport::problem::Transport;
+use crate::transport::subproblem::Subproblem;
 
 /// Potentials that reproduce the plan on a spanning forest of its largest entries, by Prim's method.
 pub(crate) fn potentials(problem: &Transport, plan: &Plan, bits: u32) -> Option<[Vec<Float>; 2]> {
@@ -53,5 +54,28 @@ pub(crate) fn potentials(problem: &Transport, plan: &Plan, bits: u32) -> Option<
             }
         }
     }
+    Subproblem::whole(problem, true).absorb_reference(&mut found, -1, bits);
+    if problem.is_unbalanced() {
+        set_constant(problem, plan, &mut found);
+    }
     Some(found)
+}
+
+/// The entries leave a constant in f and -g open. This one gives the heaviest line of a soft side its sum as its target.
+fn set_constant(problem: &Transport, plan: &Plan, found: &mut [Vec<Float>; 2]) {
+    let side = if problem.rho(Side::Rows).is_some() { Side::Rows } else { Side::Columns };
+    let sums = plan.sums().marginals;
+    let lines = sums[side].iter().zip(plan.subproblem.lines(side));
+    let heaviest = lines
+        .filter(|line| problem.block_of(side, *line.1).is_some())
+        .max_by(|a, b| a.0.total_cmp(b.0));
+    let (Some((share, &k)), Some(rho)) = (heaviest, problem.rho(side)) else { return };
+    let bits = found[side][k].prec();
+    let ratio = Float::with_val(bits, share * &plan.subproblem.total)
+        / problem.weight(side, k).to_float(bits);
+    let shift = -ratio.ln() * rho.to_float(bits) - &found[side][k];
+    if shift.is_finite() {
+        found[side].iter_mut().for_each(|potential| *potential += &shift);
+        found[side.other()].iter_mut().for_each(|potential| *potential -= &shift);
+    }
 }

@@ -5,11 +5,15 @@ use rug::Float;
 use crate::bound::Enclosure;
 use crate::linalg::Side;
 use crate::system::checkpoint;
+use crate::transport::plan::Plan;
 use crate::transport::problem::Transport;
 use crate::transport::subproblem::Subproblem;
 
 /// More than the bits of any format, and of any number of cells.
 const UNDERFLOW_GUARD_BITS: i32 = 1 << 20;
+
+/// The proof works in this many bits more than the plan, so that its own rounding hardly counts.
+pub(super) const PROOF_GUARD_BITS: u32 = 8;
 
 /// What the proof needs of a problem.
 pub(crate) struct InputBounds {
@@ -46,6 +50,31 @@ impl InputBounds {
             shares,
             entropies,
         }
+    }
+
+    /// Bounds the distance of a plan's text from the plan that was summed to this `mass`, over the total.
+    pub fn writing_error(&self, plan: &Plan, mass: &Enclosure) -> Enclosure {
+        let own_total = Enclosure::of(&plan.subproblem.total, 64) / &self.total;
+        // The sums may be those of one written form, and the text another. Huge entries lose more bits.
+        let forms = mass.ln().positive_part() + 2.0;
+        Enclosure::point(&plan.writing_error()) * (own_total + mass) * forms
+    }
+
+    /// What the reference adds to the potential of a line of positive weight.
+    pub fn reference_potential(&self, side: Side, k: usize, bits: u32) -> Enclosure {
+        let problem = &self.whole.problem;
+        match problem.has_product_reference() {
+            true => {
+                Enclosure::exact(&problem.weight(side, k), bits).ln()
+                    * Enclosure::exact(problem.gamma(), bits)
+            }
+            false => Enclosure::of(0, bits),
+        }
+    }
+
+    /// The sum of the reference.
+    pub fn reference_mass(&self) -> Enclosure {
+        Enclosure::near(&self.whole.problem.reference_mass(self.bits + 32), self.bits + 32)
     }
 
     /// 2^-bits.

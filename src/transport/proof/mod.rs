@@ -3,7 +3,7 @@
 //! The plan that potentials imply is optimal for its own marginals, and the difference of two optimal
 //! plans is a flow without cycles. So the marginal error bounds the distance from the optimum, at
 //! any gamma. The objective lies between the dual value and the price of a repair. `entries` bounds each
-//! entry and each potential.
+//! entry and each potential. An `unbalanced` problem has a shorter proof of its own.
 
 mod digits;
 mod entries;
@@ -13,23 +13,23 @@ mod optimum;
 mod pointwise;
 mod repair;
 mod sums;
-
-use std::sync::Arc;
+mod unbalanced;
 
 use rug::Float;
 
-pub(crate) use digits::{proved_digits, shortfall};
+pub(crate) use digits::{proved_digits, shortfall, shortfall_of_cost};
 pub(crate) use repair::can_route;
 
-use self::input::InputBounds;
+use self::input::{InputBounds, PROOF_GUARD_BITS};
 use self::optimum::OptimumBounds;
 use self::sums::ProvedSums;
 use super::audit::Audit;
+use super::least_cost::LeastCost;
 use super::plan::Plan;
 use super::potentials::Potentials;
 use super::problem::Transport;
 use super::solution::Certificate;
-use crate::bound::Enclosure;
+use crate::bound::{Enclosure, Interval};
 use crate::gibbs::GibbsPlan;
 use crate::linalg::Side;
 use crate::run::Prove;
@@ -37,9 +37,6 @@ use crate::system::{Error, Result, scope};
 
 /// Potentials that need more bits than this, beyond gamma's, fit no problem within the limits.
 const WILDEST_BITS: u32 = 1 << 19;
-
-/// The proof works in this many bits more than the plan, so that its own rounding hardly counts.
-const PROOF_GUARD_BITS: u32 = 8;
 
 /// Proves bounds on the optimum of `problem`, and on the distance of `plan` from it.
 ///
@@ -68,39 +65,70 @@ pub fn certify(problem: &Transport, plan: &Plan) -> Result<Certificate> {
             "the plan is {height} x {width}, but the problem is {rows} x {columns}"
         )));
     }
-    scope::guarded(|| Ok(proof(problem, plan, Prove::All)?.0))
+    scope::guarded(|| match &plan.limit {
+        Some(least) if least.problem.is(problem) => Ok(prove(plan, Prove::All)?.0),
+        _ if problem.is_limit() => Err(Error::invalid(
+            "at gamma 0 only the problem's own solution can be certified; `study::check` compares any other plan with it",
+        )),
+        _ => Ok(proof(problem, plan, Prove::All)?.0),
+    })
 }
 
 /// The certificate of a plan for its own problem, and its audit from the same visit to each cell.
 pub(crate) fn prove(plan: &Plan, prove: Prove) -> Result<(Certificate, Audit)> {
-    proof(&plan.subproblem.problem, plan, prove)
+    let (certificate, audit) =
+        proof(&plan.subproblem.problem, &Plan { limit: None, ..plan.clone() }, prove)?;
+    Ok((
+        plan.limit.iter().fold(certificate, |of_face, least| of_limit(least, Some(of_face))),
+        audit,
+    ))
+}
+
+/// The certificate at gamma 0, from that of the plan of greatest entropy on the ties, if there is one.
+pub(crate) fn of_limit(least: &LeastCost, of_face: Option<Certificate>) -> Certificate {
+    let (cost, unproved) = (Interval::from(least.cost.clone()), Certificate::unproved());
+    let of_face = of_face.filter(|_| least.unproved_ties.is_none()).unwrap_or(unproved.clone());
+    let (objective, objective_kl, potential_error) =
+        (cost.clone(), cost.clone(), unproved.potential_error);
+    Certificate { objective, objective_kl, transport_cost: cost, potential_error, ..of_face }
 }
 
 /// The certificate of a run that left no plan. Its `plan_error` holds for any plan of mass T or less.
 pub(crate) fn without_plan(problem: &Transport) -> Certificate {
+    if problem.is_unbalanced() {
+        return unbalanced::nothing_proved();
+    }
+    if problem.is_limit() {
+        return Certificate::unproved();
+    }
     let input = InputBounds::new(problem, 64, 96);
     OptimumBounds::a_priori(&input).certificate(&input, &Enclosure::of(2, 64))
 }
 
 fn proof(problem: &Transport, plan: &Plan, prove: Prove) -> Result<(Certificate, Audit)> {
     let bits = plan.accuracy.bits + PROOF_GUARD_BITS;
-    if plan.subproblem.problem.total() != plan.subproblem.total.clone().into() {
+    let of_plan = &plan.subproblem.problem;
+    if !of_plan.is_unbalanced() && of_plan.total() != plan.subproblem.total.clone().into() {
         return Err(Error::invalid("a plan of only some blocks cannot be certified"));
     }
     if plan.listed.is_none() && plan.gibbs.as_deref().is_some_and(is_wild) {
         let plan_error = Float::with_val(64, f64::INFINITY);
-        let unknown = || Float::with_val(64, f64::NAN);
-        let [objective, objective_kl, transport_cost, marginal_error, line_error] =
-            [(); 5].map(|()| unknown());
-        let audit = Audit { objective, objective_kl, transport_cost, marginal_error, line_error };
-        return Ok((Certificate { plan_error, ..without_plan(problem) }, audit));
+        return Ok((Certificate { plan_error, ..without_plan(problem) }, Audit::unknown()));
+    }
+    if problem.is_unbalanced() {
+        let is_own = plan.listed.is_none() && of_plan.is(problem);
+        return Ok(match if is_own { Some(plan.clone()) } else { guide(problem, plan) } {
+            Some(guide) => unbalanced::proof(&guide, (!is_own).then_some(plan), prove),
+            None => (without_plan(problem), Audit::unknown()),
+        });
     }
     // Unless the plan is just its potentials for this very problem, they are only a guide.
     let own =
         plan.gibbs.clone().filter(|_| plan.listed.is_none() && plan.subproblem.problem.is(problem));
     let written = own.is_none().then_some(plan);
-    let gibbs =
-        own.or_else(|| guide(problem, plan)).map(|gibbs| sums::sharpened(&gibbs, problem, bits));
+    let gibbs = own
+        .or_else(|| guide(problem, plan)?.gibbs)
+        .map(|gibbs| sums::sharpened(&gibbs, problem, bits));
     let share_bits = gibbs.as_ref().map_or(bits + 32, |gibbs| {
         gibbs.prepare();
         gibbs.bits_to_hold(bits + 32)
@@ -127,7 +155,7 @@ fn proof(problem: &Transport, plan: &Plan, prove: Prove) -> Result<(Certificate,
     let sums = plan_sums.ok_or_else(|| Error::invalid("the plan is empty"))?;
     // No two plans are further apart than their masses together.
     let distance =
-        distance.min(&(&sums.mass + 1.0)) + &sums.error + writing_error(&input, plan, &sums);
+        distance.min(&(&sums.mass + 1.0)) + &sums.error + input.writing_error(plan, &sums.mass);
     let subproblem = if written.is_some() { &input.whole } else { &plan.subproblem };
     let mut certificate = optimum.certificate(&input, &distance);
     if let Some(gibbs) = gibbs.filter(|_| ln_ratio.high.is_finite()) {
@@ -166,7 +194,7 @@ fn tighten(
 }
 
 /// Potentials for `problem`: those that came with the plan, or else some that fit its entries.
-fn guide(problem: &Transport, plan: &Plan) -> Option<Arc<GibbsPlan>> {
+fn guide(problem: &Transport, plan: &Plan) -> Option<Plan> {
     if plan.gibbs.as_deref().is_some_and(is_wild) {
         return None;
     }
@@ -176,17 +204,9 @@ fn guide(problem: &Transport, plan: &Plan) -> Option<Arc<GibbsPlan>> {
         .map(|gibbs| Potentials::new(&plan.subproblem, gibbs))
         .map(|own| [own.f, own.g]);
     let [f, g] = own.or_else(|| fit::potentials(problem, plan, plan.accuracy.bits))?;
-    Plan::from_potentials(problem, &f, &g).ok()?.gibbs
+    Plan::from_potentials(problem, &f, &g).ok()
 }
 
 fn is_wild(gibbs: &GibbsPlan) -> bool {
     gibbs.bits_to_hold(0) > WILDEST_BITS
-}
-
-/// Bounds the distance of the plan's text from the plan that was summed, over the total mass.
-fn writing_error(input: &InputBounds, plan: &Plan, sums: &ProvedSums) -> Enclosure {
-    let own_total = Enclosure::of(&plan.subproblem.total, 64) / &input.total;
-    // The sums may be those of one written form, and the text another. Huge entries lose more bits.
-    let forms = sums.mass.ln().positive_part() + 2.0;
-    Enclosure::point(&plan.writing_error()) * (own_total + &sums.mass) * forms
 }

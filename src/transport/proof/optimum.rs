@@ -71,13 +71,20 @@ impl OptimumBounds {
     pub fn certificate(&self, input: &InputBounds, plan_error: &Enclosure) -> Certificate {
         let of_total = &input.gamma * input.total.ln();
         let of_weights = &input.gamma * (&input.entropies[0] + &input.entropies[1]);
-        let scaled = |value: Enclosure| {
-            let Enclosure { low, high } = value * &input.total;
-            Interval { low, high }
-        };
+        let scaled = |value: Enclosure| Interval::from(value * &input.total);
+        let mut objectives = [&self.objective + &of_total, &self.objective + of_weights - of_total];
+        let problem = &input.whole.problem;
+        // With both sides exact, KL(X, P) differs from one of those entropies by a constant.
+        if problem.penalty().is_some() {
+            let of_masses = &input.gamma * (input.reference_mass() / &input.total - 1.0);
+            let own = &objectives[usize::from(problem.has_product_reference())];
+            objectives = [own + of_masses, Enclosure::of(f64::NAN, 53)];
+        }
+        let [objective, objective_kl] = objectives.map(scaled);
         Certificate {
-            objective: scaled(&self.objective + &of_total),
-            objective_kl: scaled(&self.objective + of_weights - of_total),
+            objective,
+            objective_kl,
+            mass: problem.penalty().map(|_| input.total.clone().into()),
             transport_cost: scaled(self.cost.clone()),
             plan_error: Enclosure::of(&plan_error.high, f64::MANTISSA_DIGITS).high,
             entry_error: Float::with_val(53, f64::INFINITY),

@@ -19,14 +19,16 @@ pub(super) fn entry_error(
     ln_ratio: &Enclosure,
 ) -> Float {
     // An exponent's error grows with it: by its four roundings and its cost's in f64, and by 2^-15 of the
-    // last bit in MPFR. None below -2^16 is written. The rest is as in `Plan::writing_error`.
+    // last bit in MPFR. None is written that is 2^16 below its lines, or past MPFR's range. The rest is as
+    // in `Plan::writing_error`.
+    let deepest = (65_536.0 - plan.subproblem.ln_lightest()).min(2f64.powi(30));
     let growth = match plan.accuracy.is_f64() {
         true => {
             Enclosure::of(plan.gibbs.as_ref().map_or(0.0, |gibbs| gibbs.scaled.relative), 53)
                 * 2.0
-                * 65_536.0
+                * deepest
         }
-        false => Enclosure::of(0, 53),
+        false => Enclosure::point(&(Float::with_val(53, deepest) >> (plan.accuracy.bits + 15))),
     };
     let apart =
         guide.map_or_else(|| Enclosure::of(0, 53), |guide| furthest_entry(input, plan, guide));
@@ -89,8 +91,10 @@ pub(super) fn potential_error(
             checkpoint(bits as usize);
             // Its text reads back as the same number, so it is within half of its last bit.
             let written = Enclosure::near(&handed_out[k], handed_out[k].prec());
-            let (moved, weighted) =
-                (&written - Enclosure::point(own), written * &input.shares[side][k]);
+            let (moved, weighted) = (
+                &written + input.reference_potential(side, k, bits) - Enclosure::point(own),
+                written * &input.shares[side][k],
+            );
             let (moved, weighted) = if side == Side::Rows {
                 (moved - &of_total, weighted)
             } else {
@@ -110,6 +114,6 @@ pub(super) fn potential_error(
     upper_end(&input.gamma * ln_ratio + Enclosure::point(&widest) + misfit)
 }
 
-fn upper_end(bound: Enclosure) -> Float {
+pub(super) fn upper_end(bound: Enclosure) -> Float {
     Enclosure::of(&bound.high, f64::MANTISSA_DIGITS).high
 }
