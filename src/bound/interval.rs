@@ -21,6 +21,11 @@ impl Interval {
         self.low <= *x && *x <= self.high
     }
 
+    /// How far `x` may be from a number in the interval.
+    pub(crate) fn error_of(&self, x: &Float) -> Float {
+        Float::with_val(53, x - &self.low).max(&Float::with_val(53, &self.high - x))
+    }
+
     /// Both ends in decimal, rounded outward a few digits past where they differ.
     pub fn to_decimals(&self) -> [String; 2] {
         let width = Float::with_val(53, &self.high - &self.low);

@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 
 use super::flags::SolverFlags;
 use super::output;
-use crate::exact::{Exact, brief, decimal, rounded_up};
+use crate::exact::{Exact, decimal, rounded_up};
 use crate::run::{Cause, Estimate, Options, Status};
 use crate::system::Result;
 
@@ -52,7 +52,8 @@ pub(super) fn print(estimate: &Estimate, shown: Shown, json: bool) -> u8 {
         output::print_json(&to_json(estimate, shown));
         estimate.message.iter().for_each(output::report);
     } else {
-        output::print(summary(estimate, shown));
+        let summary = estimate.summary(&shown.error.replace('_', " "), &shown.values);
+        output::print(output::in_words(&summary));
     }
     output::exit_code(estimate.status)
 }
@@ -87,35 +88,4 @@ fn to_json(estimate: &Estimate, shown: Shown) -> Value {
         all.extend(fields);
     }
     all
-}
-
-fn summary(estimate: &Estimate, shown: Shown) -> String {
-    let Estimate { status, method, precision, iterations, seconds, proof, .. } = estimate;
-    let ends = proof.as_ref().map(|proof| proof.objective.to_decimals());
-    let error_name = format!("{} <=", shown.error.replace('_', " "));
-    let facts = [
-        ("status", Some(status.to_string())),
-        ("method", Some(format!("{method} in {precision}"))),
-        ("iterations", Some(format!("{iterations} in {seconds:.3} s"))),
-        ("objective", estimate.objective.as_ref().map(decimal)),
-        ("  optimum >=", ends.as_ref().map(|ends| ends[0].clone())),
-        ("  optimum <=", ends.as_ref().map(|ends| ends[1].clone())),
-        ("residual", estimate.residual.as_ref().map(brief)),
-        ("relative gap", estimate.gap.as_ref().map(brief)),
-        (&error_name, proof.as_ref().and_then(|proof| proof.x_error.as_ref()).map(rounded_up)),
-        ("proved digits", estimate.proved_digits.map(|digits| digits.to_string())),
-    ];
-    let facts = facts.into_iter().filter_map(|(name, value)| Some((name.to_string(), value?)));
-    // A name comes from the user's file, and must not steer the terminal.
-    let values =
-        shown.values.iter().map(|(name, x)| (name.replace(char::is_control, " "), decimal(x)));
-    let aligned = |lines: Vec<(String, String)>| -> String {
-        let width =
-            lines.iter().map(|(name, _)| name.chars().count()).max().unwrap_or(0).min(60) + 2;
-        lines.iter().map(|(name, value)| format!("{name:<width$}{value}\n")).collect()
-    };
-    let mut parts = vec![aligned(facts.collect()), aligned(values.collect())];
-    parts.extend(output::worded(&estimate.message));
-    parts.retain(|part| !part.is_empty());
-    parts.join("\n")
 }

@@ -256,7 +256,8 @@ impl Outcome<'_> {
             let defined = measures.into_iter().filter(|measure| measure.1.is_finite());
             lines.extend(defined.map(|(name, value)| (name, format!("{value:.4}"))));
         }
-        let (solve, caveat) = (output::summary(&trips.solution), self.caveat().unwrap_or_default());
+        let (solve, caveat) =
+            (output::in_words(&trips.solution.summary()), self.caveat().unwrap_or_default());
         format!("{}\n{solve}\n{caveat}", traffic::lines(&lines))
     }
 }

@@ -8,10 +8,9 @@ use std::sync::Mutex;
 use rug::Float;
 use serde_json::{Value, json};
 
-use crate::bound::Interval;
-use crate::exact::{brief, decimal, right_digits};
+use crate::exact::decimal;
 use crate::io::{Source, TableFormat, check_writable, resolved};
-use crate::run::{Cause, Options, Status};
+use crate::run::{Cause, Options, Status, Summary};
 use crate::system::{Caller, Error, ErrorKind, Result};
 use crate::transport::{Certificate, Solution};
 
@@ -82,7 +81,7 @@ pub(super) fn print_solution_as(solution: &Solution, json: Option<Value>) -> u8 
         print_json(&json);
         solution.message.iter().for_each(report);
     } else {
-        print(summary(solution));
+        print(in_words(&solution.summary()));
     }
     exit_code(solution.status)
 }
@@ -125,42 +124,9 @@ fn certificate_json(certificate: &Certificate) -> Value {
     })
 }
 
-/// The solution for people: a line for each value, then any advice.
-pub(super) fn summary(solution: &Solution) -> String {
-    let Solution { status, method, precision, iterations, seconds, .. } = solution;
-    let mut lines = vec![
-        ("status", status.to_string()),
-        ("method", format!("{method} in {precision}")),
-        ("iterations", format!("{iterations} in {seconds:.3} s")),
-    ];
-    let proof = solution.certificate.as_ref();
-    let values = [
-        ("objective", &solution.objective, proof.map(|proof| &proof.objective)),
-        ("objective (KL)", &solution.objective_kl, proof.map(|proof| &proof.objective_kl)),
-        ("transport cost", &solution.transport_cost, proof.map(|proof| &proof.transport_cost)),
-    ];
-    for (name, value, interval) in values {
-        let shown = |value| {
-            solution
-                .error_of(value, interval)
-                .map_or_else(|| decimal(value), |error| right_digits(value, &error))
-        };
-        lines.extend(value.as_ref().map(|value| (name, shown(value))));
-        if let Some([low, high]) = interval.map(Interval::to_decimals) {
-            lines.extend([("  optimum >=", low), ("  optimum <=", high)]);
-        }
-    }
-    lines.extend(solution.marginal_error.as_ref().map(|error| ("marginal error", brief(error))));
-    lines.extend(proof.map(|proof| ("plan error <=", proof.plan_error_decimal())));
-    if let Some(proof) = proof {
-        lines.extend([
-            ("entry error <=", proof.entry_error_decimal()),
-            ("f, g error <=", proof.potential_error_decimal()),
-        ]);
-    }
-    lines.extend(solution.proved_digits.map(|digits| ("proved digits", digits.to_string())));
-    let table: String = lines.iter().map(|(name, value)| format!("{name:<16}{value}\n")).collect();
-    worded(&solution.message).iter().fold(table, |text, message| format!("{text}\n{message}\n"))
+/// A result for people, with flags in its message. It ends with a newline.
+pub(super) fn in_words(summary: &Summary) -> String {
+    Caller::Command.reword(&format!("{summary}\n"))
 }
 
 /// A table with its columns lined up.

@@ -1,5 +1,7 @@
 //! The result of an entropy-linear program or a regression.
 
+use std::fmt;
+
 use rug::Float;
 
 use super::advice::Advice;
@@ -7,9 +9,10 @@ use super::driver::{Driver, Observer, Progress};
 use super::method::Method;
 use super::options::Options;
 use super::status::{Cause, Status};
+use super::summary::Summary;
 use super::verdict::Claim;
 use crate::bound::Interval;
-use crate::exact::brief;
+use crate::exact::{brief, rounded_up};
 use crate::system::Result;
 
 /// What a solve returned. Every value was measured again from the exact input, and is that of `x`;
@@ -107,6 +110,40 @@ impl Estimate {
         let message = advice.on(status).or(found.message);
         let (iterations, seconds) = (driver.iterations(), driver.elapsed().as_secs_f64());
         Ok(Self { status, message, iterations, seconds, ..found })
+    }
+
+    /// A line for each value and for each of these `variables`, whose bound is called `error_name`.
+    pub(crate) fn summary(&self, error_name: &str, variables: &[(String, &Float)]) -> Summary {
+        let Self { status, method, precision, iterations, seconds, objective, .. } = self;
+        let mut summary = Summary::of_run(*status, *method, precision, *iterations, *seconds);
+        let interval = self.proof.as_ref().map(|proof| &proof.objective);
+        let x_error = self.proof.as_ref().and_then(|proof| proof.x_error.as_ref());
+        let is_usable = |error: &Float| *status == Status::Converged && error.is_finite();
+        let error = objective.as_ref().zip(interval).map(|(value, ends)| ends.error_of(value));
+        summary.value("objective", objective.as_ref(), error.filter(is_usable));
+        summary.interval("optimum", interval);
+        summary.line("residual", self.residual.as_ref().map(brief));
+        summary.line("relative gap", self.gap.as_ref().map(brief));
+        summary.line(&format!("{error_name} <="), x_error.map(rounded_up));
+        summary.line("proved digits", self.proved_digits);
+        summary.new_table();
+        // Only an entropy-linear program has a residual, and its bound is over the total of x.
+        let total = || Float::with_val(53, Float::sum(self.x.iter()));
+        let error = x_error.map(|e| if self.residual.is_some() { total() * e } else { e.clone() });
+        for (name, x) in variables {
+            summary.value(name, Some(x), error.clone().filter(is_usable));
+        }
+        summary.with_message(&self.message)
+    }
+}
+
+/// What the command prints, and the warnings. Where there is a proof, it shows only digits that are right.
+impl fmt::Display for Estimate {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let intercept = self.intercept.iter().map(|value| ("(intercept)".to_string(), value));
+        let x = self.x.iter().zip(1..).map(|(x, k): (_, usize)| (format!("x{k}"), x));
+        let variables: Vec<_> = intercept.chain(x).collect();
+        self.summary("x error", &variables).with_warnings(&self.warnings).fmt(out)
     }
 }
 

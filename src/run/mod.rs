@@ -12,6 +12,7 @@ mod options;
 mod patience;
 mod refinement;
 mod status;
+mod summary;
 mod verdict;
 
 pub(crate) use advice::Advice;
@@ -27,4 +28,5 @@ pub use options::Options;
 pub(crate) use patience::Patience;
 pub(crate) use refinement::{Refinable, refine};
 pub use status::{Cause, Status};
+pub(crate) use summary::Summary;
 pub(crate) use verdict::Claim;

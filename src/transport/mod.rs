@@ -3,6 +3,7 @@
 mod audit;
 mod auto;
 mod balance;
+mod display;
 #[cfg(test)]
 mod error_bounds;
 mod faults;

@@ -104,9 +104,7 @@ impl Solution {
         let problem =
             &self.plan.as_ref().filter(|_| self.status == Status::Converged)?.subproblem.problem;
         let scale = problem.total().to_float(53) * problem.gamma().to_float(53) + &*value.as_abs();
-        let ends = interval.map(|Interval { low, high }| {
-            Float::with_val(53, value - low).max(&Float::with_val(53, high - value))
-        });
+        let ends = interval.map(|interval| interval.error_of(value));
         let allowed = self
             .vouched_to
             .as_ref()
