@@ -76,9 +76,12 @@ pub mod problem {
     pub use crate::bound::Interval;
     pub use crate::cost::{Cost, CostScale, Metric};
     pub use crate::elp::Elp;
-    pub use crate::exact::weights;
+    pub use crate::exact::{ToExact, ToTable, weights};
     pub use crate::regression::Regression;
     pub use crate::run::{Cause, Estimate, Method, Proof, Status};
+    pub use crate::transport::{
+        Assurance, Divergence, DivergenceCertificate, Gradient, Pairwise, Value, Variable,
+    };
     pub use crate::transport::{Certificate, Plan, Potentials, Solution, Transport, Working};
 }
 
@@ -93,6 +96,9 @@ pub mod solver {
     pub use crate::system::Interrupt;
     #[doc(hidden)]
     pub use crate::system::parallel::pool;
+    pub use crate::transport::{
+        divergence, divergence_observed, pairwise, solve_many, solve_many_with,
+    };
     pub use crate::transport::{solve, solve_in, solve_observed};
 }
 
@@ -112,4 +118,4 @@ pub use real::{Precision, Real};
 pub use rug;
 pub use run::{Method, Options, Status};
 pub use system::{Caller, Error, ErrorKind, Result};
-pub use transport::{Solution, Transport, solve};
+pub use transport::{Solution, Transport, divergence, solve};

@@ -47,14 +47,10 @@ pub(super) struct Shown<'a> {
 
 /// Prints the result, and returns the exit code.
 pub(super) fn print(estimate: &Estimate, shown: Shown, json: bool) -> u8 {
-    output::warn(&estimate.warnings);
-    if json {
-        output::print_json(&to_json(estimate, shown));
-        estimate.message.iter().for_each(output::report);
-    } else {
-        let summary = estimate.summary(&shown.error.replace('_', " "), &shown.values);
-        output::print(output::in_words(&summary));
-    }
+    let listed = if json { &[][..] } else { &shown.values };
+    let summary = estimate.summary(&shown.error.replace('_', " "), listed);
+    let json = json.then(|| to_json(estimate, shown));
+    output::print_result(&summary, json, &estimate.message, &estimate.warnings);
     output::exit_code(estimate.status)
 }
 

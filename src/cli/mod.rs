@@ -3,6 +3,7 @@
 mod balance;
 mod breakdown;
 mod check;
+mod divergence;
 mod elp;
 mod estimate;
 mod explain;
@@ -45,6 +46,8 @@ struct Cli {
 enum Command {
     /// Solve a transport problem
     Solve(solve::Arguments),
+    /// Compute the Sinkhorn divergence between two images or clouds, to its own leading digits
+    Divergence(divergence::Arguments),
     /// Score methods in formats at gammas against a proved answer, and draw the map
     Sweep(sweep::Arguments),
     /// Predict and measure the gamma at which each format fails
@@ -77,6 +80,7 @@ impl Command {
     fn run(self) -> Result<u8> {
         match self {
             Self::Solve(arguments) => solve::run(arguments),
+            Self::Divergence(arguments) => divergence::run(arguments),
             Self::Sweep(arguments) => sweep::run(arguments),
             Self::Breakdown(arguments) => breakdown::run(arguments),
             Self::Explain(arguments) => explain::run(arguments),

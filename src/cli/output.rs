@@ -76,14 +76,24 @@ pub(super) fn print_solution(solution: &Solution, json: bool) -> u8 {
 
 /// The same, as this JSON if there is any.
 pub(super) fn print_solution_as(solution: &Solution, json: Option<Value>) -> u8 {
-    warn(&solution.warnings);
+    print_result(&solution.summary(), json, &solution.message, &solution.warnings);
+    exit_code(solution.status)
+}
+
+/// Prints any result: as its JSON if that is given, and else as its summary.
+pub(super) fn print_result(
+    summary: &Summary,
+    json: Option<Value>,
+    message: &Option<String>,
+    warnings: &[String],
+) {
+    warn(warnings);
     if let Some(json) = json {
         print_json(&json);
-        solution.message.iter().for_each(report);
+        message.iter().for_each(report);
     } else {
-        print(in_words(&solution.summary()));
+        print(in_words(summary));
     }
-    exit_code(solution.status)
 }
 
 /// Says that the time ran out before the problem was stated, and returns the exit code.

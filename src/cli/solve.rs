@@ -36,7 +36,7 @@ pub(super) struct Arguments {
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "The solver")]
-struct Tuning {
+pub(super) struct Tuning {
     /// Prove bounds for whatever the method returns
     #[arg(long)]
     certify: bool,
@@ -67,6 +67,24 @@ struct Tuning {
     /// pdastm: the first guess of the Lipschitz constant
     #[arg(long, value_name = "L")]
     l0: Option<Exact>,
+}
+
+impl Tuning {
+    pub(super) fn options(self, flags: &SolverFlags) -> Result<Options> {
+        let options = Options {
+            certify: self.certify,
+            keep_zeros: self.keep_zeros,
+            warm_start: self.warm_start,
+            stages: (self.stages || self.no_stages).then_some(self.stages),
+            relax: self.relax,
+            shift: self.shift,
+            restart: self.restart,
+            fixed_kernel: self.fixed_kernel,
+            l0: self.l0,
+            ..flags.options()?
+        };
+        options.check().map(|()| options)
+    }
 }
 
 #[derive(clap::Args)]
@@ -110,19 +128,7 @@ pub(super) fn run_by<R: Send>(
     print: impl FnOnce(&Solution, R, bool) -> Result<u8>,
 ) -> Result<u8> {
     let Arguments { gamma, problem, solver: flags, tuning, outputs } = arguments;
-    let mut options = Options {
-        certify: tuning.certify,
-        keep_zeros: tuning.keep_zeros,
-        warm_start: tuning.warm_start,
-        stages: (tuning.stages || tuning.no_stages).then_some(tuning.stages),
-        relax: tuning.relax,
-        shift: tuning.shift,
-        restart: tuning.restart,
-        fixed_kernel: tuning.fixed_kernel,
-        l0: tuning.l0,
-        ..flags.options()?
-    };
-    options.check()?;
+    let mut options = tuning.options(&flags)?;
     outputs.check(&problem, &options)?;
     if options.keep_zeros && matches!(options.method, Method::Auto | Method::Newton) {
         output::warn(&[format!("--keep-zeros has no effect on {}", options.method)]);

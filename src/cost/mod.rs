@@ -1,6 +1,7 @@
 //! A cost is a source: evaluated in f64 with a stated error, or to any precision on demand.
 
 mod bounds;
+mod derivative;
 mod f64_rows;
 mod geometry;
 #[cfg(feature = "io")]
@@ -8,6 +9,7 @@ mod identity;
 mod limb_costs;
 mod metric;
 mod mp_costs;
+mod parts;
 mod source;
 mod summary;
 mod tabulated;
@@ -16,7 +18,8 @@ use std::sync::{Arc, Mutex};
 
 use rug::Float;
 
-pub(crate) use bounds::F64Bounds;
+pub(crate) use bounds::{F64Bounds, ORDINARY_SIZES};
+pub(crate) use derivative::{CellGradient, Sums};
 pub(crate) use f64_rows::F64Rows;
 pub(crate) use geometry::Grids;
 #[cfg(feature = "io")]
@@ -50,10 +53,14 @@ pub struct Cost {
     labels: [Option<Arc<[String]>>; 2],
 }
 
-/// The mean or maximum of the source, kept at the most bits asked for so far.
+/// The mean or maximum of a source, kept at the most bits asked for so far.
 #[derive(Debug)]
 struct Divisor {
+    /// The cost's own source, except in the problems of a divergence, which share one divisor.
+    source: Arc<Source>,
     scale: CostScale,
+    /// The divisor as well as f64 needs it, and its relative error.
+    estimate: (Float, f64),
     known: Mutex<Option<Float>>,
 }
 
@@ -105,11 +112,15 @@ impl Cost {
                 "cannot scale the costs by their {scale}, which is {value} and must be above 0"
             )));
         }
+        let (source, known) = (Arc::clone(&self.source), Mutex::new(None));
+        Ok(self.over(Arc::new(Divisor { source, scale, estimate: (estimate, error), known })))
+    }
+
+    fn over(self, divisor: Arc<Divisor>) -> Self {
         let mut bounds = self.source.bounds().clone();
-        bounds.unit /= estimate;
-        bounds.relative += error;
-        let divisor = Some(Arc::new(Divisor { scale, known: Mutex::new(None) }));
-        Ok(Self { divisor, bounds, ..self })
+        bounds.unit /= &divisor.estimate.0;
+        bounds.relative += divisor.estimate.1;
+        Self { divisor: Some(divisor), bounds, ..self }
     }
 
     /// The same costs, with names for the rows and columns to use in messages.
@@ -206,7 +217,7 @@ impl Cost {
             return Some(known.clone());
         }
         // Room to spare, since the next request is often a little wider.
-        let value = summary::of(&self.source, divisor.scale, bits + 64);
+        let value = summary::of(&divisor.source, divisor.scale, bits + 64);
         *lock() = Some(Float::with_val(bits + 64, &value));
         Some(value)
     }

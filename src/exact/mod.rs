@@ -1,11 +1,13 @@
 //! Input as the user gave it: exact numbers, tables and weights, and their text.
 
+mod convert;
 pub(crate) mod decimal;
 pub(crate) mod float;
 pub(crate) mod number;
 pub(crate) mod table;
 pub mod weights;
 
+pub use convert::{ToExact, ToTable};
 pub use decimal::decimal;
 pub(crate) use decimal::{brief, decimal_rounded, right_digits, rounded_up};
 pub(crate) use float::{bits_to_hold, ln_f64, make_odd, mp_bytes};

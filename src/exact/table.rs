@@ -85,7 +85,7 @@ impl Table {
     }
 }
 
-fn place(i: usize, j: usize) -> String {
+pub(super) fn place(i: usize, j: usize) -> String {
     format!("row {}, column {}", i + 1, j + 1)
 }
 

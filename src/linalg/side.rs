@@ -1,6 +1,6 @@
 //! The two sides of a matrix.
 
-use std::ops::{Index, IndexMut};
+use std::ops::{AddAssign, Index, IndexMut};
 
 /// The rows or the columns. It indexes a pair that has the rows' item first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -14,6 +14,19 @@ impl Side {
 
     pub fn other(self) -> Self {
         [Self::Columns, Self::Rows][self]
+    }
+
+    /// The sums for this side from bands of rows. A band has those of its own rows, or its part of
+    /// every column's.
+    pub fn joined<T: AddAssign>(self, bands: Vec<Vec<T>>) -> Vec<T> {
+        let join = |mut all: Vec<T>, band: Vec<T>| {
+            match self {
+                Self::Rows => all.extend(band),
+                Self::Columns => all.iter_mut().zip(band).for_each(|(sum, more)| *sum += more),
+            }
+            all
+        };
+        bands.into_iter().reduce(join).unwrap_or_default()
     }
 
     /// One of its lines, in a message.

@@ -11,6 +11,7 @@ mod method;
 mod options;
 mod patience;
 mod refinement;
+mod setters;
 mod status;
 mod summary;
 mod verdict;

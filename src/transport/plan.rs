@@ -155,6 +155,17 @@ impl Plan {
         row
     }
 
+    /// The plan of [`Plan::potentials`], if those are settled on demand.
+    pub(super) fn with_links_settled(&self) -> Self {
+        match (&self.settling, self.settled()) {
+            (Some(Settling::Later(_)), Some((gibbs, _))) => {
+                let potentials = Some(gibbs.potentials.clone());
+                Self::new(Arc::clone(&self.subproblem), potentials, None, self.accuracy)
+            }
+            _ => self.clone(),
+        }
+    }
+
     fn settled(&self) -> Option<&(Arc<GibbsPlan>, Potentials)> {
         let gibbs = self.gibbs.as_ref()?;
         if let Some(known) = self.handed_out.get() {

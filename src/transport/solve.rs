@@ -170,7 +170,7 @@ fn coarse_entries(solution: &Solution, options: &Options) -> Option<String> {
 }
 
 /// A warning if the problem that is solved differs from the one given by more than the accuracy.
-fn large_rescaling(problem: &Transport, options: &Options) -> Option<String> {
+pub(super) fn large_rescaling(problem: &Transport, options: &Options) -> Option<String> {
     let (rescaling, accuracy) = (problem.rescaling(), options.accuracy().to_float(53));
     (accuracy > 0 && rescaling > accuracy).then(|| {
         format!(

@@ -1,0 +1,105 @@
+//! What a gradient is asked by, and what it hands out.
+
+use rug::Float;
+
+use crate::system::Matrix;
+
+/// What a gradient is taken in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Variable {
+    /// Each cell of the cost, before any scaling.
+    Cost,
+    /// The weights of the rows.
+    Mu,
+    /// The weights of the columns.
+    Nu,
+    /// The regularization.
+    Gamma,
+    /// The points of the rows.
+    X,
+    /// The points of the columns.
+    Y,
+}
+
+/// One of the values of a [`Solution`](crate::Solution).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Value {
+    /// `objective`.
+    #[default]
+    Objective,
+    /// `objective_kl`.
+    ObjectiveKl,
+    /// `transport_cost`.
+    TransportCost,
+}
+
+/// What stands behind a gradient, from the least to the most.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Assurance {
+    /// Nothing. The warnings say why.
+    Unchecked,
+    /// The solve passed its audit with every link settled, and any linear solve the test of its
+    /// residual. That is no proof.
+    Checked,
+    /// It is a closed form in a plan and potentials whose every entry is proved.
+    FromProof,
+}
+
+crate::system::names::named!(Variable, "variable", {
+    Cost => "cost",
+    Mu => "mu",
+    Nu => "nu",
+    Gamma => "gamma",
+    X => "x",
+    Y => "y",
+});
+crate::system::names::named!(Value, "value", {
+    Objective => "objective",
+    ObjectiveKl => "objective_kl",
+    TransportCost => "transport_cost",
+});
+crate::system::names::named!(Assurance, "assurance", {
+    Unchecked => "unchecked",
+    Checked => "checked",
+    FromProof => "from_proof",
+});
+
+/// A matrix of derivatives, in the shape of its variable. Weights are one column, and gamma one cell.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+#[must_use]
+pub struct Gradient {
+    /// What stands behind it.
+    pub assurance: Assurance,
+    /// Why it may be wrong, or where the value has no derivative.
+    pub warnings: Vec<String>,
+    pub(super) cells: Cells,
+}
+
+#[derive(Clone, Debug)]
+pub(super) enum Cells {
+    /// A whole plan, which would take eight times the memory in MPFR.
+    InF64(Matrix<f64>),
+    InMp(Matrix<Float>),
+}
+
+impl Gradient {
+    /// The derivatives at the precision of the result that they are of.
+    pub fn to_floats(&self) -> Matrix<Float> {
+        match &self.cells {
+            Cells::InF64(cells) => cells.map(|x| Float::with_val(f64::MANTISSA_DIGITS, x)),
+            Cells::InMp(cells) => cells.clone(),
+        }
+    }
+
+    /// The derivatives, rounded to `f64`.
+    pub fn to_f64(&self) -> Matrix<f64> {
+        match &self.cells {
+            Cells::InF64(cells) => cells.clone(),
+            Cells::InMp(cells) => cells.map(Float::to_f64),
+        }
+    }
+}
