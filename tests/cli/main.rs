@@ -2,6 +2,7 @@
 #![cfg(feature = "cli")]
 
 mod accuracy;
+mod divergence;
 mod files;
 mod general;
 mod limits;

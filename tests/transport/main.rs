@@ -3,8 +3,11 @@
 mod accuracy;
 mod auto;
 mod cases;
+mod clouds;
 mod containment;
+mod divergence;
 mod families;
+mod gradients;
 mod hard;
 mod invariance;
 mod limits;
@@ -14,3 +17,4 @@ mod random;
 mod reference;
 mod support;
 mod tightness;
+mod tools;
