@@ -67,7 +67,8 @@ impl GibbsPlan {
     /// The same plan, with exponents to this many bits. Its gamma is `gamma` times a power of two.
     pub fn with_bits(&self, gamma: &Exact, bits: u32) -> Self {
         let mut gamma = gamma.to_float(bits + GAMMA_GUARD_BITS);
-        gamma <<= self.gamma.get_exp().unwrap_or(0) - gamma.get_exp().unwrap_or(0);
+        // Their own exponents differ by one more where only one of them rounds up to a power of two.
+        gamma <<= (Float::with_val(53, &self.gamma / &gamma) * 0.75f64).get_exp().unwrap_or(0);
         self.followed_by(self.potentials.clone(), gamma, bits)
     }
 

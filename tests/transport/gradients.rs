@@ -24,7 +24,7 @@ fn plain(problem: &Transport) -> Solution {
 fn values(problem: &Transport, digits: u32) -> [Float; 3] {
     let found =
         unsink::solve(problem, &Options::default().digits(digits).prove(Prove::Plan)).unwrap();
-    assert_eq!(found.proved_digits, Some(digits), "{found}\n{:?} {:?} {:?} {:?}", problem.mu(), problem.nu(), problem.gamma(), problem.cost().metric());
+    assert_eq!(found.proved_digits, Some(digits), "{found}");
     [found.objective, found.objective_kl, found.transport_cost].map(Option::unwrap)
 }
 
