@@ -108,6 +108,16 @@ fn the_weights_feel_links_of_any_faintness() {
     }
 }
 
+/// Here the last digits of the two crossing cells are multiplied by their cost.
+#[test]
+fn a_very_dear_link_does_not_swamp_the_weights() {
+    let problem = Transport::from_table("0.59 1e32 \n 1e32 0.994", [1, 1], [1, 1], 1).unwrap();
+    for (solution, error) in [(plain(&problem), 1e-7), (proved(&problem, 30), 1e-28)] {
+        let gradient = solution.gradient(Variable::Nu, Value::TransportCost).unwrap().to_floats();
+        assert!((float("0.101") - &gradient[(1, 0)]).abs() < error, "{gradient:?}");
+    }
+}
+
 #[test]
 fn hundreds_of_points() {
     for (metric, gamma) in [(Metric::SqEuclidean, "2e-3"), (Metric::Manhattan, "1e-4")] {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use rug::{Float, Integer, Rational};
 
-use crate::bound::{Enclosure, Interval};
+use crate::bound::{Enclosure, Interval, orders_above};
 use crate::cost::Metric;
 use crate::exact::Exact;
 use crate::linalg::Side;
@@ -25,6 +25,9 @@ const BLIND_DEPTH: u32 = 34;
 
 /// Each such round goes this many times as deep as the last, so that six reach thousands of digits.
 const BLIND_GROWTH: u32 = 4;
+
+/// The errors of three problems add up, which costs about this many digits.
+const SPARE_DEPTH: f64 = 0.5;
 
 /// The problem, and those within its rows and within its columns.
 #[derive(Clone, Debug)]
@@ -142,13 +145,20 @@ impl Terms {
         Some(Difference { value, error, interval: proved })
     }
 
+    /// The powers of ten by which the largest of the three values exceeds the divergence.
+    fn cancelled_digits(&self) -> f64 {
+        let values = self.solutions.iter().filter_map(|own| own.objective_kl.as_ref());
+        let largest = values.fold(Float::new(53), |most, value| most.max(&value.as_abs()));
+        self.difference().map_or(0.0, |found| orders_above(&largest, &found.value.abs()))
+    }
+
     /// The options of problem `k`. A later round of `auto` starts from the last.
     fn options_of(&self, k: usize) -> Options {
         let (asked, is_auto) = (&self.options, self.options.method == Method::Auto);
         let earlier = self.solutions.get(k).filter(|_| is_auto).and_then(|own| own.plan.as_ref());
         Options {
             tolerance: Some(self.tolerance()),
-            digits: None,
+            digits: asked.digits.map(|digits| (digits + self.depth).min(Options::MAX_DIGITS)),
             // A named method vouches for no value, so only a proof can judge it.
             certify: asked.certify || asked.digits.is_some() || !is_auto,
             start: earlier.and_then(start_of).or(asked.start.clone().filter(|_| k == 0)),
@@ -183,10 +193,10 @@ impl Refinable for Judged<'_> {
     }
 
     fn tighten(&mut self, shortfall: f64) -> bool {
-        let depth = &mut self.terms.depth;
+        let (cancelled, depth) = (self.terms.cancelled_digits(), &mut self.terms.depth);
         *depth = match shortfall.is_finite() {
-            // The half makes a third round rare.
-            true => *depth + (shortfall + 0.5).ceil() as u32,
+            // The last round may have gone far past its depth, so its shortfall alone can ask too little.
+            true => ((f64::from(*depth) + shortfall).max(cancelled) + SPARE_DEPTH).ceil() as u32,
             false => (*depth * BLIND_GROWTH).max(BLIND_DEPTH),
         };
         *depth < Exact::MAX_EXPONENT as u32

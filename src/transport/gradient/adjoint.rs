@@ -10,7 +10,7 @@ use crate::bound::Exponential;
 use crate::exact::mp_bytes;
 use crate::gibbs::GibbsPlan;
 use crate::gibbs::tree::{
-    Boundaries, CutSystem, GraphCuts, LinkGraph, Preconditioner, SpanningTree,
+    Boundaries, CutSystem, GraphCuts, Link, LinkGraph, Preconditioner, SpanningTree,
 };
 use crate::linalg::Side;
 use crate::run::{Cause, Driver, Iterative, Limits, Patience, Status, Step};
@@ -39,6 +39,8 @@ pub(super) struct Adjoint {
     pub in_cells: Vec<Vec<(usize, Float)>>,
     /// The sum of x r^2.
     pub in_gamma: Float,
+    /// The largest |x r| across a faint cut, over its link. Times the error of a link, it is that of p and q.
+    pub condition: Float,
     /// Whether every cut passed the test of its residual.
     pub is_solved: bool,
 }
@@ -50,6 +52,7 @@ impl Adjoint {
             lines: [f, g].map(|side| vec![Float::new(2); side.len()]),
             in_cells: vec![Vec::new(); f.len()],
             in_gamma: Float::new(bits + GUARD_BITS),
+            condition: Float::new(53),
             is_solved: true,
         };
         for block in (0..problem.blocks().len()).map(|k| Subproblem::block(problem, k)) {
@@ -79,7 +82,7 @@ impl Adjoint {
         // Its bits reach from the size of the faintest exponent down to the last that is wanted.
         let resolving = &boundaries.tree.plan;
         let mut reader = resolving.cell_reader();
-        let mut exponent = |[i, j]: [usize; 2]| reader.get(i, j - block.rows.len()).0.clone();
+        let mut exponent = |[i, j]: Link| reader.get(i, j - block.rows.len()).0.clone();
         let mut fit = Fit {
             rows: cells_of(resolving, bits + GUARD_BITS / 2),
             crossing_exponents: (boundaries.crossings.iter())
@@ -103,6 +106,9 @@ impl Adjoint {
             status => self.is_solved &= status == Status::Converged,
         }
 
+        for flow in (0..boundaries.crossings.len()).flat_map(|place| fit.crossing_flows(place)) {
+            self.condition.max_mut(&flow.abs());
+        }
         let Fit { mut rows, values, .. } = fit;
         let (of_rows, of_columns) = values.split_at(block.rows.len());
         let total = Float::with_val(bits + GUARD_BITS, &block.total);
@@ -174,39 +180,42 @@ struct Fit<'a> {
 }
 
 impl Fit<'_> {
+    /// Sets `out` to x r, for the cell between two nodes.
+    fn flow(&self, out: &mut Float, [i, j]: Link, exponent: &Float, share: &Float) {
+        checkpoint(out.prec() as usize);
+        out.assign(exponent - &self.values[i]);
+        *out += &self.values[j];
+        *out *= share;
+    }
+
+    /// The flows out across a faint cut, over its link.
+    fn crossing_flows(&self, place: usize) -> impl Iterator<Item = Float> {
+        let cells = self.boundaries.crossings[place].iter().zip(&self.crossing_exponents[place]);
+        cells.map(|((link, share), exponent)| {
+            let mut flow = self.values[0].clone();
+            self.flow(&mut flow, *link, exponent, share);
+            flow
+        })
+    }
+
     /// The flow of x r out across each cut, over its link.
     fn outflows(&self) -> Vec<Float> {
         let (values, rows, bits) = (&self.values, self.rows.len(), self.values[0].prec());
-        let flow = |out: &mut Float, [i, j]: [usize; 2], exponent: &Float, share: &Float| {
-            checkpoint(bits as usize);
-            out.assign(exponent - &values[i]);
-            *out += &values[j];
-            *out *= share;
-        };
         let cells: usize = self.rows.iter().map(Vec::len).sum();
         let bands = in_bands(rows, 100.0 * cells as f64, |band| {
             let (mut lines, mut term) = (vec![Float::new(bits); values.len()], Float::new(bits));
             for (i, cell) in band.flat_map(|i| self.rows[i].iter().map(move |cell| (i, cell))) {
-                flow(&mut term, [i, rows + cell.column], &cell.exponent, &cell.share);
+                self.flow(&mut term, [i, rows + cell.column], &cell.exponent, &cell.share);
                 lines[i] += &term;
                 lines[rows + cell.column] -= &term;
             }
             lines
         });
-        let of_faint = |place: usize| {
-            let cells =
-                self.boundaries.crossings[place].iter().zip(&self.crossing_exponents[place]);
-            let mut term = Float::new(bits);
-            cells.fold(Float::new(bits), |sum, ((link, share), exponent)| {
-                flow(&mut term, *link, exponent, share);
-                sum + &term
-            })
-        };
         let (Boundaries { tree, cuts, .. }, mut lines) =
             (self.boundaries, Side::Columns.joined(bands));
         cuts.dendrogram.accumulate(&mut lines, |_, sum, part| *sum += part);
         parallel::map(tree.links.len(), 64, &|k| match cuts.faint.binary_search(&k) {
-            Ok(place) => of_faint(place),
+            Ok(place) => self.crossing_flows(place).fold(Float::new(bits), |sum, flow| sum + flow),
             Err(_) => {
                 Float::with_val(53, -&tree.exponents[k]).exp()
                     * &lines[cuts.dendrogram.merges[k].head]

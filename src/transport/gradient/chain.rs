@@ -52,7 +52,10 @@ impl Combination<'_> {
         if let (Variable::X | Variable::Y, Some(plan)) = (wrt, &self.main.plan) {
             plan.subproblem.cost().movable_points()?;
         }
-        let main = Derivatives::new(self.main, self.of)?;
+        let mut main = Derivatives::new(self.main, self.of)?;
+        if matches!(wrt, Variable::Mu | Variable::Nu) {
+            main.sharpen_for_weights()?;
+        }
         let (cost, bits) = (main.problem.cost(), main.bits());
         let scale = match wrt {
             Variable::Cost | Variable::X | Variable::Y => cost.scale_gradient(bits)?,

@@ -17,25 +17,31 @@ use rug::Float;
 
 use super::adjoint::Adjoint;
 use super::result::{Assurance, Value};
+use crate::bound::Digits;
 use crate::bound::guard::LONG_SUM_GUARD_BITS;
 use crate::cost::{CellGradient, ORDINARY_SIZES};
 use crate::exact::bits_to_hold;
+use crate::gibbs::Accuracy;
 use crate::linalg::Side;
-use crate::run::{Method, Status};
+use crate::run::{Method, Options, Status};
 use crate::system::{Error, Result, checkpoint, parallel};
 use crate::transport::audit::Audit;
 use crate::transport::plan::Plan;
 use crate::transport::potentials::Potentials;
 use crate::transport::problem::Transport;
 use crate::transport::solution::Solution;
+use crate::transport::solve::solve;
+use crate::transport::warm::start_of;
 
 /// What the derivatives of one value of one solution are made from.
 pub(super) struct Derivatives<'a> {
     pub problem: &'a Transport,
     /// With its links settled, if they can be.
     pub plan: Plan,
-    potentials: Option<&'a Potentials>,
+    potentials: Option<Potentials>,
     of: Value,
+    /// The error of a link, if the solve vouches for one.
+    tolerance: Option<Float>,
     /// Only for the transport cost.
     adjoint: Option<Adjoint>,
     pub assurance: Assurance,
@@ -60,16 +66,54 @@ impl<'a> Derivatives<'a> {
                 ));
             }
         };
+        let of_digits = solution.proved_digits.map(|digits| Digits(digits).fraction().low);
+        let vouched = solution.vouched_to.as_ref().map(|tolerance| tolerance.to_float(53));
+        let tolerance = vouched.map(|tolerance| of_digits.iter().fold(tolerance, Float::min));
         let (assurance, warnings) = assurance(solution, plan, adjoint.as_ref());
         Ok(Self {
             problem,
             plan: plan.with_links_settled(),
-            potentials,
+            potentials: potentials.cloned(),
             of,
+            tolerance,
             adjoint,
             assurance,
             warnings,
         })
+    }
+
+    /// Solves again, more closely, if the fit magnifies the errors of the links past the range of the
+    /// potentials. That takes a faint link far dearer than the rest, and only the weights feel it.
+    pub fn sharpen_for_weights(&mut self) -> Result<()> {
+        let (Some(fit), Some(Potentials { f, g, .. }), Some(tolerance)) =
+            (&self.adjoint, &self.potentials, &self.tolerance)
+        else {
+            return Ok(());
+        };
+        let spread = |side: &Vec<Float>| {
+            let finite = || side.iter().filter(|x| x.is_finite());
+            let ends =
+                finite().max_by(|a, b| a.total_cmp(b)).zip(finite().min_by(|a, b| a.total_cmp(b)));
+            ends.map_or(Float::new(53), |(high, low)| Float::with_val(53, high - low))
+        };
+        let range = spread(f).max(&spread(g)) / self.problem.gamma().to_float(53) + 1u32;
+        let gain = fit.condition.clone() / range;
+        if gain <= Solution::ALLOWANCE {
+            return Ok(());
+        }
+        // Only in MPFR is each link settled to the tolerance itself.
+        let tolerance =
+            (tolerance.clone() / gain).min(&Float::with_val(53, Accuracy::F64_FLOOR / 2.0));
+        let options =
+            Options { start: start_of(&self.plan), ..Options::default() }.tolerance(tolerance)?;
+        let closer = solve(self.problem, &options)?;
+        let Derivatives { potentials, adjoint, assurance, warnings, .. } =
+            Derivatives::new(&closer, self.of)?;
+        (self.potentials, self.adjoint) = (potentials, adjoint);
+        if assurance == Assurance::Unchecked {
+            (self.assurance, self.warnings) = (assurance, warnings);
+        }
+        Ok(())
     }
 
     /// The precision of the result.
@@ -120,7 +164,7 @@ impl<'a> Derivatives<'a> {
 
     /// The gradient in the weights of a side. That of a zero weight is for its growing.
     pub fn in_weights(&self, side: Side) -> Result<Vec<Float>> {
-        let Potentials { f, g, .. } = self.potentials.ok_or_else(|| {
+        let Potentials { f, g, .. } = self.potentials.as_ref().ok_or_else(|| {
             Error::invalid("the run has no potentials, which the gradient in the weights needs")
         })?;
         let (problem, potentials) = (self.problem, [f, g]);
