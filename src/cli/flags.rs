@@ -13,6 +13,7 @@ use crate::io::{Margin, Source, TransportFiles, TransportInput};
 use crate::real::Precision;
 use crate::run::{Limits, Method, Options, Prove};
 use crate::system::{Error, Result, parallel};
+use crate::transport::{Penalty, Reference};
 
 const MAX_THREADS: i64 = 1024;
 
@@ -52,6 +53,12 @@ pub(super) struct ProblemFlags {
     /// Forbid the cells whose cost is this filler
     #[arg(long, value_name = "VALUE")]
     missing: Option<Exact>,
+    /// Unbalanced: the price of missing mu, and of missing nu; inf keeps a side exact
+    #[arg(long, value_name = "R|R1,R2")]
+    rho: Option<Penalty>,
+    /// Unbalanced: measure entropy from mu nu' (the default), or from all ones
+    #[arg(long, value_name = "product|uniform", requires = "rho")]
+    reference: Option<Reference>,
     #[command(flatten)]
     pub(super) reading: ReadingFlags,
 }
@@ -85,6 +92,10 @@ impl ProblemFlags {
             normalize: self.normalize,
             match_totals: self.match_totals,
             missing: self.missing.clone(),
+            penalty: self
+                .rho
+                .clone()
+                .map(|rho| rho.with_reference(self.reference.unwrap_or_default())),
             reading: self.reading.options(),
         }
     }

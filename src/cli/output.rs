@@ -8,10 +8,9 @@ use std::sync::Mutex;
 use rug::Float;
 use serde_json::{Value, json};
 
-use crate::bound::Interval;
-use crate::exact::{brief, decimal, right_digits};
+use crate::exact::decimal;
 use crate::io::{Source, TableFormat, check_writable, resolved};
-use crate::run::{Cause, Options, Status};
+use crate::run::{Cause, Options, Status, Summary};
 use crate::system::{Caller, Error, ErrorKind, Result};
 use crate::transport::{Certificate, Solution};
 
@@ -77,14 +76,24 @@ pub(super) fn print_solution(solution: &Solution, json: bool) -> u8 {
 
 /// The same, as this JSON if there is any.
 pub(super) fn print_solution_as(solution: &Solution, json: Option<Value>) -> u8 {
-    warn(&solution.warnings);
+    print_result(&solution.summary(), json, &solution.message, &solution.warnings);
+    exit_code(solution.status)
+}
+
+/// Prints any result: as its JSON if that is given, and else as its summary.
+pub(super) fn print_result(
+    summary: &Summary,
+    json: Option<Value>,
+    message: &Option<String>,
+    warnings: &[String],
+) {
+    warn(warnings);
     if let Some(json) = json {
         print_json(&json);
-        solution.message.iter().for_each(report);
+        message.iter().for_each(report);
     } else {
-        print(summary(solution));
+        print(in_words(summary));
     }
-    exit_code(solution.status)
 }
 
 /// Says that the time ran out before the problem was stated, and returns the exit code.
@@ -107,6 +116,8 @@ pub(super) fn solution_json(solution: &Solution) -> Value {
         "objective": number(&solution.objective),
         "objective_kl": number(&solution.objective_kl),
         "transport_cost": number(&solution.transport_cost),
+        "mass": number(&solution.mass),
+        "exact_cost": solution.exact_cost.as_ref().map(ToString::to_string),
         "marginal_error": error(&solution.marginal_error),
         "implied_marginal_error": error(&solution.implied_marginal_error),
         "proved_digits": solution.proved_digits,
@@ -117,50 +128,18 @@ pub(super) fn solution_json(solution: &Solution) -> Value {
 fn certificate_json(certificate: &Certificate) -> Value {
     json!({
         "objective": certificate.objective.to_decimals(),
-        "objective_kl": certificate.objective_kl.to_decimals(),
+        "objective_kl": certificate.mass.is_none().then(|| certificate.objective_kl.to_decimals()),
         "transport_cost": certificate.transport_cost.to_decimals(),
+        "mass": certificate.mass.as_ref().map(|mass| mass.to_decimals()),
         "plan_error": certificate.plan_error_decimal(),
         "entry_error": certificate.entry_error_decimal(),
         "potential_error": certificate.potential_error_decimal(),
     })
 }
 
-/// The solution for people: a line for each value, then any advice.
-pub(super) fn summary(solution: &Solution) -> String {
-    let Solution { status, method, precision, iterations, seconds, .. } = solution;
-    let mut lines = vec![
-        ("status", status.to_string()),
-        ("method", format!("{method} in {precision}")),
-        ("iterations", format!("{iterations} in {seconds:.3} s")),
-    ];
-    let proof = solution.certificate.as_ref();
-    let values = [
-        ("objective", &solution.objective, proof.map(|proof| &proof.objective)),
-        ("objective (KL)", &solution.objective_kl, proof.map(|proof| &proof.objective_kl)),
-        ("transport cost", &solution.transport_cost, proof.map(|proof| &proof.transport_cost)),
-    ];
-    for (name, value, interval) in values {
-        let shown = |value| {
-            solution
-                .error_of(value, interval)
-                .map_or_else(|| decimal(value), |error| right_digits(value, &error))
-        };
-        lines.extend(value.as_ref().map(|value| (name, shown(value))));
-        if let Some([low, high]) = interval.map(Interval::to_decimals) {
-            lines.extend([("  optimum >=", low), ("  optimum <=", high)]);
-        }
-    }
-    lines.extend(solution.marginal_error.as_ref().map(|error| ("marginal error", brief(error))));
-    lines.extend(proof.map(|proof| ("plan error <=", proof.plan_error_decimal())));
-    if let Some(proof) = proof {
-        lines.extend([
-            ("entry error <=", proof.entry_error_decimal()),
-            ("f, g error <=", proof.potential_error_decimal()),
-        ]);
-    }
-    lines.extend(solution.proved_digits.map(|digits| ("proved digits", digits.to_string())));
-    let table: String = lines.iter().map(|(name, value)| format!("{name:<16}{value}\n")).collect();
-    worded(&solution.message).iter().fold(table, |text, message| format!("{text}\n{message}\n"))
+/// A result for people, with flags in its message. It ends with a newline.
+pub(super) fn in_words(summary: &Summary) -> String {
+    Caller::Command.reword(&format!("{summary}\n"))
 }
 
 /// A table with its columns lined up.

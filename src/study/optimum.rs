@@ -18,7 +18,7 @@ impl Optimum {
             let cells =
                 plan.sparse_row(subproblem.rows[i]).into_iter().filter_map(|(column, mass)| {
                     let j = subproblem.columns.binary_search(&column).ok()?;
-                    Some((j, (mass / &subproblem.total).to_f64()))
+                    Some((j, (mass / &plan.subproblem.total).to_f64()))
                 });
             cells.filter(|cell| cell.1 > 0.0).collect()
         };

@@ -111,9 +111,22 @@ impl Solution {
         let problem = self.plan.as_ref().filter(|_| self.status == Status::Converged)?.problem();
         let total = self.mass.clone().unwrap_or_else(|| problem.total().to_float(53));
         let scale = total * problem.gamma().to_float(53) + &*value.as_abs();
-        let ends = interval.map(|Interval { low, high }| {
-            Float::with_val(53, value - low).max(&Float::with_val(53, high - value))
-        });
+        self.error_within(value, interval, scale)
+    }
+
+    /// The same for the mass.
+    pub(super) fn error_of_mass(&self, interval: Option<&Interval>) -> Option<Float> {
+        let mass = self.mass.as_ref().filter(|_| self.status == Status::Converged)?;
+        self.error_within(mass, interval, mass.clone())
+    }
+
+    fn error_within(
+        &self,
+        value: &Float,
+        interval: Option<&Interval>,
+        scale: Float,
+    ) -> Option<Float> {
+        let ends = interval.map(|interval| interval.error_of(value));
         let allowed = self
             .vouched_to
             .as_ref()

@@ -2,6 +2,7 @@
 #![cfg(feature = "cli")]
 
 mod accuracy;
+mod divergence;
 mod files;
 mod general;
 mod limits;
@@ -9,6 +10,7 @@ mod process;
 mod solve;
 mod studies;
 mod traffic;
+mod variants;
 
 use std::fs;
 use std::process::{Command, Output};

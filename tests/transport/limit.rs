@@ -184,3 +184,23 @@ fn limits_hold_and_named_methods_refuse() {
             && short.transport_cost.is_none()
     );
 }
+
+#[test]
+#[ignore = "reads the public data"]
+fn dotmark_costs_are_exact() {
+    let data = std::env::var("UNSINK_DATA").unwrap();
+    for case in read("limit.json").into_iter().filter(|case| case["dotmark"].is_string()) {
+        let [mu, nu] = [1001, 1002].map(|number| {
+            let path = format!("{data}/dotmark/{}/data32_{number}.csv", texts(&case["dotmark"])[0]);
+            let image =
+                Table::parse(&std::fs::read_to_string(path).unwrap().replace(',', " ")).unwrap();
+            weights::scaled_to(&image.cells().collect::<Vec<_>>(), &1.into()).unwrap()
+        });
+        let cost = Cost::grids((32, 32), (32, 32), Metric::SqEuclidean).unwrap();
+        let solution = plain(&Transport::new(cost, mu, nu, 0.into()).unwrap());
+        assert_eq!(
+            solution.exact_cost,
+            exact(texts(&case["expect"]["exact_cost"])[0]).to_rational()
+        );
+    }
+}

@@ -3,8 +3,11 @@
 mod accuracy;
 mod auto;
 mod cases;
+mod clouds;
 mod containment;
+mod divergence;
 mod families;
+mod gradients;
 mod hard;
 mod invariance;
 mod limit;
@@ -15,4 +18,5 @@ mod random;
 mod reference;
 mod support;
 mod tightness;
+mod tools;
 mod unbalanced;

@@ -177,6 +177,11 @@ impl<'a> Predictor<'a> {
                 scalings.map(|ln| ln.max(line.ln_weight - ln)).into_iter().fold(0.0, f64::max)
             };
             demands.push(demand(Cause::KernelUnderflow, needed, (-info.ln_smallest).ln()));
+            if self.problem.is_unbalanced() {
+                // An outlier holds next to no mass, but its update still divides by its sum of the kernel.
+                let depth = profile.largest(|line| line.scaling.max(line.early) - line.ln_weight);
+                demands.push(demand(Cause::KernelUnderflow, depth, (-info.ln_smallest).ln()));
+            }
             demands.push(demand(Cause::Overflow, profile.largest(reach), info.ln_largest.ln()));
             demands.push(demand(
                 Cause::Overflow,

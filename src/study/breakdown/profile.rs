@@ -1,14 +1,12 @@
 //! The sizes of the numbers that a method must hold at one gamma, read from an `f64` solution.
 
-use std::sync::Arc;
-
 use crate::exact::ln_f64;
 use crate::gibbs::GibbsPlan;
 use crate::linalg::Side;
 use crate::run::{Method, Options, Status};
 use crate::study::lists::ln;
 use crate::system::Result;
-use crate::transport::{Subproblem, Transport, solve};
+use crate::transport::{Plan, Transport, solve};
 
 /// Sinkhorn's first iterations favour one side. After these, both sides move alike.
 const EARLY_ITERATIONS: u64 = 8;
@@ -46,19 +44,18 @@ impl Profile {
         (early.precision, early.limits.max_iterations) =
             (Some("log-f64".parse()?), EARLY_ITERATIONS);
         let optimal = Options { tolerance: Some("1e-6".parse()?), ..Options::default() };
-        let potentials = |options: &Options| -> Result<Option<Arc<GibbsPlan>>> {
+        let potentials = |options: &Options| -> Result<Option<Plan>> {
             let solution = solve(problem, options)?;
             Ok(solution
                 .plan
-                .filter(|_| solution.status != Status::Interrupted)
-                .and_then(|plan| plan.gibbs))
+                .filter(|plan| solution.status != Status::Interrupted && plan.gibbs.is_some()))
         };
         let (Some(early), Some(optimal)) = (potentials(&early)?, potentials(&optimal)?) else {
             return Ok(None);
         };
-        let (mass_by_cost, mean_cost) = weigh_costs(&optimal);
-        let lines =
-            lines(&Subproblem::whole(problem, false), in_gammas(&optimal), in_gammas(&early));
+        let (mass_by_cost, mean_cost) =
+            optimal.gibbs.as_deref().map(weigh_costs).unwrap_or_default();
+        let lines = lines(&optimal, &early);
         Ok(Some(Self { ln_gamma: ln(problem.gamma()), mass_by_cost, mean_cost, lines }))
     }
 
@@ -88,6 +85,19 @@ fn in_gammas(gibbs: &GibbsPlan) -> [Vec<f64>; 2] {
     gibbs.potentials.each_ref().map(|side| side.iter().map(scaled).collect())
 }
 
+/// ln u and ln v. The potentials are for shares of the total, which the method keeps in u.
+fn ln_scalings(plan: &Plan) -> [Vec<f64>; 2] {
+    let (subproblem, mut sides) =
+        (&plan.subproblem, plan.gibbs.as_deref().map(in_gammas).unwrap_or_default());
+    let constant =
+        (subproblem.problem.gamma().to_float(53).recip() * &subproblem.constant).to_f64();
+    let shifts = [ln_f64(&rug::Float::with_val(53, &subproblem.total)) + constant, -constant];
+    for (side, shift) in sides.iter_mut().zip(shifts) {
+        side.iter_mut().for_each(|ln| *ln += shift);
+    }
+    sides
+}
+
 fn weigh_costs(optimal: &GibbsPlan) -> (Vec<(f64, f64)>, f64) {
     let [f, g] = in_gammas(optimal);
     let (mut bins, mut mean) = (vec![0.0; 1 << 15], 0.0);
@@ -107,7 +117,9 @@ fn weigh_costs(optimal: &GibbsPlan) -> (Vec<(f64, f64)>, f64) {
 
 /// The optimum fixes u and v only up to a factor moved from one to the other, in each block.
 /// Sinkhorn's two half-steps raise the dual objective about equally, and that settles the factor.
-fn lines(subproblem: &Subproblem, optimal: [Vec<f64>; 2], early: [Vec<f64>; 2]) -> [Vec<Line>; 2] {
+/// An unbalanced optimum fixes them whole.
+fn lines(optimal: &Plan, early: &Plan) -> [Vec<Line>; 2] {
+    let (subproblem, [optimal, early]) = (&optimal.subproblem, [optimal, early].map(ln_scalings));
     let block = |side: Side, k: usize| {
         subproblem.problem.block_of(side, subproblem.lines(side)[k]).unwrap_or(0)
     };
@@ -123,8 +135,6 @@ fn lines(subproblem: &Subproblem, optimal: [Vec<f64>; 2], early: [Vec<f64>; 2]) 
         [&optimal, &early].map(|sides| Side::BOTH.map(|side| means(side, &sides[side])));
     let ln_total = ln_f64(&rug::Float::with_val(53, &subproblem.total));
     Side::BOTH.map(|side| {
-        // The potentials are for shares of the total, which the method keeps in u.
-        let of_total = if side == Side::Rows { ln_total } else { 0.0 };
         let line = |(k, &ln_share): (usize, &f64)| {
             let gain = |side: Side, block| optimal_means[side][block] - early_means[side][block];
             let block = block(side, k);
@@ -132,9 +142,11 @@ fn lines(subproblem: &Subproblem, optimal: [Vec<f64>; 2], early: [Vec<f64>; 2]) 
                 share: ln_share.exp(),
                 ln_weight: ln_share + ln_total,
                 scaling: optimal[side][k]
-                    + of_total
-                    + (gain(side.other(), block) - gain(side, block)) / 2.0,
-                early: early[side][k] + of_total,
+                    + match subproblem.problem.is_unbalanced() {
+                        true => 0.0,
+                        false => (gain(side.other(), block) - gain(side, block)) / 2.0,
+                    },
+                early: early[side][k],
                 centered: optimal[side][k] - optimal_means[side][block],
             }
         };

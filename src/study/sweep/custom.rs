@@ -127,17 +127,20 @@ impl Attempt {
         Ok(self)
     }
 
-    pub fn score(self, cell: Cell, reference: &Reference, options: &Options) -> Cell {
+    pub fn score(self, cell: Cell, reference: &Reference, options: &Options) -> Result<Cell> {
         let Answer { plan: cells, claims_convergence, iterations, matvecs } = self.answer;
         let cell = Cell { iterations, matvecs, seconds: self.seconds, ..cell };
         if !cells.cells().iter().all(Float::is_finite) {
-            return Cell { status: Status::Inaccurate, ended: Ended::Failure, ..cell };
+            return Ok(Cell { status: Status::Inaccurate, ended: Ended::Failure, ..cell });
         }
         let (info, digits) = (options.format(), digits_to_score(options));
         let tolerance = options.tolerance_in(&info).to_float(53);
         let cells = Arc::new(move |i, j| cells[(i, j)].clone());
         let plan = Plan::new(self.subproblem, None, Some(cells), Accuracy::mp(info.bits + 16));
-        let marginal_error = Audit::of(&plan).marginal_error;
+        let marginal_error = match plan.problem().is_unbalanced() {
+            true => reference.distance_of_sums(plan.precise_marginals()?),
+            false => Audit::of(&plan).marginal_error,
+        };
         let plan_error = reference.error_of(&plan, digits);
         let [missing, underflowed] = missing_shares(&plan, &reference.plan(digits), &info);
         let passes = |slack: u32| {
@@ -149,21 +152,21 @@ impl Attempt {
         let has_ended = claims_convergence || cause.is_some();
         let status = if has_ended { Status::Inaccurate } else { Status::IterationLimit };
         let status = Claim { status, met_tolerance: true }.earned(&passes, &|| cause);
-        Cell {
+        Ok(Cell {
             status,
             ended: Ended::at(status),
             silent: claims_convergence && status.is_failure(),
             marginal_error: Some(marginal_error),
             plan_error: Some(plan_error),
             ..cell
-        }
+        })
     }
 }
 
 /// The share of the mass that `optimum` puts where `plan` is zero, and the part of that on cells
 /// whose kernel is below the format's normal numbers.
 fn missing_shares(plan: &Plan, optimum: &Plan, info: &FormatInfo) -> [Float; 2] {
-    let Subproblem { problem, total, .. } = &*plan.subproblem;
+    let Subproblem { problem, total, .. } = &*optimum.subproblem;
     let dearest = problem.gamma().to_float(53) * -info.ln_smallest_normal;
     let [mut missing, mut underflowed] = [Float::new(53), Float::new(53)];
     for i in 0..plan.rows() {

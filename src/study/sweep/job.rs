@@ -61,7 +61,9 @@ impl Job<'_> {
         if let Entrant::Custom(solver) = self.entrant {
             let precision = options.precision.clone().unwrap_or_default();
             let attempt = solver.attempt(problem, &precision, options.keep_zeros)?;
-            return Ok(reference()?.map(|reference| attempt.score(cell, &reference, options)));
+            return reference()?
+                .map(|reference| attempt.score(cell, &reference, options))
+                .transpose();
         }
         let solution = solve_observed(problem, options, &mut |progress: &Progress| {
             cell.note(progress);
