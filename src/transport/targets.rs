@@ -94,9 +94,10 @@ impl Targets {
         // The rows' total is exp(of_rows - (gamma ln T + c) / rho_1), and the columns' exp(of_columns + c / rho_2).
         match Side::BOTH.map(|side| problem.rho(side).map(|rho| rho.to_float(bits))) {
             [Some(rows), Some(columns)] => {
-                let weighted = rows.clone() * of_rows + &columns * of_columns;
-                let ln_total = weighted / (gamma + rows + &columns);
-                [ln_total.clone(), (ln_total - of_columns) * columns]
+                let share = columns.clone() / (gamma.clone() + &rows + &columns);
+                let pull = Float::with_val(bits, of_rows - of_columns) * rows - gamma * of_columns;
+                let constant = pull * share;
+                [constant.clone() / columns + of_columns, constant]
             }
             [None, Some(columns)] => {
                 [of_rows.clone(), Float::with_val(bits, of_rows - of_columns) * columns]

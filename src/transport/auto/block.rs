@@ -143,12 +143,13 @@ impl BlockSolver {
             above.truncate(above.len().saturating_sub(back) + 1);
             let Some((start, level)) = above.pop() else { break };
             stages.restart(!above.is_empty());
-            let start = (self.restored(start), level);
+            let (start, iterations) = ((self.restored(start), level), driver.iterations());
             let (mut path, last) = Path::follow(start, &self.subproblem.ln_masses, stages, driver);
             if last == Status::Converged {
                 (self.plan, self.is_near) = (path.take_end(), true);
             }
-            (status, back) = (last, 2 * back);
+            // A start that is given up at once costs far less than a stage too many.
+            (status, back) = (last, if driver.iterations() == iterations { back } else { 2 * back });
         }
         self.above.0 = above;
         driver.ended().unwrap_or(status)

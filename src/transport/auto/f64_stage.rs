@@ -1,6 +1,6 @@
 //! A stage in f64: accelerated Sinkhorn while that is the cheaper, and then sparse Newton.
 
-use super::accuracy::foreseen_target;
+use super::accuracy::{WORTH_AIMING, foreseen_target};
 use super::anderson::Anderson;
 use super::path::{StageSolver, is_hopeless, patience, stage_end};
 use super::sparse_newton::{self, SparseNewton};
@@ -87,10 +87,13 @@ impl<'a> F64Stages<'a> {
         let is_near_a_tree = support < 3.0 * domain.line_count() as f64;
         let is_steady =
             (support > 0.75 * before || self.is_predictable) && support < 0.3 * domain.cells();
-        if stage.is_tentative || is_near_a_tree || is_steady {
-            self.tolerance.min(TIGHT)
-        } else {
-            LOOSE
+        let usual = if stage.is_tentative || is_near_a_tree || is_steady { self.tolerance.min(TIGHT) } else { LOOSE };
+        // A cluster that misses its targets is off by that over its softness, which soon is too far to mend.
+        let softness = rule.softness(Side::Rows) + rule.softness(Side::Columns);
+        match softness / domain.line_count() as f64 {
+            _ if usual == LOOSE || !self.subproblem.problem.is_unbalanced() => usual,
+            of_a_line if of_a_line >= WORTH_AIMING => usual.min(of_a_line),
+            _ => usual,
         }
     }
 

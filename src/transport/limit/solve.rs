@@ -52,6 +52,7 @@ pub(crate) fn solve(
         |exact| Float::with_val(bits, exact),
     );
     solution.set_least_cost(value, least.exact.clone());
+    solution.precision = format!("exact+{}", solution.precision);
     // An irrational cost always comes with its enclosure.
     let of_face = solution.certificate.take();
     solution.certificate =

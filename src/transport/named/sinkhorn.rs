@@ -305,7 +305,7 @@ pub(crate) fn run<T: Real>(
             None => stages::multipliers(working, &v, &stage.gamma),
         });
         let potentials =
-            has_plan.then(|| working.potentials_with(offsets, [&u, &v], &lns)).flatten();
+            has_plan.then(|| working.potentials(offsets, [&u, &v], &lns)).flatten();
         let has_overflowed = overflow_test::<T>(&working.info, working.format);
         let saturated = |side: Side| Some((side, [&u, &v][side].iter().position(&has_overflowed)?));
         let failed_line = failed_line.or_else(|| Side::BOTH.into_iter().find_map(saturated));

@@ -133,7 +133,7 @@ impl<'a, T: Real> Stabilized<'a, T> {
         let (working, is_outdated) = (self.working, self.before_rebuild.is_some());
         let Factored { offsets: [f, g], gamma, scalings: [u, v], logarithms } =
             self.before_rebuild.take().unwrap_or_else(|| self.factored());
-        let potentials = working.potentials_with(Some([&f, &g]), [&u, &v], &logarithms);
+        let potentials = working.potentials(Some([&f, &g]), [&u, &v], &logarithms);
         let latest = Arc::new(self.sinkhorn.kernel);
         let kernel = match is_outdated {
             true => Arc::new(working.kernel_around([&f, &g], &gamma)),

@@ -127,17 +127,9 @@ impl<T: Real> Working<T> {
     }
 
     /// The potentials of the plan u_i exp((f_i + g_j - c_ij) / gamma) v_j, as a Gibbs plan
-    /// takes them. `offsets` are f and g, if any. `None` if one is NaN or infinitely large.
+    /// takes them. `offsets` are f and g, if any. `logarithms` take the place of the scalings of a side
+    /// that has them. `None` if a potential is NaN or infinitely large.
     pub(crate) fn potentials(
-        &self,
-        offsets: Option<[&[T::Bare]; 2]>,
-        scalings: [&[T]; 2],
-    ) -> Option<[Vec<Float>; 2]> {
-        self.potentials_with(offsets, scalings, &[None, None])
-    }
-
-    /// The same, with `logarithms` in place of the scalings of a side that has them.
-    pub(crate) fn potentials_with(
         &self,
         offsets: Option<[&[T::Bare]; 2]>,
         scalings: [&[T]; 2],
