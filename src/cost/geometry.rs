@@ -5,9 +5,11 @@ use std::sync::{Arc, OnceLock};
 use rug::{Float, Integer, Rational};
 
 use super::bounds::{F64Bounds, within_range};
+use super::boxes::{Boxes, Point};
 use super::metric::{DECAY_THOUSANDTHS, Metric};
 use crate::bound::guard::F64_ROUNDOFF;
 use crate::exact::{Exact, Table};
+use crate::linalg::Side;
 use crate::system::{Error, Matrix, Result, memory, simd};
 
 /// The (height, width) of two images.
@@ -167,6 +169,22 @@ impl Geometry {
         self.bounds.absolute =
             (self.bounds.absolute + self.decay * self.origin_in_f64 * roundings).min(1.0);
         Self { origin, ..self }
+    }
+
+    /// Whether there are few enough dimensions for boxes, and a metric that they suit.
+    pub fn suits_boxes(&self) -> bool {
+        self.metric.suits_boxes() && self.in_f64[0].columns() <= 3
+    }
+
+    /// Point `k` of a side, if boxes suit.
+    pub fn point(&self, side: Side, k: usize) -> Point {
+        let row = self.in_f64[side].row(k);
+        std::array::from_fn(|axis| row.get(axis).copied().unwrap_or(0.0))
+    }
+
+    /// A tree of these points of a side, which are numbered by their places in `lines`.
+    pub fn boxes(&self, side: Side, lines: &[usize]) -> Boxes {
+        Boxes::new(self.metric, lines.iter().map(|&k| self.point(side, k)))
     }
 
     pub fn as_grids(&self) -> Option<Grids> {

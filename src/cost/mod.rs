@@ -1,6 +1,7 @@
 //! A cost is a source: evaluated in f64 with a stated error, or to any precision on demand.
 
 mod bounds;
+mod boxes;
 mod derivative;
 mod f64_rows;
 mod fractions;
@@ -21,10 +22,11 @@ use std::sync::{Arc, Mutex};
 use rug::{Float, Rational};
 
 pub(crate) use bounds::{F64Bounds, ORDINARY_SIZES};
+pub(crate) use boxes::{Boxes, Ceiling, Point, Seeker};
 pub(crate) use derivative::{CellGradient, Sums};
 pub(crate) use f64_rows::F64Rows;
 pub(crate) use fractions::Fractions;
-pub(crate) use geometry::Grids;
+pub(crate) use geometry::{Geometry, Grids};
 #[cfg(feature = "io")]
 pub(crate) use identity::Part;
 pub(crate) use limb_costs::LimbCosts;
@@ -32,13 +34,12 @@ pub(crate) use listed::Listed;
 pub use metric::{CostScale, Metric};
 pub(crate) use mp_costs::{CostReader, MpCosts};
 
-use self::geometry::Geometry;
 use self::source::Source;
 use self::tabulated::Tabulated;
 use crate::bound::guard::COST_GUARD_BITS;
 use crate::exact::{Table, brief};
 use crate::linalg::Side;
-use crate::system::{Error, Matrix, Result, scope};
+use crate::system::{Error, Matrix, Result, checkpoint, scope};
 
 /// The cost of moving a unit of mass from each row to each column. Cloning it shares the data.
 ///
@@ -199,6 +200,26 @@ impl Cost {
     pub(crate) fn extremes(&self, bits: u32) -> [Float; 2] {
         [false, true]
             .map(|largest| summary::extreme(&self.source, self.divisor(bits), largest, bits))
+    }
+
+    /// The columns of row `i` that are not forbidden, ascending.
+    pub(crate) fn allowed(&self, i: usize) -> impl Iterator<Item = usize> {
+        let listed = self.source.tabulated().and_then(|cells| Some(cells.listed.as_ref()?.row(i)));
+        let all = 0..if listed.is_some() { 0 } else { self.columns() };
+        let columns = listed.into_iter().flatten().map(|&j| j as usize).chain(all);
+        checkpoint(listed.map_or(self.columns(), <[u32]>::len));
+        columns.filter(move |&j| !self.is_forbidden(i, j))
+    }
+
+    /// If only some cells are stored: the columns and the f64 costs of those in row `i`.
+    pub(crate) fn listed_row(&self, i: usize) -> Option<(&[u32], &[f64])> {
+        let cells = self.source.tabulated()?;
+        cells.listed.as_ref().map(|listed| (listed.row(i), &cells.in_f64.cells()[listed.span(i)]))
+    }
+
+    /// The points, if boxes can bound the costs between them.
+    pub(crate) fn in_few_dimensions(&self) -> Option<&Geometry> {
+        self.source.geometry().filter(|geometry| geometry.suits_boxes())
     }
 
     pub(crate) fn has_forbidden_cells(&self) -> bool {

@@ -4,6 +4,8 @@ use std::sync::Arc;
 
 use rug::{Float, Rational};
 
+use super::bounds::F64Bounds;
+use super::boxes::Seeker;
 use super::f64_rows::F64Rows;
 use super::fractions::Fractions;
 use super::geometry::{Geometry, Grids, Layout};
@@ -13,6 +15,7 @@ use super::source::Source;
 use super::tabulated::Tabulated;
 use crate::bound::guard::{F64_ROUNDOFF, LONG_SUM_GUARD_BITS};
 use crate::exact::{Table, weights};
+use crate::linalg::Side;
 use crate::system::simd::{self, vectorized};
 use crate::system::{Result, checkpoint, in_bands, memory, parallel};
 
@@ -279,11 +282,13 @@ fn near_extreme(source: &Arc<Source>, largest: bool) -> Vec<(usize, usize)> {
     }
     // The f64 costs leave only a few candidates.
     let sign = if largest { 1.0 } else { -1.0 };
+    if let Some(geometry) = source.geometry().filter(|geometry| geometry.suits_boxes()) {
+        return Rivals::among(geometry, sign);
+    }
     let score = move |cell: f64| if cell < f64::INFINITY { sign * cell } else { f64::NEG_INFINITY };
     let best = each_row(source, |row| vectorized!(simd::max_of(row, score)));
     let top = simd::max(&best);
-    // The best and a rival are each off by an error, and the third covers the rival's being larger.
-    let threshold = top - 3.0 * (source.bounds().absolute + source.bounds().relative * top.abs());
+    let threshold = least_rival(top, source.bounds());
     let columns = F64Rows::new(source, &(0..source.shape()[1]).collect::<Vec<_>>());
     let (mut buffer, mut found) = (vec![0.0; source.shape()[1]], Vec::<(usize, usize)>::new());
     let given = |(i, j)| {
@@ -307,4 +312,56 @@ fn near_extreme(source: &Arc<Source>, largest: bool) -> Vec<(usize, usize)> {
         }
     }
     found
+}
+
+/// The least f64 score of a cell that may truly beat the `best`.
+fn least_rival(best: f64, bounds: &F64Bounds) -> f64 {
+    // The best and a rival are each off by an error, and the third covers the rival's being larger.
+    best - 3.0 * (bounds.absolute + bounds.relative * best.abs())
+}
+
+/// The search of boxes for the cells whose cost times `sign` may be the largest.
+struct Rivals<'a> {
+    bounds: &'a F64Bounds,
+    sign: f64,
+    row: usize,
+    best: f64,
+    cells: Vec<(f64, (usize, usize))>,
+}
+
+impl Rivals<'_> {
+    fn among(geometry: &Geometry, sign: f64) -> Vec<(usize, usize)> {
+        let [rows, columns] = geometry.in_f64.each_ref().map(|side| side.rows());
+        let boxes = geometry.boxes(Side::Columns, &(0..columns).collect::<Vec<_>>());
+        let ceilings = boxes.ceilings(&vec![0.0; columns]);
+        let mut rivals = Rivals {
+            bounds: &geometry.bounds,
+            sign,
+            row: 0,
+            best: -f64::MAX / 2.0,
+            cells: Vec::new(),
+        };
+        for row in 0..rows {
+            rivals.row = row;
+            boxes.search(&ceilings, (geometry.point(Side::Rows, row), -sign), &mut rivals);
+        }
+        let least = least_rival(rivals.best, rivals.bounds);
+        rivals.cells.into_iter().filter(|cell| cell.0 >= least).map(|cell| cell.1).collect()
+    }
+}
+
+impl Seeker for Rivals<'_> {
+    fn floor(&self, _: usize) -> f64 {
+        // A box bounds the exact cost of the rounded points, which is one more error away.
+        least_rival(least_rival(self.best, self.bounds), self.bounds)
+    }
+
+    fn visit(&mut self, column: usize, cost: f64) -> bool {
+        self.best = self.best.max(self.sign * cost);
+        if self.sign * cost >= least_rival(self.best, self.bounds) {
+            memory::grow(&mut self.cells, 1);
+            self.cells.push((self.sign * cost, (self.row, column)));
+        }
+        true
+    }
 }

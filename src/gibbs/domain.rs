@@ -1,9 +1,13 @@
 //! The cells that a plan may use.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
-use crate::cost::{Cost, F64Rows};
+use crate::cost::{Boxes, Cost, F64Rows, Point};
 use crate::linalg::Side;
+use crate::system::checkpoint;
+
+/// With fewer columns than this, a vector loop over a whole row is as quick as a search of boxes.
+const LEAST_FOR_BOXES: usize = 2000;
 
 /// Some rows and columns of a cost, numbered from 0.
 #[derive(Debug)]
@@ -19,18 +23,32 @@ pub(crate) struct Domain {
     /// If given, a cell is open only if its row and its column have the same number here.
     groups: Option<[Vec<Option<usize>>; 2]>,
     in_f64: Arc<F64Rows>,
+    /// The tree of each side's points, once it is wanted.
+    boxes: Arc<[OnceLock<Boxes>; 2]>,
+    /// For each box of the columns, the least of their floors at depth 0.
+    lightest: OnceLock<Vec<f64>>,
+}
+
+/// How the cells of a row are found.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Access {
+    /// Every cell is looked at.
+    WholeRows,
+    /// The cost lists few.
+    Listed,
+    /// Boxes of columns are ruled out together.
+    Boxes,
 }
 
 impl Domain {
     /// Whether over a quarter of the cells are forbidden, by a sample of the rows.
     pub fn is_sparse(&self) -> bool {
-        let (mut buffer, rows) =
-            (vec![0.0; self.columns.len()], (0..self.rows.len()).step_by(self.rows.len() / 16 + 1));
-        let cells = rows.len() * buffer.len();
-        let forbidden = rows.map(|i| {
-            self.cost_row(i, &mut buffer).iter().filter(|cost| cost.is_infinite()).count()
-        });
-        self.cost().has_forbidden_cells() && 4 * forbidden.sum::<usize>() > cells
+        let (mut buffer, mut open) = (Vec::new(), 0);
+        let rows = (0..self.rows.len()).step_by(self.rows.len() / 16 + 1);
+        let cells = rows.len() * self.columns.len();
+        rows.filter(|_| self.cost.has_forbidden_cells())
+            .for_each(|i| self.open_cells(i, &mut buffer, |_, _| open += 1));
+        self.cost.has_forbidden_cells() && 4 * (cells - open) > cells
     }
 
     pub fn new(
@@ -46,6 +64,8 @@ impl Domain {
             columns,
             ln_masses,
             groups,
+            boxes: Arc::default(),
+            lightest: OnceLock::new(),
         }
     }
 
@@ -53,7 +73,68 @@ impl Domain {
     pub fn with_masses(&self, ln_masses: [Vec<f64>; 2]) -> Self {
         let (rows, columns) = (self.rows.clone(), self.columns.clone());
         let (groups, in_f64) = (self.groups.clone(), Arc::clone(&self.in_f64));
-        Self { cost: self.cost.clone(), rows, columns, ln_masses, groups, in_f64 }
+        Self {
+            cost: self.cost.clone(),
+            rows,
+            columns,
+            ln_masses,
+            groups,
+            in_f64,
+            boxes: Arc::clone(&self.boxes),
+            lightest: OnceLock::new(),
+        }
+    }
+
+    pub fn access(&self) -> Access {
+        match () {
+            () if self.cost.listed_row(0).is_some() => Access::Listed,
+            () if self.columns.len() >= LEAST_FOR_BOXES
+                && self.cost.in_few_dimensions().is_some() =>
+            {
+                Access::Boxes
+            }
+            () => Access::WholeRows,
+        }
+    }
+
+    /// The tree of a side's points. The cost must be in few dimensions.
+    pub(super) fn boxes(&self, side: Side) -> &Boxes {
+        let geometry = self.cost.in_few_dimensions().expect("only such costs have boxes");
+        self.boxes[side].get_or_init(|| geometry.boxes(side, self.lines(side)))
+    }
+
+    /// The point of a row or a column of the whole cost, likewise.
+    pub fn point(&self, side: Side, line: usize) -> Point {
+        self.cost.in_few_dimensions().expect("only such costs have boxes").point(side, line)
+    }
+
+    pub(super) fn lightest_in_boxes(&self) -> &[f64] {
+        let floor = |j: usize| {
+            Some(self.ln_masses[Side::Columns][j]).filter(|ln| ln.is_finite()).unwrap_or(0.0)
+        };
+        self.lightest.get_or_init(|| self.boxes(Side::Columns).summaries(floor, f64::min))
+    }
+
+    /// Visits the column and the f64 cost of each open cell in row `i`. `buffer` is scratch space.
+    pub fn open_cells(&self, i: usize, buffer: &mut Vec<f64>, mut visit: impl FnMut(usize, f64)) {
+        let Some((columns, costs)) = self.cost.listed_row(self.rows[i]) else {
+            buffer.resize(self.columns.len(), 0.0);
+            let cells = self.cost_row(i, buffer).iter().enumerate();
+            return cells.filter(|cell| cell.1.is_finite()).for_each(|(j, &cost)| visit(j, cost));
+        };
+        checkpoint(columns.len());
+        let has_all = self.columns.len() == self.cost.columns();
+        for (&column, &cost) in columns.iter().zip(costs).filter(|cell| cell.1.is_finite()) {
+            let place = if has_all {
+                Ok(column as usize)
+            } else {
+                self.columns.binary_search(&(column as usize))
+            };
+            let is_joined = |&j: &usize| {
+                self.groups.as_ref().is_none_or(|[rows, columns]| rows[i] == columns[j])
+            };
+            place.into_iter().filter(is_joined).for_each(|j| visit(j, cost));
+        }
     }
 
     pub fn cost(&self) -> &Cost {

@@ -3,6 +3,7 @@
 mod accuracy;
 mod cutoff;
 mod domain;
+mod envelope;
 mod full_rows;
 mod hessian;
 pub(crate) mod kernel;
@@ -18,7 +19,7 @@ mod sums;
 pub(crate) mod tree;
 
 pub(crate) use accuracy::Accuracy;
-pub(crate) use domain::Domain;
+pub(crate) use domain::{Access, Domain};
 pub(crate) use hessian::newton_direction;
 pub(crate) use plan::GibbsPlan;
 pub(crate) use rule::Rule;

@@ -8,12 +8,13 @@ use std::sync::{Arc, OnceLock};
 
 use rug::{Assign, Float};
 
-use super::domain::Domain;
+use super::domain::{Access, Domain};
 use super::scaled::ScaledPotentials;
 use super::shortlist::Shortlist;
 use crate::bound::guard::GAMMA_GUARD_BITS;
-use crate::cost::{CostReader, MpCosts};
+use crate::cost::{Ceiling, CostReader, MpCosts, Seeker};
 use crate::exact::{Exact, bits_to_hold};
+use crate::linalg::Side;
 
 /// The plan x_ij = exp((f_i + g_j - c_ij) / gamma), whose entries are shares of a total mass.
 #[derive(Debug)]
@@ -29,6 +30,8 @@ pub(crate) struct GibbsPlan {
     sum_bits: u32,
     /// The costs to that precision, and 1 / gamma.
     in_mp: OnceLock<(MpCosts, Float)>,
+    /// Those of each side's raised potentials, if the domain has boxes.
+    ceilings: [OnceLock<Vec<Ceiling>>; 2],
     /// With the depth that it serves.
     pub(super) shortlist: Option<(Arc<Shortlist>, f64)>,
 }
@@ -49,6 +52,7 @@ impl GibbsPlan {
             scaled,
             sum_bits,
             in_mp: OnceLock::new(),
+            ceilings: Default::default(),
             shortlist: None,
         }
     }
@@ -89,6 +93,36 @@ impl GibbsPlan {
         let bounds = self.domain.cost().bounds();
         let dearest = bounds.largest() + bounds.unit.clone() * bounds.error();
         bits_to_hold(self.potentials.iter().flatten().chain([&dearest]), &self.gamma, 0)
+    }
+
+    /// Does once what each thread would otherwise do on its first search of a side's boxes.
+    pub(super) fn ceilings(&self, side: Side) -> &[Ceiling] {
+        self.ceilings[side].get().unwrap_or_else(|| {
+            let raised: Vec<f64> =
+                self.scaled.values[side].iter().map(|&x| self.scaled.raised(x)).collect();
+            let built = self.domain.boxes(side).ceilings(&raised);
+            self.ceilings[side].get_or_init(|| built)
+        })
+    }
+
+    /// Shows `seeker` the lines of `side` whose scaled potential less their true cost may reach its floors,
+    /// with their f64 costs. Costs are from this `line` of the whole cost's other side.
+    #[inline(always)]
+    pub(super) fn search(&self, side: Side, line: usize, seeker: &mut impl Seeker) -> bool {
+        // The true cost and the exact one of the rounded points are each within the error of the f64 one.
+        let factor = self.scaled.cost_factor * (1.0 - 4.0 * self.scaled.relative);
+        let from = (self.domain.point(side.other(), line), factor);
+        self.domain.boxes(side).search(self.ceilings(side), from, seeker)
+    }
+
+    /// Does once what each thread would otherwise do to read rows to this accuracy.
+    pub fn prepare_rows(&self, accuracy: f64) {
+        if self.domain.access() == Access::Boxes {
+            self.ceilings(Side::Columns);
+        }
+        if self.scaled.noise() > accuracy {
+            self.prepare();
+        }
     }
 
     /// Does once what each thread would otherwise do on its first row in MPFR.

@@ -65,6 +65,21 @@ impl ScaledPotentials {
         self.noise_at(self.largest[Side::Rows])
     }
 
+    /// A potential raised by twice its error, which covers the roundings of a screen's test too.
+    #[inline(always)]
+    pub fn raised(&self, potential: f64) -> f64 {
+        if potential.is_finite() {
+            potential + 2.0 * self.relative * potential.abs()
+        } else {
+            potential
+        }
+    }
+
+    /// A scaled number in the unit of the costs.
+    pub fn unscaled(&self, x: f64) -> Float {
+        Float::with_val(53, x) << self.power
+    }
+
     /// The median potential of each side.
     pub fn typical(&self) -> [f64; 2] {
         self.values.clone().map(|mut side| {

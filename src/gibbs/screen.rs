@@ -4,9 +4,11 @@ use std::sync::Arc;
 
 use rug::Float;
 
+use super::domain::Access;
 use super::plan::{CellReader, GibbsPlan};
 use super::scaled::ScaledPotentials;
 use super::shortlist::Shortlist;
+use crate::cost::Seeker;
 use crate::exact::ln_f64;
 use crate::linalg::Side;
 use crate::system::simd::{self, LANES, vectorized};
@@ -21,6 +23,9 @@ const DEEPER: [f64; 5] = [1000.0, 100.0, 20.0, 8.0, 3.0];
 
 /// The rows that an estimate of the number of cells looks at.
 const SAMPLED_ROWS: usize = 24;
+
+/// A search of boxes that finds over one column in this many gives way to a pass over the whole row.
+const CROWDED: usize = 16;
 
 impl GibbsPlan {
     /// Reads the cells that may lie within `depth`.
@@ -38,9 +43,16 @@ impl GibbsPlan {
         counts.iter().sum::<usize>() as f64 * rows as f64 / counts.len() as f64
     }
 
+    /// Whether a reader of this depth is far quicker than a pass over every cell.
+    pub fn is_sparse_within(&self, depth: f64) -> bool {
+        self.domain.access() == Access::Listed
+            || self.cells_within(depth) * (CROWDED as f64) < self.domain.cells()
+    }
+
     /// Makes a shortlist for readers of this depth, unless one serves or it would not be short.
     pub fn shorten(&mut self, depth: f64) {
-        if self.shortlist.as_ref().is_some_and(|(_, deepest)| depth <= *deepest) {
+        let serves = self.shortlist.as_ref().is_some_and(|(_, deepest)| depth <= *deepest);
+        if serves || self.domain.access() != Access::WholeRows {
             return;
         }
         self.shortlist = None;
@@ -90,13 +102,80 @@ impl GibbsPlan {
     }
 }
 
+/// A floor for each cell, in the unit of the scaled potentials.
+pub(super) trait Floors {
+    fn of_cell(&self, i: usize, j: usize) -> f64;
+
+    /// No more than that of any cell between row `i` and a box of the columns.
+    fn of_box(&self, i: usize, node: usize) -> f64;
+
+    fn of_row(&mut self, i: usize) -> &[f64];
+}
+
+/// Whether a cell of one row may reach its floor.
+#[derive(Clone, Copy)]
+struct Test {
+    /// Raised by its error.
+    f: f64,
+    floor: f64,
+    relative: f64,
+    cost_factor: f64,
+}
+
+impl Test {
+    fn new(scaled: &ScaledPotentials, i: usize, floor: f64) -> Self {
+        let ScaledPotentials { relative, absolute, cost_factor, .. } = *scaled;
+        Self {
+            f: scaled.raised(scaled.values[Side::Rows][i]) + absolute,
+            floor,
+            relative,
+            cost_factor,
+        }
+    }
+
+    #[inline(always)]
+    fn lowest(self, column_floor: f64) -> f64 {
+        if self.floor < column_floor { self.floor } else { column_floor }
+    }
+
+    /// `g` is raised too. The comparison is strict, so that an infinite cost or potential fails at any floor.
+    #[inline(always)]
+    fn passes(self, g: f64, column_floor: f64, cost: f64) -> bool {
+        let lowered = self.cost_factor * (cost - 2.0 * self.relative * cost.abs());
+        self.f + g - lowered > self.lowest(column_floor)
+    }
+}
+
+/// Collects the cells that pass, up to the `most`.
+struct Gather<'a, F, P> {
+    floor: F,
+    passes: P,
+    survivors: &'a mut Vec<(u32, f64)>,
+    most: usize,
+}
+
+impl<F: Fn(usize) -> f64, P: Fn(usize, f64) -> bool> Seeker for Gather<'_, F, P> {
+    #[inline(always)]
+    fn floor(&self, node: usize) -> f64 {
+        (self.floor)(node)
+    }
+
+    #[inline(always)]
+    fn visit(&mut self, j: usize, cost: f64) -> bool {
+        if (self.passes)(j, cost) {
+            self.survivors.push((j as u32, cost));
+        }
+        self.survivors.len() <= self.most
+    }
+}
+
 /// Reads the rows of a [`GibbsPlan`] on one thread.
 pub(crate) struct RowReader<'a> {
     plan: &'a GibbsPlan,
     /// Cells matter down to this factor, in logarithm, below the lesser of their two masses.
     depth: f64,
     shortlist: Option<&'a Shortlist>,
-    /// Each column's potential raised by its error, and its floor times gamma.
+    /// For whole rows: each column's potential raised by its error, and its floor times gamma.
     raised: Vec<f64>,
     floors: Vec<f64>,
     costs: Vec<f64>,
@@ -107,58 +186,98 @@ pub(crate) struct RowReader<'a> {
 
 impl<'a> RowReader<'a> {
     fn new(plan: &'a GibbsPlan, depth: f64, shortlist: Option<&'a Shortlist>) -> Self {
-        let (columns, scaled) = (plan.domain.columns.len(), &plan.scaled);
-        Self {
-            plan,
-            depth,
-            shortlist,
-            raised: scaled.values[Side::Columns]
-                .iter()
-                .map(|g| g + 2.0 * scaled.relative * g.abs())
-                .collect(),
-            floors: (0..columns)
-                .map(|j| plan.domain.floor(Side::Columns, j, depth) * scaled.gamma)
-                .collect(),
-            costs: vec![0.0; columns],
-            survivors: Vec::new(),
-            in_mp: None,
-        }
+        let (raised, floors, costs) = Default::default();
+        Self { plan, depth, shortlist, raised, floors, costs, survivors: Vec::new(), in_mp: None }
     }
 
-    /// The columns of row `i` that may lie within the depth, with their f64 costs.
+    /// The columns of row `i` that may lie within the depth, ascending, with their f64 costs.
     pub fn screen(&mut self, i: usize) -> &[(u32, f64)] {
-        self.screen_above(
-            i,
-            self.plan.domain.floor(Side::Rows, i, self.depth) * self.plan.scaled.gamma,
-        )
+        let (plan, depth) = (self.plan, self.depth);
+        let (domain, gamma) = (&*plan.domain, plan.scaled.gamma);
+        let of_column = |j: usize| domain.floor(Side::Columns, j, depth) * gamma;
+        let lightest =
+            if domain.access() == Access::Boxes { domain.lightest_in_boxes() } else { &[] };
+        let floor = domain.floor(Side::Rows, i, depth) * gamma;
+        if !self.screen_sparsely(i, floor, of_column, |node| (lightest[node] - depth) * gamma) {
+            if self.floors.is_empty() {
+                self.floors = (0..domain.columns.len()).map(of_column).collect();
+            }
+            self.screen_whole_row(i, floor);
+        }
+        &self.survivors
     }
 
     /// The same for a floor of each cell's own, in the unit of the scaled potentials. The reader must
     /// be one of infinite depth, and serves for nothing else afterwards.
-    pub(super) fn screen_by_cell(&mut self, i: usize, floors: &[f64]) -> &[(u32, f64)] {
-        self.floors.copy_from_slice(floors);
-        self.screen_above(i, f64::INFINITY)
+    pub(super) fn screen_by_cell(&mut self, i: usize, floors: &mut impl Floors) -> &[(u32, f64)] {
+        if !self.screen_sparsely(
+            i,
+            f64::INFINITY,
+            |j| floors.of_cell(i, j),
+            |node| floors.of_box(i, node),
+        ) {
+            floors.of_row(i).clone_into(&mut self.floors);
+            self.screen_whole_row(i, f64::INFINITY);
+        }
+        &self.survivors
     }
 
-    fn screen_above(&mut self, i: usize, floor: f64) -> &[(u32, f64)] {
-        let Self { plan, raised, floors, survivors, .. } = self;
-        let ScaledPotentials { relative, absolute, cost_factor, .. } = plan.scaled;
-        // Each term is moved by twice its error, which covers the roundings of this test too.
-        let f = plan.scaled.values[Side::Rows][i];
-        let f = f + 2.0 * relative * f.abs() + absolute;
-        // Infinite costs and potentials give NaN, which fails the comparison.
-        let passes = move |g: f64, column_floor: f64, cost: f64| {
-            let lowered = cost_factor * (cost - 2.0 * relative * cost.abs());
-            f + g - lowered >= if floor < column_floor { floor } else { column_floor }
+    /// Screens without a pass over the whole row, and tells whether it could. A cell passes if it may reach
+    /// the row's `floor` or its column's. `of_box` is no more than that of any column in a box.
+    #[inline(always)]
+    fn screen_sparsely(
+        &mut self,
+        i: usize,
+        floor: f64,
+        of_column: impl Fn(usize) -> f64,
+        of_box: impl Fn(usize) -> f64,
+    ) -> bool {
+        let (plan, survivors) = (self.plan, &mut self.survivors);
+        let (domain, scaled, test) =
+            (&plan.domain, &plan.scaled, Test::new(&plan.scaled, i, floor));
+        let passes = |j: usize, cost: f64| {
+            test.passes(scaled.raised(scaled.values[Side::Columns][j]), of_column(j), cost)
         };
         survivors.clear();
         if let Some(list) = self.shortlist {
             checkpoint(list.rows[i].len());
-            let kept =
-                |&&(j, cost): &&(u32, f64)| passes(raised[j as usize], floors[j as usize], cost);
-            survivors.extend(list.rows[i].iter().filter(kept));
-            return survivors;
+            survivors.extend(list.rows[i].iter().filter(|&&(j, cost)| passes(j as usize, cost)));
+            return true;
         }
+        match domain.access() {
+            Access::WholeRows => return false,
+            Access::Listed => domain.open_cells(i, &mut self.costs, |j, cost| {
+                survivors.extend(passes(j, cost).then_some((j as u32, cost)));
+            }),
+            Access::Boxes if test.f == f64::NEG_INFINITY => {}
+            Access::Boxes => {
+                // A box bounds the cost without its absolute error, which it may be twice off by.
+                let floor = |node| test.lowest(of_box(node)) - test.f - scaled.absolute;
+                let lowered = |node| -scaled.raised(-floor(node));
+                let mut gather = Gather {
+                    floor: lowered,
+                    passes,
+                    survivors,
+                    most: domain.columns.len() / CROWDED,
+                };
+                if !plan.search(Side::Columns, domain.rows[i], &mut gather) {
+                    return false;
+                }
+                survivors.sort_unstable_by_key(|cell| cell.0);
+            }
+        }
+        true
+    }
+
+    fn screen_whole_row(&mut self, i: usize, floor: f64) {
+        let Self { plan, raised, floors, survivors, .. } = self;
+        if raised.is_empty() {
+            raised.extend(plan.scaled.values[Side::Columns].iter().map(|&g| plan.scaled.raised(g)));
+            self.costs.resize(raised.len(), 0.0);
+        }
+        let test = Test::new(&plan.scaled, i, floor);
+        let passes = move |g: f64, column_floor: f64, cost: f64| test.passes(g, column_floor, cost);
+        survivors.clear();
         let costs = plan.domain.cost_row(i, &mut self.costs);
         let [g_chunks, floor_chunks, cost_chunks] =
             [&raised[..], &floors[..], costs].map(|row| row.as_chunks::<LANES>().0);
@@ -178,11 +297,21 @@ impl<'a> RowReader<'a> {
         let tail = (g_chunks.len() * LANES..costs.len())
             .filter(|&j| passes(raised[j], floors[j], costs[j]));
         survivors.extend(tail.map(|j| (j as u32, costs[j])));
-        survivors
     }
 
     /// Visits the columns of row `i` that matter, with exponents of absolute error near `accuracy`.
     pub fn in_f64(&mut self, i: usize, accuracy: f64, mut visit: impl FnMut(usize, f64)) {
+        self.in_f64_with_costs(i, accuracy, |j, exponent, _| visit(j, exponent));
+    }
+
+    /// The same, with each cell's f64 cost.
+    #[inline]
+    pub fn in_f64_with_costs(
+        &mut self,
+        i: usize,
+        accuracy: f64,
+        mut visit: impl FnMut(usize, f64, f64),
+    ) {
         self.screen(i);
         let (plan, scaled) = (self.plan, &self.plan.scaled);
         let (f, g) = (scaled.values[Side::Rows][i], &scaled.values[Side::Columns]);
@@ -190,13 +319,13 @@ impl<'a> RowReader<'a> {
             (scaled.gamma.recip(), scaled.room_for_terms(accuracy) - f.abs());
         for (j, cost) in self.survivors.iter().map(|&(j, cost)| (j as usize, cost)) {
             if g[j].abs() <= largest_g {
-                visit(j, (f + g[j] - scaled.cost_factor * cost) * inverse);
+                visit(j, (f + g[j] - scaled.cost_factor * cost) * inverse, cost);
                 continue;
             }
             let exponent =
                 self.in_mp.get_or_insert_with(|| plan.cell_reader()).get(i, j).0.to_f64();
             if exponent >= plan.domain.cell_floor(i, j, self.depth) {
-                visit(j, exponent);
+                visit(j, exponent, cost);
             }
         }
     }

@@ -25,6 +25,9 @@ const LEAST_EXPONENT: f64 = -650.0;
 /// Totals and costs of at least this size lose nothing that matters to underflow in f64.
 const LEAST_SIZE: f64 = 1e-200;
 
+/// With fewer cells than this, a screen saves less than it takes to see that it would.
+const MANY_CELLS: f64 = 2.5e5;
+
 /// The exponents, in size, whose exponential f64 holds.
 pub(crate) const F64_EXPONENTS: f64 = 700.0;
 
@@ -46,9 +49,12 @@ impl PlanSums {
     pub fn of_gibbs(gibbs: &GibbsPlan, accuracy: Accuracy) -> Self {
         let (domain, bits) = (&*gibbs.domain, accuracy.bits);
         if f64_serves(domain, accuracy) && gibbs.has_few_outliers(accuracy.noise) {
-            let separably =
-                (gibbs.scaled.noise() <= accuracy.noise).then(|| Self::separably(gibbs));
-            let sums = separably.flatten().unwrap_or_else(|| Self::in_f64(gibbs, accuracy.noise));
+            let (depth, noise) = (domain.depth_for_bits(bits), accuracy.noise);
+            let separably = || (gibbs.scaled.noise() <= noise).then(|| Self::separably(gibbs))?;
+            let sums = match domain.cells() > MANY_CELLS && gibbs.is_sparse_within(depth) {
+                true => Self::screened(gibbs, depth, noise),
+                false => separably().unwrap_or_else(|| Self::in_f64(gibbs, noise)),
+            };
             if sums.stayed_in_f64(domain) {
                 return sums;
             }
@@ -153,6 +159,28 @@ impl PlanSums {
         })
     }
 
+    /// In f64, over the cells within `depth`.
+    fn screened(gibbs: &GibbsPlan, depth: f64, noise: f64) -> Self {
+        let domain = &gibbs.domain;
+        gibbs.prepare_rows(noise);
+        // Up to eight bands, since each keeps a sum for every column.
+        let bands = in_bands(domain.rows.len(), 2.4e5, |band| {
+            let (mut reader, mut column_sums) =
+                (gibbs.reader(depth), vec![0.0; domain.columns.len()]);
+            let row = |i| {
+                let mut sums = [0.0; 3];
+                reader.in_f64_with_costs(i, noise, |j, exponent, cost| {
+                    let share = if exponent > LEAST_EXPONENT { exponent.exp() } else { 0.0 };
+                    column_sums[j] += share;
+                    sums = [sums[0] + share, sums[1] + share * cost, sums[2] + share * exponent];
+                });
+                sums
+            };
+            (band.map(row).collect::<Vec<_>>(), column_sums)
+        });
+        Self::from_bands(domain, bands)
+    }
+
     /// Over entries that `row` writes in f64, out of this `total`. `None` where f64 is not accurate enough.
     pub fn of_f64_rows(
         domain: &Domain,
@@ -206,6 +234,11 @@ impl PlanSums {
             };
             (band.map(row).collect::<Vec<_>>(), column_sums)
         });
+        Self::from_bands(domain, bands)
+    }
+
+    /// From each row's sum, cost and negentropy, and each band's column sums.
+    fn from_bands(domain: &Domain, bands: Vec<(Vec<[f64; 3]>, Vec<f64>)>) -> Self {
         let (rows, column_sums): (Vec<_>, Vec<_>) = bands.into_iter().unzip();
         let rows = rows.concat();
         let [row_sums, costs, entropies] =

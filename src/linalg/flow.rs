@@ -8,41 +8,51 @@ use super::sets::DisjointSets;
 use crate::system::{checkpoint, memory};
 
 /// Whether the `allowed` cells can carry these positive row and column sums, which have one total.
-pub(crate) fn can_carry(sums: [Vec<Rational>; 2], allowed: impl Fn(usize, usize) -> bool) -> bool {
+pub(crate) fn can_carry(sums: [Vec<Rational>; 2], allowed: &Pattern) -> bool {
     let [supply, demand] = sums;
-    let pattern = Pattern::new(supply.len(), demand.len(), allowed);
-    Flow::maximal(&pattern, supply, demand).bottleneck().is_none()
+    Flow::maximal(allowed, supply, demand).bottleneck().is_none()
 }
 
-/// Which cells are allowed: a bit for each column of each row.
+/// Which cells are allowed: a bit for each column of each row, without the words that are empty.
+#[derive(PartialEq)]
 pub(crate) struct Pattern {
     pub rows: usize,
     pub columns: usize,
-    words: Vec<u64>,
+    starts: Vec<usize>,
+    /// Each with its place in its row.
+    words: Vec<(usize, u64)>,
 }
 
 impl Pattern {
-    pub fn new(rows: usize, columns: usize, allowed: impl Fn(usize, usize) -> bool) -> Self {
-        let width = columns.div_ceil(64);
-        let word = |k: usize| {
-            let (i, start) = (k / width, k % width * 64);
-            let bits = (start..columns.min(start + 64)).filter(|&j| allowed(i, j));
-            bits.fold(0, |word, j| word | 1 << (j - start))
-        };
-        let mut words = memory::with_capacity(rows * width);
-        words.extend((0..rows * width).inspect(|_| checkpoint(64)).map(word));
-        Self { rows, columns, words }
+    /// From the allowed columns of each row, ascending.
+    pub fn new<R: IntoIterator<Item = usize>>(
+        columns: usize,
+        rows: impl IntoIterator<Item = R>,
+    ) -> Self {
+        let (mut starts, mut words) = (vec![0], Vec::<(usize, u64)>::new());
+        for row in rows {
+            let start = words.len();
+            for j in row {
+                if words[start..].last().is_none_or(|word| word.0 != j / 64) {
+                    checkpoint(64);
+                    memory::grow(&mut words, 1);
+                    words.push((j / 64, 0));
+                }
+                words.last_mut().into_iter().for_each(|word| word.1 |= 1 << (j % 64));
+            }
+            starts.push(words.len());
+        }
+        Self { rows: starts.len() - 1, columns, starts, words }
     }
 
-    fn row(&self, i: usize) -> &[u64] {
-        let width = self.columns.div_ceil(64);
-        checkpoint(8 * width);
-        &self.words[i * width..][..width]
+    fn row(&self, i: usize) -> &[(usize, u64)] {
+        checkpoint(8 * (self.starts[i + 1] - self.starts[i]));
+        &self.words[self.starts[i]..self.starts[i + 1]]
     }
 
     /// The allowed columns of row `i`.
     pub fn allowed(&self, i: usize) -> impl Iterator<Item = usize> + '_ {
-        self.row(i).iter().enumerate().flat_map(|(k, &word)| ones(word).map(move |j| k * 64 + j))
+        self.row(i).iter().flat_map(|&(k, word)| ones(word).map(move |j| k * 64 + j))
     }
 
     /// A number for each row and then each column, the same for those that allowed cells join.
@@ -146,7 +156,8 @@ impl<'a> Flow<'a> {
         let mut unseen = vec![u64::MAX; self.pattern.columns.div_ceil(64)];
         queue.iter().for_each(|&i| row_parent[i] = Some(usize::MAX));
         while let Some(i) = queue.pop_front() {
-            for (k, (unseen, allowed)) in unseen.iter_mut().zip(self.pattern.row(i)).enumerate() {
+            for &(k, allowed) in self.pattern.row(i) {
+                let unseen = &mut unseen[k];
                 for j in ones(*unseen & allowed).map(|bit| k * 64 + bit) {
                     column_parent[j] = Some(i);
                     if self.demand[j] > 0 {

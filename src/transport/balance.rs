@@ -74,6 +74,11 @@ impl F64Balance {
         }
     }
 
+    /// That of the masses of a domain.
+    pub fn of_masses(domain: &Domain) -> Self {
+        Self::raising(&domain.ln_masses, None)
+    }
+
     /// That of an unbalanced problem, at a plan whose mass is about 1.
     pub fn soft(subproblem: &Subproblem, plan: &GibbsPlan) -> Self {
         let targets = subproblem.targets(&plan.potentials, &plan.gamma, f64::MANTISSA_DIGITS);
@@ -85,14 +90,14 @@ impl F64Balance {
     }
 
     fn of_targets(soft: Soft) -> Self {
+        Self::raising(&soft.ln_targets.clone(), Some(soft))
+    }
+
+    fn raising(ln_shares: &[Vec<f64>; 2], soft: Option<Soft>) -> Self {
         let raised =
             |side: &Vec<f64>| side.iter().map(|ln| ln.max(-LEAST_SHARE)).collect::<Vec<_>>();
-        let ln_shares = soft.ln_targets.each_ref().map(raised);
-        Self {
-            shares: ln_shares.each_ref().map(|side| simd::exps(side)),
-            ln_shares,
-            soft: Some(soft),
-        }
+        let ln_shares = ln_shares.each_ref().map(raised);
+        Self { shares: ln_shares.each_ref().map(|side| simd::exps(side)), ln_shares, soft }
     }
 
     /// The rule once the lines have taken these steps.

@@ -7,7 +7,7 @@ use crate::exact::{Exact, bits_to_hold, brief, ln_f64};
 use crate::gibbs::GibbsPlan;
 use crate::gibbs::tree::SpanningTree;
 use crate::linalg::Side;
-use crate::system::{checkpoint, simd};
+use crate::system::simd;
 
 /// The potentials f and g of `x_ij = exp((f_i + g_j - c_ij) / gamma)`.
 ///
@@ -112,18 +112,22 @@ fn separate_blocks(subproblem: &Subproblem, gibbs: &GibbsPlan, [f, g]: &mut [Vec
     let least_cost = bounds.unit.clone() * (bounds.low - bounds.error());
     let ln_total = ln_f64(&Float::with_val(53, &subproblem.total));
     let depth = subproblem.vanishing_exponent(gibbs.bits) - ln_total.min(0.0);
-    let mut earlier: Vec<usize> = Vec::new();
-    for block in problem.blocks() {
+    for (number, block) in problem.blocks().iter().enumerate() {
         let mut shift = Float::new(f[block.rows[0]].prec());
         for &i in &block.rows {
-            checkpoint(earlier.len());
-            let reached = earlier.iter().filter(|&&j| !problem.cost().is_forbidden(i, j));
-            if let Some(top) = reached.map(|&j| &g[j]).max_by(|a, b| a.total_cmp(b)) {
+            let is_earlier =
+                |&j: &usize| problem.block_of(Side::Columns, j).is_some_and(|block| block < number);
+            if let Some(top) = problem
+                .cost()
+                .allowed(i)
+                .filter(is_earlier)
+                .map(|j| &g[j])
+                .max_by(|a, b| a.total_cmp(b))
+            {
                 shift.max_mut(&(top.clone() + &f[i] - &least_cost + gibbs.gamma.clone() * depth));
             }
         }
         block.rows.iter().for_each(|&i| f[i] -= &shift);
         block.columns.iter().for_each(|&j| g[j] += &shift);
-        earlier.extend(&block.columns);
     }
 }

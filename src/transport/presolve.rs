@@ -89,16 +89,21 @@ fn reachable(
     [mu, nu]: [&[Exact]; 2],
     is_exact: [bool; 2],
 ) -> Result<Block> {
-    let lines = [whole.rows, whole.columns];
-    let [(rows, lone_rows), (columns, lone_columns)] = Side::BOTH.map(|side| {
-        let is_allowed = |k, l| {
-            !if side == Side::Rows { cost.is_forbidden(k, l) } else { cost.is_forbidden(l, k) }
-        };
-        let others = &lines[side.other()];
-        lines[side]
-            .iter()
-            .partition::<Vec<usize>, _>(|&&k| others.iter().any(|&l| is_allowed(k, l)))
-    });
+    if !cost.has_forbidden_cells() {
+        return Ok(whole);
+    }
+    let parts = grouped(&whole, &pattern_of(cost, &whole).components());
+    let (mut joined, mut lone) = (Block::default(), Block::default());
+    for part in parts {
+        let into =
+            if part.rows.is_empty() || part.columns.is_empty() { &mut lone } else { &mut joined };
+        into.rows.extend(part.rows);
+        into.columns.extend(part.columns);
+    }
+    let (Block { mut rows, mut columns }, Block { rows: lone_rows, columns: lone_columns }) =
+        (joined, lone);
+    rows.sort_unstable();
+    columns.sort_unstable();
     let stranded = match is_exact {
         [true, _] => Block { rows: lone_rows, columns: Vec::new() },
         [_, true] => Block { rows: Vec::new(), columns: lone_columns },
@@ -113,6 +118,16 @@ fn reachable(
         ));
     }
     Ok(Block { rows, columns })
+}
+
+/// The allowed cells between the lines of `whole`.
+fn pattern_of(cost: &Cost, whole: &Block) -> Pattern {
+    let mut places = vec![None; cost.columns()];
+    whole.columns.iter().enumerate().for_each(|(place, &j)| places[j] = Some(place));
+    Pattern::new(
+        whole.columns.len(),
+        whole.rows.iter().map(|&i| cost.allowed(i).filter_map(|j| places[j])),
+    )
 }
 
 fn totals(block: &Block, mu: &[Exact], nu: &[Exact]) -> (Rational, Rational) {
@@ -144,8 +159,7 @@ fn split(
     nu: &[Exact],
 ) -> Result<(Vec<Block>, Vec<Rational>)> {
     let Block { rows, columns } = whole;
-    let allowed = |i: usize, j: usize| !cost.is_forbidden(rows[i], columns[j]);
-    let pattern = Pattern::new(rows.len(), columns.len(), allowed);
+    let pattern = pattern_of(cost, whole);
     let parts = grouped(whole, &pattern.components());
     let sums: Vec<_> = parts.iter().map(|part| totals(part, mu, nu)).collect();
     let unequal = parts.iter().zip(&sums).filter(|(_, (mu, nu))| !close(mu, nu));

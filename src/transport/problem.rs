@@ -11,7 +11,7 @@ use crate::cost::Cost;
 use crate::exact::weights::{self, amount};
 use crate::exact::{Exact, mp_bytes};
 use crate::linalg::Side;
-use crate::system::{Error, Result, checkpoint, in_bands, memory, scope};
+use crate::system::{Error, Result, in_bands, memory, scope};
 
 /// Minimise `<C, X> + gamma * sum x ln x` over `X >= 0` with row sums mu and column sums nu.
 ///
@@ -117,9 +117,7 @@ impl Transport {
             factors.map(|side| side.iter().map(|x| x.to_float(bits)).collect::<Vec<_>>());
         let bands = in_bands(rows.len(), 20.0 * (rows.len() * columns.len()) as f64, |band| {
             band.fold(Float::new(bits), |sum, i| {
-                checkpoint(columns.len());
-                let allowed = (0..columns.len()).filter(|&j| !cost.is_forbidden(i, j));
-                sum + allowed.fold(Float::new(bits), |sum, j| sum + &columns[j]) * &rows[i]
+                sum + cost.allowed(i).fold(Float::new(bits), |sum, j| sum + &columns[j]) * &rows[i]
             })
         });
         Float::with_val(bits, Float::sum(bands.iter()))

@@ -103,7 +103,10 @@ fn assert_solved(problem: &Transport, bits: u32, context: &str) -> Solution {
     options.certify = true;
     for options in [Options::default(), options] {
         let plain = unsink::solve(problem, &options).unwrap();
-        assert!(plain.status == Status::Converged && plain.warnings.is_empty(), "{context}: {plain}");
+        assert!(
+            plain.status == Status::Converged && plain.warnings.is_empty(),
+            "{context}: {plain}"
+        );
         let slacks = [scale.clone(), scale.clone(), Float::new(2)];
         for ((found, right), slack) in values(&plain).into_iter().zip(values(&best)).zip(slacks) {
             assert!(

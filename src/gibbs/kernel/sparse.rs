@@ -186,9 +186,7 @@ impl<'a, R: Rule> SparseKernel<'a, R> {
 /// The cells that matter, each row over its largest; and the logarithms of those.
 fn screen(plan: &GibbsPlan, depth: f64, accuracy: f64) -> (Vec<Band>, Vec<f64>) {
     let domain = &plan.domain;
-    if plan.scaled.noise() > accuracy {
-        plan.prepare();
-    }
+    plan.prepare_rows(accuracy);
     // Up to eight bands while the matrix is small, since each needs a reader of its own.
     let effort = (2.0 * domain.cells()).min(240e3).max(domain.cells() / 16.0);
     let pieces = in_bands(domain.rows.len(), effort, |rows| {
@@ -196,9 +194,9 @@ fn screen(plan: &GibbsPlan, depth: f64, accuracy: f64) -> (Vec<Band>, Vec<f64>) 
             (plan.reader(depth), Band { first_row: rows.start, ..Band::default() });
         let peak = |i: usize| {
             let start = band.cells.len();
-            memory::grow(&mut band.columns, domain.columns.len());
-            memory::grow(&mut band.cells, domain.columns.len());
             reader.in_f64(i, accuracy, |j, exponent| {
+                memory::grow(&mut band.columns, 1);
+                memory::grow(&mut band.cells, 1);
                 band.columns.push(j as u32);
                 band.cells.push(exponent);
             });

@@ -3,7 +3,8 @@
 use rug::{Assign, Float};
 
 use super::cuts::Cuts;
-use super::spanning::{Link, SpanningTree};
+use super::largest::Link;
+use super::spanning::SpanningTree;
 use crate::bound::Exponential;
 use crate::gibbs::cutoff::bits_for_height;
 use crate::system::{checkpoint, memory};

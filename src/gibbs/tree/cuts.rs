@@ -5,7 +5,7 @@
 //! lines, unless the link is so faint that this would be lost beside the cells inside. Then it is
 //! summed from the cells that cross.
 
-use super::spanning::Link;
+use super::largest::Link;
 use crate::linalg::Dendrogram;
 
 pub(crate) struct Cuts {

@@ -1,7 +1,9 @@
 //! The largest cell that leaves each faint cluster, and the largest that enters it, however deep they lie.
 
 use super::cuts::Cuts;
-use super::spanning::{Link, SpanningTree};
+use super::largest::Link;
+use super::spanning::SpanningTree;
+use crate::gibbs::domain::Access;
 use crate::system::in_bands;
 use crate::system::simd::{self, vectorized};
 
@@ -14,11 +16,26 @@ impl SpanningTree {
             |&k: &usize| dendrogram.members(k).filter_map(|node| node.checked_sub(rows)).collect();
         let clusters: Vec<Vec<usize>> = cuts.faint.iter().map(columns_of).collect();
         let nothing = vec![[(f64::NEG_INFINITY, None); 2]; clusters.len()];
+        let links = |best: Vec<[(f64, Option<Link>); 2]>| {
+            best.into_iter().map(|both| both.map(|(_, link)| link)).collect()
+        };
         let offer = |best: &mut (f64, Option<Link>), other: (f64, Option<Link>)| {
             if other.0 > best.0 {
                 *best = other;
             }
         };
+        if domain.access() == Access::Listed {
+            let mut best = nothing;
+            for i in 0..rows {
+                domain.open_cells(i, &mut Vec::new(), |j, cost| {
+                    let cell = (f[i] + g[j] - scaled.cost_factor * cost, Some([i, rows + j]));
+                    cuts.crossed_by([i, rows + j], |place, sign| {
+                        offer(&mut best[place][usize::from(sign < 0.0)], cell)
+                    });
+                });
+            }
+            return links(best);
+        }
         let bands = in_bands(rows, domain.cells().min(2.4e5), |band| {
             let (mut best, [mut buffer, mut sizes]) =
                 (nothing.clone(), [(); 2].map(|()| vec![0.0; g.len()]));
@@ -57,6 +74,6 @@ impl SpanningTree {
                 .zip(band.into_iter().flatten())
                 .for_each(|(best, other)| offer(best, other));
         }
-        best.into_iter().map(|both| both.map(|(_, link)| link)).collect()
+        links(best)
     }
 }

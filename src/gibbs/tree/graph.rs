@@ -3,7 +3,8 @@
 use rug::Float;
 
 use super::cuts::Cuts;
-use super::spanning::{Link, SpanningTree};
+use super::largest::Link;
+use super::spanning::SpanningTree;
 use crate::linalg::{Side, maximum_forest};
 use crate::system::simd::{self, vectorized};
 use crate::system::{checkpoint, memory};

@@ -8,11 +8,13 @@ mod boundaries;
 mod cuts;
 mod extremes;
 mod graph;
+mod largest;
 mod spanning;
 mod system;
 
 pub(crate) use boundaries::Boundaries;
 pub(crate) use cuts::Cuts;
 pub(crate) use graph::{GraphCell, LinkGraph};
-pub(crate) use spanning::{Link, SpanningTree};
+pub(crate) use largest::Link;
+pub(crate) use spanning::SpanningTree;
 pub(crate) use system::{CutSystem, GraphCuts, Preconditioner};

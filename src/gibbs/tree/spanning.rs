@@ -2,15 +2,14 @@
 
 use rug::Float;
 
+use super::largest::{Link, largest_in_f64};
 use crate::bound::guard::F64_ROUNDOFF;
 use crate::exact::Exact;
+use crate::gibbs::domain::Access;
 use crate::gibbs::plan::{CellReader, GibbsPlan};
-use crate::linalg::{BestEdges, Dendrogram, maximum_forest};
+use crate::gibbs::screen::Floors;
+use crate::linalg::{Dendrogram, RangeMinimum, Side};
 use crate::system::in_bands;
-use crate::system::simd::{self, vectorized};
-
-/// The nodes of a cell: its row, and its column after all the rows.
-pub(crate) type Link = [usize; 2];
 
 /// A spanning forest with its exponents in MPFR.
 pub(crate) struct SpanningTree {
@@ -73,65 +72,66 @@ impl SpanningTree {
         // No open cell joins two trees, so any floor serves between them.
         let (joins, rows) = (dendrogram.joins(floor, f64::INFINITY), domain.rows.len());
         self.plan.prepare();
+        let positions = &dendrogram.position[rows..];
+        let least =
+            RangeMinimum::new(if domain.access() == Access::WholeRows { &[] } else { &joins });
+        let spans = match domain.access() {
+            Access::Boxes => {
+                self.plan.ceilings(Side::Columns);
+                let join = |a: [u32; 2], b: [u32; 2]| [a[0].min(b[0]), a[1].max(b[1])];
+                domain.boxes(Side::Columns).summaries(|j| [positions[j]; 2], join)
+            }
+            Access::WholeRows | Access::Listed => Vec::new(),
+        };
         in_bands(rows, domain.cells().min(2.4e5).max(domain.cells() / 16.0), |band| {
             let (mut reader, mut state) =
                 (self.plan.reader(f64::INFINITY), state(self.plan.cell_reader()));
-            let mut floors = vec![0.0; domain.line_count()];
+            let mut floors = Bottlenecks {
+                dendrogram,
+                rows,
+                joins: &joins,
+                least: &least,
+                spans: &spans,
+                of_nodes: Vec::new(),
+            };
             for i in band {
-                dendrogram.bottlenecks(i, &joins, &mut floors);
-                visit(&mut state, i, reader.screen_by_cell(i, &floors[rows..]));
+                visit(&mut state, i, reader.screen_by_cell(i, &mut floors));
             }
             state
         })
     }
 }
 
-/// A maximum spanning forest of the open cells, by their exponents in f64.
-fn largest_in_f64(plan: &GibbsPlan) -> Vec<Link> {
-    let (domain, scaled) = (&plan.domain, &plan.scaled);
-    let (rows, columns, [f, g]) = (domain.rows.len(), domain.columns.len(), &scaled.values);
-    let scan = |components: &[u32]| -> BestEdges<Link> {
-        // Numbers as wide as the exponents let the comparisons share their vectors.
-        let of_columns: Vec<f64> =
-            components[rows..].iter().map(|&component| component.into()).collect();
-        let bands = in_bands(rows, domain.cells().min(2.4e5), |band| {
-            let [mut buffer, mut sizes, mut senders] = [(); 3].map(|()| vec![0.0; columns]);
-            let mut largest = vec![f64::NEG_INFINITY; columns];
-            let of_row = |i: usize| {
-                let (costs, own) = (domain.cost_row(i, &mut buffer), f64::from(components[i]));
-                let (f, factor, sender) = (f[i], scaled.cost_factor, i as f64);
-                let top = vectorized!({
-                    for (size, ((g, cost), component)) in
-                        sizes.iter_mut().zip(g.iter().zip(costs).zip(&of_columns))
-                    {
-                        // Added and not chosen, since masked loads keep the processor from reading ahead.
-                        let if_inside = if *component == own { f64::NEG_INFINITY } else { 0.0 };
-                        *size = f + g - factor * cost + if_inside;
-                    }
-                    for ((largest, from), size) in largest.iter_mut().zip(&mut senders).zip(&sizes)
-                    {
-                        let (old, old_sender, size) = (*largest, *from, *size);
-                        *from = if size > old { sender } else { old_sender };
-                        *largest = if size > old { size } else { old };
-                    }
-                    simd::max(&sizes)
-                });
-                (top, [i, rows + vectorized!(simd::position(&sizes, top)).unwrap_or(0)])
-            };
-            (band.map(of_row).collect::<Vec<_>>(), largest, senders)
-        });
-        let mut best: BestEdges<Link> =
-            bands.iter().flat_map(|band| band.0.iter().copied()).collect();
-        best.extend((0..columns).map(|j| {
-            let offers = bands
-                .iter()
-                .map(|(_, largest, senders)| (largest[j], [senders[j] as usize, rows + j]));
-            offers.fold(
-                (f64::NEG_INFINITY, [0; 2]),
-                |best, offer| if offer.0 > best.0 { offer } else { best },
-            )
-        }));
-        best
-    };
-    maximum_forest(rows + columns, |link| link, scan).into_iter().map(|(_, link)| link).collect()
+/// The floor of a cell is the least of the `joins` between the positions of its two nodes.
+struct Bottlenecks<'a> {
+    dendrogram: &'a Dendrogram,
+    rows: usize,
+    joins: &'a [f64],
+    least: &'a RangeMinimum,
+    /// The first and the last position of each box of the columns.
+    spans: &'a [[u32; 2]],
+    of_nodes: Vec<f64>,
+}
+
+impl Bottlenecks<'_> {
+    fn across(&self, i: usize, [first, last]: [u32; 2]) -> f64 {
+        let own = self.dendrogram.position[i];
+        self.least.of(own.min(first) as usize + 1..own.max(last) as usize + 1)
+    }
+}
+
+impl Floors for Bottlenecks<'_> {
+    fn of_cell(&self, i: usize, j: usize) -> f64 {
+        self.across(i, [self.dendrogram.position[self.rows + j]; 2])
+    }
+
+    fn of_box(&self, i: usize, node: usize) -> f64 {
+        self.across(i, self.spans[node])
+    }
+
+    fn of_row(&mut self, i: usize) -> &[f64] {
+        self.of_nodes.resize(self.joins.len(), 0.0);
+        self.dendrogram.bottlenecks(i, self.joins, &mut self.of_nodes);
+        &self.of_nodes[self.rows..]
+    }
 }

@@ -7,6 +7,7 @@ use rug::Float;
 use super::cut_stage::CutStages;
 use super::f64_stage::{self, F64Stages};
 use super::grounded_newton::GroundedStages;
+use super::multiscale::{Multiscale, coarse_scales};
 use super::path::{Path, SHORTEST_STEP, StageSolver};
 use super::refinement::refine_in_mp;
 use super::target::Target;
@@ -149,7 +150,8 @@ impl BlockSolver {
                 (self.plan, self.is_near) = (path.take_end(), true);
             }
             // A start that is given up at once costs far less than a stage too many.
-            (status, back) = (last, if driver.iterations() == iterations { back } else { 2 * back });
+            (status, back) =
+                (last, if driver.iterations() == iterations { back } else { 2 * back });
         }
         self.above.0 = above;
         driver.ended().unwrap_or(status)
@@ -215,7 +217,8 @@ impl BlockSolver {
             self.offered.take().or_else(|| self.plan.as_ref().map(GibbsPlan::unmoved))
         {
             let stage = Stage { is_tentative: true, ..Stage::LAST };
-            let mut stages = F64Stages::new(&self.subproblem, &self.rule, tolerance);
+            let mut stages =
+                F64Stages::new((&self.subproblem, &self.subproblem), &self.rule, tolerance);
             stages.slowness = self.slowness;
             let status = stages.solve(&mut plan, stage, driver).status;
             if status != Status::Stalled {
@@ -246,11 +249,21 @@ impl BlockSolver {
             return Status::Stalled;
         }
         let (rule, top) = (&self.rule, self.top_level());
-        let (start, mut stages) =
-            (self.start(top), F64Stages::new(&self.subproblem, rule, tolerance));
+        let coarse = if top > 0 { coarse_scales(&self.subproblem) } else { Vec::new() };
+        let start = match coarse.first() {
+            Some(scale) => GibbsPlan::independent(
+                &scale.domain,
+                &scale.rule.ln_shares,
+                self.gamma() << top,
+                F64_BITS,
+            ),
+            None => self.start(top),
+        };
+        let mut stages = Multiscale::new(&self.subproblem, rule, &coarse, tolerance);
         let status;
         (self.above, status) = Path::follow((start, top), &rule.ln_shares, &mut stages, driver);
-        self.slowness = stages.slowness;
+        self.above.0.retain(|(plan, _)| plan.domain.line_count() == self.subproblem.line_count());
+        self.slowness = stages.slowness();
         status
     }
 

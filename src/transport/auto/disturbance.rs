@@ -37,7 +37,9 @@ pub(super) fn settled(
 ) -> Option<GibbsPlan> {
     let (domain, storage, marginal) =
         (&plan.domain, Storage::of(&plan.domain), (tolerance * CLOSER).max(1e-12));
-    if plan.cells_within(domain.depth_for_mass(tolerance.ln())) < MANY_CELLS
+    let depth = domain.depth_for_mass(tolerance.ln());
+    if plan.cells_within(depth) < MANY_CELLS
+        || plan.is_sparse_within(depth)
         || !storage.resolves(plan, tolerance / 4.0)
     {
         return None;

@@ -6,7 +6,7 @@ use super::path::{StageSolver, is_hopeless, patience, stage_end};
 use super::sparse_newton::{self, SparseNewton};
 use super::target::StageTolerance;
 use crate::gibbs::kernel::{BYTES_OF_A_CELL, DenseKernel, Storage};
-use crate::gibbs::{Accuracy, Domain, GibbsPlan, Rule};
+use crate::gibbs::{Access, Accuracy, Domain, GibbsPlan, Rule};
 use crate::linalg::Side;
 use crate::run::{Cause, Driver, Iterative, Stage, StageEnd, Status, Step};
 use crate::system::{Result, memory, simd};
@@ -15,7 +15,7 @@ use crate::transport::solution::Solution;
 use crate::transport::subproblem::Subproblem;
 
 /// The tolerance of a stage that only leads to the next.
-const LOOSE: f64 = 1e-3;
+pub(super) const LOOSE: f64 = 1e-3;
 
 /// What such a stage may leave of any one line's weight. An outlying cluster that lacks more would be
 /// four times as far from its place at each later stage.
@@ -42,6 +42,12 @@ const MODEST_BYTES: f64 = 1.2e9;
 const NEWTON_EFFORT: [f64; 3] = [70.0, 2500.0, 3.0];
 const ANDERSON_EFFORT: [f64; 2] = [15.0, 2000.0];
 
+/// Where the screen is a search, finding a cell costs as much as passing over this many.
+const SEARCHED: f64 = 30.0;
+
+/// No stage is solved in fewer of Sinkhorn's iterations.
+const FEWEST_PASSES: f64 = 4.0;
+
 /// The error that a stage usually starts from.
 const USUAL_START: f64 = 0.3;
 
@@ -61,8 +67,13 @@ pub(super) struct F64Stages<'a> {
 }
 
 impl<'a> F64Stages<'a> {
-    pub fn new(subproblem: &'a Subproblem, rule: &'a F64Balance, tolerance: f64) -> Self {
-        let (storage, cells) = (Storage::of(subproblem), Vec::new());
+    /// For plans on `domain`, which is that of the subproblem or a coarser one.
+    pub fn new(
+        (subproblem, domain): (&'a Subproblem, &Domain),
+        rule: &'a F64Balance,
+        tolerance: f64,
+    ) -> Self {
+        let (storage, cells) = (Storage::of(domain), Vec::new());
         Self {
             subproblem,
             rule,
@@ -87,7 +98,11 @@ impl<'a> F64Stages<'a> {
         let is_near_a_tree = support < 3.0 * domain.line_count() as f64;
         let is_steady =
             (support > 0.75 * before || self.is_predictable) && support < 0.3 * domain.cells();
-        let usual = if stage.is_tentative || is_near_a_tree || is_steady { self.tolerance.min(TIGHT) } else { LOOSE };
+        let usual = if stage.is_tentative || is_near_a_tree || is_steady {
+            self.tolerance.min(TIGHT)
+        } else {
+            LOOSE
+        };
         // A cluster that misses its targets is off by that over its softness, which soon is too far to mend.
         let softness = rule.softness(Side::Rows) + rule.softness(Side::Columns);
         match softness / domain.line_count() as f64 {
@@ -103,7 +118,12 @@ impl<'a> F64Stages<'a> {
         if !memory::fits(bytes) {
             return f64::INFINITY;
         }
-        let newton = simd::dot(&NEWTON_EFFORT, &[support, lines, domain.cells()]);
+        let screened = if domain.access() == Access::WholeRows {
+            domain.cells()
+        } else {
+            domain.cells().min(SEARCHED * support)
+        };
+        let newton = simd::dot(&NEWTON_EFFORT, &[support, lines, screened]);
         let iteration = self.storage.effort(domain) + simd::dot(&ANDERSON_EFFORT, &[lines, 1.0]);
         let is_last_resort = bytes > MODEST_BYTES && self.storage != Storage::Stored;
         newton / iteration * if is_last_resort { 10.0 } else { 1.0 }
@@ -171,7 +191,7 @@ impl<'a> F64Stages<'a> {
         let of_lines = StageTolerance { marginal: tolerance, line, least_share };
         // Sinkhorn's method is about twice as slow at each stage as at the last.
         let expected = 2.0 * self.slowness * (USUAL_START / tolerance).ln();
-        if expected > budget {
+        if expected.max(FEWEST_PASSES) > budget {
             // A tentative stage is held to a tighter tolerance than those that may follow it.
             self.slowness = if stage.is_tentative { self.slowness } else { f64::INFINITY };
         } else if self.storage.resolves(plan, tolerance / 4.0)

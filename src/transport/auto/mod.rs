@@ -16,6 +16,7 @@ mod f64_stage;
 mod grounded_newton;
 mod grounded_system;
 mod misfit;
+mod multiscale;
 mod path;
 mod refinement;
 mod shifts;

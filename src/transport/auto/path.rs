@@ -68,7 +68,12 @@ impl Path {
     pub fn predicted(&self, level: u32, ln_shares: &[Vec<f64>; 2]) -> GibbsPlan {
         let ((last, last_level), earlier) = self.0.split_last().expect("a path has its start");
         let gamma = last.gamma.clone() >> (last_level - level);
-        last.extrapolated(earlier.last().map(|(plan, _)| plan), ln_shares, gamma)
+        // The path may have come from a coarser scale, and may still be on one.
+        let lines = last.domain.line_count();
+        let before =
+            earlier.last().map(|(plan, _)| plan).filter(|plan| plan.domain.line_count() == lines);
+        let is_coarse = lines < ln_shares[0].len() + ln_shares[1].len();
+        last.extrapolated(before, if is_coarse { &last.domain.ln_masses } else { ln_shares }, gamma)
     }
 
     /// The solution at the problem's own gamma, if the path got there.

@@ -6,7 +6,7 @@ use rug::Float;
 
 use super::outcome::{Held, Outcome};
 use crate::gibbs::Accuracy;
-use crate::linalg::{Side, can_carry};
+use crate::linalg::{Pattern, Side, can_carry};
 use crate::real::FormatInfo;
 use crate::run::{Cause, Claim, Driver, Goal, Status};
 use crate::transport::audit::{Audit, relative_gap};
@@ -148,9 +148,11 @@ fn is_cut_off(subproblem: &Subproblem, lost: &Underflowed) -> bool {
     const MOST_CELLS: f64 = 1e8;
     let held =
         Side::BOTH.map(|side| subproblem.weights(side).map(|weight| weight.rational()).collect());
+    let columns = subproblem.columns.len();
+    let kept = |i| (0..columns).filter(move |&j| lost(i, j) < 1.0);
     !subproblem.problem.is_unbalanced()
         && subproblem.cells() <= MOST_CELLS
-        && !can_carry(held, |i, j| lost(i, j) < 1.0)
+        && !can_carry(held, &Pattern::new(columns, (0..subproblem.rows.len()).map(kept)))
 }
 
 /// A cost that is off by this much of gamma gives a cell that is wrong in its first digit.

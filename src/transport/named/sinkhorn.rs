@@ -304,8 +304,7 @@ pub(crate) fn run<T: Real>(
             Some(ln_v) => ln_v.iter().map(|ln| -ln.clone() * &stage.gamma).collect(),
             None => stages::multipliers(working, &v, &stage.gamma),
         });
-        let potentials =
-            has_plan.then(|| working.potentials(offsets, [&u, &v], &lns)).flatten();
+        let potentials = has_plan.then(|| working.potentials(offsets, [&u, &v], &lns)).flatten();
         let has_overflowed = overflow_test::<T>(&working.info, working.format);
         let saturated = |side: Side| Some((side, [&u, &v][side].iter().position(&has_overflowed)?));
         let failed_line = failed_line.or_else(|| Side::BOTH.into_iter().find_map(saturated));

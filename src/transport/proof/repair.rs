@@ -1,12 +1,10 @@
 //! What it takes to make a plan exactly feasible. The repaired plan is never formed.
 
-use rug::Integer;
-
 use super::input::InputBounds;
 use super::sums::ProvedSums;
 use crate::bound::Enclosure;
 use crate::gibbs::{Domain, GibbsPlan};
-use crate::linalg::{Side, can_carry};
+use crate::linalg::{Pattern, Side, can_carry};
 use crate::system::in_bands;
 use crate::transport::problem::Transport;
 
@@ -60,7 +58,7 @@ pub(crate) fn price(
         if (&routed * WORTH_A_SEARCH).high >= anywhere.high {
             break;
         }
-        let cells = Some(cells_above(gibbs, limit));
+        let cells = Some(cells_above(problem, gibbs, limit));
         if cells != refused
             && cells.as_ref().is_some_and(|cells| is_feasible(problem, domain, cells))
         {
@@ -73,7 +71,7 @@ pub(crate) fn price(
 
 /// Whether the cells whose exponents are above about -`limit` can carry a feasible plan.
 pub(crate) fn can_route(problem: &Transport, gibbs: &GibbsPlan, limit: f64) -> bool {
-    is_feasible(problem, &gibbs.domain, &cells_above(gibbs, limit))
+    is_feasible(problem, &gibbs.domain, &cells_above(problem, gibbs, limit))
 }
 
 /// The domain's rows or columns of positive weight.
@@ -82,30 +80,36 @@ fn occupied(problem: &Transport, domain: &Domain, side: Side) -> Vec<usize> {
     (0..lines.len()).filter(|&k| problem.block_of(side, lines[k]).is_some()).collect()
 }
 
-/// For each row, a bit for each cell whose exponent is above about -`limit`, and surely above
+/// Between the lines of positive weight, the cells whose exponents are above about -`limit`, and surely above
 /// 1 - 4 `limit`.
-fn cells_above(gibbs: &GibbsPlan, limit: f64) -> Vec<Integer> {
+fn cells_above(problem: &Transport, gibbs: &GibbsPlan, limit: f64) -> Pattern {
     let domain = &*gibbs.domain;
-    let bands = in_bands(domain.rows.len(), 8.0 * domain.cells(), |band| {
+    let [rows, columns] = Side::BOTH.map(|side| occupied(problem, domain, side));
+    let mut places = vec![None; domain.columns.len()];
+    columns.iter().enumerate().for_each(|(place, &j)| places[j] = Some(place));
+    gibbs.prepare_rows(limit / 2.0);
+    let bands = in_bands(rows.len(), 8.0 * domain.cells(), |band| {
         let mut reader = gibbs.reader(limit);
-        let row = |i| {
-            let mut row = Integer::new();
+        let row = |&i: &usize| {
+            let mut row = Vec::new();
             reader.in_f64(i, limit / 2.0, |j, exponent| {
-                row.set_bit(j as u32, exponent >= -limit);
+                row.extend(places[j].filter(|_| exponent >= -limit))
             });
             row
         };
-        band.map(row).collect::<Vec<_>>()
+        Pattern::new(columns.len(), rows[band].iter().map(row))
     });
-    bands.concat()
+    Pattern::new(
+        columns.len(),
+        bands.iter().flat_map(|band| (0..band.rows).map(|i| band.allowed(i))),
+    )
 }
 
 /// Whether these cells alone can carry a feasible plan, by an exact maximum flow.
-fn is_feasible(problem: &Transport, domain: &Domain, cells: &[Integer]) -> bool {
-    let [rows, columns] = Side::BOTH.map(|side| occupied(problem, domain, side));
-    let weights = [(Side::Rows, &rows), (Side::Columns, &columns)].map(|(side, lines)| {
-        let weight = |&k: &usize| problem.weight(side, domain.lines(side)[k]);
-        lines.iter().filter_map(|k| weight(k).to_rational()).collect()
+fn is_feasible(problem: &Transport, domain: &Domain, cells: &Pattern) -> bool {
+    let weights = Side::BOTH.map(|side| {
+        let weight = |k: usize| problem.weight(side, domain.lines(side)[k]).rational();
+        occupied(problem, domain, side).into_iter().map(weight).collect()
     });
-    can_carry(weights, |i, j| cells[rows[i]].get_bit(columns[j] as u32))
+    can_carry(weights, cells)
 }

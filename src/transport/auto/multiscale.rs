@@ -1,0 +1,190 @@
+//! From coarse to fine, for clouds and grids in up to three dimensions.
+//!
+//! While gamma is large, near points have nearly one potential. So the first stages keep one point of each
+//! cell of a lattice, with the cell's mass. Once the plan on those is sparse, the lattice is refined, and the
+//! potentials are carried over by their c-transform. Only the start of the last stages comes of this.
+//!
+//! Source: Schmitzer, "Stabilized sparse scaling algorithms for entropy regularized transport
+//! problems" (2019).
+
+use std::sync::Arc;
+
+use rug::Float;
+
+use super::f64_stage::{F64Stages, LOOSE};
+use super::path::StageSolver;
+use super::sparse_newton;
+use crate::cost::Point;
+use crate::gibbs::{Access, Domain, GibbsPlan};
+use crate::linalg::Side;
+use crate::run::{Driver, Stage, StageEnd, Status};
+use crate::system::{checkpoint, simd};
+use crate::transport::balance::F64Balance;
+use crate::transport::subproblem::Subproblem;
+
+/// Each scale has about this many times the points of the one before, as a fall of gamma by 4 allows in the plane.
+const REFINEMENT: usize = 4;
+
+/// The coarsest scale keeps at least this many points of a side, on which a stage takes a few milliseconds.
+const FEWEST_POINTS: usize = 256;
+
+/// A scale is left when fewer cells than this matter for each line. The potentials then no longer
+/// vary smoothly from point to point.
+const LEAST_SUPPORT: f64 = 16.0;
+
+/// A lattice is halved at most this often, since f64 tells no nearer points apart.
+const MOST_HALVINGS: i32 = 52;
+
+pub(super) struct Scale {
+    pub domain: Arc<Domain>,
+    pub rule: F64Balance,
+}
+
+/// The scales below a problem's own, coarsest first. There are none unless they would save time.
+pub(super) fn coarse_scales(subproblem: &Subproblem) -> Vec<Scale> {
+    if subproblem.access() != Access::Boxes || subproblem.problem.is_unbalanced() {
+        return Vec::new();
+    }
+    let count =
+        (subproblem.rows.len().max(subproblem.columns.len()) / FEWEST_POINTS).ilog(REFINEMENT);
+    let mut lattices = Side::BOTH.map(|side| Lattice::new(subproblem, side));
+    let scale = |steps: u32| {
+        let [(rows, of_rows), (columns, of_columns)] = lattices.each_mut().map(|lattice| {
+            lattice.refine_to((lattice.points.len() / REFINEMENT.pow(steps)).max(FEWEST_POINTS));
+            lattice.representatives()
+        });
+        let domain = Domain::new(subproblem.cost(), [rows, columns], [of_rows, of_columns], None);
+        Scale { rule: F64Balance::of_masses(&domain), domain: Arc::new(domain) }
+    };
+    // A lattice that has overshot may be no finer than the last, or hardly coarser than the problem.
+    let mut scales: Vec<Scale> = (1..=count).rev().map(scale).collect();
+    scales.dedup_by_key(|scale| scale.domain.line_count());
+    scales.retain(|scale| 2 * scale.domain.line_count() <= subproblem.line_count());
+    scales
+}
+
+/// A side's points, grouped by the cubes that they lie in.
+struct Lattice<'a> {
+    lines: &'a [usize],
+    ln_masses: &'a [f64],
+    /// From the least corner of their box.
+    points: Vec<Point>,
+    width: f64,
+    halvings: i32,
+    /// Each point's cube and place, in order.
+    sorted: Vec<([u64; 3], usize)>,
+}
+
+impl<'a> Lattice<'a> {
+    fn new(domain: &'a Domain, side: Side) -> Self {
+        let lines = domain.lines(side);
+        let mut points: Vec<Point> = lines.iter().map(|&k| domain.point(side, k)).collect();
+        for axis in 0..3 {
+            let least = points.iter().map(|point| point[axis]).fold(f64::INFINITY, f64::min);
+            points.iter_mut().for_each(|point| point[axis] -= least);
+        }
+        // A power of two groups the pixels of an image evenly.
+        let width =
+            (simd::max(points.as_flattened()).max(f64::MIN_POSITIVE).log2().floor() + 1.0).exp2();
+        let sorted = (0..lines.len()).map(|k| ([0; 3], k)).collect();
+        Self { lines, ln_masses: &domain.ln_masses[side], points, width, halvings: 0, sorted }
+    }
+
+    fn cubes(&self) -> impl Iterator<Item = &[([u64; 3], usize)]> {
+        self.sorted.chunk_by(|a, b| a.0 == b.0)
+    }
+
+    /// Halves the cubes until over half of `count` are occupied.
+    fn refine_to(&mut self, count: usize) {
+        while 2 * self.cubes().count() <= count.min(2 * self.points.len() - 1)
+            && self.halvings < MOST_HALVINGS
+        {
+            self.halvings += 1;
+            let width = self.width / 2f64.powi(self.halvings);
+            for cube in self.sorted.chunk_by_mut(|a, b| a.0 == b.0) {
+                checkpoint(20 * cube.len());
+                cube.iter_mut()
+                    .for_each(|(cube, k)| *cube = self.points[*k].map(|x| (x / width) as u64));
+                cube.sort_unstable();
+            }
+        }
+    }
+
+    /// The line nearest to each cube's centre of mass, ascending, and the logarithm of that mass.
+    fn representatives(&self) -> (Vec<usize>, Vec<f64>) {
+        let of_cube = |cube: &[([u64; 3], usize)]| {
+            checkpoint(20 * cube.len());
+            let places = || cube.iter().map(|member| member.1);
+            let ln_mass =
+                simd::log_sum_exp(&mut places().map(|k| self.ln_masses[k]).collect::<Vec<_>>());
+            let centre = places().fold([0.0; 3], |centre: Point, k| {
+                let share = (self.ln_masses[k] - ln_mass).exp();
+                std::array::from_fn(|axis| centre[axis] + share * self.points[k][axis])
+            });
+            let distance = |&k: &usize| {
+                (0..3).map(|axis| (self.points[k][axis] - centre[axis]).powi(2)).sum::<f64>()
+            };
+            let nearest = places().min_by(|a, b| distance(a).total_cmp(&distance(b)));
+            (self.lines[nearest.expect("no cube is empty")], ln_mass)
+        };
+        let mut chosen: Vec<(usize, f64)> = self.cubes().map(of_cube).collect();
+        chosen.sort_unstable_by_key(|line| line.0);
+        chosen.into_iter().unzip()
+    }
+}
+
+/// Stages on each scale in turn, and then on the problem itself.
+pub(super) struct Multiscale<'a> {
+    /// With their domains and rules, finest first.
+    scales: Vec<(F64Stages<'a>, &'a Arc<Domain>, &'a F64Balance)>,
+}
+
+impl<'a> Multiscale<'a> {
+    pub fn new(
+        subproblem: &'a Subproblem,
+        rule: &'a F64Balance,
+        coarse: &'a [Scale],
+        tolerance: f64,
+    ) -> Self {
+        let coarse = coarse.iter().rev().map(|scale| (&scale.domain, &scale.rule));
+        let stages = |(domain, rule): (&'a Arc<Domain>, _)| {
+            (F64Stages::new((subproblem, domain), rule, tolerance), domain, rule)
+        };
+        Self {
+            scales: [(&subproblem.domain, rule)].into_iter().chain(coarse).map(stages).collect(),
+        }
+    }
+
+    /// How slow Sinkhorn's method was on the problem itself.
+    pub fn slowness(&self) -> f64 {
+        self.scales[0].0.slowness
+    }
+}
+
+impl StageSolver for Multiscale<'_> {
+    fn solve(&mut self, plan: &mut GibbsPlan, stage: Stage, driver: &mut Driver) -> StageEnd {
+        while let [.., (_, finer, rule), (coarse, ..)] = &mut self.scales[..] {
+            // No coarse stage is the last, and none is called easy, so none is tentative.
+            let status = coarse.solve(plan, Stage { level: 1, ..stage }, driver).status;
+            let support = plan.cells_within(sparse_newton::depth(&plan.domain, LOOSE));
+            let is_smooth = support >= LEAST_SUPPORT * plan.domain.line_count() as f64;
+            if is_smooth && !stage.is_last() && status == Status::Converged {
+                return status.into();
+            }
+            *plan = carried_to(plan, finer, rule);
+            self.scales.pop();
+        }
+        self.scales[0].0.solve(plan, stage, driver)
+    }
+}
+
+/// The plan on `domain` in which each row, and then each column, would fit if its largest cell were its only one.
+fn carried_to(plan: &GibbsPlan, domain: &Arc<Domain>, rule: &F64Balance) -> GibbsPlan {
+    let of =
+        |potentials| GibbsPlan::new(Arc::clone(domain), potentials, plan.gamma.clone(), plan.bits);
+    let f = plan.c_transform(Side::Rows, &domain.rows, &rule.ln_shares[Side::Rows]);
+    let rows_alone = of([f, vec![Float::new(2); domain.columns.len()]]);
+    let g = rows_alone.c_transform(Side::Columns, &domain.columns, &rule.ln_shares[Side::Columns]);
+    let [f, _] = rows_alone.potentials;
+    of([f, g])
+}
