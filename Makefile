@@ -11,15 +11,15 @@ test: test-rust test-python
 
 # The tests on public data run when UNSINK_DATA names its folder.
 test-rust: m4
-	cargo test --locked $(if $(UNSINK_DATA),--lib --tests -- --include-ignored,--lib --tests)
-	cargo test --locked --doc
+	cargo test --locked --features ndarray $(if $(UNSINK_DATA),--lib --tests -- --include-ignored,--lib --tests)
+	cargo test --locked --features ndarray --doc
 
 test-python: m4
 	PYTHON=$(PYTHON) python/test.sh
 
 lint: m4
 	cargo fmt --all --check
-	cargo clippy --locked --workspace --all-targets -- -D warnings
+	cargo clippy --locked --workspace --all-targets --features ndarray -- -D warnings
 
 bench: m4
 	cargo bench --locked

@@ -1,15 +1,10 @@
 //! Entropy-regularized optimal transport at any precision, with audited results and proved digits.
 //!
 //! ```
-//! use unsink::linalg::Table;
-//! use unsink::problem::weights::uniform;
-//! use unsink::{Cost, Options, Status, Transport};
+//! use unsink::{Options, Status, Transport};
 //!
-//! let cost = Cost::table(Table::parse("0 1 \n 1 0")?)?;
-//! let problem = Transport::new(cost, uniform(2), uniform(2), "1".parse()?)?;
-//! let mut options = Options::default();
-//! options.digits = Some(40);
-//! let solution = unsink::solve(&problem, &options)?;
+//! let problem = Transport::from_table([[0, 1], [1, 0]], [0.5, 0.5], [0.5, 0.5], 1)?;
+//! let solution = unsink::solve(&problem, &Options::default().digits(40))?;
 //!
 //! // The transport cost is 1 / (1 + e).
 //! assert_eq!(solution.status, Status::Converged);
@@ -24,12 +19,15 @@
 //! | --- | --- |
 //! | State a problem | [`Transport`], [`problem::Elp`], [`problem::Regression`], [`problem::Program`] |
 //! | Solve it | [`solve`] and the rest of [`solver`] |
+//! | Compare two measures | [`divergence`] |
+//! | Differentiate a value | [`Solution::gradient`] |
 //! | Write code for any precision | [`Real`], and [`Precision::visit`] to choose one by name |
 //! | Prove bounds for any plan | [`certificate::certify`] |
 //! | See where methods break down | [`study`] |
 //! | Model traffic | [`traffic`] |
 //!
 //! The default features add `io` (files), `report` (figures and HTML) and `cli` (the command).
+//! The feature `ndarray` takes that crate's arrays as input.
 
 // In order: each of these uses only those before it.
 mod system;
@@ -111,6 +109,11 @@ pub mod certificate {
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]
 struct Readme;
+
+/// The examples in the tutorial.
+#[cfg(doctest)]
+#[doc = include_str!("../docs/tutorial-rust.md")]
+struct Tutorial;
 
 pub use cost::Cost;
 pub use exact::Exact;

@@ -29,6 +29,7 @@ pub fn write_file(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<
 }
 
 /// Refuses a path that [`write_file`] could not write, so that no work is lost on it.
+#[doc(hidden)]
 pub fn check_writable(path: &Path) -> Result<()> {
     if is_stream(path) {
         return Ok(());

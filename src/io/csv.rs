@@ -20,6 +20,7 @@ const NUMBERS_PER_TASK: usize = 256;
 
 /// Writes a header and rows of text as CSV. Text that a spreadsheet would run as a formula gets
 /// an apostrophe before it, which the readers here take off again.
+#[doc(hidden)]
 pub fn write_records(
     path: &Path,
     header: &[&str],

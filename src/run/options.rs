@@ -13,10 +13,8 @@ use crate::system::{Error, Result};
 /// How to solve. The default is `auto`, to a marginal error of 1e-8.
 ///
 /// ```
-/// let mut options = unsink::Options::default();
-/// options.method = unsink::Method::Sinkhorn;
-/// options.precision = Some("mp256".parse()?);
-/// options.tolerance = Some("1e-60".parse()?);
+/// use unsink::{Method, Options};
+/// let options = Options::default().method(Method::Sinkhorn).precision("mp256")?.tolerance("1e-60")?;
 /// # Ok::<(), unsink::Error>(())
 /// ```
 #[derive(Clone, Debug, Default)]

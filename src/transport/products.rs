@@ -41,9 +41,8 @@ impl Plan {
     /// X v, for a number in each of the plan's columns.
     ///
     /// ```
-    /// # use unsink::{Cost, Options, Transport, linalg::Table, problem::weights::uniform};
-    /// # let cost = Cost::table(Table::parse("0 1 \n 1 0")?)?;
-    /// # let problem = Transport::new(cost, uniform(2), uniform(2), "0.01".parse()?)?;
+    /// # use unsink::{Options, Transport};
+    /// let problem = Transport::from_table([[0, 1], [1, 0]], [0.5, 0.5], [0.5, 0.5], 0.01)?;
     /// let plan = unsink::solve(&problem, &Options::default())?.plan.unwrap();
     /// let moved = plan.apply(&[2.0, 6.0])?;
     /// assert!((moved[0] - 1.0).abs() < 1e-8 && (moved[1] - 3.0).abs() < 1e-8);

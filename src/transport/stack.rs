@@ -30,9 +30,8 @@ pub fn solve_many(problems: &[Transport], options: &Options) -> Result<Vec<Solut
 /// and `keep` takes what is wanted from its solution. An error is that of the first problem that has one.
 ///
 /// ```
-/// # use unsink::{Cost, Options, Transport, linalg::Table, problem::weights::uniform};
-/// # let cost = Cost::table(Table::parse("0 1 \n 1 0")?)?;
-/// let state = |k: usize| Transport::new(cost.clone(), uniform(2), uniform(2), (k + 1).into());
+/// # use unsink::{Options, Transport};
+/// let state = |k: usize| Transport::from_table([[0, k], [1, 0]], [1, 1], [1, 1], 0.5);
 /// let plans = unsink::solver::solve_many_with(100, &Options::default(), state, |_, solution| {
 ///     solution.plan.map(|plan| plan.to_f64()).transpose()
 /// })?;

@@ -71,11 +71,10 @@ pub struct DivergenceCertificate {
 ///
 /// ```
 /// use unsink::problem::Metric;
-/// # use unsink::{Cost, Options, Transport, linalg::Table, problem::weights::uniform};
+/// # use unsink::{Options, Transport};
 /// // A shift by s has the divergence s^2, at any gamma.
-/// let (x, y) = (Table::parse("0 \n 1")?, Table::parse("1e-20 \n 1.00000000000000000001")?);
-/// let cost = Cost::points(&x, &y, Metric::SqEuclidean)?;
-/// let problem = Transport::new(cost, uniform(2), uniform(2), 1.into())?;
+/// let (x, y) = ([["0"], ["1"]], [["1e-20"], ["1.00000000000000000001"]]);
+/// let problem = Transport::from_points(x, y, Metric::SqEuclidean, [0.5; 2], [0.5; 2], 1)?;
 /// let value = unsink::divergence(&problem, &Options::default())?.value.unwrap();
 /// assert!((value.to_f64() / 1e-40 - 1.0).abs() < 1e-8);
 /// # Ok::<(), unsink::Error>(())

@@ -24,9 +24,8 @@ impl Solution {
     ///
     /// ```
     /// use unsink::problem::{Metric, Value, Variable};
-    /// # use unsink::{Cost, Options, Transport, linalg::Table, problem::weights::uniform};
-    /// let cost = Cost::points(&Table::parse("0")?, &Table::parse("3")?, Metric::SqEuclidean)?;
-    /// let problem = Transport::new(cost, uniform(1), uniform(1), 1.into())?;
+    /// # use unsink::{Options, Transport};
+    /// let problem = Transport::from_points([[0]], [[3]], Metric::SqEuclidean, [1], [1], 1)?;
     /// let solution = unsink::solve(&problem, &Options::default())?;
     /// let gradient = solution.gradient(Variable::X, Value::Objective)?.to_f64();
     /// assert!((gradient[(0, 0)] + 6.0).abs() < 1e-12);
