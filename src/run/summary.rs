@@ -9,7 +9,7 @@ use super::status::Status;
 use crate::bound::Interval;
 use crate::exact::{decimal, right_digits};
 
-/// Values start in this column, unless a name needs more room.
+/// The first table's values start in this column, unless a name needs more room.
 const LEAST_WIDTH: usize = 16;
 
 /// A longer name does not push the other values to the right.
@@ -79,13 +79,19 @@ impl Summary {
 /// It has no newline at its end.
 impl fmt::Display for Summary {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let aligned = |lines: &Vec<(String, String)>| {
+        let aligned = |(k, lines): (usize, &Vec<(String, String)>)| {
             let longest = lines.iter().map(|(name, _)| name.chars().count()).max()?;
-            let width = (longest.min(LONGEST_NAME) + 2).max(LEAST_WIDTH) - 1;
+            let width =
+                (longest.min(LONGEST_NAME) + 2).max(if k == 0 { LEAST_WIDTH } else { 0 }) - 1;
             let lines = lines.iter().map(|(name, value)| format!("{name:<width$} {value}"));
             Some(lines.collect::<Vec<_>>().join("\n"))
         };
-        let parts = self.tables.iter().filter_map(aligned).chain(self.sentences.iter().cloned());
+        let parts = self
+            .tables
+            .iter()
+            .enumerate()
+            .filter_map(aligned)
+            .chain(self.sentences.iter().cloned());
         out.write_str(&parts.collect::<Vec<_>>().join("\n\n"))
     }
 }

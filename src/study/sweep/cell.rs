@@ -218,7 +218,6 @@ impl Cell {
     }
 
     /// The whole cell as text, for [`Cell::decode`] to read in another process or a later version.
-    #[doc(hidden)]
     pub fn encode(&self) -> String {
         let trace: Vec<String> =
             self.trace.iter().map(|(work, error)| format!("{work}:{error}")).collect();
@@ -243,7 +242,6 @@ impl Cell {
     }
 
     /// The inverse of [`Cell::encode`].
-    #[doc(hidden)]
     pub fn decode(text: &str) -> Result<Self> {
         Self::read(text).ok_or_else(|| Error::invalid("this text is not a whole cell of a sweep"))
     }
