@@ -78,9 +78,9 @@ pub mod problem {
     pub use crate::regression::Regression;
     pub use crate::run::{Cause, Estimate, Method, Proof, Status};
     pub use crate::transport::{
-        Assurance, Divergence, DivergenceCertificate, Gradient, Pairwise, Value, Variable,
+        Assurance, Certificate, Divergence, DivergenceCertificate, Gradient, Pairwise, Penalty,
+        Plan, Potentials, Reference, Solution, Transport, Value, Variable, Working,
     };
-    pub use crate::transport::{Certificate, Plan, Potentials, Solution, Transport, Working};
 }
 
 /// The methods, and the one driver that runs them.

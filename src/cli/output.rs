@@ -116,6 +116,8 @@ pub(super) fn solution_json(solution: &Solution) -> Value {
         "objective": number(&solution.objective),
         "objective_kl": number(&solution.objective_kl),
         "transport_cost": number(&solution.transport_cost),
+        "mass": number(&solution.mass),
+        "exact_cost": solution.exact_cost.as_ref().map(ToString::to_string),
         "marginal_error": error(&solution.marginal_error),
         "implied_marginal_error": error(&solution.implied_marginal_error),
         "proved_digits": solution.proved_digits,
@@ -126,8 +128,9 @@ pub(super) fn solution_json(solution: &Solution) -> Value {
 fn certificate_json(certificate: &Certificate) -> Value {
     json!({
         "objective": certificate.objective.to_decimals(),
-        "objective_kl": certificate.objective_kl.to_decimals(),
+        "objective_kl": certificate.mass.is_none().then(|| certificate.objective_kl.to_decimals()),
         "transport_cost": certificate.transport_cost.to_decimals(),
+        "mass": certificate.mass.as_ref().map(|mass| mass.to_decimals()),
         "plan_error": certificate.plan_error_decimal(),
         "entry_error": certificate.entry_error_decimal(),
         "potential_error": certificate.potential_error_decimal(),

@@ -21,7 +21,7 @@ use crate::transport::{Solution, Transport, solve_observed};
   unsink solve --mu digit-a.png --nu digit-b.png --gamma 1e-30 --digits 100
   unsink solve --mu digit-a.png --nu digit-b.png --gamma 0.05 --method pdastm --restart --precision f80")]
 pub(super) struct Arguments {
-    /// The regularization, above 0
+    /// The regularization; 0 gives the limit, with the exact least cost
     #[arg(long, value_name = "G", help_heading = "The problem")]
     gamma: Exact,
     #[command(flatten)]

@@ -15,7 +15,7 @@ use crate::exact::{Exact, Table, quoted};
 use crate::linalg::Side;
 use crate::system::scope::guarded;
 use crate::system::{Error, Matrix, Result, memory};
-use crate::transport::Transport;
+use crate::transport::{Penalty, Transport};
 
 /// The files and settings that state a transport problem, but for gamma.
 ///
@@ -54,6 +54,8 @@ pub struct TransportFiles {
     pub match_totals: Option<Margin>,
     /// Costs equal to this are forbidden.
     pub missing: Option<Exact>,
+    /// Makes the problem unbalanced.
+    pub penalty: Option<Penalty>,
     /// How to read the files.
     pub reading: ReadOptions,
 }
@@ -79,6 +81,8 @@ pub struct TransportInput {
     pub mu: Vec<Exact>,
     /// The column sums, likewise.
     pub nu: Vec<Exact>,
+    /// That of an unbalanced problem.
+    pub penalty: Option<Penalty>,
     /// Names for the plan's rows and columns.
     pub labels: Labels,
     /// On a grid, the two images as they were read.
@@ -92,7 +96,12 @@ pub struct TransportInput {
 impl TransportInput {
     /// The problem at this gamma.
     pub fn transport(&self, gamma: Exact) -> Result<Transport> {
-        Transport::new(self.cost.clone(), self.mu.clone(), self.nu.clone(), gamma)
+        Transport::stated(
+            self.cost.clone(),
+            [self.mu.clone(), self.nu.clone()],
+            gamma,
+            self.penalty.clone(),
+        )
     }
 
     /// Reads a plan for this problem, in its order, and describes it among the `files`. NaN becomes infinity.
@@ -123,7 +132,7 @@ impl TransportInput {
         let mu = mu.unwrap_or_else(|| uniform(cost.rows()));
         let nu = nu.unwrap_or_else(|| uniform(cost.columns()));
         let cost = cost.labelled(labels.rows.clone(), labels.columns.clone());
-        Ok(Self { cost, mu, nu, labels, images: None, warnings, files })
+        Ok(Self { cost, mu, nu, penalty: None, labels, images: None, warnings, files })
     }
 
     /// Names the file and the place of a weight that cannot be one.
@@ -181,7 +190,11 @@ impl TransportFiles {
                 ));
             }
         }
-        Ok(TransportInput { cost: input.cost.scaled(self.scale)?, ..input })
+        Ok(TransportInput {
+            cost: input.cost.scaled(self.scale)?,
+            penalty: self.penalty.clone(),
+            ..input
+        })
     }
 
     fn check(&self) -> Result<()> {

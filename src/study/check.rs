@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use rug::Float;
+use rug::{Float, Rational};
 
 use super::jobs::{self, Watcher};
 use super::reference::{Reference, correct_digits, difference, side_by_side};
@@ -24,7 +24,7 @@ pub struct Check {
     /// The l1 distance from the optimum. An exact plan shows the limit of the comparison, 1e-1000.
     /// It is infinite if an entry is.
     pub plan_error: Float,
-    /// The l1 error of the row and column sums.
+    /// The l1 error of the row and column sums. Those of an unbalanced plan should be the optimum's.
     pub marginal_error: Float,
     /// What the optimum puts on cells where the plan is exactly zero: the sign of underflow.
     pub missing_share: Float,
@@ -85,13 +85,14 @@ pub fn check_observed(
     refuse_misfit(problem, plan)?;
     let not_finite = plan.cells().filter(|cell| !cell.is_finite()).count();
     let work = |(): &()| {
-        let marginal_error = match not_finite {
-            0 => marginal_error(problem, plan),
-            _ => Float::with_val(53, f64::INFINITY),
-        };
+        let sums = (not_finite == 0).then(|| line_sums(plan));
         let mut digits = FIRST_DIGITS;
         while let Some(reference) = Reference::new(problem, digits)? {
-            let mut check = compare(problem, plan, &reference, digits, marginal_error.clone());
+            let marginal_error = match &sums {
+                Some(sums) => marginal_error(problem, sums, &reference, digits),
+                None => Float::with_val(53, f64::INFINITY),
+            };
+            let mut check = compare(problem, plan, &reference, digits, marginal_error);
             let resolution = reference.resolution(digits);
             // An error too small to see calls for more digits.
             if check.plan_error > resolution.clone() * 500 || digits == MOST_DIGITS {
@@ -123,16 +124,36 @@ fn refuse_misfit(problem: &Transport, plan: &Table) -> Result<()> {
     Ok(())
 }
 
-/// From exact sums, so that it is right at any size.
-fn marginal_error(problem: &Transport, plan: &Table) -> Float {
-    let line_error = |side: Side, k: usize| {
-        let cell = |l| if side == Side::Rows { plan.get(k, l) } else { plan.get(l, k) };
-        let sum = weights::sum((0..[plan.columns(), plan.rows()][side]).map(cell));
-        Float::with_val(53, sum - problem.weight(side, k).rational()).abs()
+/// Exact, so that the marginal error is right at any size.
+fn line_sums(plan: &Table) -> [Vec<Rational>; 2] {
+    let counts = [plan.rows(), plan.columns()];
+    Side::BOTH.map(|side| {
+        parallel::map(counts[side], 1, &|k| {
+            let cell = |l| if side == Side::Rows { plan.get(k, l) } else { plan.get(l, k) };
+            weights::sum((0..counts[side.other()]).map(cell))
+        })
+    })
+}
+
+fn marginal_error(
+    problem: &Transport,
+    sums: &[Vec<Rational>; 2],
+    reference: &Reference,
+    digits: u32,
+) -> Float {
+    if problem.is_unbalanced() {
+        let rounded = |side: &Vec<Rational>| {
+            side.iter().map(|sum| Float::with_val(4 * digits + 32, sum)).collect()
+        };
+        return reference.distance_of_sums(sums.each_ref().map(rounded));
+    }
+    let errors = |side: Side| {
+        let lines = sums[side].iter().enumerate();
+        lines.map(move |(k, sum)| {
+            Float::with_val(53, problem.weight(side, k).rational() - sum).abs()
+        })
     };
-    let rows = parallel::map(plan.rows(), 1, &|i| line_error(Side::Rows, i));
-    let errors: Vec<_> =
-        [rows, parallel::map(plan.columns(), 1, &|j| line_error(Side::Columns, j))].concat();
+    let errors: Vec<Float> = Side::BOTH.into_iter().flat_map(errors).collect();
     Float::with_val(53, Float::sum(errors.iter())) / problem.total().to_float(53)
 }
 
@@ -192,7 +213,7 @@ fn compare(
         }
     }
 
-    let total = problem.total().to_float(53);
+    let total = reference.total();
     let share = |mass: Float| Float::with_val(53, mass / &total);
     let name = |(row, column): (Option<usize>, Option<usize>),
                 Sums([error, given, optimal]): Sums| Misplaced {

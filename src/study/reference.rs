@@ -9,6 +9,7 @@ use rug::ops::Pow;
 use super::lists::{ln, short};
 use crate::exact::ln_f64;
 use crate::gibbs::Accuracy;
+use crate::linalg::Side;
 use crate::run::{HeldPlan, Options, Prove, Status};
 use crate::system::{Error, Result, parallel};
 use crate::transport::{Plan, Subproblem, Transport, solve};
@@ -37,6 +38,10 @@ impl Reference {
         let solution = solve(problem, &options)?;
         match (solution.plan, solution.certificate) {
             _ if solution.status == Status::Interrupted => Ok(None),
+            // Ties among irrational costs at gamma 0 are checked far past these digits, but not proved.
+            (Some(plan), _) if problem.is_limit() && solution.status == Status::Converged => {
+                Ok(Some(Self { plan, bound: options.accuracy().to_float(53) }))
+            }
             (Some(plan), Some(proof)) if proof.plan_error < 1e-3 => {
                 Ok(Some(Self { plan, bound: proof.plan_error }))
             }
@@ -72,6 +77,24 @@ impl Reference {
         Self { plan: plan.holding(held), ..self }
     }
 
+    /// The mass of the optimum.
+    pub fn total(&self) -> Float {
+        Float::with_val(53, &self.plan.subproblem.total)
+    }
+
+    /// The l1 distance of these row and column sums from the optimum's, over its mass. That is the marginal
+    /// error of an unbalanced plan that comes without potentials, and so without targets of its own.
+    pub fn distance_of_sums(&self, mut sums: [Vec<Float>; 2]) -> Float {
+        let optimum = &self.plan.subproblem;
+        let total = Float::with_val(self.plan.accuracy.bits + 8, &optimum.total);
+        for side in Side::BOTH {
+            for (&k, share) in optimum.lines(side).iter().zip(optimum.shares(side, total.prec())) {
+                sums[side][k] = share * &total - &sums[side][k];
+            }
+        }
+        sums.iter().flatten().fold(Float::new(53), |sum, lack| sum + &*lack.as_abs()) / total
+    }
+
     /// The least error that a comparison to this many digits can show.
     pub fn resolution(&self, digits: u32) -> Float {
         Float::with_val(53, 10).pow(-i64::from(digits)).max(&self.bound)
@@ -86,7 +109,7 @@ impl Reference {
     /// The `plan_error` of `plan`, down to the resolution of this many digits.
     /// It is not finite if the plan is not.
     pub fn error_of(&self, plan: &Plan, digits: u32) -> Float {
-        let total = Float::with_val(53, &plan.subproblem.total);
+        let total = self.total();
         let [given, optimal] =
             [plan, &self.plan].map(|plan| narrowed(plan, Accuracy::f64(F64_NOISE)));
         let in_f64 = |i| {

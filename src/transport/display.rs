@@ -17,15 +17,30 @@ impl Solution {
             ("objective (KL)", &self.objective_kl, proof.map(|proof| &proof.objective_kl)),
             ("transport cost", &self.transport_cost, proof.map(|proof| &proof.transport_cost)),
         ];
+        let problem = self.plan.as_ref().map(|plan| plan.problem());
+        let has_penalty = problem.is_some_and(|problem| problem.penalty().is_some());
         for (name, value, interval) in values {
+            let interval = interval.filter(|_| !has_penalty || value.is_some());
             let error = value.as_ref().and_then(|value| self.error_of(value, interval));
             summary.value(name, value.as_ref(), error);
             summary.interval("optimum", interval);
         }
+        summary.line("exact cost", self.exact_cost.as_ref());
+        let mass = proof.and_then(|proof| proof.mass.as_ref());
+        summary.value(
+            "mass",
+            self.mass.as_ref(),
+            self.mass.as_ref().and_then(|_| self.error_of_mass(mass)),
+        );
+        summary.interval("optimum", mass);
         summary.line("marginal error", self.marginal_error.as_ref().map(brief));
         summary.line("plan error <=", proof.map(|proof| proof.plan_error_decimal()));
         summary.line("entry error <=", proof.map(|proof| proof.entry_error_decimal()));
-        summary.line("f, g error <=", proof.map(|proof| proof.potential_error_decimal()));
+        let has_potentials = problem.is_none_or(|problem| !problem.is_limit());
+        summary.line(
+            "f, g error <=",
+            proof.filter(|_| has_potentials).map(|proof| proof.potential_error_decimal()),
+        );
         summary.line("proved digits", self.proved_digits);
         summary.with_message(&self.message)
     }

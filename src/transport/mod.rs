@@ -9,8 +9,11 @@ mod divergence;
 mod error_bounds;
 mod faults;
 mod gradient;
+mod least_cost;
+mod limit;
 pub(crate) mod named;
 mod newton;
+mod penalty;
 mod plan;
 mod potentials;
 mod presolve;
@@ -22,6 +25,7 @@ mod solution;
 mod solve;
 mod stack;
 mod subproblem;
+mod targets;
 mod warm;
 
 pub(crate) use audit::Audit;
@@ -29,6 +33,7 @@ pub use divergence::{Divergence, DivergenceCertificate, divergence, divergence_o
 pub(crate) use faults::Faults;
 pub use gradient::{Assurance, Gradient, Value, Variable};
 pub use named::Working;
+pub use penalty::{Penalty, Reference};
 pub use plan::Plan;
 pub use potentials::Potentials;
 pub use problem::Transport;

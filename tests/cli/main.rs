@@ -10,6 +10,7 @@ mod process;
 mod solve;
 mod studies;
 mod traffic;
+mod variants;
 
 use std::fs;
 use std::process::{Command, Output};

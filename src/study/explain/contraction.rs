@@ -3,6 +3,7 @@
 //! Linearized at the optimum X, an iteration multiplies the error of ln v by diag(1 / nu) X' diag(1 / mu) X.
 //! That is similar to A' A, for A_ij = X_ij / sqrt(mu_i nu_j). In each block it has the eigenvalue 1, for a
 //! factor that moves from u to v and changes no plan. The rate is the largest of the others.
+//! In an unbalanced problem that factor does change the plan, and only the powers of the two updates damp it.
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -23,6 +24,13 @@ const QUIET_STEPS: usize = 30;
 
 pub(super) fn rate(optimum: &Optimum) -> f64 {
     let subproblem = &optimum.subproblem;
+    if subproblem.problem.is_unbalanced() {
+        let (problem, gamma) = (&subproblem.problem, subproblem.problem.gamma().to_float(53));
+        return Side::BOTH
+            .map(|side| (problem.softness(side, &gamma).to_f64() + 1.0).recip())
+            .iter()
+            .product();
+    }
     // The plan's own sums stand for the weights, so that the eigenvalue 1 is exact.
     let (mut mu, mut nu) = (vec![0.0; optimum.rows.len()], vec![0.0; subproblem.columns.len()]);
     for (i, j, share) in optimum.cells() {

@@ -52,6 +52,10 @@ pub(super) fn of_problem(problem: &Transport) -> String {
         }
     }
     problem.mu().iter().chain(&problem.nu()).for_each(|weight| hash.number(weight));
+    if let Some(penalty) = problem.penalty() {
+        penalty.rho().iter().for_each(|rho| hash.number(rho));
+        hash.word(&penalty.reference().to_string());
+    }
     hash.hex()
 }
 

@@ -9,7 +9,7 @@ use crate::cost::Metric;
 use crate::exact::Exact;
 use crate::linalg::Side;
 use crate::run::{Driver, Method, Options, Refinable, Status};
-use crate::system::{Result, checkpoint};
+use crate::system::{Error, Result, checkpoint};
 use crate::transport::problem::Transport;
 use crate::transport::solution::Solution;
 use crate::transport::solve::solve_under;
@@ -51,6 +51,11 @@ pub(super) struct Difference {
 
 impl Terms {
     pub fn new(problem: &Transport, options: &Options) -> Result<Self> {
+        if problem.penalty().is_some() || problem.is_limit() {
+            return Err(Error::invalid(
+                "the divergence is for balanced problems with a gamma above 0",
+            ));
+        }
         let within = |side: Side, weights: Vec<Exact>| {
             Transport::new(
                 problem.cost().within(side)?,

@@ -54,6 +54,9 @@ impl<'a> Derivatives<'a> {
         let refuse = |why: &str| Error::invalid(format!("the run ended as {status}, {why}"));
         let plan =
             solution.plan.as_ref().ok_or_else(|| refuse("without a plan to differentiate"))?;
+        if plan.problem().penalty().is_some() || plan.problem().is_limit() {
+            return Err(Error::invalid("gradients are for balanced problems with a gamma above 0"));
+        }
         let (problem, potentials) = (&plan.subproblem.problem, plan.potentials());
         let adjoint = match (of, potentials.filter(|_| status == Status::Converged)) {
             (Value::Objective | Value::ObjectiveKl, _) => None,

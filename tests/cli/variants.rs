@@ -1,0 +1,60 @@
+//! Gamma 0 and unbalanced problems.
+
+use super::{Desk, number};
+
+#[test]
+fn gamma_zero_gives_the_exact_cost_and_the_limit_plan() {
+    let desk = Desk::new();
+    desk.write("mu.csv", "1/3\n2/3\n");
+    let found =
+        desk.json("solve --cost cost.csv --mu mu.csv --gamma 0 --digits 30 --plan plan.csv", 0);
+    assert_eq!(
+        (found["exact_cost"].as_str(), found["proved_digits"].as_u64()),
+        (Some("1/6"), Some(30))
+    );
+    assert!(desk.read("plan.csv").starts_with("0.33333333333333333333333333333"));
+    assert!(
+        desk.run("solve --cost cost.csv --mu mu.csv --gamma 0").1.contains("exact cost      1/6")
+    );
+    let checked = desk.json("check --cost cost.csv --mu mu.csv --gamma 0 --plan plan.csv", 0);
+    assert!(number(&checked["plan_error"]) < 1e-29);
+
+    let images = desk.json("solve --mu a.png --nu b.png --gamma 0", 0);
+    assert!(images["exact_cost"].is_null() && images["certificate"]["transport_cost"].is_array());
+    assert!(images["warnings"][0].as_str().unwrap().contains("only checked"));
+}
+
+#[test]
+fn rho_reaches_solve_and_every_study() {
+    let desk = Desk::new();
+    desk.write("far.csv", "1,2\n2,1\n");
+    let problem = "--cost far.csv --rho 1";
+    let found = desk.json(&format!("solve {problem} --gamma 1e-3 --digits 20 --plan plan.csv"), 0);
+    // Each cell of the diagonal has ln x (gamma + 2) = (2 gamma + 2) ln(1/2) - 1.
+    let mass = 2.0 * ((2.002 * 0.5f64.ln() - 1.0) / 2.001).exp();
+    assert!((number(&found["mass"]) - mass).abs() < 1e-15);
+    assert!(found["objective_kl"].is_null() && found["certificate"]["objective_kl"].is_null());
+    assert!((number(&found["certificate"]["mass"][1]) - mass).abs() < 1e-15);
+    let plain = desk.json(&format!("solve {problem} --gamma 1e-3 --method sinkhorn"), 1);
+    assert_eq!(plain["cause"], "kernel_underflow");
+
+    let checked = desk.json(&format!("check {problem} --gamma 1e-3 --plan plan.csv"), 0);
+    assert!(number(&checked["plan_error"]) < 1e-19 && number(&checked["marginal_error"]) < 1e-19);
+
+    let sweep =
+        "--gammas 0.1,1e-3 --methods sinkhorn,sinkhorn-stabilized --precisions f64 --out sweep";
+    assert_eq!(desk.run(&format!("sweep {problem} {sweep}")).0, 0);
+    let cells = desk.read("sweep/cells.csv");
+    assert_eq!((cells.matches("converged").count(), cells.matches("broke_down").count()), (3, 1));
+    let (code, _, errors) = desk.run(&format!("sweep --cost far.csv --rho 2 {sweep}"));
+    assert!(code == 2 && errors.contains("problem"), "{errors}");
+
+    let found = desk.json(&format!("breakdown {problem} --methods sinkhorn --precisions f32"), 0);
+    let gamma = |key: &str| number(&found["thresholds"][0][key]);
+    assert!((0.009..0.013).contains(&gamma("measured_gamma")), "{found}");
+    assert!((gamma("predicted_gamma") / gamma("measured_gamma") - 1.0).abs() < 0.3, "{found}");
+
+    let watched =
+        desk.json(&format!("explain {problem} --gamma 0.1 --method sinkhorn --out watched"), 0);
+    assert!((watched["contraction_rate"].as_f64().unwrap() - 1.0 / 1.21).abs() < 1e-12);
+}
