@@ -9,11 +9,11 @@ use super::flags::{ProblemFlags, SolverFlags};
 use super::output;
 use super::progress::{Watch, stated};
 use super::reading::print_files;
-use crate::exact::Exact;
+use crate::exact::{Exact, brief};
 use crate::io::{Labels, LogPlan, TableFormat, Trace, resolved, write_potentials, write_table};
 use crate::run::{Limits, Method, Observer, Options};
 use crate::system::{Error, Result, parallel};
-use crate::transport::{Solution, Transport, solve_observed};
+use crate::transport::{Plan, Solution, Transport, solve_observed};
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
@@ -175,6 +175,19 @@ fn target(options: &Options) -> Float {
     }
 }
 
+/// A warning if the file holds f64, and the plan's mass is out of that range. A small rho can put it there.
+fn beyond_f64(path: &Path, plan: &Plan) -> Option<String> {
+    let mass = Float::with_val(53, &plan.subproblem.total);
+    let is_lost = TableFormat::of(path).ok()?.rounds() && !mass.to_f64().is_normal();
+    is_lost.then(|| {
+        format!(
+            "{} cannot hold the plan, whose mass of {} is out of the range of f64; write .csv or .mtx, or use --log-plan",
+            path.display(),
+            brief(&mass)
+        )
+    })
+}
+
 impl Outputs {
     fn check(&self, problem: &ProblemFlags, options: &Options) -> Result<()> {
         [&self.plan, &self.log_plan, &self.potentials]
@@ -220,6 +233,9 @@ impl Outputs {
             Ok(())
         };
         let plan = solution.plan.as_ref();
+        if let Some((path, plan)) = self.plan.as_ref().zip(plan) {
+            output::warn(beyond_f64(path, plan).as_slice());
+        }
         let written = [
             self.plan.as_ref().map(|path| match plan {
                 Some(plan) => write_table(path, plan, labels),

@@ -41,7 +41,15 @@ pub struct Plan {
     /// At gamma 0 the rest describes the plan of greatest entropy on the cells that optimal plans may use.
     pub(crate) limit: Option<Arc<LeastCost>>,
     /// Shared among clones, so that the links are settled once.
-    pub(super) handed_out: Arc<OnceLock<(Arc<GibbsPlan>, Potentials)>>,
+    pub(super) handed_out: Arc<OnceLock<Settled>>,
+}
+
+/// The potentials that are handed out, and their plan. An unbalanced one has a mass of its own.
+#[derive(Clone)]
+pub(super) struct Settled {
+    subproblem: Arc<Subproblem>,
+    gibbs: Arc<GibbsPlan>,
+    potentials: Potentials,
 }
 
 /// Whether the faint links of a plan are right, on which its potentials hang.
@@ -75,6 +83,11 @@ impl Plan {
     /// plan, times the reference of an unbalanced problem. Each potential must be finite, or minus infinity.
     pub fn from_potentials(problem: &Transport, f: &[Float], g: &[Float]) -> Result<Self> {
         check_shape(problem, "the potentials are for", f.len(), g.len())?;
+        if problem.is_limit() {
+            return Err(Error::invalid(
+                "at gamma 0 potentials do not determine a plan; give its entries",
+            ));
+        }
         let accuracy = Accuracy::mp(f.iter().chain(g).map(Float::prec).max().unwrap_or(0));
         let subproblem = Arc::new(Subproblem::whole(problem, false));
         let pick = |all: &[Float], at: &[usize]| at.iter().map(|&k| all[k].clone()).collect();
@@ -152,15 +165,16 @@ impl Plan {
     pub fn potentials(&self) -> Option<&Potentials> {
         match &self.limit {
             Some(least) => Some(&least.potentials),
-            None => self.settled().map(|(_, potentials)| potentials),
+            None => self.settled().map(|settled| &settled.potentials),
         }
     }
 
     /// The natural logarithms of row `i`, with minus infinity for a zero. They exist where an entry is
     /// too small to write, and are those of [`Plan::potentials`], where the potentials are the plan.
     pub fn log_row(&self, i: usize) -> Vec<Float> {
-        let subproblem = &self.subproblem;
-        let Some((gibbs, _)) = self.listed.is_none().then(|| self.settled()).flatten() else {
+        let Some(Settled { subproblem, gibbs, .. }) =
+            self.listed.is_none().then(|| self.settled()).flatten()
+        else {
             return self.row(i).into_iter().map(Float::ln).collect();
         };
         let bits = gibbs.bits;
@@ -183,25 +197,24 @@ impl Plan {
     /// The plan of [`Plan::potentials`], if those are settled on demand.
     pub(super) fn with_links_settled(&self) -> Self {
         match (&self.settling, self.settled()) {
-            (Some(Settling::Later(_)), Some((gibbs, _))) => {
+            (Some(Settling::Later(_)), Some(Settled { subproblem, gibbs, .. })) => {
                 let potentials = Some(gibbs.potentials.clone());
-                Self::new(Arc::clone(&self.subproblem), potentials, None, self.accuracy)
+                Self::new(Arc::clone(subproblem), potentials, None, self.accuracy)
             }
             _ => self.clone(),
         }
     }
 
-    fn settled(&self) -> Option<&(Arc<GibbsPlan>, Potentials)> {
+    fn settled(&self) -> Option<&Settled> {
         let gibbs = self.gibbs.as_ref()?;
         if let Some(known) = self.handed_out.get() {
             return Some(known);
         }
         // Worked out before the lock is taken, since the pool's threads must not wait on it.
-        let with_warnings = |warnings| {
-            (
-                Arc::new(self.for_logarithms(gibbs)),
-                Potentials { warnings, ..Potentials::new(&self.subproblem, gibbs) },
-            )
+        let with_warnings = |warnings| Settled {
+            subproblem: Arc::clone(&self.subproblem),
+            gibbs: Arc::new(self.for_logarithms(gibbs)),
+            potentials: Potentials { warnings, ..Potentials::new(&self.subproblem, gibbs) },
         };
         let unsettled = |reason: &str| {
             with_warnings(vec![format!(

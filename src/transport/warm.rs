@@ -18,7 +18,10 @@ impl Options {
 
 /// The potentials as they stand, since a start does not need them settled.
 pub(super) fn start_of(plan: &Plan) -> Option<[Vec<f64>; 2]> {
-    let Potentials { f, g, .. } = Potentials::new(&plan.subproblem, plan.gibbs.as_ref()?);
+    let Potentials { f, g, .. } = match &plan.limit {
+        Some(least) => least.potentials.clone(),
+        None => Potentials::new(&plan.subproblem, plan.gibbs.as_ref()?),
+    };
     let rounded = |x: &Float| Some(x.to_f64()).filter(|near| near.is_finite() == x.is_finite());
     let [f, g] = [f, g].map(|side| side.iter().map(rounded).collect::<Option<Vec<f64>>>());
     Some([f?, g?])

@@ -42,7 +42,7 @@ fn rho_reaches_solve_and_every_study() {
     assert!(number(&checked["plan_error"]) < 1e-19 && number(&checked["marginal_error"]) < 1e-19);
 
     let sweep =
-        "--gammas 0.1,1e-3 --methods sinkhorn,sinkhorn-stabilized --precisions f64 --out sweep";
+        "--gamma 0.1,1e-3 --methods sinkhorn,sinkhorn-stabilized --precisions f64 --out sweep";
     assert_eq!(desk.run(&format!("sweep {problem} {sweep}")).0, 0);
     let cells = desk.read("sweep/cells.csv");
     assert_eq!((cells.matches("converged").count(), cells.matches("broke_down").count()), (3, 1));
@@ -57,4 +57,17 @@ fn rho_reaches_solve_and_every_study() {
     let watched =
         desk.json(&format!("explain {problem} --gamma 0.1 --method sinkhorn --out watched"), 0);
     assert!((watched["contraction_rate"].as_f64().unwrap() - 1.0 / 1.21).abs() < 1e-12);
+}
+
+#[test]
+fn a_plan_out_of_the_range_of_its_file_is_not_lost_in_silence() {
+    let desk = Desk::new();
+    desk.write("far.csv", "1,2\n2,1\n");
+    for (rho, file, is_lost) in
+        [("1e-4", "p.npy", true), ("1e-4", "p.csv", false), ("1", "p.npy", false)]
+    {
+        let (code, _, errors) =
+            desk.run(&format!("solve --cost far.csv --gamma 1e-4 --rho {rho} --plan {file}"));
+        assert_eq!((code, errors.contains("mass of 1.78e-1448")), (0, is_lost), "{errors}");
+    }
 }

@@ -204,3 +204,25 @@ fn dotmark_costs_are_exact() {
         );
     }
 }
+
+#[test]
+fn the_distance_of_near_clouds_has_its_own_digits() {
+    let between = |last: &str| {
+        let (x, y) = ([["0", "0"], ["1", "1"], ["2", "0"]], [["1", "1"], ["2", last], ["0", "0"]]);
+        plain(&Transport::from_points(x, y, Metric::Euclidean, [1; 3], [1; 3], 0).unwrap())
+    };
+    let equal = between("0");
+    assert!(equal.exact_cost.unwrap() == 0 && equal.transport_cost.unwrap() == 0);
+    assert!((between("1e-70").transport_cost.unwrap() / float("1e-70") - 1u32).abs() < 1e-15);
+}
+
+#[test]
+fn the_dual_solution_is_a_start_and_no_plan() {
+    let problem = Transport::from_table("0 5 \n 3 1", [1, 2], [2, 1], 0).unwrap();
+    let solution = plain(&problem);
+    let [f, g] = Options::default().start_from(&solution).start.unwrap();
+    assert!((f[1] + g[0] - 3.0).abs() < 1e-12 && (f[1] + g[1] - 1.0).abs() < 1e-12);
+    let both = solution.plan.as_ref().unwrap().potentials().unwrap();
+    let refusal = unsink::problem::Plan::from_potentials(&problem, &both.f, &both.g).unwrap_err();
+    assert!(refusal.to_string().contains("gamma 0"), "{refusal}");
+}

@@ -351,3 +351,16 @@ fn what_cannot_be_solved_is_refused_with_its_cause() {
         assert!(message.contains(cause), "{message}");
     }
 }
+
+/// Settling changes the mass too, by as much as the tolerance allowed.
+#[test]
+fn the_logarithms_are_those_of_the_settled_potentials() {
+    let numbers = Numbers::parse("0 1 3 \n 2 0.5 1 \n 1 4 0", "1 2 3", "4 1 2", "0.3");
+    let problem = stated(&numbers, "0.5,2", Reference::Uniform).unwrap();
+    let plan = unsink::solve(&problem, &Options::default().tolerance(1e-2).unwrap())
+        .unwrap()
+        .plan
+        .unwrap();
+    let (both, ln) = (plan.potentials().unwrap(), plan.log_row(0).remove(0));
+    assert!(((both.f[0].clone() + &both.g[0]) / float("0.3") - ln).abs() < 1e-13);
+}

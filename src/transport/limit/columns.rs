@@ -23,6 +23,9 @@ const ADDED_TO_A_ROW: usize = 3;
 /// A rounded cost keeps no bit this far below the largest cost. No input is as small.
 const DEEPEST_BITS: i32 = 200_000;
 
+/// A rounded cost is right but for this many of its last bits.
+pub(super) const LOST_BITS: u32 = 2;
+
 type Cell = (usize, usize);
 
 /// The costs before any scaling, as fractions.
@@ -48,7 +51,7 @@ impl Costs {
             true => (Rational::new(), least << 1),
             false => (
                 cost.to_rational().expect("the cell is allowed"),
-                Float::with_val(53, cost.abs()) >> (self.bits - 2),
+                Float::with_val(53, cost.abs()) >> (self.bits - LOST_BITS),
             ),
         }
     }
@@ -60,6 +63,8 @@ pub(super) struct Ties {
     pub columns: Vec<Vec<u32>>,
     /// The largest error of one of their costs.
     pub cost_error: Float,
+    /// Whether a cost was too small to keep, so that its error is not in proportion to it.
+    pub has_lost_cost: bool,
     /// The largest error of one of their reduced costs, leaving out the tree, where it is zero by definition.
     pub doubt: Float,
 }
@@ -252,11 +257,20 @@ impl Columns {
             (domain.rows.len(), &self.simplex.potentials, Float::with_val(53, &self.denominator));
         let tree: BTreeSet<_> =
             self.simplex.tree().iter().map(|link| self.simplex.arcs[link[2]].ends).collect();
-        let state =
-            || (self.costs.rounded.reader(), Vec::<Cell>::new(), [Float::new(53), Float::new(53)]);
-        let (negative, bands) =
-            self.most_negative(&plan, state, |(reader, ties, [cost_error, doubt]), (i, j), _| {
+        let state = || {
+            (
+                self.costs.rounded.reader(),
+                Vec::<Cell>::new(),
+                [Float::new(53), Float::new(53)],
+                false,
+            )
+        };
+        let (negative, bands) = self.most_negative(
+            &plan,
+            state,
+            |(reader, ties, [cost_error, doubt], is_lost), (i, j), _| {
                 let (cost, own_error) = self.costs.get(reader, (domain.rows[i], domain.columns[j]));
+                *is_lost |= cost == 0 && !own_error.is_zero();
                 let (above, below) = cost.into_numer_denom();
                 let reduced = above * &self.denominator
                     - Integer::from(&potentials[i] - &potentials[rows + j]) * &below;
@@ -273,13 +287,16 @@ impl Columns {
                     }
                 }
                 reduced < 0
-            });
+            },
+        );
         let mut ties = Ties {
             columns: vec![Vec::new(); rows],
             cost_error: Float::new(53),
+            has_lost_cost: false,
             doubt: Float::new(53),
         };
-        for (_, cells, [cost_error, doubt]) in bands {
+        for (_, cells, [cost_error, doubt], is_lost) in bands {
+            ties.has_lost_cost |= is_lost;
             cells.into_iter().for_each(|(i, j)| ties.columns[i].push(domain.columns[j] as u32));
             ties.cost_error.max_mut(&cost_error);
             ties.doubt.max_mut(&doubt);

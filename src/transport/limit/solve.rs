@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use rug::{Float, Rational};
 
-use super::columns::{Columns, Ties};
+use super::columns::{Columns, LOST_BITS, Ties};
 use super::start;
 use crate::bound::{Digits, Enclosure};
 use crate::cost::{Cost, Listed};
@@ -91,10 +91,15 @@ impl Program<'_> {
         });
         // The dual value, which the plans on the ties reach. Their costs' errors bound its own on both sides.
         let unscaled = of_rows.clone() + &of_columns;
-        let error = Enclosure::point(&ties.cost_error) * Enclosure::of(&whole.total, 53);
+        let mut error = Enclosure::point(&ties.cost_error) * Enclosure::of(&whole.total, 53);
+        // Costs that are never negative leave the optimum no more wrong, in proportion, than they are.
+        if cost.metric().is_some() && !ties.has_lost_cost {
+            let share = Float::with_val(53, 2) >> (bits - LOST_BITS);
+            error = error.min(&(Enclosure::of(&unscaled, 53) * Enclosure::point(&share)));
+        }
         let divisor = cost.divisor(bits).unwrap_or_else(|| Float::with_val(bits, 1));
         let exact = match () {
-            () if !ties.cost_error.is_zero() => None,
+            () if !error.high.is_zero() => None,
             () if unscaled == 0 => Some(Rational::new()),
             () => cost.divisor_as_fraction().map(|divisor| unscaled.clone() / divisor),
         };
