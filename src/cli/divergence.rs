@@ -17,7 +17,7 @@ use crate::transport::{Divergence, divergence_observed};
   unsink divergence --mu digit-a.png --nu digit-b.png --gamma 1
   unsink divergence --mu-points x.csv --nu-points y.csv --metric sqeuclidean --gamma 0.1 --digits 30")]
 pub(super) struct Arguments {
-    /// The regularization, above 0
+    /// The regularization, or 0 for the least cost
     #[arg(long, value_name = "G", help_heading = "The problem")]
     gamma: Exact,
     #[command(flatten)]

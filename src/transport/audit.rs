@@ -81,8 +81,9 @@ impl Audit {
             line_error,
         };
         if subproblem.problem.penalty().is_some() {
-            audit.objective =
-                Float::with_val(accuracy.bits, penalized_objective(plan, subproblem, accuracy));
+            let [divergence, rest] = penalized_terms(plan, subproblem, accuracy);
+            let gamma = subproblem.problem.gamma().to_float(divergence.prec());
+            audit.objective = Float::with_val(accuracy.bits, divergence * gamma + rest);
             audit.objective_kl = Float::with_val(53, f64::NAN);
         }
         if subproblem.problem.is_unbalanced() {
@@ -94,8 +95,12 @@ impl Audit {
     }
 }
 
-/// `<C, X> + gamma KL(X, P) + rho_1 KL(X 1, mu) + rho_2 KL(X' 1, nu)`, without the terms of exact sides.
-fn penalized_objective(plan: &PlanSums, subproblem: &Subproblem, accuracy: Accuracy) -> Float {
+/// `KL(X, P)`, and `<C, X> + rho_1 KL(X 1, mu) + rho_2 KL(X' 1, nu)` without the terms of exact sides.
+pub(super) fn penalized_terms(
+    plan: &PlanSums,
+    subproblem: &Subproblem,
+    accuracy: Accuracy,
+) -> [Float; 2] {
     let (problem, bits) = (&subproblem.problem, accuracy.bits + 43);
     let ln = |x: &Float| ln_at(x, if accuracy.is_f64() { accuracy.bits } else { bits });
     let total = Float::with_val(bits, &subproblem.total);
@@ -128,7 +133,7 @@ fn penalized_objective(plan: &PlanSums, subproblem: &Subproblem, accuracy: Accur
         problem.rho(side).into_iter().for_each(|rho| penalties += rho.to_float(bits) * &missed);
     }
     let divergence = entropy * &total + problem.reference_mass(bits);
-    divergence * problem.gamma().to_float(bits) + total * &plan.cost + penalties
+    [divergence, total * &plan.cost + penalties]
 }
 
 /// The duality gap of the summed plan against the potentials of `plan`, over

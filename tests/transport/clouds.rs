@@ -2,7 +2,7 @@
 
 use rand::RngExt;
 use unsink::linalg::Matrix;
-use unsink::problem::{CostScale, Metric, ToTable, Variable};
+use unsink::problem::{CostScale, Metric, Penalty, ToTable, Variable};
 use unsink::rug::{Float, Rational};
 use unsink::{Cost, Exact, Transport};
 
@@ -21,6 +21,7 @@ pub struct Data {
     pub mu: Matrix<Exact>,
     pub nu: Matrix<Exact>,
     pub gamma: Matrix<Exact>,
+    pub penalty: Option<Penalty>,
 }
 
 pub fn matrix(text: &str) -> Matrix<Exact> {
@@ -44,7 +45,17 @@ impl Data {
             let total: usize = parts.iter().sum();
             Matrix::from_fn(count, 1, |k, _| Rational::from((3 * parts[k], total)).into())
         });
-        Self { cost: None, x, y, metric, scale: CostScale::None, mu, nu, gamma: matrix(gamma) }
+        Self {
+            cost: None,
+            x,
+            y,
+            metric,
+            scale: CostScale::None,
+            mu,
+            nu,
+            gamma: matrix(gamma),
+            penalty: None,
+        }
     }
 
     pub fn points(x: &str, y: &str, metric: Metric, [mu, nu, gamma]: [&str; 3]) -> Self {
@@ -58,6 +69,7 @@ impl Data {
             mu,
             nu,
             gamma,
+            penalty: None,
         }
     }
 
@@ -89,7 +101,14 @@ impl Data {
             }
         };
         let cost = cost.unwrap().scaled(self.scale).unwrap();
-        Transport::from_cost(cost, self.mu.cells(), self.nu.cells(), &self.gamma[(0, 0)]).unwrap()
+        let (mu, nu, gamma) = (self.mu.cells(), self.nu.cells(), &self.gamma[(0, 0)]);
+        match self.penalty.clone() {
+            Some(penalty) => {
+                Transport::unbalanced(cost, mu.to_vec(), nu.to_vec(), gamma.clone(), penalty)
+            }
+            None => Transport::from_cost(cost, mu, nu, gamma),
+        }
+        .unwrap()
     }
 
     pub fn variable(&mut self, wrt: Variable) -> &mut Matrix<Exact> {
@@ -104,7 +123,7 @@ impl Data {
         }
     }
 
-    /// A random direction, which leaves forbidden cells, zero weights and totals as they are.
+    /// A random direction, which leaves forbidden cells, zero weights and exact totals as they are.
     pub fn direction(&self, wrt: Variable, dice: &mut Dice) -> Vec<Rational> {
         let cells = self.clone().variable(wrt).cells().to_vec();
         let mut steps: Vec<Rational> = cells
@@ -114,7 +133,9 @@ impl Data {
         if matches!(wrt, Variable::Mu | Variable::Nu) {
             let weights: Vec<Rational> = cells.iter().map(rational).collect();
             let sum: Rational = steps.iter().zip(&weights).map(|(s, w)| s.clone() * w).sum();
-            let mean = sum / weights.iter().sum::<Rational>();
+            let is_soft = self.penalty.iter().flat_map(Penalty::rho).any(Exact::is_finite);
+            let mean =
+                if is_soft { Rational::new() } else { sum / weights.iter().sum::<Rational>() };
             steps = steps.into_iter().zip(weights).map(|(step, w)| (step - &mean) * w).collect();
         }
         steps

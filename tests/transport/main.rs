@@ -8,6 +8,7 @@ mod containment;
 mod divergence;
 mod families;
 mod gradients;
+mod gradients_of_variants;
 mod hard;
 mod invariance;
 mod limit;

@@ -26,10 +26,10 @@ const DEEPEST: f64 = -1e4;
 /// The error of a cell's exponent.
 const ACCURACY: f64 = 1e-11;
 
-pub(super) struct GroundedGraph {
+pub(crate) struct GroundedGraph {
     pub graph: LinkGraph,
     /// What closing the gaps adds to the logarithms of each line.
-    lifts: [Vec<Float>; 2],
+    pub lifts: [Vec<Float>; 2],
     /// A side whose lines are tied to ground.
     soft_side: Side,
 }
@@ -111,15 +111,25 @@ impl GroundedGraph {
         let soft_lines = lacks[self.soft_side].iter_mut().zip(&sums[self.soft_side]);
         soft_lines.for_each(|(lack, sum)| *lack -= sum * &net);
 
+        let over_links = Self::over_links(lacks, cuts, system);
+        let power = over_links.iter().filter_map(Float::get_exp).max().unwrap_or(0);
+        (over_links.into_iter().map(|lack| (lack >> power).to_f64()).collect(), power)
+    }
+
+    /// The flow out across each cut, over its link, from that out of each lifted line.
+    pub fn over_links(
+        mut lacks: [Vec<Float>; 2],
+        cuts: &GraphCuts,
+        system: &CutSystem,
+    ) -> Vec<Float> {
+        let bits = lacks[Side::Rows][0].prec();
         lacks.iter_mut().for_each(|side| side.push(Float::new(bits)));
         let (mut lacks, dendrogram) = (lacks.concat(), &cuts.cuts.dendrogram);
         dendrogram.accumulate(&mut lacks, |_, sum, part| *sum += part);
         let merges = dendrogram.merges.iter().zip(&system.ln_links);
-        let over_links: Vec<Float> = merges
+        merges
             .map(|(merge, &ln)| exp_at(&Float::with_val(53, -ln), 53) * &lacks[merge.head])
-            .collect();
-        let power = over_links.iter().filter_map(Float::get_exp).max().unwrap_or(0);
-        (over_links.into_iter().map(|lack| (lack >> power).to_f64()).collect(), power)
+            .collect()
     }
 
     /// A solution of the system as steps of the rows and the columns, with the first row at rest.

@@ -17,7 +17,7 @@ const OUT_OF_SIGHT: f64 = -5.0;
 const BITS_IN_F64: u32 = 38;
 
 /// A plan with a mass of 1, and its errors.
-pub(super) struct Misfit {
+pub(crate) struct Misfit {
     /// No line's mass in its domain is far above the line's sum.
     pub plan: GibbsPlan,
     pub ln_sums: [Vec<Float>; 2],

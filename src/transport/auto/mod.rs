@@ -25,4 +25,6 @@ mod sparse_newton;
 mod start;
 mod target;
 
+pub(super) use grounded_system::GroundedGraph;
+pub(super) use misfit::Misfit;
 pub(super) use solve::{solve, solve_roughly};

@@ -309,7 +309,13 @@ fn entry_error(terms: &Terms) -> Float {
 /// The gradient from the solutions in hand, its largest entry, and its error.
 fn gradient_of(terms: &Terms, wrt: Variable) -> Result<(Gradient, Float, Float)> {
     let [main, rows, columns] = [0, 1, 2].map(|k| &terms.solutions[k]);
-    let all = Combination { main, less_half_of: Some([rows, columns]), of: Value::ObjectiveKl };
+    // At gamma 0 the terms within a measure are 0 wherever its points and weights are.
+    let moves_all = wrt == Variable::Gamma || !terms.problem().is_limit();
+    let all = Combination {
+        main,
+        less_half_of: moves_all.then_some([rows, columns]),
+        of: Value::ObjectiveKl,
+    };
     let (gradient, sizes) = all.gradient(wrt)?;
     let cells = gradient.to_floats().into_cells();
     let largest = cells.into_iter().fold(Float::new(53), |most, x| most.max(&x.abs()));

@@ -51,9 +51,12 @@ pub(super) struct Difference {
 
 impl Terms {
     pub fn new(problem: &Transport, options: &Options) -> Result<Self> {
-        if problem.penalty().is_some() || problem.is_limit() {
+        if problem.penalty().is_some() {
+            return Err(Error::invalid("the divergence is for balanced problems, without `rho`"));
+        }
+        if problem.is_limit() && problem.cost().metric() == Some(Metric::ExpEuclidean) {
             return Err(Error::invalid(
-                "the divergence is for balanced problems with a gamma above 0",
+                "at gamma 0 the divergence needs costs that grow with distance; use another metric",
             ));
         }
         let within = |side: Side, weights: Vec<Exact>| {
@@ -128,7 +131,13 @@ impl Terms {
         });
         let vouched = combined(&|own| {
             let value = own.objective_kl.as_ref()?;
-            Some(Enclosure::point(&widened(value)).widened(&own.error_of(value, None)?))
+            if let Some(exact) = &own.exact_cost {
+                return Some(Enclosure::of(exact, value.prec() + 2));
+            }
+            // An irrational least cost is known by its enclosure alone.
+            let proof = own.certificate.as_ref().filter(|_| self.problem().is_limit());
+            let error = own.error_of(value, proof.map(|proof| &proof.objective_kl))?;
+            Some(Enclosure::point(&widened(value)).widened(&error))
         });
         let [proved, vouched] = [proved, vouched]
             .map(|ends| ends.map(|Enclosure { low, high }| Interval { low, high }));

@@ -6,39 +6,30 @@
 
 use rug::{Assign, Float};
 
+use super::correction::{GAIN, correct};
 use crate::bound::Exponential;
 use crate::exact::mp_bytes;
 use crate::gibbs::GibbsPlan;
-use crate::gibbs::tree::{
-    Boundaries, CutSystem, GraphCuts, Link, LinkGraph, Preconditioner, SpanningTree,
-};
+use crate::gibbs::tree::{Boundaries, CutSystem, GraphCuts, Link, LinkGraph, SpanningTree};
 use crate::linalg::Side;
-use crate::run::{Cause, Driver, Iterative, Limits, Patience, Status, Step};
-use crate::system::{Error, ErrorKind, Result, checkpoint, in_bands, memory, parallel};
+use crate::system::{Error, Result, checkpoint, in_bands, memory, parallel};
 use crate::transport::potentials::Potentials;
 use crate::transport::problem::Transport;
 use crate::transport::subproblem::Subproblem;
 
-/// The error of the equations in f64 and of their solve, and so what a step leaves of the residual.
-/// Any less would take most exponents from MPFR.
-const GAIN: f64 = 1e-9;
-
 /// A cut that is summed from its lines loses up to 20 bits, and a long sum as many again.
-const GUARD_BITS: u32 = 48;
-
-/// The last bits of a plan are beyond its tolerance, so the fit need not reach them.
-const SPARE_BITS: u32 = 8;
-
-/// Steps without halving the residual, after which the solve has met its floor.
-const PATIENCE: u64 = 3;
+pub(super) const GUARD_BITS: u32 = 48;
 
 pub(super) struct Adjoint {
-    /// p and q, up to a constant in each block. Zero for an empty line.
+    /// p and q, less the logarithm of any weight in the reference. They are known up to a constant in each
+    /// balanced block, and are zero for an empty line.
     pub lines: [Vec<Float>; 2],
     /// x (1 + r) by rows, without the cells that vanish.
     pub in_cells: Vec<Vec<(usize, Float)>>,
-    /// The sum of x r^2.
+    /// The derivative in gamma: the sum of x r^2, and a term for each soft line.
     pub in_gamma: Float,
+    /// That in the logarithm of a factor on the costs, less the transport cost and over -gamma.
+    pub of_scale: Float,
     /// The largest |x r| across a faint cut, over its link. Times the error of a link, it is that of p and q.
     pub condition: Float,
     /// Whether every cut passed the test of its residual.
@@ -46,25 +37,30 @@ pub(super) struct Adjoint {
 }
 
 impl Adjoint {
-    pub fn new(problem: &Transport, potentials: &Potentials, bits: u32) -> Result<Self> {
-        let (f, g) = (&potentials.f, &potentials.g);
-        let mut found = Self {
-            lines: [f, g].map(|side| vec![Float::new(2); side.len()]),
-            in_cells: vec![Vec::new(); f.len()],
+    /// One that no block has added to.
+    pub fn empty(problem: &Transport, bits: u32) -> Self {
+        let (rows, columns) = (problem.cost().rows(), problem.cost().columns());
+        Self {
+            lines: [rows, columns].map(|count| vec![Float::new(2); count]),
+            in_cells: vec![Vec::new(); rows],
             in_gamma: Float::new(bits + GUARD_BITS),
+            of_scale: Float::new(bits + GUARD_BITS),
             condition: Float::new(53),
             is_solved: true,
-        };
+        }
+    }
+
+    /// That of a problem whose sides are both exact.
+    pub fn balanced(problem: &Transport, potentials: &Potentials, bits: u32) -> Result<Self> {
+        let mut found = Self::empty(problem, bits);
         for block in (0..problem.blocks().len()).map(|k| Subproblem::block(problem, k)) {
-            let own = |side| block.lines(side).iter().map(|&k| [f, g][side][k].clone()).collect();
-            let mut own: [Vec<Float>; 2] = Side::BOTH.map(own);
-            if !own.iter().flatten().all(Float::is_finite) {
-                return Err(Error::invalid(
-                    "the gradient of the transport cost needs a finite potential for each weight above 0",
-                ));
-            }
-            block.scale_by_total(&mut own[Side::Rows], -1, bits);
+            let own = block.potentials_for_shares(potentials_of(&block, potentials)?, bits);
             found.add(&block, &block.gibbs(own, bits + GUARD_BITS), bits)?;
+            for side in Side::BOTH.into_iter().filter(|_| problem.has_product_reference()) {
+                for (&k, weight) in block.lines(side).iter().zip(block.weights(side)) {
+                    found.lines[side][k] -= weight.ln_magnitude(bits + GUARD_BITS);
+                }
+            }
         }
         Ok(found)
     }
@@ -83,69 +79,90 @@ impl Adjoint {
         let resolving = &boundaries.tree.plan;
         let mut reader = resolving.cell_reader();
         let mut exponent = |[i, j]: Link| reader.get(i, j - block.rows.len()).0.clone();
-        let mut fit = Fit {
+        let fit = Fit {
             rows: cells_of(resolving, bits + GUARD_BITS / 2),
             crossing_exponents: (boundaries.crossings.iter())
                 .map(|cells| cells.iter().map(|(link, _)| exponent(*link)).collect())
                 .collect(),
-            values: vec![Float::new(resolving.bits + 16); block.line_count()],
             boundaries: &boundaries,
-            preconditioner: system.preconditioner(),
-            system: &system,
-            tolerance: Float::with_val(53, 1) >> (bits - SPARE_BITS),
-            patience: Patience::default(),
         };
-        match Driver::new(Limits::default()).run(&mut fit) {
-            Status::TimeLimit => {
-                return Err(Error::new(
-                    ErrorKind::TimeLimit,
-                    "the time ran out; raise `limits.time`",
-                ));
-            }
-            Status::Interrupted => return Err(Error::new(ErrorKind::Interrupted, "interrupted")),
-            status => self.is_solved &= status == Status::Converged,
-        }
+        let (preconditioner, mut values) =
+            (system.preconditioner(), vec![Float::new(resolving.bits + 16); block.line_count()]);
+        let solve = |outflows: &[f64]| system.solve(&preconditioner, outflows, GAIN).0;
+        self.is_solved &= correct(&mut values, &|values| fit.outflows(values), &solve, bits)?;
 
-        for flow in (0..boundaries.crossings.len()).flat_map(|place| fit.crossing_flows(place)) {
+        for flow in
+            (0..boundaries.crossings.len()).flat_map(|place| fit.crossing_flows(&values, place))
+        {
             self.condition.max_mut(&flow.abs());
         }
-        let Fit { mut rows, values, .. } = fit;
-        let (of_rows, of_columns) = values.split_at(block.rows.len());
         let total = Float::with_val(bits + GUARD_BITS, &block.total);
-        let finished = parallel::map_mut(&mut rows, &|i, cells| {
-            let (mut squares, mut row) =
-                (Float::new(total.prec()), Vec::with_capacity(cells.len()));
-            for Cell { column, mut share, exponent } in std::mem::take(cells) {
-                checkpoint(bits as usize);
-                let remainder = exponent - &of_rows[i] + &of_columns[column];
-                share *= &total;
-                let flow = Float::with_val(share.prec(), &share * &remainder);
-                squares += remainder * &flow;
-                row.push((block.columns[column], share + flow));
-            }
-            (squares, row)
-        });
+        let (of_rows, of_columns) = values.split_at(block.rows.len());
+        self.add_cells(block, fit.rows, &values, &total);
         // The fit was to the shares of the block.
         let ln_total = total.ln();
-        for ((&i, p), (squares, row)) in block.rows.iter().zip(of_rows).zip(finished) {
-            (self.lines[Side::Rows][i], self.in_cells[i]) = (p.clone() + &ln_total, row);
-            self.in_gamma += squares;
+        for (&i, p) in block.rows.iter().zip(of_rows) {
+            self.lines[Side::Rows][i] = p.clone() + &ln_total;
         }
         for (&j, minus_q) in block.columns.iter().zip(of_columns) {
             self.lines[Side::Columns][j] = -minus_q.clone();
         }
         Ok(())
     }
+
+    /// Takes the gradient in the cells of a block, and their part of that in gamma, from the fit `values`.
+    pub fn add_cells(
+        &mut self,
+        block: &Subproblem,
+        mut rows: Vec<Vec<Cell>>,
+        values: &[Float],
+        total: &Float,
+    ) {
+        let (of_rows, of_columns) = values.split_at(block.rows.len());
+        let finished = parallel::map_mut(&mut rows, &|i, cells| {
+            let (mut squares, mut row) =
+                (Float::new(total.prec()), Vec::with_capacity(cells.len()));
+            for Cell { column, mut share, exponent } in std::mem::take(cells) {
+                checkpoint(total.prec() as usize);
+                let remainder = exponent - &of_rows[i] + &of_columns[column];
+                share *= total;
+                let flow = Float::with_val(share.prec(), &share * &remainder);
+                squares += remainder * &flow;
+                row.push((block.columns[column], share + flow));
+            }
+            (squares, row)
+        });
+        for (&i, (squares, row)) in block.rows.iter().zip(finished) {
+            self.in_cells[i] = row;
+            self.in_gamma += &squares;
+            self.of_scale += squares;
+        }
+    }
 }
 
-struct Cell {
-    column: usize,
-    share: Float,
-    exponent: Float,
+/// Those of a block's own lines.
+pub(super) fn potentials_of(
+    block: &Subproblem,
+    Potentials { f, g, .. }: &Potentials,
+) -> Result<[Vec<Float>; 2]> {
+    let own = |side| block.lines(side).iter().map(|&k| [f, g][side][k].clone()).collect();
+    let own: [Vec<Float>; 2] = Side::BOTH.map(own);
+    match own.iter().flatten().all(Float::is_finite) {
+        true => Ok(own),
+        false => Err(Error::invalid(
+            "the gradient of the transport cost needs a finite potential for each weight above 0",
+        )),
+    }
+}
+
+pub(super) struct Cell {
+    pub column: usize,
+    pub share: Float,
+    pub exponent: Float,
 }
 
 /// The cells of each row that matter at so many bits.
-fn cells_of(plan: &GibbsPlan, bits: u32) -> Vec<Vec<Cell>> {
+pub(super) fn cells_of(plan: &GibbsPlan, bits: u32) -> Vec<Vec<Cell>> {
     let depth = plan.domain.depth_for_bits(bits);
     let bytes = plan.cells_within(depth) * (mp_bytes(bits) + mp_bytes(plan.bits) + 8.0);
     memory::require(bytes, "the gradient of the transport cost");
@@ -170,42 +187,42 @@ struct Fit<'a> {
     rows: Vec<Vec<Cell>>,
     /// Those of the cells in `boundaries`.
     crossing_exponents: Vec<Vec<Float>>,
-    /// p and then -q, as the steps of a [`CutSystem`].
-    values: Vec<Float>,
     boundaries: &'a Boundaries,
-    system: &'a CutSystem<'a>,
-    preconditioner: Preconditioner,
-    tolerance: Float,
-    patience: Patience<Float>,
+}
+
+/// Sets `out` to x r, for the cell between two nodes. `values` are p and then -q.
+pub(super) fn flow(
+    out: &mut Float,
+    values: &[Float],
+    [i, j]: Link,
+    exponent: &Float,
+    share: &Float,
+) {
+    checkpoint(out.prec() as usize);
+    out.assign(exponent - &values[i]);
+    *out += &values[j];
+    *out *= share;
 }
 
 impl Fit<'_> {
-    /// Sets `out` to x r, for the cell between two nodes.
-    fn flow(&self, out: &mut Float, [i, j]: Link, exponent: &Float, share: &Float) {
-        checkpoint(out.prec() as usize);
-        out.assign(exponent - &self.values[i]);
-        *out += &self.values[j];
-        *out *= share;
-    }
-
     /// The flows out across a faint cut, over its link.
-    fn crossing_flows(&self, place: usize) -> impl Iterator<Item = Float> {
+    fn crossing_flows(&self, values: &[Float], place: usize) -> impl Iterator<Item = Float> {
         let cells = self.boundaries.crossings[place].iter().zip(&self.crossing_exponents[place]);
         cells.map(|((link, share), exponent)| {
-            let mut flow = self.values[0].clone();
-            self.flow(&mut flow, *link, exponent, share);
-            flow
+            let mut out = values[0].clone();
+            flow(&mut out, values, *link, exponent, share);
+            out
         })
     }
 
     /// The flow of x r out across each cut, over its link.
-    fn outflows(&self) -> Vec<Float> {
-        let (values, rows, bits) = (&self.values, self.rows.len(), self.values[0].prec());
+    fn outflows(&self, values: &[Float]) -> Vec<Float> {
+        let (rows, bits) = (self.rows.len(), values[0].prec());
         let cells: usize = self.rows.iter().map(Vec::len).sum();
         let bands = in_bands(rows, 100.0 * cells as f64, |band| {
             let (mut lines, mut term) = (vec![Float::new(bits); values.len()], Float::new(bits));
             for (i, cell) in band.flat_map(|i| self.rows[i].iter().map(move |cell| (i, cell))) {
-                self.flow(&mut term, [i, rows + cell.column], &cell.exponent, &cell.share);
+                flow(&mut term, values, [i, rows + cell.column], &cell.exponent, &cell.share);
                 lines[i] += &term;
                 lines[rows + cell.column] -= &term;
             }
@@ -215,34 +232,13 @@ impl Fit<'_> {
             (self.boundaries, Side::Columns.joined(bands));
         cuts.dendrogram.accumulate(&mut lines, |_, sum, part| *sum += part);
         parallel::map(tree.links.len(), 64, &|k| match cuts.faint.binary_search(&k) {
-            Ok(place) => self.crossing_flows(place).fold(Float::new(bits), |sum, flow| sum + flow),
+            Ok(place) => {
+                self.crossing_flows(values, place).fold(Float::new(bits), |sum, flow| sum + flow)
+            }
             Err(_) => {
                 Float::with_val(53, -&tree.exponents[k]).exp()
                     * &lines[cuts.dendrogram.merges[k].head]
             }
         })
-    }
-}
-
-impl Iterative for Fit<'_> {
-    fn step(&mut self) -> Result<Step, Cause> {
-        let outflows = self.outflows();
-        let worst = outflows.iter().fold(Float::new(53), |worst, flow| worst.max(&flow.as_abs()));
-        let is_finite = outflows.iter().all(Float::is_finite);
-        let step = Step::new(worst.clone(), 2);
-        if is_finite && worst <= self.tolerance {
-            return Ok(Step { done: true, ..step });
-        }
-        if !is_finite || self.patience.idle_after(worst.clone(), |worst| worst / 2u32) > PATIENCE {
-            return Err(Cause::RoundingFloor);
-        }
-        // The flows may lie outside the range of f64, on either side.
-        let power = worst.get_exp().unwrap_or(0);
-        let scaled: Vec<f64> = outflows.into_iter().map(|flow| (flow >> power).to_f64()).collect();
-        let (moves, _) = self.system.solve(&self.preconditioner, &scaled, GAIN);
-        for (value, change) in self.values.iter_mut().zip(moves) {
-            *value += Float::with_val(53, change) << power;
-        }
-        Ok(step)
     }
 }

@@ -8,6 +8,7 @@ use crate::cost::{Cost, Sums};
 use crate::exact::mp_bytes;
 use crate::linalg::Side;
 use crate::system::{Matrix, Result, memory, parallel, scope};
+use crate::transport::presolve::Block;
 use crate::transport::problem::Transport;
 use crate::transport::solution::Solution;
 
@@ -17,8 +18,9 @@ impl Solution {
     /// It settles the potentials, as [`Plan::potentials`](crate::problem::Plan::potentials) does. The gradient
     /// of the transport cost takes a linear solve too, which is checked and not proved.
     ///
-    /// - The weights keep their total, so their gradient has a weighted mean of 0: in each block, if
-    ///   forbidden cells make several. At a zero weight it is one-sided, and may be infinite.
+    /// - If both sides are exact the weights keep their total, so their gradient has a weighted mean of 0: in
+    ///   each block, if forbidden cells make several. At a zero weight it is one-sided, and may be infinite.
+    /// - At gamma 0 it may be only a subgradient, with a warning. That in gamma is one-sided.
     /// - The divisor of scaled costs moves with the costs and the points.
     /// - At a kink of the metric it is the mean of the slopes on both sides, with a warning.
     ///
@@ -49,7 +51,7 @@ impl Combination<'_> {
     /// The gradient, and the size of the terms that its errors are in proportion to.
     pub fn gradient(&self, wrt: Variable) -> Result<(Gradient, Float)> {
         if let (Variable::X | Variable::Y, Some(plan)) = (wrt, &self.main.plan) {
-            plan.subproblem.cost().movable_points()?;
+            plan.problem().cost().movable_points()?;
         }
         let mut main = Derivatives::new(self.main, self.of)?;
         if matches!(wrt, Variable::Mu | Variable::Nu) {
@@ -72,6 +74,7 @@ impl Combination<'_> {
         let assurance = parts().map(|part| part.assurance).min().unwrap_or(Assurance::Unchecked);
         let mut warnings: Vec<String> = parts().flat_map(|part| part.warnings.clone()).collect();
         warnings.dedup();
+        warnings.extend(on_ties(&main, wrt));
         if wrt == Variable::Cost && scale.is_none() && main.is_plan_in_f64() {
             let cells = Cells::InF64(main.plan.to_f64()?);
             return Ok((
@@ -103,7 +106,9 @@ impl Combination<'_> {
             Variable::Gamma => of_all(0),
             Variable::Mu | Variable::Nu => {
                 warnings.extend(on_blocks(main.problem));
-                of_side(&|part| in_weights(part, side))?
+                let sums = of_side(&|part| in_weights(part, side))?;
+                warnings.extend(on_unknown_slope(main.problem, side, &sums));
+                sums
             }
             Variable::X | Variable::Y => {
                 let own = within[side].as_ref().map(|own| own.problem.cost());
@@ -148,6 +153,9 @@ pub(in crate::transport) fn of_zero(problem: &Transport, wrt: Variable) -> Resul
             (points.rows(), points.columns())
         }
     };
+    if problem.is_limit() && wrt != Variable::Gamma {
+        warnings.push("at gamma 0 the divergence of equal measures may have no derivative; this is a subgradient".into());
+    }
     let cells = Cells::InF64(Matrix::filled(rows, columns, 0.0));
     Ok(Gradient { assurance: Assurance::FromProof, warnings, cells })
 }
@@ -184,6 +192,42 @@ fn on_blocks(problem: &Transport) -> Option<String> {
              that keep the total of each; it is NaN for a zero weight that could join several"
         )
     })
+}
+
+/// A warning if a zero weight of an unbalanced problem has no slope that the formulas give.
+fn on_unknown_slope(problem: &Transport, side: Side, slopes: &Sums) -> Option<String> {
+    let k =
+        slopes.values.cells().iter().position(Float::is_nan).filter(|_| problem.is_unbalanced())?;
+    Some(format!(
+        "the gradient is NaN for {} {}, whose weight is zero, since the plan may grow there faster than the weight",
+        side.line_name(),
+        problem.cost().label(side, k)
+    ))
+}
+
+/// A warning if the least cost has a kink: in the costs if its plan is not unique, and in the weights if
+/// its potentials are not. The cells that optimal plans use then form a cycle, or more blocks than they must.
+fn on_ties(part: &Derivatives, wrt: Variable) -> Option<String> {
+    let face = part.limit.map(|_| &part.plan.subproblem.problem)?;
+    let has_cycle = |(number, block): (usize, &Block)| {
+        let cells = block.rows.iter().flat_map(|&i| face.cost().allowed(i));
+        let inside = cells.filter(|&j| face.block_of(Side::Columns, j) == Some(number));
+        inside.count() >= block.rows.len() + block.columns.len()
+    };
+    let (cause, chosen) = match wrt {
+        Variable::Cost | Variable::X | Variable::Y
+            if face.blocks().iter().enumerate().any(has_cycle) =>
+        {
+            ("several plans have the least cost", "that of greatest entropy")
+        }
+        Variable::Mu | Variable::Nu if face.blocks().len() > part.problem.blocks().len() => {
+            ("the dual has several solutions", "one of them")
+        }
+        _ => return None,
+    };
+    Some(format!(
+        "{cause}, so the value may have no derivative; this is a subgradient, from {chosen}"
+    ))
 }
 
 /// A warning if the cost has a kink in the points, or the cost `within` one side has.

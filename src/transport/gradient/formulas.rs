@@ -9,9 +9,8 @@
 //! | mu      | f            | f - gamma ln mu          | f - gamma p      |
 //! | gamma   | sum x ln x   | sum x ln(x / (mu nu))    | sum x r^2        |
 //!
-//! The weights can change only within their totals, so their gradient is given a mean of 0 in each block.
-
-use std::collections::BTreeSet;
+//! With a penalty, the objective's slope in gamma is KL(X, P). At gamma 0 all three values are the least cost,
+//! whose slopes are the plan and a solution of the dual. Only those in gamma differ.
 
 use rug::Float;
 
@@ -20,12 +19,12 @@ use super::result::{Assurance, Value};
 use crate::bound::Digits;
 use crate::bound::guard::LONG_SUM_GUARD_BITS;
 use crate::cost::{CellGradient, ORDINARY_SIZES};
-use crate::exact::bits_to_hold;
 use crate::gibbs::Accuracy;
 use crate::linalg::Side;
 use crate::run::{Method, Options, Status};
-use crate::system::{Error, Result, checkpoint, parallel};
-use crate::transport::audit::Audit;
+use crate::system::{Error, Result};
+use crate::transport::audit::{Audit, penalized_terms};
+use crate::transport::least_cost::LeastCost;
 use crate::transport::plan::Plan;
 use crate::transport::potentials::Potentials;
 use crate::transport::problem::Transport;
@@ -38,12 +37,14 @@ pub(super) struct Derivatives<'a> {
     pub problem: &'a Transport,
     /// With its links settled, if they can be.
     pub plan: Plan,
-    potentials: Option<Potentials>,
-    of: Value,
+    /// At gamma 0, where `plan` is that of the problem without costs on the ties.
+    pub limit: Option<&'a LeastCost>,
+    pub potentials: Option<Potentials>,
+    pub of: Value,
     /// The error of a link, if the solve vouches for one.
     tolerance: Option<Float>,
-    /// Only for the transport cost.
-    adjoint: Option<Adjoint>,
+    /// Only for the transport cost, at a gamma above 0.
+    pub adjoint: Option<Adjoint>,
     pub assurance: Assurance,
     pub warnings: Vec<String>,
 }
@@ -54,14 +55,23 @@ impl<'a> Derivatives<'a> {
         let refuse = |why: &str| Error::invalid(format!("the run ended as {status}, {why}"));
         let plan =
             solution.plan.as_ref().ok_or_else(|| refuse("without a plan to differentiate"))?;
-        if plan.problem().penalty().is_some() || plan.problem().is_limit() {
-            return Err(Error::invalid("gradients are for balanced problems with a gamma above 0"));
+        let (problem, potentials, limit) =
+            (plan.problem(), plan.potentials(), plan.limit.as_deref());
+        if of == Value::ObjectiveKl && problem.penalty().is_some() {
+            return Err(Error::invalid(
+                "a problem with `rho` has no objective_kl; take the gradient of objective or transport_cost",
+            ));
         }
-        let (problem, potentials) = (&plan.subproblem.problem, plan.potentials());
+        let plan = &Plan { limit: None, ..plan.clone() };
+        let (settled, bits) = (plan.with_links_settled(), plan.accuracy.bits);
         let adjoint = match (of, potentials.filter(|_| status == Status::Converged)) {
+            _ if limit.is_some() => None,
             (Value::Objective | Value::ObjectiveKl, _) => None,
+            (Value::TransportCost, Some(potentials)) if problem.is_unbalanced() => {
+                Some(Adjoint::grounded(&settled.subproblem, potentials, bits)?)
+            }
             (Value::TransportCost, Some(potentials)) => {
-                Some(Adjoint::new(problem, potentials, plan.accuracy.bits)?)
+                Some(Adjoint::balanced(problem, potentials, bits)?)
             }
             (Value::TransportCost, None) => {
                 return Err(refuse(
@@ -75,7 +85,8 @@ impl<'a> Derivatives<'a> {
         let (assurance, warnings) = assurance(solution, plan, adjoint.as_ref());
         Ok(Self {
             problem,
-            plan: plan.with_links_settled(),
+            plan: settled,
+            limit,
             potentials: potentials.cloned(),
             of,
             tolerance,
@@ -135,6 +146,8 @@ impl<'a> Derivatives<'a> {
         self.adjoint.is_none()
             && self.plan.accuracy.is_f64()
             && Side::BOTH.into_iter().all(is_ordinary)
+            && (!self.problem.is_unbalanced()
+                || ORDINARY_SIZES.contains(&self.plan.subproblem.total.to_f64()))
     }
 
     /// Row `i` of the gradient in the cells, without those that vanish at its precision.
@@ -152,98 +165,26 @@ impl<'a> Derivatives<'a> {
     /// The derivatives in gamma, and in the logarithm of a factor on all the costs.
     pub fn in_gamma_and_scale(&self) -> [Float; 2] {
         let (plan, bits) = (&self.plan, self.bits() + LONG_SUM_GUARD_BITS);
-        let (mut sums, gamma) = (plan.sums(), self.problem.gamma().to_float(bits));
+        let (subproblem, mut sums) = (&*plan.subproblem, plan.sums());
+        let gamma = subproblem.problem.gamma().to_float(bits);
         // Without their cost the objectives are gamma times their entropies, and nothing cancels.
         let cost = std::mem::replace(&mut sums.cost, Float::new(bits));
-        let cost = Float::with_val(bits, cost * &plan.subproblem.total);
-        let entropies = Audit::new(&sums, &plan.subproblem, plan.accuracy);
+        let cost = match self.limit {
+            Some(least) => Float::with_val(bits, &least.cost.low),
+            None => Float::with_val(bits, cost * &subproblem.total),
+        };
+        let entropies = Audit::new(&sums, subproblem, plan.accuracy);
         match (&self.adjoint, self.of) {
-            // Scaling the costs and gamma alike leaves the plan as it is.
-            (Some(fit), _) => [fit.in_gamma.clone(), cost - gamma * &fit.in_gamma],
+            (Some(fit), _) => [fit.in_gamma.clone(), cost - gamma * &fit.of_scale],
+            // At gamma 0 the plan moves more slowly than any power of gamma.
+            (None, Value::TransportCost) => [Float::new(bits), cost],
+            (None, _) if self.problem.penalty().is_some() => {
+                let [divergence, _] = penalized_terms(&sums, subproblem, plan.accuracy);
+                [divergence, cost]
+            }
             (None, Value::ObjectiveKl) => [entropies.objective_kl / gamma, cost],
-            (None, Value::Objective | Value::TransportCost) => [entropies.objective / gamma, cost],
+            (None, Value::Objective) => [entropies.objective / gamma, cost],
         }
-    }
-
-    /// The gradient in the weights of a side. That of a zero weight is for its growing.
-    pub fn in_weights(&self, side: Side) -> Result<Vec<Float>> {
-        let Potentials { f, g, .. } = self.potentials.as_ref().ok_or_else(|| {
-            Error::invalid("the run has no potentials, which the gradient in the weights needs")
-        })?;
-        let (problem, potentials) = (self.problem, [f, g]);
-        let least = self.bits() + LONG_SUM_GUARD_BITS;
-        let largest = problem.cost().bounds().largest();
-        let bits =
-            bits_to_hold(f.iter().chain(g).chain([&largest]), &problem.gamma().to_float(53), least);
-        let gamma = problem.gamma().to_float(bits);
-        let of_line = |side: Side, k: usize| {
-            checkpoint(bits as usize);
-            let term = match (&self.adjoint, self.of) {
-                (Some(fit), _) => fit.lines[side][k].clone(),
-                (None, Value::ObjectiveKl) => problem.weight(side, k).ln_magnitude(least),
-                (None, Value::Objective | Value::TransportCost) => Float::new(2),
-            };
-            &potentials[side][k] - gamma.clone() * term
-        };
-        let mean = |lines: &[usize]| {
-            let weights: Vec<Float> =
-                lines.iter().map(|&k| problem.weight(side, k).to_float(bits)).collect();
-            let sum = lines
-                .iter()
-                .zip(&weights)
-                .fold(Float::new(bits), |sum, (&k, w)| sum + of_line(side, k) * w);
-            sum / Float::with_val(bits, Float::sum(weights.iter()))
-        };
-        let means: Vec<Float> = problem
-            .blocks()
-            .iter()
-            .map(|block| mean([&block.rows, &block.columns][side]))
-            .collect();
-
-        let costs = problem.cost().in_mp(bits);
-        let of_empty_line = |k: usize| {
-            let (mut reader, mut blocks, mut exponents) =
-                (costs.reader(), BTreeSet::new(), Vec::new());
-            for (l, potential) in potentials[side.other()].iter().enumerate() {
-                let [i, j] = [[k, l], [l, k]][side];
-                let block = problem.block_of(side.other(), l);
-                if let Some(block) = block.filter(|_| !problem.cost().is_forbidden(i, j)) {
-                    blocks.insert(block);
-                    exponents
-                        .push((l, Float::with_val(bits, potential - reader.get(i, j)) / &gamma));
-                }
-            }
-            match blocks.first() {
-                None => Float::with_val(bits, f64::INFINITY),
-                // Which block would give up the mass is anyone's choice.
-                Some(_) if blocks.len() > 1 => Float::with_val(bits, f64::NAN),
-                Some(&block) => self.of_new_mass(side, exponents, least) * &gamma - &means[block],
-            }
-        };
-        Ok(parallel::map(potentials[side].len(), 64, &|k| match problem.block_of(side, k) {
-            Some(block) => of_line(side, k) - &means[block],
-            None => of_empty_line(k),
-        }))
-    }
-
-    /// The table's formula over gamma, in the limit of a weight of 0. The line's mass would go to the
-    /// other side in proportion to the exponentials of `exponents`, which are (g - c) / gamma for a row.
-    fn of_new_mass(&self, side: Side, exponents: Vec<(usize, Float)>, bits: u32) -> Float {
-        let top =
-            exponents.iter().map(|(_, e)| e).max_by(|a, b| a.total_cmp(b)).expect("a cell is open");
-        if self.of == Value::Objective {
-            return Float::with_val(top.prec(), f64::NEG_INFINITY);
-        }
-        let (mut mass, mut moment) = (Float::new(top.prec()), Float::new(top.prec()));
-        for (l, exponent) in &exponents {
-            checkpoint(10 * bits as usize);
-            let share = Float::with_val(bits, exponent - top).exp();
-            if let Some(fit) = &self.adjoint {
-                moment += (exponent.clone() - &fit.lines[side.other()][*l]) * &share;
-            }
-            mass += share;
-        }
-        if self.adjoint.is_some() { -moment / mass } else { -mass.ln() - top }
     }
 }
 

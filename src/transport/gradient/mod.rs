@@ -2,8 +2,11 @@
 
 mod adjoint;
 mod chain;
+mod correction;
 mod formulas;
+mod grounded;
 mod result;
+mod weights;
 
 pub(super) use chain::{Combination, of_zero};
 pub use result::{Assurance, Gradient, Value, Variable};
