@@ -2,6 +2,7 @@
 
 mod audit;
 mod auto;
+mod bounds;
 mod continuation;
 mod findings;
 mod named;

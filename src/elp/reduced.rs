@@ -8,6 +8,7 @@ use std::ops::Range;
 
 use rug::{Float, Rational};
 
+use super::bounds::{Bounds, Single};
 use super::problem::{Elp, Relation, Rows};
 use crate::exact::{Exact, weights};
 use crate::linalg::Sparse;
@@ -23,6 +24,7 @@ pub(crate) struct Reduced<'a> {
     pub live: Vec<usize>,
     /// The rows of each block, and its relation. A fixed mass is the last row.
     pub groups: Vec<(Range<usize>, Relation<Exact>)>,
+    pub bounds: Bounds,
     rows: Vec<RowId>,
     fates: Vec<Fate>,
     /// The row of ones, if the mass is fixed.
@@ -51,7 +53,7 @@ impl<'a> Reduced<'a> {
             .map(|live| if live { Fate::Live(0) } else { Fate::Excluded })
             .collect();
         let (live, groups, rows) = (Vec::new(), Vec::new(), Vec::new());
-        let mut reduced = Self { elp, live, groups, rows, fates, total };
+        let mut reduced = Self { elp, live, groups, bounds: Bounds::default(), rows, fates, total };
         while reduced.sweep()? {}
         for (j, fate) in reduced.fates.iter_mut().enumerate() {
             if let Fate::Live(index) = fate {
@@ -59,7 +61,19 @@ impl<'a> Reduced<'a> {
                 reduced.live.push(j);
             }
         }
+        let singles = (0..reduced.rows()).filter_map(|i| reduced.single(i)).collect();
+        reduced.bounds =
+            Bounds::new(reduced.rows(), singles).map_err(|rows| reduced.conflict(&rows))?;
         Ok(reduced)
+    }
+
+    /// Row `row` as a bound, if it is one.
+    fn single(&self, row: usize) -> Option<Single<'_>> {
+        let relation = &self.elp.constraints.get(self.rows[row].0)?.relation;
+        let mut entries = self.row(row);
+        let (variable, entry) = entries.next()?;
+        let is_bound = entries.next().is_none() && !matches!(relation, Relation::Near(_));
+        is_bound.then(|| Single { row, variable, entry, target: self.target(row), relation })
     }
 
     fn block(&self, index: usize) -> &Rows {
@@ -172,6 +186,11 @@ impl<'a> Reduced<'a> {
     /// The number of rows.
     pub fn rows(&self) -> usize {
         self.rows.len()
+    }
+
+    /// The number of those that are not bounds, which sets the work of Newton's method.
+    pub fn coupling_rows(&self) -> usize {
+        self.bounds.covers.iter().filter(|&&is_bound| !is_bound).count()
     }
 
     pub fn has_balls(&self) -> bool {

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::bounds::Bounds;
 use super::problem::Relation;
 use super::reduced::Reduced;
 use crate::exact::Exact;
@@ -16,6 +17,7 @@ pub(crate) struct RoundedElp<T: Real> {
     pub a: Sparse<T>,
     pub b: Vec<T>,
     pub groups: Vec<(Range<usize>, Relation<T>)>,
+    pub bounds: Bounds,
     pub cost: Vec<T>,
     pub prior: Vec<T>,
     pub gamma: T,
@@ -51,7 +53,18 @@ impl<T: Real> RoundedElp<T> {
         let [cost, prior] = [&elp.cost, &elp.prior]
             .map(|all| reduced.live.iter().map(|&j| round(&all[j])).collect());
         let (gamma, mass) = (round(&elp.gamma), elp.mass.as_ref().map(&mut round));
-        Self { format, a, b, groups, cost, prior, gamma, mass, range }
+        Self {
+            format,
+            a,
+            b,
+            groups,
+            bounds: reduced.bounds.clone(),
+            cost,
+            prior,
+            gamma,
+            mass,
+            range,
+        }
     }
 
     /// A constant in the format.

@@ -59,7 +59,7 @@ pub fn solve_elp_observed(
         if matches!(options.method, Method::Auto | Method::Newton) {
             // The Hessian, its factor and the block that is being solved.
             let (rows, bytes) =
-                (reduced.rows(), if options.digits.is_some() { 300.0 } else { 24.0 });
+                (reduced.coupling_rows(), if options.digits.is_some() { 300.0 } else { 24.0 });
             memory::reserve(
                 bytes * (rows as f64).powi(2),
                 format_args!("Newton's method on {rows} rows"),
@@ -75,7 +75,7 @@ pub fn solve_elp_observed(
 
 fn by_name(findings: &mut Findings, options: &Options, driver: &mut Driver) -> Result<Status> {
     let (reduced, goal) = (findings.reduced, Goal::new(options, &options.format()));
-    if reduced.rows() <= SCREENED_ROWS {
+    if reduced.coupling_rows() <= SCREENED_ROWS {
         // Its steps are not the named method's, so they are counted apart, under the same clock.
         let mut screen = Driver::new(Limits { max_iterations: SCREEN_STEPS, ..Limits::default() });
         let tolerance = goal.tolerance.clone().clamp(&1e-12, &1e-8);

@@ -1,5 +1,6 @@
 //! A matrix of exact input.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::number::Exact;
@@ -13,6 +14,9 @@ pub struct Table(Cells);
 enum Cells {
     Binary(Arc<Matrix<f64>>),
     Exact(Arc<Matrix<Exact>>),
+    /// The rows and columns, and the cells that may not be zero.
+    #[cfg_attr(not(feature = "io"), allow(dead_code))]
+    Listed([usize; 2], Arc<BTreeMap<(usize, usize), Exact>>),
 }
 
 impl Table {
@@ -47,6 +51,7 @@ impl Table {
         match &self.0 {
             Cells::Binary(cells) => cells.rows(),
             Cells::Exact(cells) => cells.rows(),
+            Cells::Listed([rows, _], _) => *rows,
         }
     }
 
@@ -55,6 +60,7 @@ impl Table {
         match &self.0 {
             Cells::Binary(cells) => cells.columns(),
             Cells::Exact(cells) => cells.columns(),
+            Cells::Listed([_, columns], _) => *columns,
         }
     }
 
@@ -63,6 +69,25 @@ impl Table {
         match &self.0 {
             Cells::Binary(cells) => Exact::try_from(cells[(i, j)]).unwrap_or(Exact::ZERO),
             Cells::Exact(cells) => cells[(i, j)].clone(),
+            Cells::Listed(_, cells) => cells.get(&(i, j)).cloned().unwrap_or(Exact::ZERO),
+        }
+    }
+
+    /// A table that is zero but for these cells, and takes no room for the others.
+    #[cfg(feature = "io")]
+    pub(crate) fn listed(shape: [usize; 2], cells: BTreeMap<(usize, usize), Exact>) -> Self {
+        Self(Cells::Listed(shape, Arc::new(cells)))
+    }
+
+    /// The columns and the cells of row `i` that are not zero.
+    pub(crate) fn sparse_row(&self, i: usize) -> Vec<(usize, Exact)> {
+        let is_kept = |(_, cell): &(usize, Exact)| cell.sign().is_ne();
+        match &self.0 {
+            Cells::Listed(_, cells) => {
+                let row = cells.range((i, 0)..(i + 1, 0));
+                row.map(|(&(_, j), cell)| (j, cell.clone())).filter(is_kept).collect()
+            }
+            _ => (0..self.columns()).map(|j| (j, self.get(i, j))).filter(is_kept).collect(),
         }
     }
 
@@ -76,6 +101,9 @@ impl Table {
         match &self.0 {
             Cells::Binary(cells) => Arc::clone(cells),
             Cells::Exact(cells) => Arc::new(cells.map(Exact::to_f64)),
+            Cells::Listed([rows, columns], _) => {
+                Arc::new(Matrix::from_fn(*rows, *columns, |i, j| self.get(i, j).to_f64()))
+            }
         }
     }
 

@@ -92,7 +92,7 @@ impl Reader<'_> {
         &mut self,
         (matrix, targets): &(Source, Source),
     ) -> Result<(Sparse<Exact>, Vec<Exact>)> {
-        let mut a = read_as(matrix, self.reading, Role::Table)?;
+        let mut a = read_as(matrix, &self.reading.for_sparse_rows(matrix), Role::Table)?;
         a.ambiguity.long = None;
         a.tolerate(Side::Columns);
         let (length, labels) = (self.variables.or(self.listed), self.names.as_deref());

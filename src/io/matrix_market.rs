@@ -1,5 +1,6 @@
 //! NIST's Matrix Market exchange format.
 
+use std::collections::BTreeSet;
 use std::io::{self, Write};
 
 use super::csv::has_extension;
@@ -8,9 +9,9 @@ use super::limits::{ITEM_EFFORT, check_shape};
 use super::options::ReadOptions;
 use super::rows::Rows;
 use super::source::Source;
-use super::sparse::Entries;
+use super::sparse::{Entries, check_listed};
 use crate::exact::{Exact, decimal, quoted};
-use crate::system::{Error, Matrix, Result, checkpoint};
+use crate::system::{Error, Result, checkpoint};
 
 /// The format's own limit on a line.
 const MAX_LINE: usize = 1024;
@@ -46,7 +47,7 @@ pub(super) fn read(text: &str, source: &Source, options: &ReadOptions) -> Result
     let (sizes, number) =
         lines.next().ok_or_else(|| Error::invalid("the line of sizes is missing"))?;
     let at = |number: usize| move |error: Error| error.at(format!("line {number}"));
-    let (rows, columns, claimed) = header.sizes(sizes).map_err(at(number))?;
+    let (rows, columns, claimed) = header.sizes(sizes, options).map_err(at(number))?;
     let held = lines.clone().count();
     if held as u64 != claimed {
         return Err(Error::invalid(format!(
@@ -54,24 +55,24 @@ pub(super) fn read(text: &str, source: &Source, options: &ReadOptions) -> Result
         )));
     }
 
+    let plain = ReadOptions::default();
     let mut entries =
-        Entries::new(rows, columns, options.absent.as_ref().filter(|_| header.sparse))?;
+        Entries::new([rows, columns], held, if header.sparse { options } else { &plain })?;
     let mut dense_places =
         (0..columns).flat_map(|j| (header.symmetry.first_row(j)..rows).map(move |i| (i, j)));
     // Where a symmetric file has listed its cells, so that it is refused if it lists both halves.
-    let mirrored = if header.symmetry == Symmetry::General { 0 } else { rows };
-    let mut listed = Matrix::filled(mirrored, mirrored, false);
+    let mut listed = BTreeSet::new();
     let mut store = |line: &str| {
         let ((i, j), value) = header.entry(line, (rows, columns), &mut dense_places)?;
         if header.symmetry == Symmetry::Skew && i == j {
             return Err(Error::invalid("a skew-symmetric matrix lists no diagonal entries"));
         } else if header.symmetry != Symmetry::General && i != j {
-            if listed[(j, i)] {
+            if listed.contains(&(j, i)) {
                 let (i, j) = (i + 1, j + 1);
                 let cause = format!("row {i}, column {j} is given twice, once by symmetry");
                 return Err(Error::invalid(cause));
             }
-            listed[(i, j)] = true;
+            listed.extend(header.sparse.then_some((i, j)));
             entries.add((j, i), header.symmetry.mirror(&value)?)?;
         }
         entries.add((i, j), value)
@@ -107,7 +108,7 @@ impl Header {
     }
 
     /// Rows, columns and entries.
-    fn sizes(&self, line: &str) -> Result<(usize, usize, u64)> {
+    fn sizes(&self, line: &str, options: &ReadOptions) -> Result<(usize, usize, u64)> {
         let sizes: Option<Vec<u64>> =
             line.split_whitespace().take(4).map(|word| word.parse().ok()).collect();
         let (rows, columns, entries) = match (sizes.as_deref(), self.sparse) {
@@ -115,9 +116,12 @@ impl Header {
             (Some(&[rows, columns]), false) => (rows, columns, None),
             _ => return Err(Error::invalid(format!("{} is not the matrix's size", quoted(line)))),
         };
-        let cells = check_shape(rows, columns)? as u64;
-        let entries = entries.unwrap_or(match self.symmetry {
-            Symmetry::General => cells,
+        match entries {
+            Some(_) => check_listed(rows, columns, 0, options)?,
+            None => check_shape(rows, columns).map(drop)?,
+        }
+        let entries = entries.unwrap_or_else(|| match self.symmetry {
+            Symmetry::General => rows * columns,
             Symmetry::Symmetric => rows * (rows + 1) / 2,
             Symmetry::Skew => rows * (rows - 1) / 2,
         });

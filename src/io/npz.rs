@@ -23,7 +23,7 @@ pub(super) fn read(bytes: &[u8], source: &Source, options: &ReadOptions) -> Resu
     if names.is_empty() {
         Err(Error::invalid("this archive is neither .npz nor .xlsx; unpack or convert it"))
     } else if source.item().is_none() && ["format", "shape", "data"].into_iter().all(has) {
-        archive.read_sparse(has("coords"), options.absent.as_ref())
+        archive.read_sparse(has("coords"), options)
     } else {
         let is_layer = source.item().is_some_and(|item| item.parse::<u64>().is_ok());
         let (k, inner) = source.enter(&names, "array", is_layer)?;
@@ -65,7 +65,7 @@ impl Archive<'_> {
     }
 
     /// A matrix as `scipy.sparse.save_npz` writes it, in any of its five formats.
-    fn read_sparse(&mut self, has_coords: bool, absent: Option<&Exact>) -> Result<Labelled> {
+    fn read_sparse(&mut self, has_coords: bool, options: &ReadOptions) -> Result<Labelled> {
         // The name ends the member, in bytes or in characters of four bytes.
         let member = self.member("format")?;
         let mut format = Vec::from_iter(member.into_iter().rev().filter(|&byte| byte != 0).take(3));
@@ -76,8 +76,8 @@ impl Archive<'_> {
             _ => return Err(Error::invalid("a sparse array of these dimensions is not a table")),
         };
         let is_list = self.integers::<usize>("shape")?.len() == 1;
-        let mut entries = Entries::new(rows, columns, absent)?;
         let (shape, data) = self.numbers("data")?;
+        let mut entries = Entries::new([rows, columns], data.len(), options)?;
         let places = match (&format[..], &shape[..]) {
             (b"csr", [_]) if !is_list => self.compressed([1, 1], data.len())?,
             (b"csr" | b"csc", [_]) => {

@@ -32,12 +32,21 @@ pub struct ReadOptions {
     pub exceptions: Vec<(PathBuf, ReadOptions)>,
     /// NaN is read as infinity, so that a broken plan can be judged.
     pub(crate) nan_as_infinity: bool,
+    /// The zeros that a sparse file leaves out take no room, and do not count toward the limit on a table.
+    pub(crate) stays_sparse: bool,
 }
 
 impl ReadOptions {
     pub(super) fn for_file(&self, path: &Path) -> &Self {
         let exception = self.exceptions.iter().find(|(file, _)| resolved(file) == resolved(path));
         exception.map_or(self, |(_, options)| options)
+    }
+
+    /// These options for a matrix that is used row by row.
+    pub(super) fn for_sparse_rows(&self, source: &Source) -> Self {
+        let options = self.for_file(source.path()).clone();
+        let stays_sparse = options.absent.as_ref().is_none_or(|absent| absent.sign().is_eq());
+        Self { stays_sparse, exceptions: Vec::new(), ..options }
     }
 
     /// These options for a table of counts, which leaves out the pairs that have none.

@@ -1,36 +1,82 @@
 //! A table that is given as a list of its entries.
 
+use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
+
 use super::labelled::Labelled;
-use super::limits::{ITEM_EFFORT, check_shape};
+use super::limits::{FRACTION_BYTES, ITEM_EFFORT, check_shape};
+use super::options::ReadOptions;
 use super::source::Source;
-use crate::exact::Exact;
-use crate::system::{Error, Matrix, Result, checkpoint};
+use crate::exact::{Exact, Table};
+use crate::system::{Error, Matrix, Result, checkpoint, memory};
 
 /// The entries so far. Those of one cell are summed, as SciPy sums them.
 pub(super) struct Entries {
-    cells: Matrix<Exact>,
-    given: Matrix<bool>,
+    shape: [usize; 2],
+    cells: Cells,
     /// The user has said what the other cells are.
     has_absent: bool,
     first_repeat: Option<(usize, usize)>,
 }
 
+enum Cells {
+    /// Every cell, and whether it was given.
+    All(Matrix<Exact>, Matrix<bool>),
+    Given(BTreeMap<(usize, usize), Exact>),
+}
+
+/// Refuses a table of `listed` entries that is too large to hold as the options ask.
+pub(super) fn check_listed(
+    rows: u64,
+    columns: u64,
+    listed: u64,
+    options: &ReadOptions,
+) -> Result<()> {
+    if !options.stays_sparse || rows == 0 || columns == 0 {
+        return check_shape(rows, columns).map(drop);
+    }
+    let bytes = (rows as f64 + columns as f64 + listed as f64) * FRACTION_BYTES as f64;
+    memory::reserve(bytes, format_args!("a table of {rows} x {columns} with {listed} entries"))
+}
+
 impl Entries {
-    pub(super) fn new(rows: usize, columns: usize, absent: Option<&Exact>) -> Result<Self> {
-        check_shape(rows as u64, columns as u64)?;
-        let cells = Matrix::filled(rows, columns, absent.cloned().unwrap_or(Exact::ZERO));
-        let given = Matrix::filled(rows, columns, false);
-        Ok(Self { cells, given, has_absent: absent.is_some(), first_repeat: None })
+    pub(super) fn new(
+        [rows, columns]: [usize; 2],
+        listed: usize,
+        options: &ReadOptions,
+    ) -> Result<Self> {
+        check_listed(rows as u64, columns as u64, listed as u64, options)?;
+        let cells = match options.stays_sparse {
+            true => Cells::Given(BTreeMap::new()),
+            false => Cells::All(
+                Matrix::filled(rows, columns, options.absent.clone().unwrap_or(Exact::ZERO)),
+                Matrix::filled(rows, columns, false),
+            ),
+        };
+        Ok(Self {
+            shape: [rows, columns],
+            cells,
+            has_absent: options.absent.is_some(),
+            first_repeat: None,
+        })
     }
 
     pub(super) fn add(&mut self, place @ (i, j): (usize, usize), value: Exact) -> Result<()> {
         checkpoint(ITEM_EFFORT);
         let at = || format!("row {}, column {}", i.saturating_add(1), j.saturating_add(1));
-        if i >= self.cells.rows() || j >= self.cells.columns() {
+        if i >= self.shape[0] || j >= self.shape[1] {
             return Err(Error::invalid(format!("{} is outside the matrix", at())));
         }
-        let cell = &mut self.cells[place];
-        if !std::mem::replace(&mut self.given[place], true) {
+        let (cell, was_given) = match &mut self.cells {
+            Cells::All(cells, given) => {
+                (&mut cells[place], std::mem::replace(&mut given[place], true))
+            }
+            Cells::Given(cells) => match cells.entry(place) {
+                Entry::Occupied(cell) => (cell.into_mut(), true),
+                Entry::Vacant(cell) => (cell.insert(Exact::ZERO), false),
+            },
+        };
+        if !was_given {
             *cell = value;
             return Ok(());
         }
@@ -47,9 +93,18 @@ impl Entries {
     }
 
     pub(super) fn finish(self, source: &Source) -> Labelled {
-        let mut table = Labelled::new(self.cells.into(), source);
+        let (cells, unlisted) = match self.cells {
+            Cells::All(cells, given) => {
+                (cells.into(), given.cells().iter().filter(|&&given| !given).count())
+            }
+            Cells::Given(cells) => {
+                let unlisted = self.shape[0].saturating_mul(self.shape[1]) - cells.len();
+                (Table::listed(self.shape, cells), unlisted)
+            }
+        };
+        let mut table = Labelled::new(cells, source);
         if !self.has_absent {
-            table.unlisted = self.given.cells().iter().filter(|&&given| !given).count();
+            table.unlisted = unlisted;
         }
         if let Some((i, j)) = self.first_repeat {
             let (i, j) = (i + 1, j + 1);

@@ -100,10 +100,6 @@ impl<T> Sparse<T> {
 impl From<&Table> for Sparse<Exact> {
     /// The table's cells that are not zero.
     fn from(table: &Table) -> Self {
-        let row = |i| {
-            let cells = (0..table.columns()).map(move |j| (j, table.get(i, j)));
-            cells.filter(|(_, cell)| cell.sign().is_ne())
-        };
-        Self::from_rows(table.columns(), (0..table.rows()).map(row))
+        Self::from_rows(table.columns(), (0..table.rows()).map(|i| table.sparse_row(i)))
     }
 }

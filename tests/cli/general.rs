@@ -34,6 +34,22 @@ fn elp_refuses_infeasible_and_incomplete_input() {
     }
 }
 
+/// As a table these caps would be past the limit on cells.
+#[test]
+fn elp_keeps_a_sparse_file_sparse() {
+    let (desk, n) = (Desk::new(), 24_000);
+    let entries: String = (1..=n).map(|j| format!("{j} {j} 2\n")).collect();
+    desk.write(
+        "g.mtx",
+        &format!("%%MatrixMarket matrix coordinate real symmetric\n{n} {n} {n}\n{entries}"),
+    );
+    desk.write("h.csv", &"1\n4\n".repeat(n / 2));
+    let result = desk.json(&format!("elp --a-ub g.mtx --b-ub h.csv --mass {n}"), 0);
+    for (key, expected) in [("x", [0.5, 1.5]), ("multipliers", [3f64.ln() / 2.0, 0.0])] {
+        assert!((0..n).all(|j| (number(&result[key][j]) - expected[j % 2]).abs() < 1e-7), "{key}");
+    }
+}
+
 #[test]
 fn regress_finds_its_target_by_name_or_number() {
     let desk = Desk::new();

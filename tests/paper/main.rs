@@ -1,6 +1,7 @@
 //! The paper's methods, and the general problem.
 
 mod astm;
+mod bounds;
 mod elp;
 mod program;
 mod regression;

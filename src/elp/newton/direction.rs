@@ -62,7 +62,8 @@ impl<'a, 'p, T: Real> Model<'a, 'p, T> {
         for (rows, _) in problem.balls() {
             moves[rows.clone()].fill(!z[rows].iter().all(T::is_zero));
         }
-        let mut rows: Vec<usize> = (0..z.len()).filter(|&i| moves[i]).collect();
+        let mut rows: Vec<usize> =
+            (0..z.len()).filter(|&i| moves[i] && !problem.bounds.covers[i]).collect();
         // The scales are finite, so the order is total.
         sort_indices(&mut rows, &|i, k| {
             newton.scales[i].partial_cmp(&newton.scales[k]).unwrap_or(std::cmp::Ordering::Equal)
@@ -138,7 +139,16 @@ fn hessian<T: Real>(newton: &Newton<T>, rows: &[usize]) -> Matrix<T> {
     rows.iter().enumerate().for_each(|(k, &i)| places[i] = Some(k));
     let mut hessian = Matrix::filled(size, size, problem.number(0.0));
     let mut column: Vec<(usize, &T)> = Vec::new();
-    for (j, x) in newton.x.iter().enumerate().filter(|(_, x)| !x.is_zero()) {
+    // It falls with the residual, so that the last steps are Newton's own.
+    let damping = match newton.clamps.is_empty() {
+        true => problem.number(0.0),
+        false => {
+            let [residual, _] = newton.errors();
+            larger(residual, newton.roundoff.clone().sqrt())
+        }
+    };
+    let curvatures = newton.clamps.curvatures(&newton.exponents, &newton.x, &damping);
+    for (j, x) in curvatures.iter().enumerate().filter(|(_, x)| !x.is_zero()) {
         column.clear();
         column.extend(newton.columns.row(j).iter().filter_map(|(i, a)| Some((places[*i]?, a))));
         // Each pair lands on one side of the diagonal or the other.

@@ -79,9 +79,10 @@ impl<T: Real> Line<'_, '_, T> {
         let (mut low, mut high, mut length) = (zero.clone(), None, self.first_trial());
         for _ in 0..MAX_TRIALS {
             checkpoint(self.fall.len());
-            let x: Vec<T> = (self.newton.exponents.iter().zip(&self.fall))
-                .map(|(exponent, fall)| (exponent.clone() - fall.clone() * &length).exp())
+            let exponents: Vec<T> = (self.newton.exponents.iter().zip(&self.fall))
+                .map(|(exponent, fall)| exponent.clone() - fall.clone() * &length)
                 .collect();
+            let x = self.newton.clamps.x(&exponents);
             let (slope, noise) = (self.slope(&length, &x), self.noise(&x));
             let is_flat = slope.clone().abs() <= flat.clone().abs() + &noise;
             if noise.is_finite() && is_flat && (slope <= noise || self.is_lower(&length, &x)) {
@@ -122,12 +123,14 @@ impl<T: Real> Line<'_, '_, T> {
 
     fn first_trial(&self) -> T {
         let (problem, exponents) = (self.newton.problem, &self.newton.exponents);
-        let Some(top) = exponents.iter().cloned().reduce(larger) else {
+        let ln_x = self.newton.clamps.ln_x(exponents);
+        let Some(top) = ln_x.iter().cloned().reduce(larger) else {
             return problem.number(1.0);
         };
         let ceiling = top + problem.number(HEADROOM);
-        let rates =
-            exponents.iter().zip(&self.fall).map(|(e, fall)| fall.clone() / (e.clone() - &ceiling));
+        // A variable at its upper bound cannot rise.
+        let free = exponents.iter().zip(&ln_x).zip(&self.fall).filter(|((e, ln), _)| e <= ln);
+        let rates = free.map(|((e, _), fall)| fall.clone() / (e.clone() - &ceiling));
         problem.number(1.0) / rates.filter(T::is_finite).fold(problem.number(1.0), larger)
     }
 
@@ -169,6 +172,10 @@ impl<T: Real> Line<'_, '_, T> {
         let value = |z: &[T], x: &[T]| T::sum(x, problem.format) + problem.support(z);
         let terms = T::sum(x, problem.format) + absolute_dot(&problem.b, &newton.z, problem.format);
         let noise = terms * &newton.roundoff * problem.number(64.0);
-        value(&self.point(length), x) <= value(&newton.z, &newton.x) + noise
+        let mut z = self.point(length);
+        if !newton.clamps.is_empty() {
+            newton.fit_bounds(&mut z);
+        }
+        value(&z, x) <= value(&newton.z, &newton.x) + noise
     }
 }

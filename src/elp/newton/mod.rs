@@ -3,8 +3,10 @@
 //! With `z = lambda / gamma` and `x(z) = prior exp(-1 - c / gamma - A' z)`, it minimizes
 //! `sum x(z) + <z, b> + sum radius |z_ball|`, with `z >= 0` on the inequalities. The gradient is
 //! `b - A x` and the Hessian `A diag(x) A'`. It stops when the projected gradient, row by row over
-//! the size of the row's terms, and the relative duality gap both meet the tolerance.
+//! the size of the row's terms, and the relative duality gap both meet the tolerance. The multipliers of
+//! bounds on single variables follow from the others, in `clamps`.
 
+mod clamps;
 mod direction;
 mod line_search;
 mod refutation;
@@ -12,6 +14,7 @@ mod start;
 
 use rug::Float;
 
+use self::clamps::Clamps;
 use self::refutation::{Finding, Refuter};
 use super::problem::Relation;
 use super::rounded::{RoundedElp, worse};
@@ -74,11 +77,12 @@ struct Newton<'a, T: Real> {
     columns: Sparse<T>,
     /// The size of each row's largest entry.
     peaks: Vec<T>,
+    clamps: Clamps<T>,
     sharpness: T,
     /// ln x(0).
     base: Vec<T>,
     z: Vec<T>,
-    /// ln x(z).
+    /// ln x(z), before it is clamped.
     exponents: Vec<T>,
     x: Vec<T>,
     /// b - A x.
@@ -107,6 +111,7 @@ impl<'a, T: Real> Newton<'a, T> {
             goal,
             columns: problem.a.transposed(),
             peaks: (0..z.len()).map(peak).collect(),
+            clamps: Clamps::new(problem),
             sharpness,
             exponents: base.clone(),
             x: base.clone(),
@@ -130,10 +135,19 @@ impl<'a, T: Real> Newton<'a, T> {
         price
     }
 
+    /// Gives `z` the best multipliers of the bounds. Returns the exponents before they are clamped.
+    fn fit_bounds(&self, z: &mut [T]) -> Vec<T> {
+        let of_bounds = z.iter_mut().zip(&self.problem.bounds.covers).filter(|row| *row.1);
+        of_bounds.for_each(|(z, _)| *z = z.int(0));
+        let exponents = difference(&self.base, &self.price(z));
+        self.clamps.press(&exponents, z);
+        exponents
+    }
+
     /// Moves to `z`, unless x would overflow there.
-    fn move_to(&mut self, z: Vec<T>) -> Result<(), Cause> {
-        let exponents = difference(&self.base, &self.price(&z));
-        let x: Vec<T> = exponents.iter().cloned().map(T::exp).collect();
+    fn move_to(&mut self, mut z: Vec<T>) -> Result<(), Cause> {
+        let exponents = self.fit_bounds(&mut z);
+        let x = self.clamps.x(&exponents);
         let scales = self.problem.scales(&x);
         if !(all_finite(&x) && all_finite(&scales)) {
             return Err(Cause::Overflow);
@@ -201,8 +215,14 @@ impl<'a, T: Real> Newton<'a, T> {
 
     /// Tries the direction and the point as proofs of infeasibility.
     fn refute(&mut self, direction: &[T]) -> Result<(), Cause> {
+        let mut direction = direction.to_vec();
+        if !self.clamps.is_empty() {
+            // What is left of each price outweighs the rounding errors that the refuter allows for.
+            let taken = self.problem.number(1.0) - self.roundoff.clone().sqrt();
+            self.clamps.complete(&self.price(&direction), &taken, &mut direction);
+        }
         let refuter = self.refuter.get_or_insert_with(|| Refuter::new(self.problem, &self.peaks));
-        match refuter.examine(direction).or_else(|| refuter.examine(&self.z)) {
+        match refuter.examine(&direction).or_else(|| refuter.examine(&self.z)) {
             None => return Ok(()),
             Some(Finding::Conflict(rows)) => self.conflict = Some(rows),
             Some(Finding::Suspicion) => {}
@@ -221,7 +241,8 @@ impl<T: Real> Iterative for Newton<'_, T> {
         let before = self.z.clone();
         self.wake_balls()?;
         let direction = self.direction();
-        if direction.is_singular || self.steps > STEPS_BEFORE_REFUTING {
+        // Clamped variables are given some curvature, which hides a singular direction.
+        if direction.is_singular || !self.clamps.is_empty() || self.steps > STEPS_BEFORE_REFUTING {
             self.refute(&direction.step)?;
         }
         if !all_finite(&direction.step) {

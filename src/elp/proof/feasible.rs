@@ -2,7 +2,8 @@
 //!
 //! The equalities and the tight inequalities, with their slacks, are solved for a correction of as
 //! many large variables as there are independent rows. Intervals do that quickly. Redundant rows,
-//! and variables that must be exactly zero, take fractions.
+//! and variables that must be exactly zero, take fractions. A bound is no equation: its variable starts
+//! within it, and is checked again if it moves.
 
 use rug::{Float, Rational};
 
@@ -46,13 +47,40 @@ impl<'a> System<'a> {
         let start = x.iter().map(|x| if *x >= least { kept(x) } else { Rational::new() }).collect();
         let room = x.iter().map(|x| Float::with_val(32, x)).collect();
         let mut system = Self { reduced, start, room, equations: Vec::new(), loose: Vec::new() };
+        system.clamp(cutoff);
         for (rows, relation) in &reduced.groups {
             if !matches!(relation, Relation::Near(_)) {
                 let limits = matches!(relation, Relation::AtMost).then_some([cutoff, margin]);
-                rows.clone().for_each(|i| system.add(i, limits));
+                rows.clone()
+                    .filter(|&i| !reduced.bounds.covers[i])
+                    .for_each(|i| system.add(i, limits));
             }
         }
         system
+    }
+
+    /// Each variable's tightest bounds, with -1 for a lower one and 1 for an upper.
+    fn ends(&self) -> impl Iterator<Item = (usize, Rational, i32)> + use<'a> {
+        let reduced = self.reduced;
+        reduced.bounds.of_variables.iter().flat_map(move |&(j, bound)| {
+            let value = move |i: usize| {
+                Some(reduced.target(i).rational() / reduced.row(i).next()?.1.rational())
+            };
+            [(bound.lower, -1), (bound.upper, 1)]
+                .into_iter()
+                .filter_map(move |(row, sign)| Some((j, value(row?)?, sign)))
+        })
+    }
+
+    /// Puts on its bound each variable that is beyond it, or within the share `cutoff` of it.
+    fn clamp(&mut self, cutoff: &Float) {
+        for (j, end, sign) in self.ends() {
+            let mut room = Float::with_val(32, (end.clone() - &self.start[j]) * sign);
+            if room <= Float::with_val(32, &end) * cutoff {
+                (self.start[j], room) = (end, Float::new(32));
+            }
+            self.room[j].min_mut(&room);
+        }
     }
 
     /// Adds row `i`. An inequality comes with the relative slacks that count as none and as ample.
@@ -119,7 +147,14 @@ impl<'a> System<'a> {
             let terms = self.reduced.row(i).map(|(j, a)| Enclosure::exact(a, bits) * &x[j]);
             Enclosure::exact(self.reduced.target(i), bits) - terms.sum::<Enclosure>()
         };
+        let stays_within = |(j, end, sign): (usize, Rational, i32)| {
+            let Some(change) = solved.values.get(&j) else { return true };
+            let room = N::from_rational(&((end - &self.start[j]) * sign), bits);
+            room.minus_product(&N::from_rational(&sign.into(), bits), change).enclosed(bits).low
+                >= 0
+        };
         let holds = solved.is_complete
+            && self.ends().all(stays_within)
             && x.iter().all(|x| x.low >= 0 && x.high.is_finite())
             && self.loose.iter().all(|&i| slack(i).low >= 0)
             && self.reduced.groups.iter().all(|(rows, relation)| match relation {

@@ -1,0 +1,118 @@
+//! Bounds on the variables, whose multipliers have a closed form.
+//!
+//! At the best multiplier of a bound, its variable is just clamped to it. So Newton's method moves only the
+//! other multipliers, and a clamped variable leaves the Hessian.
+
+use crate::elp::rounded::RoundedElp;
+use crate::real::Real;
+use crate::system::checkpoint;
+
+/// One side of a variable's range.
+struct End<T> {
+    row: usize,
+    entry: T,
+    value: T,
+    ln: T,
+}
+
+/// The lower and the upper end of a variable.
+struct Clamp<T> {
+    variable: usize,
+    ends: [Option<End<T>>; 2],
+}
+
+impl<T: Real> Clamp<T> {
+    /// The end that this exponent lies beyond.
+    fn passed_by(&self, exponent: &T) -> Option<&End<T>> {
+        let [lower, upper] = self.ends.each_ref().map(Option::as_ref);
+        lower.filter(|end| *exponent <= end.ln).or(upper.filter(|end| *exponent > end.ln))
+    }
+}
+
+pub(super) struct Clamps<T>(Vec<Clamp<T>>);
+
+impl<T: Real> Clamps<T> {
+    pub fn new(problem: &RoundedElp<T>) -> Self {
+        let end = |row: usize| {
+            checkpoint(size_of::<T>());
+            let entry = problem.a.row(row)[0].1.clone();
+            let value = problem.b[row].clone() / &entry;
+            End { row, entry, ln: value.clone().ln(), value }
+        };
+        let bounds = problem.bounds.of_variables.iter();
+        let clamps = bounds.map(|&(variable, bound)| Clamp {
+            variable,
+            ends: [bound.lower, bound.upper].map(|row| row.map(end)),
+        });
+        Self(clamps.collect())
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// Each variable whose exponent lies beyond an end, with that end.
+    fn pressed<'a>(
+        &'a self,
+        exponents: &'a [T],
+    ) -> impl Iterator<Item = (&'a Clamp<T>, &'a End<T>)> {
+        checkpoint(self.0.len());
+        self.0
+            .iter()
+            .filter_map(|clamp| Some((clamp, clamp.passed_by(&exponents[clamp.variable])?)))
+    }
+
+    /// x, from the exponents that it would have without bounds.
+    pub fn x(&self, exponents: &[T]) -> Vec<T> {
+        let mut held: Vec<Option<&T>> = vec![None; exponents.len()];
+        self.pressed(exponents).for_each(|(clamp, end)| held[clamp.variable] = Some(&end.value));
+        let variables = held.into_iter().zip(exponents);
+        variables
+            .map(|(held, exponent)| held.cloned().unwrap_or_else(|| exponent.clone().exp()))
+            .collect()
+    }
+
+    /// The logarithms of that x.
+    pub fn ln_x(&self, exponents: &[T]) -> Vec<T> {
+        let mut lns = exponents.to_vec();
+        self.pressed(exponents).for_each(|(clamp, end)| lns[clamp.variable] = end.ln.clone());
+        lns
+    }
+
+    /// Sets the multipliers that clamp these exponents. Those of all bounds must be zero.
+    pub fn press(&self, exponents: &[T], z: &mut [T]) {
+        for (clamp, end) in self.pressed(exponents) {
+            z[end.row] = (exponents[clamp.variable].clone() - &end.ln) / &end.entry;
+        }
+    }
+
+    /// What each variable adds to the Hessian. That is x, or nothing if it is clamped. But a row might then have
+    /// no curvature at all, so a clamped one keeps the share `damping`, less as it lies further from coming free.
+    pub fn curvatures(&self, exponents: &[T], x: &[T], damping: &T) -> Vec<T> {
+        let mut curvatures = x.to_vec();
+        for (Clamp { variable, ends }, end) in self.pressed(exponents) {
+            let is_fixed = matches!(ends, [Some(lower), Some(upper)] if lower.value >= upper.value);
+            let distance = (exponents[*variable].clone() - &end.ln).abs() + damping.int(1);
+            curvatures[*variable] *=
+                &if is_fixed { damping.int(0) } else { damping.clone() / distance };
+        }
+        curvatures
+    }
+
+    /// Adds to a direction `y` of the other multipliers what takes the share `taken` off each `price` that a
+    /// bound can take. If the problem is infeasible, that is how the whole dual falls.
+    pub fn complete(&self, price: &[T], taken: &T, y: &mut [T]) {
+        for Clamp { variable, ends } in &self.0 {
+            let price = &price[*variable];
+            match ends {
+                [Some(end), _] if *price > price.int(0) => {
+                    y[end.row] = -(price.clone() * taken) / &end.entry
+                }
+                [_, Some(end)] if *price < price.int(0) => {
+                    y[end.row] = -(price.clone() / taken) / &end.entry
+                }
+                _ => {}
+            }
+        }
+    }
+}
