@@ -28,6 +28,7 @@ bench-peers: m4 $(PEERS)/installed
 	$(PEERS)/bin/pip install --quiet --force-reinstall --no-deps .
 	$(PEERS)/bin/python benches/peers/iteration.py
 	$(PEERS)/bin/python benches/peers/accuracy.py --plot target/time-against-gamma.svg
+	$(PEERS)/bin/python benches/peers/variants.py
 	$(if $(UNSINK_DATA),cargo build --release --locked && $(PEERS)/bin/python benches/peers/tomography.py)
 
 $(PEERS)/installed: benches/peers/requirements.txt

@@ -1,7 +1,7 @@
 //! Time and peak memory of `auto` on problems too large for a matrix, and its growth with n.
 //!
-//! Each case runs in a process of its own, so that its peak is its own. Costs are squared distances
-//! scaled to a maximum of 1, and the tolerance is 1e-6.
+//! Each case runs in a process of its own, so that its peak is its own. Costs are squared distances,
+//! and the tolerance is 1e-6. They are scaled to a maximum of 1, but for uniform clouds in the unit square.
 
 use std::process::Command;
 use std::time::Instant;
@@ -13,15 +13,16 @@ use unsink::linalg::{Matrix, Table};
 use unsink::problem::{CostScale, Metric, weights};
 use unsink::{Cost, Exact, Options, Result, Transport};
 
-const CASES: [(&str, usize, &str); 8] = [
+const CASES: [(&str, usize, &str); 9] = [
     ("image", 128, "1e-3"),
     ("image", 512, "1e-2"),
     ("cloud", 20_000, "0.05"),
     ("cloud", 20_000, "1e-4"),
-    ("cloud", 10_000, "1e-4"),
-    ("cloud", 5_000, "1e-4"),
-    ("cloud", 2_500, "1e-4"),
-    ("cloud", 1_250, "1e-4"),
+    ("square", 10_000, "1/10000"),
+    ("square", 160_000, "1/160000"),
+    ("square", 1_000_000, "1/1000000"),
+    ("square", 100_000, "1/100000"),
+    ("square, 20 digits", 100_000, "1/100000"),
 ];
 
 /// A bright spot on a noisy ground.
@@ -44,13 +45,18 @@ fn run((kind, size, gamma): (&str, usize, &str)) -> Result<()> {
         let cost = Cost::grids((size, size), (size, size), Metric::SqEuclidean)?;
         (cost, image(size, [0.3, 0.1], random)?, image(size, [0.8, 0.6], random)?)
     } else {
-        let (from, to) = (cloud(size, 0.0, random)?, cloud(size, 0.5, random)?);
-        let cost = Cost::points(&from, &to, Metric::SqEuclidean)?;
+        let [from, to] = [0.0, 0.5].map(|centre| match kind {
+            "cloud" => cloud(size, centre, random),
+            _ => Matrix::from_fn(size, 2, |_, _| random.random::<f64>()).try_into(),
+        });
+        let cost = Cost::points(&from?, &to?, Metric::SqEuclidean)?;
         (cost, weights::uniform(size), weights::uniform(size))
     };
-    let problem = Transport::new(cost.scaled(CostScale::Max)?, mu, nu, gamma.parse()?)?;
+    let scale = if kind.starts_with("square") { CostScale::None } else { CostScale::Max };
+    let problem = Transport::new(cost.scaled(scale)?, mu, nu, gamma.parse()?)?;
     let mut options = Options::default();
     options.tolerance = Some("1e-6".parse()?);
+    options.digits = kind.ends_with("digits").then_some(20);
     let status = unsink::solve(&problem, &options)?.status;
     let seconds = started.elapsed().as_secs_f64();
     let account = std::fs::read_to_string("/proc/self/status").unwrap_or_default();

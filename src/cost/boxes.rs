@@ -48,6 +48,9 @@ pub(crate) struct Ceiling {
 
 /// What a search looks for.
 pub(crate) trait Seeker {
+    /// Whether its floor rises with what it finds, so that the likelier boxes should come first.
+    const IS_GREEDY: bool = true;
+
     /// A box is passed over if no value less its cost can reach this.
     fn floor(&self, node: usize) -> f64;
 
@@ -63,7 +66,7 @@ impl Metric {
 
     /// The cost of these differences of coordinates.
     #[inline(always)]
-    fn of(self, [x, y, z]: Point) -> f64 {
+    pub(crate) fn of(self, [x, y, z]: Point) -> f64 {
         match self {
             Self::Manhattan => x.abs() + y.abs() + z.abs(),
             Self::SqEuclidean => x * x + y * y + z * z,
@@ -93,11 +96,20 @@ impl Boxes {
             let axis = (0..3).max_by(|&a, &b| radius[a].total_cmp(&radius[b])).unwrap_or(0);
             let (start, middle, end) = (span.start, span.start.midpoint(span.end), span.end);
             checkpoint(end - start);
-            points[start..end]
-                .select_nth_unstable_by(middle - start, |a, b| a.0[axis].total_cmp(&b.0[axis]));
+            points[start..end].select_nth_unstable_by(middle - start, |a, b| {
+                a.0[axis].total_cmp(&b.0[axis]).then(a.1.cmp(&b.1))
+            });
             nodes.extend([start..middle, middle..end].map(|span| Node::around(&points, span)));
         }
+        nodes[leaves - 1..]
+            .iter()
+            .for_each(|leaf| points[leaf.span.clone()].sort_unstable_by_key(|point| point.1));
         Self { metric, nodes, points }
+    }
+
+    /// The points' numbers, with each box's together. A tree of points in this order keeps them in it.
+    pub fn order(&self) -> impl Iterator<Item = usize> {
+        self.points.iter().map(|point| point.1 as usize)
     }
 
     /// For each box, `join` over the `value` of each of its points' numbers.
@@ -138,13 +150,13 @@ impl Boxes {
     }
 
     /// Shows `seeker` every point whose value, less `factor` times its exact cost from `from`, may reach the
-    /// floor of each box around it. The likelier boxes come first. Tells whether it came to the end.
+    /// floor of each box around it. Tells whether it came to the end.
     #[inline(always)]
-    pub fn search(
+    pub fn search<S: Seeker>(
         &self,
         ceilings: &[Ceiling],
         (from, factor): (Point, f64),
-        seeker: &mut impl Seeker,
+        seeker: &mut S,
     ) -> bool {
         // A tree of 2^32 points has one waiting box for each level.
         let (mut waiting, mut count) = ([(0, f64::INFINITY); 32], 1);
@@ -166,7 +178,7 @@ impl Boxes {
             }
             let [left, right] =
                 [2 * k + 1, 2 * k + 2].map(|k| (k, self.bound(k, &ceilings[k], from, factor)));
-            waiting[count..count + 2].copy_from_slice(&if left.1 > right.1 {
+            waiting[count..count + 2].copy_from_slice(&if !S::IS_GREEDY || left.1 > right.1 {
                 [right, left]
             } else {
                 [left, right]

@@ -18,7 +18,7 @@ pub(crate) struct F64Rows {
 }
 
 impl F64Rows {
-    /// `columns` must ascend.
+    /// The `columns` of a table must ascend.
     pub fn new(source: &Arc<Source>, columns: &[usize]) -> Self {
         let coordinates = match &**source {
             Source::Tabulated(_) => Matrix::from_fn(0, 0, |_, _| 0.0),

@@ -13,15 +13,17 @@ const LEAST_FOR_BOXES: usize = 2000;
 #[derive(Debug)]
 pub(crate) struct Domain {
     cost: Cost,
-    /// The cost's index of each row, ascending.
+    /// The cost's index of each row: ascending, unless the domain is in spatial order.
     pub rows: Vec<usize>,
-    /// The cost's index of each column, ascending.
+    /// The cost's index of each column, likewise.
     pub columns: Vec<usize>,
     /// The logarithm of about the mass that each row and each column holds, out of a total of 1.
     /// Whether a cell matters is judged against these.
     pub ln_masses: [Vec<f64>; 2],
     /// If given, a cell is open only if its row and its column have the same number here.
     groups: Option<[Vec<Option<usize>>; 2]>,
+    /// In spatial order: the places of each side, by ascending index.
+    ascending: Option<Arc<[Vec<usize>; 2]>>,
     in_f64: Arc<F64Rows>,
     /// The tree of each side's points, once it is wanted.
     boxes: Arc<[OnceLock<Boxes>; 2]>,
@@ -64,6 +66,7 @@ impl Domain {
             columns,
             ln_masses,
             groups,
+            ascending: None,
             boxes: Arc::default(),
             lightest: OnceLock::new(),
         }
@@ -80,9 +83,38 @@ impl Domain {
             ln_masses,
             groups,
             in_f64,
+            ascending: self.ascending.clone(),
             boxes: Arc::clone(&self.boxes),
             lightest: OnceLock::new(),
         }
+    }
+
+    /// The same cells with near points in near places, if it has boxes. A sparse plan then stays in the caches.
+    pub fn in_spatial_order(&self) -> Option<Self> {
+        let orders = (self.access() == Access::Boxes)
+            .then(|| Side::BOTH.map(|side| self.boxes(side).order().collect::<Vec<_>>()))?;
+        let lines = Side::BOTH
+            .map(|side| orders[side].iter().map(|&k| self.lines(side)[k]).collect::<Vec<_>>());
+        let ln_masses =
+            Side::BOTH.map(|side| orders[side].iter().map(|&k| self.ln_masses[side][k]).collect());
+        let ascending = lines.each_ref().map(|lines| {
+            let mut places: Vec<usize> = (0..lines.len()).collect();
+            places.sort_unstable_by_key(|&place| lines[place]);
+            places
+        });
+        Some(Self {
+            ascending: Some(Arc::new(ascending)),
+            ..Self::new(&self.cost, lines, ln_masses, None)
+        })
+    }
+
+    /// The place of a row or a column of the whole cost, if the domain has it.
+    pub fn place(&self, side: Side, line: usize) -> Option<usize> {
+        let lines = self.lines(side);
+        let Some(places) = self.ascending.as_ref().map(|ascending| &ascending[side]) else {
+            return lines.binary_search(&line).ok();
+        };
+        Some(places[places.binary_search_by_key(&line, |&place| lines[place]).ok()?])
     }
 
     pub fn access(&self) -> Access {
@@ -126,9 +158,9 @@ impl Domain {
         let has_all = self.columns.len() == self.cost.columns();
         for (&column, &cost) in columns.iter().zip(costs).filter(|cell| cell.1.is_finite()) {
             let place = if has_all {
-                Ok(column as usize)
+                Some(column as usize)
             } else {
-                self.columns.binary_search(&(column as usize))
+                self.place(Side::Columns, column as usize)
             };
             let is_joined = |&j: &usize| {
                 self.groups.as_ref().is_none_or(|[rows, columns]| rows[i] == columns[j])

@@ -16,6 +16,8 @@ mod scaled;
 mod screen;
 mod shortlist;
 mod sums;
+#[cfg(test)]
+mod tests;
 pub(crate) mod tree;
 
 pub(crate) use accuracy::Accuracy;

@@ -24,7 +24,8 @@ const DEEPER: [f64; 5] = [1000.0, 100.0, 20.0, 8.0, 3.0];
 /// The rows that an estimate of the number of cells looks at.
 const SAMPLED_ROWS: usize = 24;
 
-/// A search of boxes that finds over one column in this many gives way to a pass over the whole row.
+/// With over one cell in this many, a pass over whole rows is as quick as a search. One that has
+/// begun goes on to four times as many.
 const CROWDED: usize = 16;
 
 impl GibbsPlan {
@@ -155,6 +156,8 @@ struct Gather<'a, F, P> {
 }
 
 impl<F: Fn(usize) -> f64, P: Fn(usize, f64) -> bool> Seeker for Gather<'_, F, P> {
+    const IS_GREEDY: bool = false;
+
     #[inline(always)]
     fn floor(&self, node: usize) -> f64 {
         (self.floor)(node)
@@ -258,7 +261,7 @@ impl<'a> RowReader<'a> {
                     floor: lowered,
                     passes,
                     survivors,
-                    most: domain.columns.len() / CROWDED,
+                    most: domain.columns.len() / (CROWDED / 4),
                 };
                 if !plan.search(Side::Columns, domain.rows[i], &mut gather) {
                     return false;

@@ -48,21 +48,38 @@ impl Weight for f64 {
 /// A weighted edge between two nodes.
 pub(crate) type Edge<W = f64> = (u32, u32, W);
 
-/// A graph in linked lists. Links to eliminated nodes are skipped, not removed.
+/// Links to eliminated nodes are skipped, not removed.
 struct Graph<W> {
-    head: Vec<u32>,
-    /// The next link, the neighbour and the weight. Edge e is the links 2e, from its first node, and
-    /// 2e + 1.
-    links: Vec<(u32, u32, W)>,
+    /// Each node's links: the number, the neighbour and the weight. Edge e is the links 2e, from its first
+    /// node, and 2e + 1.
+    links: Vec<Vec<(u32, u32, W)>>,
+    count: u32,
     degree: Vec<u32>,
 }
 
 impl<W: Weight> Graph<W> {
+    fn new(nodes: usize, edges: &[Edge<W>]) -> Self {
+        // Elimination about doubles the links that a node ever has.
+        const ROOM: usize = 2;
+        memory::require((2 * ROOM * size_of_val(edges)) as f64, "the factor of Newton's equations");
+        let mut counts = vec![0; nodes];
+        edges
+            .iter()
+            .flat_map(|edge| [edge.0, edge.1])
+            .for_each(|node| counts[node as usize] += ROOM);
+        let mut graph = Self {
+            links: counts.into_iter().map(Vec::with_capacity).collect(),
+            count: 0,
+            degree: vec![0; nodes],
+        };
+        edges.iter().for_each(|&edge| graph.add(edge));
+        graph
+    }
+
     fn add(&mut self, (first, second, weight): Edge<W>) {
-        memory::grow(&mut self.links, 2);
         for (from, to) in [(first as usize, second), (second as usize, first)] {
-            self.links.push((self.head[from], to, weight));
-            self.head[from] = self.links.len() as u32 - 1;
+            self.links[from].push((self.count, to, weight));
+            self.count += 1;
             self.degree[from] += 1;
         }
     }
@@ -128,9 +145,7 @@ pub(super) fn eliminate<W: Weight>(
     mut visit: impl FnMut(&Star<W>),
 ) {
     let nodes = ground.len();
-    let links = memory::with_capacity(6 * edges.len());
-    let mut graph = Graph { head: vec![NONE; nodes], links, degree: vec![0; nodes] };
-    edges.iter().for_each(|&edge| graph.add(edge));
+    let mut graph = Graph::new(nodes, edges);
     let mut queue = Queue { buckets: vec![Vec::new(); Queue::TOP + 1], lowest: 0 };
     (0..nodes).for_each(|node| queue.push(node as u32, graph.degree[node]));
 
@@ -143,8 +158,7 @@ pub(super) fn eliminate<W: Weight>(
         let Star { spokes, links, .. } = &mut star;
         spokes.clear();
         links.clear();
-        let mut link = graph.head[node];
-        while let Some(&(next, to, weight)) = graph.links.get(link as usize) {
+        for (link, to, weight) in std::mem::take(&mut graph.links[node]).into_iter().rev() {
             let (degree, place) = (&mut graph.degree[to as usize], &mut place[to as usize]);
             if *degree != NONE {
                 match spokes.get_mut(*place as usize) {
@@ -158,7 +172,6 @@ pub(super) fn eliminate<W: Weight>(
                 *degree -= 1;
                 links.push((link, to, weight));
             }
-            link = next;
         }
         spokes.sort_unstable_by(|a, b| b.weight.key().total_cmp(&a.weight.key()));
         let pivot = spokes.iter().fold(ground[node], |sum, spoke| sum.plus(spoke.weight));

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::linalg::Side;
 use crate::system::parallel;
 use crate::transport::{Faults, Plan, Subproblem};
 
@@ -17,7 +18,7 @@ impl Optimum {
         let row = |i: usize| {
             let cells =
                 plan.sparse_row(subproblem.rows[i]).into_iter().filter_map(|(column, mass)| {
-                    let j = subproblem.columns.binary_search(&column).ok()?;
+                    let j = subproblem.place(Side::Columns, column)?;
                     Some((j, (mass / &plan.subproblem.total).to_f64()))
                 });
             cells.filter(|cell| cell.1 > 0.0).collect()

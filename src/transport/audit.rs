@@ -123,7 +123,7 @@ fn penalized_objective(plan: &PlanSums, subproblem: &Subproblem, accuracy: Accur
         }
         let count = [problem.cost().rows(), problem.cost().columns()][side];
         let left_out =
-            (0..count).filter(|k| lines.len() < count && lines.binary_search(k).is_err());
+            (0..count).filter(|k| lines.len() < count && subproblem.place(side, *k).is_none());
         missed += weights::sum(left_out.map(|k| problem.weight(side, k)));
         problem.rho(side).into_iter().for_each(|rho| penalties += rho.to_float(bits) * &missed);
     }

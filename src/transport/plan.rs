@@ -248,7 +248,7 @@ impl Plan {
             "there is no row {i} in a plan of {} rows, counted from 0",
             self.rows()
         );
-        self.subproblem.rows.binary_search(&i).ok()
+        self.subproblem.place(Side::Rows, i)
     }
 
     /// Row `i`. Entries some 300 orders below both their weights, and below the plan's precision,
@@ -268,6 +268,7 @@ impl Plan {
     pub fn sparse_row(&self, i: usize) -> Vec<(usize, Float)> {
         let mut row = Vec::new();
         self.visit(i, self.depth(), |j, entry| row.push((j, entry)));
+        row.sort_unstable_by_key(|entry| entry.0);
         row
     }
 
@@ -342,9 +343,9 @@ impl Plan {
                 && total.is_normal()
         });
         let mut entries = vec![0.0; subproblem.columns.len()];
-        match (&self.listed_in_f64, in_f64, subproblem.rows.binary_search(&i)) {
-            (Some(rows), _, Ok(i)) => rows(i, &mut entries),
-            (None, Some(gibbs), Ok(i)) => {
+        match (&self.listed_in_f64, in_f64, subproblem.place(Side::Rows, i)) {
+            (Some(rows), _, Some(i)) => rows(i, &mut entries),
+            (None, Some(gibbs), Some(i)) => {
                 gibbs.full_rows(self.accuracy.noise).exponents(i, &mut entries);
                 vectorized!({
                     for entry in entries.iter_mut() {

@@ -7,6 +7,7 @@ use rug::Float;
 use super::plan::Plan;
 use crate::bound::guard::LONG_SUM_GUARD_BITS;
 use crate::exact::mp_bytes;
+use crate::gibbs::GibbsPlan;
 use crate::linalg::{Side, Sparse};
 use crate::system::simd::{self, vectorized};
 use crate::system::{
@@ -60,6 +61,9 @@ impl Plan {
     /// [`Plan::apply`] to each column of `v`.
     pub fn apply_matrix(&self, v: &Matrix<f64>) -> Result<Matrix<f64>> {
         self.check_factor(Side::Columns, v, |x| x.is_finite())?;
+        if self.has_few_cells() {
+            return self.sparse_product(Side::Rows, v);
+        }
         scope::guarded(|| {
             let by_column = Matrix::from_fn(v.columns(), v.rows(), |k, j| v[(j, k)]);
             let bands = self.in_bands(Side::Rows, 8.0, v.columns(), &|band| {
@@ -78,6 +82,9 @@ impl Plan {
     /// [`Plan::apply_transpose`] to each column of `v`.
     pub fn apply_transpose_matrix(&self, v: &Matrix<f64>) -> Result<Matrix<f64>> {
         self.check_factor(Side::Rows, v, |x| x.is_finite())?;
+        if self.has_few_cells() {
+            return self.sparse_product(Side::Columns, v);
+        }
         let columns = self.columns();
         scope::guarded(|| {
             let sums = add_bands(self.in_bands(Side::Columns, 8.0, v.columns(), &|band| {
@@ -125,6 +132,18 @@ impl Plan {
                 self.in_bands(Side::Rows, 0.0, 0, &|band| band.map(rounded).collect())?;
             Ok(Sparse::from_rows(self.columns(), bands.into_iter().flatten()))
         })
+    }
+
+    /// Whether the entries that matter are found so quickly that a product in MPFR beats one on whole rows.
+    fn has_few_cells(&self) -> bool {
+        let of_cells =
+            |gibbs: &GibbsPlan| gibbs.cells_within(gibbs.domain.depth_for_bits(self.accuracy.bits));
+        let gibbs = self.gibbs.as_deref().filter(|_| self.listed.is_none());
+        gibbs.is_some_and(|gibbs| of_cells(gibbs) * EFFORTS[1] < gibbs.domain.cells() * EFFORTS[0])
+    }
+
+    fn sparse_product(&self, side: Side, v: &Matrix<f64>) -> Result<Matrix<f64>> {
+        Ok(self.precise_product(side, &v.map(|&x| Float::with_val(53, x)))?.map(Float::to_f64))
     }
 
     /// The product that has a row for each line of `side`.

@@ -56,6 +56,17 @@ impl Subproblem {
         Self::new(problem, lines, presolved.total.clone(), groups)
     }
 
+    /// [`Subproblem::whole`] without zeros, in the order that is quickest for a sparse plan.
+    pub fn in_spatial_order(problem: &Transport) -> Self {
+        let whole = Self::whole(problem, false);
+        let Some(domain) = whole.domain.in_spatial_order() else { return whole };
+        let reordered = |side: Side| {
+            let places = domain.lines(side).iter().filter_map(|&line| whole.place(side, line));
+            places.filter_map(|place| whole.ln_weights[side].get(place).copied()).collect()
+        };
+        Self { ln_weights: Arc::new(Side::BOTH.map(reordered)), domain: Arc::new(domain), ..whole }
+    }
+
     /// One block of the problem.
     pub fn block(problem: &Transport, index: usize) -> Self {
         let block = &problem.blocks()[index];

@@ -13,6 +13,7 @@ mod invariance;
 mod limit;
 mod limits;
 mod methods;
+mod multiscale;
 mod presolve;
 mod random;
 mod reference;

@@ -51,7 +51,7 @@ impl Storage {
         match self {
             Self::Stored => 0.35 * domain.cells(),
             Self::Streamed => 1.2 * domain.cells(),
-            Self::Separable => 2.0 * LogSeparable::terms(domain).unwrap_or(0.0),
+            Self::Separable => LogSeparable::effort(domain),
         }
     }
 }
@@ -105,9 +105,9 @@ impl<'a> DenseKernel<'a> {
         match &mut self.form {
             Form::Separable(kernel, [f, g]) => {
                 let g = simd::plus(g, steps);
-                let row_steps =
-                    rule.steps(Side::Rows, &simd::plus(&kernel.apply(Side::Columns, &g), f));
-                let ln_sums = kernel.apply(Side::Rows, &simd::plus(f, &row_steps));
+                let row_steps = rule
+                    .steps(Side::Rows, &simd::plus(&kernel.apply_quickly(Side::Columns, &g), f));
+                let ln_sums = kernel.apply_quickly(Side::Rows, &simd::plus(f, &row_steps));
                 RowFit { row_steps, ln_column_sums: simd::plus(&ln_sums, &g) }
             }
             Form::Streamed => streamed(self.plan, self.accuracy, steps, rule),

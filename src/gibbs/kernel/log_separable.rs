@@ -5,7 +5,7 @@ use crate::cost::Grids;
 use crate::gibbs::domain::Domain;
 use crate::linalg::Side;
 use crate::system::simd::{self, vectorized};
-use crate::system::{Matrix, parallel};
+use crate::system::{Matrix, checkpoint, parallel};
 
 /// Factors below e^-this are dropped, so that no product of two is subnormal.
 const FLUSH: f64 = 345.0;
@@ -49,9 +49,28 @@ impl<'a> LogSeparable<'a> {
         (8.0 * terms < domain.cells()).then_some(terms)
     }
 
+    /// About the nanoseconds of [`LogSeparable::apply_quickly`] on both sides.
+    pub fn effort(domain: &Domain) -> f64 {
+        /// Two axes, two sides and three logarithms of sums, at 3 ns each.
+        const OF_A_PIXEL: f64 = 36.0;
+        match domain.cost().separable() {
+            Some((grids, 1)) => OF_A_PIXEL * (grids.offsets().0 * grids.offsets().1) as f64,
+            _ => 2.0 * Self::terms(domain).unwrap_or(0.0),
+        }
+    }
+
     /// ln(K e^`values`) for `values` on the columns, or ln(K' e^`values`) on the rows.
     pub fn apply(&self, side: Side, values: &[f64]) -> Vec<f64> {
         self.convolve(side, values, [&self.plain, &self.plain])
+    }
+
+    /// The same, but for `manhattan` by a recursion along each axis, which adds a rounding for each pixel.
+    pub fn apply_quickly(&self, side: Side, values: &[f64]) -> Vec<f64> {
+        if self.power != 1 {
+            return self.apply(side, values);
+        }
+        let along = |image: &Matrix<f64>, length| decaying_sums(image, length, self.sharpness);
+        product((self.domain, self.grids), (side, values), &f64::NEG_INFINITY, [&along, &along])
     }
 
     /// The sum of f64 cost x e^(f_i + g_j) K_ij.
@@ -133,4 +152,42 @@ impl Axis {
 #[inline(always)]
 fn flushed_exp(x: f64) -> f64 {
     if x < -FLUSH { 0.0 } else { simd::exp(x) }
+}
+
+/// ln sum_k exp(x_k - `decay` |k - l|) along each row, for l up to `length`: the terms up to l, and those after.
+fn decaying_sums(image: &Matrix<f64>, length: usize, decay: f64) -> Matrix<f64> {
+    let (rows, longest) = (image.rows(), length.max(image.columns()));
+    // A row for each position, so that all the lines advance together.
+    let terms = Matrix::from_fn(longest, rows, |k, i| {
+        image.row(i).get(k).copied().unwrap_or(f64::NEG_INFINITY)
+    });
+    let (mut sums, mut running) = (terms.clone(), vec![f64::NEG_INFINITY; rows]);
+    checkpoint(longest * rows);
+    vectorized!({
+        for k in 0..longest {
+            for (sum, running) in sums.row_mut(k).iter_mut().zip(&mut running) {
+                *sum = ln_add(*sum, *running);
+                *running = *sum - decay;
+            }
+        }
+        running.fill(f64::NEG_INFINITY);
+        for k in (0..longest).rev() {
+            for ((sum, running), term) in
+                sums.row_mut(k).iter_mut().zip(&mut running).zip(terms.row(k))
+            {
+                *sum = ln_add(*sum, *running);
+                *running = ln_add(*term, *running) - decay;
+            }
+        }
+    });
+    Matrix::from_fn(rows, length, |i, k| sums[(k, i)])
+}
+
+/// ln(e^`a` + e^`b`), without branches.
+#[inline(always)]
+fn ln_add(a: f64, b: f64) -> f64 {
+    let (low, high) = if a < b { (a, b) } else { (b, a) };
+    // Two infinities are apart by NaN, which fails the comparison.
+    let gap = if low - high > -FLUSH { low - high } else { -FLUSH };
+    high + simd::ln(1.0 + simd::exp(gap))
 }

@@ -119,7 +119,12 @@ fn weigh_costs(optimal: &GibbsPlan) -> (Vec<(f64, f64)>, f64) {
 /// Sinkhorn's two half-steps raise the dual objective about equally, and that settles the factor.
 /// An unbalanced optimum fixes them whole.
 fn lines(optimal: &Plan, early: &Plan) -> [Vec<Line>; 2] {
-    let (subproblem, [optimal, early]) = (&optimal.subproblem, [optimal, early].map(ln_scalings));
+    let (subproblem, of_early, [optimal, early]) =
+        (&optimal.subproblem, &early.subproblem, [optimal, early].map(ln_scalings));
+    let early = Side::BOTH.map(|side| {
+        let places = subproblem.lines(side).iter().filter_map(|&line| of_early.place(side, line));
+        places.map(|place| early[side][place]).collect::<Vec<_>>()
+    });
     let block = |side: Side, k: usize| {
         subproblem.problem.block_of(side, subproblem.lines(side)[k]).unwrap_or(0)
     };

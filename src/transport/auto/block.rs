@@ -307,6 +307,9 @@ fn level_for(factor: Float) -> u32 {
 
 /// The blocks' potentials, for shares of the whole mass.
 pub(super) fn joined(whole: &Subproblem, blocks: &[BlockSolver], bits: u32) -> [Vec<Float>; 2] {
+    if let [BlockSolver { plan: Some(plan), .. }] = blocks {
+        return plan.potentials.clone();
+    }
     let mut all = Side::BOTH.map(|side| vec![Float::new(2); whole.lines(side).len()]);
     for (part, plan) in
         blocks.iter().filter_map(|block| Some((&block.subproblem, block.plan.as_ref()?)))
@@ -314,10 +317,9 @@ pub(super) fn joined(whole: &Subproblem, blocks: &[BlockSolver], bits: u32) -> [
         let mut sides = plan.potentials.clone();
         whole.scale_by(&(&part.total / whole.total.clone()), &mut sides[Side::Rows], 1, bits);
         for (side, potentials) in Side::BOTH.into_iter().zip(sides) {
-            let mut place = 0;
             for (line, potential) in part.lines(side).iter().zip(potentials) {
-                place += whole.lines(side)[place..].partition_point(|other| other < line);
-                all[side][place] = potential;
+                all[side][whole.place(side, *line).expect("a block is a part of the whole")] =
+                    potential;
             }
         }
     }

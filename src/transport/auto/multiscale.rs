@@ -32,12 +32,18 @@ const FEWEST_POINTS: usize = 256;
 /// vary smoothly from point to point.
 const LEAST_SUPPORT: f64 = 16.0;
 
+/// So it is when a cube's cost exceeds this many gammas, which is about the error of its potentials. That
+/// comes first for distances, whose plans spread along rays at any gamma.
+const COARSEST_GRAIN: f64 = 4.0;
+
 /// A lattice is halved at most this often, since f64 tells no nearer points apart.
 const MOST_HALVINGS: i32 = 52;
 
 pub(super) struct Scale {
     pub domain: Arc<Domain>,
     pub rule: F64Balance,
+    /// The cost of crossing one of its cubes.
+    grain: Float,
 }
 
 /// The scales below a problem's own, coarsest first. There are none unless they would save time.
@@ -54,7 +60,10 @@ pub(super) fn coarse_scales(subproblem: &Subproblem) -> Vec<Scale> {
             lattice.representatives()
         });
         let domain = Domain::new(subproblem.cost(), [rows, columns], [of_rows, of_columns], None);
-        Scale { rule: F64Balance::of_masses(&domain), domain: Arc::new(domain) }
+        let width = lattices.iter().map(|lattice| lattice.cube_width().sqrt()).product();
+        let metric = subproblem.cost().metric().expect("boxes are of points");
+        let grain = subproblem.cost().bounds().unit.clone() * metric.of([width, 0.0, 0.0]);
+        Scale { rule: F64Balance::of_masses(&domain), domain: Arc::new(domain), grain }
     };
     // A lattice that has overshot may be no finer than the last, or hardly coarser than the problem.
     let mut scales: Vec<Scale> = (1..=count).rev().map(scale).collect();
@@ -90,6 +99,10 @@ impl<'a> Lattice<'a> {
         Self { lines, ln_masses: &domain.ln_masses[side], points, width, halvings: 0, sorted }
     }
 
+    fn cube_width(&self) -> f64 {
+        self.width / 2f64.powi(self.halvings)
+    }
+
     fn cubes(&self) -> impl Iterator<Item = &[([u64; 3], usize)]> {
         self.sorted.chunk_by(|a, b| a.0 == b.0)
     }
@@ -100,7 +113,7 @@ impl<'a> Lattice<'a> {
             && self.halvings < MOST_HALVINGS
         {
             self.halvings += 1;
-            let width = self.width / 2f64.powi(self.halvings);
+            let width = self.cube_width();
             for cube in self.sorted.chunk_by_mut(|a, b| a.0 == b.0) {
                 checkpoint(20 * cube.len());
                 cube.iter_mut()
@@ -110,7 +123,7 @@ impl<'a> Lattice<'a> {
         }
     }
 
-    /// The line nearest to each cube's centre of mass, ascending, and the logarithm of that mass.
+    /// The line nearest to each cube's centre of mass, in the order of the lines, and the logarithm of that mass.
     fn representatives(&self) -> (Vec<usize>, Vec<f64>) {
         let of_cube = |cube: &[([u64; 3], usize)]| {
             checkpoint(20 * cube.len());
@@ -125,16 +138,17 @@ impl<'a> Lattice<'a> {
                 (0..3).map(|axis| (self.points[k][axis] - centre[axis]).powi(2)).sum::<f64>()
             };
             let nearest = places().min_by(|a, b| distance(a).total_cmp(&distance(b)));
-            (self.lines[nearest.expect("no cube is empty")], ln_mass)
+            (nearest.expect("no cube is empty"), ln_mass)
         };
         let mut chosen: Vec<(usize, f64)> = self.cubes().map(of_cube).collect();
         chosen.sort_unstable_by_key(|line| line.0);
-        chosen.into_iter().unzip()
+        chosen.into_iter().map(|(place, ln_mass)| (self.lines[place], ln_mass)).unzip()
     }
 }
 
 /// Stages on each scale in turn, and then on the problem itself.
 pub(super) struct Multiscale<'a> {
+    coarse: &'a [Scale],
     /// With their domains and rules, finest first.
     scales: Vec<(F64Stages<'a>, &'a Arc<Domain>, &'a F64Balance)>,
 }
@@ -146,12 +160,13 @@ impl<'a> Multiscale<'a> {
         coarse: &'a [Scale],
         tolerance: f64,
     ) -> Self {
-        let coarse = coarse.iter().rev().map(|scale| (&scale.domain, &scale.rule));
+        let scales = coarse.iter().rev().map(|scale| (&scale.domain, &scale.rule));
         let stages = |(domain, rule): (&'a Arc<Domain>, _)| {
             (F64Stages::new((subproblem, domain), rule, tolerance), domain, rule)
         };
         Self {
-            scales: [(&subproblem.domain, rule)].into_iter().chain(coarse).map(stages).collect(),
+            coarse,
+            scales: [(&subproblem.domain, rule)].into_iter().chain(scales).map(stages).collect(),
         }
     }
 
@@ -167,12 +182,14 @@ impl StageSolver for Multiscale<'_> {
             // No coarse stage is the last, and none is called easy, so none is tentative.
             let status = coarse.solve(plan, Stage { level: 1, ..stage }, driver).status;
             let support = plan.cells_within(sparse_newton::depth(&plan.domain, LOOSE));
-            let is_smooth = support >= LEAST_SUPPORT * plan.domain.line_count() as f64;
+            let is_smooth = support >= LEAST_SUPPORT * plan.domain.line_count() as f64
+                && self.coarse[0].grain <= plan.gamma.clone() * COARSEST_GRAIN;
             if is_smooth && !stage.is_last() && status == Status::Converged {
                 return status.into();
             }
             *plan = carried_to(plan, finer, rule);
             self.scales.pop();
+            self.coarse = &self.coarse[1..];
         }
         self.scales[0].0.solve(plan, stage, driver)
     }

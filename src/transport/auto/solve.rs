@@ -113,7 +113,7 @@ struct Auto<'a> {
 impl<'a> Auto<'a> {
     fn of(problem: &Transport, options: &Options, solution: &'a mut Solution) -> Result<Self> {
         problem.reserve_lines(f64::MANTISSA_DIGITS)?;
-        let whole = Arc::new(Subproblem::whole(problem, false));
+        let whole = Arc::new(Subproblem::in_spatial_order(problem));
         let block = |subproblem| BlockSolver::new(subproblem, options.start.as_ref());
         let blocks = match problem.blocks().len() {
             1 => vec![block(Arc::clone(&whole))],

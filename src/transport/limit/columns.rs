@@ -284,6 +284,7 @@ impl Columns {
             ties.cost_error.max_mut(&cost_error);
             ties.doubt.max_mut(&doubt);
         }
+        ties.columns.iter_mut().for_each(|row| row.sort_unstable());
         if negative.is_empty() { Ok(ties) } else { Err(negative) }
     }
 }

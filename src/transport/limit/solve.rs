@@ -32,7 +32,7 @@ pub(crate) fn solve(
     solution: &mut Solution,
 ) -> Result<Status> {
     problem.reserve_lines(f64::MANTISSA_DIGITS)?;
-    let whole = Subproblem::whole(problem, false);
+    let whole = Subproblem::in_spatial_order(problem);
     let bits = (bits_of(&options.accuracy().to_float(53)) + 8).max(f64::MANTISSA_DIGITS);
     let rough = start::rough_plan(&whole, options, driver)?;
     let digits = options.digits.map(Digits);
@@ -137,12 +137,7 @@ impl Refinable for Program<'_> {
         let status = driver.run(&mut columns);
         self.found = columns.ties.as_ref().map(|ties| {
             let row = |i| {
-                whole
-                    .rows
-                    .binary_search(&i)
-                    .ok()
-                    .into_iter()
-                    .flat_map(|k| ties.columns[k].iter().copied())
+                whole.place(Side::Rows, i).into_iter().flat_map(|k| ties.columns[k].iter().copied())
             };
             (
                 self.least_cost(&columns, ties),

@@ -42,10 +42,8 @@ pub(super) fn ln_ratio_bound(
         != (plan.domain.line_count(), plan.domain.is_masked())
     {
         let kept = |side: Side| {
-            let places = without_zeros
-                .lines(side)
-                .iter()
-                .filter_map(|k| plan.domain.lines(side).binary_search(k).ok());
+            let places =
+                without_zeros.lines(side).iter().filter_map(|k| plan.domain.place(side, *k));
             places.map(|k| plan.potentials[side][k].clone()).collect()
         };
         let plan = GibbsPlan::at(&without_zeros, Side::BOTH.map(kept), problem.gamma(), plan.bits);
