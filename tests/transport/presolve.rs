@@ -36,7 +36,7 @@ fn bad_input_is_refused_with_its_place() {
         ("0 1 \n 1 0", "1 1", "1 inf", "1", "nu's weight for column 2 is inf"),
         ("0 1 \n 1 0", "1 1 1", "1 2", "1", "mu has 3 weights"),
         ("0 1 \n 1 0", "0 0", "0 0", "1", "all zero"),
-        ("0 1 \n 1 0", "1 1", "1 1", "0", "gamma is 0"),
+        ("0 1 \n 1 0", "1 1", "1 1", "-1", "gamma is -1"),
         ("0 1 \n -inf 0", "1 1", "1 1", "1", "row 2, column 1 is -inf"),
         ("0 1 \n 1 0", "1 1", "1 1.000003", "1", "2 and nu to 2.000003"),
         ("0 1 \n inf inf", "1 1", "1 1", "1", "row 2 supplies 1 but reaches no column"),

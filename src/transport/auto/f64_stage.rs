@@ -5,6 +5,7 @@ use super::anderson::Anderson;
 use super::path::{StageSolver, is_hopeless, patience, stage_end};
 use super::sparse_newton::{self, SparseNewton};
 use super::target::StageTolerance;
+use crate::cost::Metric;
 use crate::gibbs::kernel::{BYTES_OF_A_CELL, DenseKernel, Storage};
 use crate::gibbs::{Access, Accuracy, Domain, GibbsPlan, Rule};
 use crate::linalg::Side;
@@ -126,7 +127,10 @@ impl<'a> F64Stages<'a> {
         let newton = simd::dot(&NEWTON_EFFORT, &[support, lines, screened]);
         let iteration = self.storage.effort(domain) + simd::dot(&ANDERSON_EFFORT, &[lines, 1.0]);
         let is_last_resort = bytes > MODEST_BYTES && self.storage != Storage::Stored;
-        newton / iteration * if is_last_resort { 10.0 } else { 1.0 }
+        // A grid under `manhattan` ties so many cells that Newton's stages take ten times as long as on clouds.
+        let has_ties =
+            self.storage == Storage::Separable && domain.cost().metric() == Some(Metric::Manhattan);
+        newton / iteration * if is_last_resort || has_ties { 10.0 } else { 1.0 }
     }
 
     /// `None` if the budget ran out first.

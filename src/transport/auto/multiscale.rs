@@ -32,9 +32,10 @@ const FEWEST_POINTS: usize = 256;
 /// vary smoothly from point to point.
 const LEAST_SUPPORT: f64 = 16.0;
 
-/// So it is when a cube's cost exceeds this many gammas, which is about the error of its potentials. That
+/// So it is when a cube's cost exceeds this many gammas, which is about the error of its potentials and all
+/// that a stage can mend. That
 /// comes first for distances, whose plans spread along rays at any gamma.
-const COARSEST_GRAIN: f64 = 4.0;
+const COARSEST_GRAIN: f64 = 20.0;
 
 /// A lattice is halved at most this often, since f64 tells no nearer points apart.
 const MOST_HALVINGS: i32 = 52;
