@@ -1,4 +1,4 @@
-.PHONY: demo test test-rust test-python lint bench bench-peers m4
+.PHONY: demo test test-rust test-python test-torch lint bench bench-peers m4
 
 PYTHON ?= python3
 PEERS := .venv-peers
@@ -16,6 +16,11 @@ test-rust: m4
 
 test-python: m4
 	PYTHON=$(PYTHON) python/test.sh
+
+# PyTorch takes gigabytes, so `make test` skips its tests unless it is there.
+test-torch: test-python
+	.venv/bin/pip install --quiet --no-compile --group torch
+	.venv/bin/pytest --quiet python/tests/test_torch.py
 
 lint: m4
 	cargo fmt --all --check

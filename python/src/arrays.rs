@@ -2,8 +2,9 @@
 
 use pyo3::buffer::PyBuffer;
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
+use pyo3::types::{PyBytes, PyDict, PyTuple};
 use unsink::linalg::{self, Matrix};
+use unsink::real::decimal;
 use unsink::rug::Float;
 use unsink::{Error, Exact, Result};
 
@@ -15,10 +16,17 @@ const SUM_BITS: u32 = 2200;
 /// A table of exact numbers. One of a single row also serves as a list.
 #[pyclass(frozen, from_py_object, module = "unsink._native")]
 #[derive(Clone)]
-pub struct Table(pub linalg::Table);
+pub struct Table(pub linalg::Table, Origin);
+
+/// A pickle keeps a table in the form that it came in, since the engine is quicker on floats.
+#[derive(Clone, Copy)]
+enum Origin {
+    Floats,
+    Other,
+}
 
 /// A table's name, and its shape: one length for a list, two for a matrix.
-#[derive(FromPyObject)]
+#[derive(FromPyObject, IntoPyObject)]
 pub struct Form(String, Vec<usize>);
 
 impl Form {
@@ -38,7 +46,19 @@ impl Form {
 
     fn table(&self, cells: impl Iterator<Item = Result<Exact>>) -> Result<Table> {
         let cells = cells.enumerate().map(|(k, cell)| cell.map_err(|error| self.at(k, error)));
-        Ok(Table(self.matrix(cells.collect::<Result<_>>()?)?.into()))
+        Ok(Table(self.matrix(cells.collect::<Result<_>>()?)?.into(), Origin::Other))
+    }
+
+    pub fn floats(&self, cells: Vec<f64>) -> Result<Table> {
+        let table = match self.1.len() {
+            2 => self.matrix(cells)?.try_into().map_err(|error: Error| error.at(&self.0))?,
+            _ => self.table(cells.into_iter().map(Exact::try_from))?.0,
+        };
+        Ok(Table(table, Origin::Floats))
+    }
+
+    pub fn size(&self) -> usize {
+        self.1.iter().product()
     }
 }
 
@@ -47,11 +67,14 @@ impl Table {
     #[staticmethod]
     fn of_floats(py: Python, form: Form, cells: PyBuffer<f64>) -> PyResult<Self> {
         let cells = cells.to_vec(py)?;
-        let table = || match form.1.len() {
-            2 => form.matrix(cells)?.try_into().map(Self).map_err(|error| error.at(&form.0)),
-            _ => form.table(cells.into_iter().map(Exact::try_from)),
-        };
-        py.detach(table).map_err(refused)
+        py.detach(|| form.floats(cells)).map_err(refused)
+    }
+
+    /// Pickles call this and `of_text` by name. The floats are little-endian.
+    #[staticmethod]
+    fn of_bytes(py: Python, form: Form, cells: &[u8]) -> PyResult<Self> {
+        let floats = cells.as_chunks().0.iter().map(|&cell| f64::from_le_bytes(cell));
+        py.detach(|| form.floats(floats.collect())).map_err(refused)
     }
 
     /// Each cell is the sum of three parts, times 2 to a power.
@@ -74,11 +97,44 @@ impl Table {
     fn of_text(py: Python, form: Form, cells: Vec<String>) -> PyResult<Self> {
         py.detach(|| form.table(cells.iter().map(|cell| cell.parse()))).map_err(refused)
     }
+
+    fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyTuple>> {
+        let form = Form("a pickled table".into(), vec![self.0.rows(), self.0.columns()]);
+        let (class, cells) = (py.get_type::<Self>(), self.0.cells());
+        match self.1 {
+            Origin::Floats => {
+                let bytes: Vec<u8> =
+                    py.detach(|| cells.flat_map(|cell| cell.to_f64().to_le_bytes()).collect());
+                (class.getattr("of_bytes")?, (form, PyBytes::new(py, &bytes))).into_pyobject(py)
+            }
+            Origin::Other => {
+                let texts: Vec<String> = py.detach(|| cells.map(|cell| cell.to_string()).collect());
+                (class.getattr("of_text")?, (form, texts)).into_pyobject(py)
+            }
+        }
+    }
 }
 
 impl Table {
     pub fn list(&self) -> Vec<Exact> {
         self.0.cells().collect()
+    }
+
+    pub fn matrix<T>(&self, round: impl Fn(Exact) -> T) -> Matrix<T> {
+        Matrix::from_fn(self.0.rows(), self.0.columns(), |i, j| round(self.0.get(i, j)))
+    }
+}
+
+/// A matrix of numbers: rounded, or as rows of text with every digit.
+#[derive(IntoPyObject)]
+pub enum Numbers {
+    Floats(Floats),
+    Text(Vec<Vec<String>>),
+}
+
+impl Numbers {
+    pub fn text(cells: &Matrix<Float>) -> Self {
+        Self::Text((0..cells.rows()).map(|i| cells.row(i).iter().map(decimal).collect()).collect())
     }
 }
 

@@ -6,8 +6,10 @@ use pyo3::prelude::*;
 use unsink::report::{explanation_html, write_explanation};
 use unsink::study::{Event, Sample, explain_observed};
 
+use crate::account::text;
 use crate::problem::Transport;
-use crate::solve::{Settings, Solution, observer_of, text};
+use crate::settings::Settings;
+use crate::solve::{Solution, observer_of};
 use crate::workers;
 
 #[derive(IntoPyObject)]
@@ -33,9 +35,9 @@ pub fn explain(
     out: Option<PathBuf>,
     observer: Option<Py<PyAny>>,
 ) -> PyResult<Explanation> {
-    let (problem, options) = (problem.0.clone(), settings.options()?);
+    let (problem, options) = (problem.clone(), settings.options()?);
     workers::run_with_callbacks(py, settings.threads, move |callbacks| {
-        let found = explain_observed(&problem, &options, &mut observer_of(observer, callbacks))?;
+        let found = explain_observed(&problem.0, &options, &mut observer_of(observer, callbacks))?;
         out.iter().try_for_each(|out| write_explanation(out, &found))?;
         let fields =
             |event: Event| (event.kind.to_string(), event.iteration, event.row, event.column);
@@ -47,7 +49,7 @@ pub fn explain(
             first_event: found.first_event.map(fields),
             account: format!("status          {}\n{found}", found.solution.status),
             html: explanation_html(&found)?,
-            solution: Solution::new(found.solution, Vec::new(), settings.threads),
+            solution: Solution::new(found.solution, Some(&problem), settings.threads),
         })
     })
 }

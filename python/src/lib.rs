@@ -1,19 +1,28 @@
 //! `unsink._native`. It takes and gives exact numbers as text; the Python half does the rest.
 
+mod account;
 mod arrays;
+mod divergence;
+mod estimate;
 mod explain;
+mod gradient;
+mod plan;
 mod problem;
+mod settings;
 mod solve;
+mod stack;
 mod study;
 mod workers;
 
+use std::str::FromStr;
+
 use pyo3::exceptions::{PyTimeoutError, PyValueError};
 use pyo3::prelude::*;
-use unsink::{Caller, ErrorKind};
+use unsink::ErrorKind;
 
 /// Bad input is a `ValueError` with the library's message.
 fn refused(error: unsink::Error) -> PyErr {
-    let message = Caller::Python.reword(&error.to_string());
+    let message = account::reworded(error.to_string());
     match error.kind() {
         ErrorKind::TimeLimit => PyTimeoutError::new_err(message),
         _ => PyValueError::new_err(message),
@@ -21,8 +30,13 @@ fn refused(error: unsink::Error) -> PyErr {
 }
 
 /// Parses an argument, and names it if that fails.
-fn parsed<T: std::str::FromStr<Err = unsink::Error>>(text: &str, name: &str) -> PyResult<T> {
-    text.parse().map_err(|error: unsink::Error| refused(error.at(name)))
+fn read<T: FromStr<Err = unsink::Error>>(text: &str, name: &str) -> unsink::Result<T> {
+    text.parse().map_err(|error: unsink::Error| error.at(name))
+}
+
+/// The same, outside a worker.
+fn parsed<T: FromStr<Err = unsink::Error>>(text: &str, name: &str) -> PyResult<T> {
+    read(text, name).map_err(refused)
 }
 
 #[pymodule]
@@ -32,9 +46,13 @@ mod _native {
     #[pymodule_export]
     use super::{
         arrays::{Floats, Table},
+        divergence::{Terms, divergence},
+        estimate::{elp, regress},
         explain::explain,
-        problem::{Cost, Transport},
-        solve::{Plan, elp, solve, unsolved},
+        plan::Plan,
+        problem::Transport,
+        solve::{solve, unsolved},
+        stack::{pairwise, solve_many},
         study::{Sweep, breakdown, check},
     };
 

@@ -1,83 +1,107 @@
 //! The statement of a transport problem.
 
+use std::sync::Arc;
+
 use pyo3::prelude::*;
 use unsink::io::Totals;
+use unsink::problem::Penalty;
 use unsink::problem::weights::uniform;
-use unsink::problem::{CostScale, Metric};
 use unsink::solver::Limits;
+use unsink::{Exact, Result};
 
 use crate::arrays::Table;
-use crate::{parsed, workers};
+use crate::{read, workers};
 
 type Shape = (usize, usize);
 type Names = Option<Vec<String>>;
 
 /// Where the costs come from.
-#[pyclass(frozen, from_py_object, module = "unsink._native")]
-#[derive(Clone)]
+#[derive(Clone, FromPyObject, IntoPyObject)]
 pub enum Cost {
-    Cells(Table),
-    Seed(Table),
+    /// With whether it is a seed.
+    Cells(Table, bool),
     Grids(Shape, Shape, String),
     Points(Table, Table, String),
 }
 
-impl Cost {
-    fn build(self) -> unsink::Result<unsink::Cost> {
-        match self {
-            Self::Cells(cells) => unsink::Cost::table(cells.0),
-            Self::Seed(seed) => unsink::Cost::negative_log(seed.0),
-            Self::Grids(from, to, metric) => {
-                unsink::Cost::grids(from, to, metric.parse::<Metric>()?)
-            }
-            Self::Points(from, to, metric) => unsink::Cost::points(&from.0, &to.0, metric.parse()?),
-        }
-    }
-}
-
-#[derive(FromPyObject)]
+/// What `unsink._problem.Problem.statement` gives. Pickles hold these keys.
+#[derive(Clone, FromPyObject, IntoPyObject)]
+#[pyo3(from_item_all)]
 pub struct Statement {
-    gamma: String,
+    pub cost: Cost,
+    pub mu: Option<Table>,
+    pub nu: Option<Table>,
+    pub gamma: String,
+    /// Rho, and the reference.
+    penalty: Option<(String, String)>,
     scale_cost: String,
     normalize: bool,
     match_totals: Option<String>,
     labels: (Names, Names),
 }
 
-/// A feasible transport problem.
+impl Statement {
+    pub fn cost(&self) -> Result<unsink::Cost> {
+        let cost = match &self.cost {
+            Cost::Cells(cells, false) => unsink::Cost::table(cells.0.clone()),
+            Cost::Cells(seed, true) => unsink::Cost::negative_log(seed.0.clone()),
+            Cost::Grids(from, to, metric) => unsink::Cost::grids(*from, *to, metric.parse()?),
+            Cost::Points(from, to, metric) => unsink::Cost::points(&from.0, &to.0, metric.parse()?),
+        };
+        let (rows, columns) = self.labels.clone();
+        Ok(cost?.scaled(read(&self.scale_cost, "scale_cost")?)?.labelled(rows, columns))
+    }
+
+    pub fn weights(&self, cost: &unsink::Cost) -> Result<[Vec<Exact>; 2]> {
+        let totals = match &self.match_totals {
+            Some(margin) => Totals::Matching(read(margin, "match_totals")?),
+            None if self.normalize => Totals::Normalized,
+            None => Totals::AsGiven,
+        };
+        let weights = |given: &Option<Table>, count| {
+            given.as_ref().map_or_else(|| uniform(count), Table::list)
+        };
+        totals.apply(weights(&self.mu, cost.rows()), weights(&self.nu, cost.columns()))
+    }
+
+    pub fn gamma(&self) -> Result<Exact> {
+        read(&self.gamma, "gamma")
+    }
+
+    fn penalty(&self) -> Result<Option<Penalty>> {
+        let Some((rho, reference)) = &self.penalty else { return Ok(None) };
+        let sides = rho.split(',').map(|side| read::<Exact>(side, "rho").map(drop));
+        sides.collect::<Result<()>>()?;
+        Ok(Some(rho.parse::<Penalty>()?.with_reference(reference.parse()?)))
+    }
+
+    pub fn build(self: Arc<Self>) -> Result<Transport> {
+        let (gamma, penalty, cost) = (self.gamma()?, self.penalty()?, self.cost()?);
+        let [mu, nu] = self.weights(&cost)?;
+        let problem = match penalty {
+            Some(penalty) => unsink::Transport::unbalanced(cost, mu, nu, gamma, penalty),
+            None => unsink::Transport::new(cost, mu, nu, gamma),
+        };
+        Ok(Transport(problem?, self))
+    }
+}
+
+/// A feasible transport problem. It keeps its statement for pickles, since the user's arrays may change.
 #[pyclass(frozen, module = "unsink._native")]
-pub struct Transport(pub unsink::Transport);
+#[derive(Clone)]
+pub struct Transport(pub unsink::Transport, pub Arc<Statement>);
 
 #[pymethods]
 impl Transport {
     #[new]
     fn new(
         py: Python,
-        cost: Cost,
-        mu: Option<Table>,
-        nu: Option<Table>,
         statement: Statement,
         threads: Option<usize>,
         time_limit: Option<f64>,
     ) -> PyResult<Self> {
-        let Statement { gamma, scale_cost, normalize, match_totals, labels } = statement;
-        let (gamma, scale) =
-            (parsed(&gamma, "gamma")?, parsed::<CostScale>(&scale_cost, "scale_cost")?);
-        let totals = match match_totals {
-            Some(margin) => Totals::Matching(parsed(&margin, "match_totals")?),
-            None if normalize => Totals::Normalized,
-            None => Totals::AsGiven,
-        };
         let mut limits = Limits::default();
         limits.time = workers::duration(time_limit);
-        let state = move || {
-            let cost = cost.build()?.scaled(scale)?.labelled(labels.0, labels.1);
-            let weights = |given: Option<Table>, count| {
-                given.map_or_else(|| uniform(count), |given| given.list())
-            };
-            let [mu, nu] = totals.apply(weights(mu, cost.rows()), weights(nu, cost.columns()))?;
-            unsink::Transport::new(cost, mu, nu, gamma).map(Self)
-        };
-        workers::run(py, threads, move || limits.enforce(state))
+        workers::run(py, threads, move || limits.enforce(|| Arc::new(statement).build()))
     }
 }

@@ -11,9 +11,9 @@ use unsink::real::decimal;
 use unsink::rug::Float;
 use unsink::study::{self, Breakdown, Cell, RoundedProblem, Summary, SweepResult, Threshold};
 
-use crate::arrays::{Floats, Table};
+use crate::arrays::{Floats, Numbers, Table};
 use crate::problem::Transport;
-use crate::solve::Settings;
+use crate::settings::Settings;
 use crate::workers::Callbacks;
 use crate::{refused, workers};
 
@@ -24,14 +24,6 @@ pub struct Sweep {
     /// The user's own methods, each with its name.
     functions: Vec<(String, Arc<Py<PyAny>>)>,
     threads: Option<usize>,
-}
-
-/// Numbers of some format, row after row.
-#[derive(IntoPyObject)]
-enum Numbers {
-    Floats(Floats),
-    /// For a format that is wider than f64.
-    Text(Vec<String>),
 }
 
 /// Calls a user's method with the format's name and the costs, mu, nu and gamma.
@@ -45,7 +37,7 @@ fn call(
         ..=f64::MANTISSA_DIGITS => {
             Numbers::Floats(Floats(Matrix::from_fn(1, numbers.len(), |_, k| numbers[k].to_f64())))
         }
-        _ => Numbers::Text(numbers.iter().map(decimal).collect()),
+        _ => Numbers::Text(vec![numbers.iter().map(decimal).collect()]),
     };
     let arguments = (precision.to_string(), [cost.cells(), &mu, &nu, &[gamma]].map(numbers));
     callbacks.call(move |py| Ok(function.call1(py, arguments)?.extract::<Table>(py)?.0))

@@ -1,11 +1,15 @@
 """`unsink.pot` side by side with POT."""
 
 import inspect
+import subprocess
+import sys
 import warnings
+from operator import attrgetter
 
 import numpy as np
 import ot
 import pytest
+from scipy.sparse import coo_matrix
 
 import unsink
 from unsink import pot
@@ -14,6 +18,10 @@ random = np.random.default_rng(0)
 A, B, M = random.dirichlet([5] * 6), random.dirichlet([5] * 8), random.random((6, 8))
 SEVERAL = random.dirichlet([5] * 8, 3).T
 NAMES = ["sinkhorn", "sinkhorn2"]
+UNBALANCED = ["sinkhorn_unbalanced", "unbalanced.sinkhorn_unbalanced2"]
+DIVERGENCE = "bregman.empirical_sinkhorn_divergence"
+OTHERS = ["solve", "solve_sample", "emd2", DIVERGENCE, *UNBALANCED]
+X, Y = random.random((6, 2)), random.random((8, 2))
 METHODS = ["sinkhorn", "sinkhorn_log", "sinkhorn_stabilized"]
 
 pytestmark = pytest.mark.filterwarnings("error:::unsink", "error::UserWarning:test_pot")
@@ -21,8 +29,8 @@ pytestmark = pytest.mark.filterwarnings("error:::unsink", "error::UserWarning:te
 
 def both(name, *arguments, **options):
     with warnings.catch_warnings(action="ignore"):
-        theirs = getattr(ot, name)(*arguments, **options)
-    return getattr(pot, name)(*arguments, **options), theirs
+        theirs = attrgetter(name)(ot)(*arguments, **options)
+    return attrgetter(name)(pot)(*arguments, **options), theirs
 
 
 def assert_same(ours, theirs, tolerance=1e-7):
@@ -30,10 +38,10 @@ def assert_same(ours, theirs, tolerance=1e-7):
     np.testing.assert_allclose(ours, theirs, atol=tolerance)
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", [*NAMES, *OTHERS])
 def test_signatures(name):
     def parameters(module):
-        given = inspect.signature(getattr(module, name)).parameters.values()
+        given = inspect.signature(attrgetter(name)(module)).parameters.values()
         return [(each.name, each.kind, each.default) for each in given]
 
     assert parameters(pot) == parameters(ot)
@@ -146,3 +154,138 @@ def test_what_pot_lets_pass_is_refused():
         pot.sinkhorn(A, 2 * B, M, 0.2)
     with pytest.raises(ValueError, match="Unknown method"):
         pot.sinkhorn(A, B, M, 0.2, method="simplex")
+    with pytest.raises(ValueError, match="reg is 0"):
+        pot.sinkhorn(A, B, M, 0)
+    with pytest.raises(ValueError, match="totals differ"):
+        pot.emd2(A, 2 * B, M)
+
+
+@pytest.mark.parametrize("name", UNBALANCED)
+@pytest.mark.parametrize(
+    ("arguments", "options"),
+    [
+        ((A, 3 * B, M, 0.2, 1), {}),
+        (([], [], M, 0.2, [0.5]), {"method": "sinkhorn_stabilized"}),
+        ((A.tolist(), B.tolist(), M.tolist(), 0.2, (np.inf, 0.3)), {}),
+        ((A, B, M, 0.2, (2, 0.3)), {"reg_type": "entropy"}),
+        ((A, SEVERAL, M, 0.2, 1.0), {}),
+        ((A.astype("f4"), B.astype("f4"), M.astype("f4"), 0.2, 1), {}),
+    ],
+)
+def test_unbalanced(name, arguments, options):
+    (ours, log), (theirs, their_log) = both(name, *arguments, **options, stopThr=1e-12, log=True)
+    assert_same(ours, theirs, 1e-6)
+    assert log.keys() == their_log.keys()
+    for key in log.keys() - {"err", "total_cost"}:
+        assert_same(log[key], their_log[key], 1e-5)
+    start = their_log["logu"], their_log["logv"]
+    assert_same(attrgetter(name)(pot)(*arguments, **options, warmstart=start), theirs, 1e-6)
+
+
+def test_the_unbalanced_value_has_the_mass_terms_that_pot_leaves_out():
+    def kl(p, q):
+        return np.sum(p * np.log(p / q) - p + q)
+
+    result = pot.solve(M, A, 3 * B, 0.2, unbalanced=2)
+    plan, (rows, columns) = result.plan, result.marginals
+    value = (plan * M).sum() + 0.2 * kl(plan, np.outer(A, 3 * B))
+    assert result.value == pytest.approx(value + 2 * kl(rows, A) + 2 * kl(columns, 3 * B))
+    total = pot.sinkhorn_unbalanced2(A, 3 * B, M, 0.2, 2, returnCost="total")
+    assert total == pytest.approx(result.value)
+
+
+def test_unbalanced_at_a_reg_where_pot_gives_zeros():
+    ours, theirs = both("sinkhorn_unbalanced", [1.0, 1], [1.0, 1], [[1.0, 2], [2, 1]], 1e-3, 1)
+    np.testing.assert_allclose(ours, np.eye(2) * np.exp(-1 / 2.001), atol=1e-8)
+    assert not theirs.any()
+
+
+def test_emd2():
+    wide = random.dirichlet([0.3] * 200), random.dirichlet([5] * 30), random.random((200, 30))
+    for arguments in (A, B, M), ([], [], M), (A.tolist(), SEVERAL, M), wide:
+        ours, theirs = both("emd2", *arguments)
+        assert type(ours) is type(theirs) and ours == pytest.approx(theirs, rel=1e-12)
+    a = np.array([0.5, 0, 0.25, 0.125, 0.125, 0])
+    (cost, log), (_, their_log) = both("emd2", a, B, M, return_matrix=True)
+    assert log.keys() == their_log.keys() and (log["warning"], log["result_code"]) == (None, 1)
+    assert_same(log["G"], their_log["G"])
+    assert a @ log["u"] + B @ log["v"] == pytest.approx(cost)
+    assert (M - log["u"][:, None] - log["v"]).min(axis=1) == pytest.approx(0, abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments", "options"),
+    [
+        ("solve", (M,), {}),
+        ("solve", (M, A, B), {"reg": 0.2}),
+        ("solve", (M, 5 * A, 5 * B), {"reg": 0.2, "reg_type": "entropy"}),
+        ("solve", (M.astype("f4"),), {"reg": 0.2}),
+        ("solve", (M, A, 2 * B), {"reg": 0.2, "unbalanced": (1, 2)}),
+        ("solve_sample", (X, Y, A, B), {"metric": "euclidean"}),
+        ("solve_sample", (X, Y), {"metric": "cityblock", "reg": 0.2}),
+        ("solve_sample", (X, Y, A, B), {"reg": 0.2, "debias": True}),
+        ("solve_sample", (X, Y, A, B), {"reg": 0.2, "reg_type": "entropy", "debias": True}),
+    ],
+)
+def test_result_objects(name, arguments, options):
+    ours, theirs = both(name, *arguments, **options, max_iter=10**4)
+    assert ours.status == theirs.status and (ours.log or {}).keys() == (theirs.log or {}).keys()
+    for key in "plan", "marginal_a", "marginal_b":
+        assert_same(getattr(ours, key), getattr(theirs, key), 1e-6)
+    assert ours.value_linear == pytest.approx(theirs.value_linear, abs=1e-6)
+    assert "unbalanced" in options or ours.value == pytest.approx(theirs.value, abs=1e-6)
+    assert_same(ours.sparse_plan.toarray(), theirs.plan, 1e-6)
+    sums = [np.add.outer(*result.potentials)[theirs.plan > 0] for result in (ours, theirs)]
+    assert_same(*sums, 1e-5)
+
+
+def test_a_debiased_value_keeps_its_digits_for_close_clouds():
+    x = np.round(X * 64) / 64
+    assert pot.solve_sample(x, x + 2.0**-40, reg=0.5, debias=True).value == pytest.approx(
+        2 * 2.0**-80, rel=1e-6, abs=0
+    )
+
+
+def test_the_empirical_divergence():
+    for options in {}, {"a": A, "b": B, "metric": "euclidean"}:
+        (ours, log), (theirs, their_log) = both(DIVERGENCE, X, Y, 0.3, log=True, **options)
+        assert_same(ours, theirs)
+        assert log.keys() == their_log.keys()
+        assert log["log_sinkhorn_a"].keys() == their_log["log_sinkhorn_a"].keys()
+
+
+def test_what_is_lacking_falls_through():
+    import unsink.pot.lp.solver_1d
+    from unsink.pot.datasets import make_1D_gauss
+
+    assert (pot.dist, pot.bregman.barycenter) == (ot.dist, ot.bregman.barycenter)
+    assert (pot.lp, make_1D_gauss) == (ot.lp, ot.datasets.make_1D_gauss)
+    assert unsink.pot.lp.solver_1d is ot.lp.solver_1d and not hasattr(pot, "simplex")
+    for name, arguments, options in [
+        ("solve", (M, A, B), {"reg": 1, "reg_type": "L2"}),
+        ("solve", (M, A, B), {"unbalanced": 1}),
+        ("solve_sample", (X, Y), {"metric": "cosine"}),
+        ("solve_sample", (X, Y), {"reg": 1, "lazy": True}),
+    ]:
+        ours, theirs = both(name, *arguments, **options)
+        assert type(ours) is type(theirs) and ours.value_linear == theirs.value_linear
+    assert_same(*both("sinkhorn_unbalanced", A, B, M, 1, 1, c=M), 0)
+    assert_same(*both("sinkhorn_unbalanced", A, B, M, 1, (0, 1)), 0)
+    assert len(set(both("emd2", A, B, coo_matrix(M)))) == 1
+
+
+def test_without_pot_the_errors_say_what_to_install():
+    program = """
+import sys
+sys.modules["ot"] = None
+from unsink import pot
+print(pot.emd2([], [], [[1, 2], [2, 1]]))
+for line in "pot.dist", "import unsink.pot.plot", "pot.solve([[1]], reg=1, reg_type='L2')":
+    try:
+        exec(line)
+    except Exception as error:
+        print(type(error).__name__, "pip install pot" in str(error))
+"""
+    ran = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    expected = "1.0 AttributeError True ModuleNotFoundError True NotImplementedError True"
+    assert ran.stdout.split() == expected.split(), ran.stderr

@@ -56,8 +56,9 @@ def test_other_threads_run_during_a_solve():
         f"unsink.solve({LINE.format(200_000)}, None, None, 1e9)",
         f"unsink.solve({LINE.format(400_000)}, None, None, 1, scale_cost='max')",
         f"unsink.solve({LINE.format(300)}, None, None, 1e4, digits=5000)",
+        f"unsink.solve_many(*{PROBLEM}, [1] * 50, 'sinkhorn', **{ENDLESS})",
     ],
-    ids=["solve", "sweep", "elp", "a long pass", "stating", "a proof"],
+    ids=["solve", "sweep", "elp", "a long pass", "stating", "a proof", "a stack"],
 )
 def test_ctrl_c_ends_the_work_and_leaves_the_package_usable(call):
     program = f"""

@@ -8,6 +8,7 @@ from decimal import Decimal, localcontext
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import unsink
@@ -17,8 +18,9 @@ SWAP = [[0, 1], [1, 0]]
 
 
 def test_the_examples_in_the_docs():
-    page = doctest.testfile(str(ROOT / "docs/python.md"), module_relative=False)
-    for outcome in page, doctest.testmod(unsink):
+    names = "python", "pot", "tutorial-python"
+    pages = [doctest.testfile(str(ROOT / f"docs/{x}.md"), module_relative=False) for x in names]
+    for outcome in *pages, doctest.testmod(unsink):
         assert outcome.attempted and not outcome.failed
 
 
@@ -55,15 +57,6 @@ def test_a_failure_is_a_status():
     assert (result.status, result.iterations) == ("iteration_limit", 3)
     low, high = result.certificate.objective
     assert low <= unsink.solve(*problem).objective <= high
-
-
-@pytest.mark.parametrize("digits", [None, 30])
-def test_a_solution_outlives_its_process(digits):
-    result = unsink.solve(SWAP, None, None, 1, digits=digits)
-    copy = pickle.loads(pickle.dumps(result))
-    assert (copy.objective, copy.certificate) == (result.objective, result.certificate)
-    np.testing.assert_array_equal(copy.potentials, result.potentials)
-    assert abs(copy.plan_decimal - result.plan_decimal).max() < 10.0 ** -(digits or 15)
 
 
 def test_the_plan_outlives_its_solution():
@@ -150,3 +143,70 @@ def test_multipliers_give_the_variables():
     weights = np.exp(-die.multipliers[0] * faces)
     assert die.proved_digits == 20
     assert np.allclose(die.x, weights / weights.sum(), rtol=1e-12)
+
+
+def test_a_start_from_an_earlier_result_saves_iterations():
+    x, y = np.random.default_rng(3).random((2, 200, 2))
+    earlier, moved = unsink.solve(unsink.Points(x, y), None, None, 0.01), unsink.Points(x + 1e-4, y)
+    cold = unsink.solve(moved, None, None, 0.01)
+    for start in earlier, pickle.loads(pickle.dumps(earlier)), earlier.potentials:
+        warm = unsink.solve(moved, None, None, 0.01, start=start)
+        assert warm.iterations < cold.iterations and np.abs(warm.plan - cold.plan).sum() < 1e-6
+    assert "start is ignored" in unsink.solve(SWAP, None, None, 1, start=earlier).warnings[0]
+    with pytest.raises(ValueError, match="start must be"):
+        unsink.solve(SWAP, None, None, 1, start=0.1)
+
+
+def test_elp_within_a_ball():
+    # The uniform point is outside the ball, so the optimum is its nearest end.
+    ball = {"a_near": [1, 0], "b_near": "0.9", "radius": "0.1"}
+    for options in {}, {"method": "pdastm", "restart": True, "l0": 2}:
+        np.testing.assert_allclose(unsink.elp(**ball, **options).x, [0.8, 0.2], atol=1e-6)
+    with pytest.raises(ValueError, match="give all three"):
+        unsink.elp(a_near=[1, 0], b_near=1)
+    with pytest.raises(ValueError, match='restart is for method="pdastm"'):
+        unsink.elp(**ball, restart=True)
+
+
+def test_regress_solves_the_normal_equations():
+    random = np.random.default_rng(4)
+    x, y = random.normal(size=(300, 4)) * [1, 10, 100, 1e-2], random.normal(size=300)
+    centered = x - x.mean(0)
+    expected = np.linalg.solve(centered.T @ centered + 2 * np.eye(4), centered.T @ y)
+    fit = unsink.regress(pd.DataFrame(x), pd.Series(y)[::-1], l2=2, digits=25)
+    np.testing.assert_allclose(fit.coefficients, expected, rtol=1e-10)
+    assert float(fit.intercept) == pytest.approx(y.mean() - x.mean(0) @ expected, rel=1e-10)
+    assert fit.proved_digits == 25 and fit.certificate.x_error < 1e-25
+    # One predictor has the closed form (x'y - l1) / (x'x + l2).
+    lasso = unsink.regress([0, 1, 2], [1, 3, 5], l1=1, l2=1, intercept=False)
+    assert (lasso.coefficients.tolist(), lasso.intercept) == ([2], None)
+    with pytest.raises(ValueError, match="x: row 2, column 1"):
+        unsink.regress([0, np.nan], [1, 2], l2=1)
+
+
+def test_the_plan_without_its_matrix():
+    random = np.random.default_rng(5)
+    x, y, mu = random.random((300, 2)), random.random((7, 2)), random.random(300) ** 8
+    mu[5] = 0
+    found = unsink.solve(unsink.Points(x, y), mu, None, 1e-3, normalize=True, scale_cost="max")
+    v, w = random.normal(size=(7, 3)), random.normal(size=300)
+    products = found.apply(v), found.apply_transpose(w), found.row(-1), found.plan_sparse
+    assert "plan" not in vars(found) and products[3].nnz < 300 * 7 / 2
+    expected = found.plan @ v, w @ found.plan, found.plan[-1], found.plan
+    for ours, dense in zip([*products[:3], products[3].toarray()], expected, strict=True):
+        np.testing.assert_allclose(ours, dense, atol=1e-12, strict=True)
+    assert float(found.cost_scale) == pytest.approx(np.linalg.norm(x[:, None] - y, axis=2).max())
+    with pytest.raises(IndexError, match="no row 300"):
+        found.row(300)
+    with pytest.raises(ValueError, match="length 300, but"):
+        found.apply(w)
+    with pytest.raises(ValueError, match="v: row 1"):
+        found.apply([np.nan] * 7)
+
+
+def test_products_keep_every_digit():
+    found = unsink.solve(SWAP, ["0.1", "0.9"], None, 1, digits=50)
+    with localcontext(prec=70):
+        assert abs(found.apply(["1/3"] * 2, decimal=True)[0] - Decimal(1) / 30) < 1e-50
+        assert abs(found.apply_transpose([1, 1], decimal=True)[1] - Decimal("0.5")) < 1e-50
+    assert list(found.row(1, decimal=True)) == list(found.plan_decimal[1])

@@ -10,21 +10,36 @@ Bad input raises ValueError. Failing to converge is a result's `status`.
 """
 
 from . import pot
+from ._estimate import elp, regress
 from ._explain import Event, Explanation, Sample, explain
 from ._native import VERSION as __version__
 from ._observer import Progress
 from ._problem import Grid, Points
-from ._results import Certificate, Estimate, Interval, Potentials, Proof, Solution
-from ._solve import balance, elp, solve
+from ._results import (
+    Certificate,
+    Divergence,
+    DivergenceCertificate,
+    Estimate,
+    Fit,
+    Interval,
+    Potentials,
+    Proof,
+    Solution,
+)
+from ._solve import balance, divergence, solve
+from ._stack import pairwise, solve_many
 from ._study import Cell, Check, Summary, SweepResult, Threshold, breakdown, check, sweep
 
 __all__ = [
     "Cell",
     "Certificate",
     "Check",
+    "Divergence",
+    "DivergenceCertificate",
     "Estimate",
     "Event",
     "Explanation",
+    "Fit",
     "Grid",
     "Interval",
     "Points",
@@ -40,9 +55,13 @@ __all__ = [
     "balance",
     "breakdown",
     "check",
+    "divergence",
     "elp",
     "explain",
+    "pairwise",
     "pot",
+    "regress",
     "solve",
+    "solve_many",
     "sweep",
 ]

@@ -46,6 +46,12 @@ def text(number: object, name: str) -> str:
     return above if below == "1" else f"{above}/{below}"
 
 
+def listed(items: Any, name: str) -> str:
+    """One item or several, as the command takes them."""
+    is_single = isinstance(items, str) or not np.iterable(items)
+    return ",".join(text(item, name) for item in ([items] if is_single else items))
+
+
 def _ratio(number: Any, name: str) -> tuple[int, int] | float:
     """The numerator and denominator, or a float for an infinity or NaN."""
     if isinstance(number, np.bool_):
@@ -84,6 +90,13 @@ def decimal(written: str | None) -> Decimal | None:
     return None if written is None else Decimal(written)
 
 
+def received(cells: _native.Floats | list[Any]) -> NDArray[Any]:
+    """The engine's numbers as an array: of Decimals if they are text."""
+    if isinstance(cells, list):
+        return np.asarray(np.frompyfunc(Decimal, 1, 1)(np.array(cells, object)))
+    return np.asarray(cells)
+
+
 def as_array(values: Any, name: str) -> NDArray[Any]:
     """An array of the same numbers. Left alone, NumPy would round a mixed list to one type."""
     if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
@@ -100,7 +113,27 @@ def as_array(values: Any, name: str) -> NDArray[Any]:
     return array
 
 
-def roundoff(weights: NDArray[Any]) -> float:
+def floats(array: NDArray[Any]) -> NDArray[np.float64] | None:
+    """The array as the engine takes floats, unless that would round it."""
+    cells = _cells(array, "") if array.size and array.dtype.kind in "biuf" else None
+    return _plain(cells) if isinstance(cells, np.ndarray) else None
+
+
+def differ_by_roundoff(mu: NDArray[Any] | None, nu: NDArray[Any] | None) -> bool:
+    """Whether the totals differ, but no more than those of weights normalized in their own type."""
+    allowed = max((_roundoff(side) for side in (mu, nu) if side is not None), default=0)
+    return 0 < abs(total(mu) - total(nu)) <= allowed * total(mu)
+
+
+def total(weights: NDArray[Any] | None) -> float:
+    """The sum, or NaN where only the engine can read the weights. Uniform ones have 1."""
+    try:
+        return 1.0 if weights is None else float(weights.astype(float).sum())
+    except (TypeError, ValueError):
+        return float("nan")
+
+
+def _roundoff(weights: NDArray[Any]) -> float:
     """The share by which weights that were normalized in their own type may miss their total."""
     if weights.dtype.kind not in "fV" or weights.dtype.itemsize >= 4:
         kind: Any = weights.dtype if weights.dtype.kind == "f" else np.dtype(float)
@@ -109,8 +142,8 @@ def roundoff(weights: NDArray[Any]) -> float:
     powers = 2.0 ** -np.arange(150)
     eps = powers[(1 + powers).astype(weights.dtype).astype(float) > 1][-1]
     tiny = powers[powers.astype(weights.dtype).astype(float) > 0][-1]
-    total = abs(float(weights.astype(float).sum())) or 1.0
-    return float(_NARROW_ROUNDINGS * eps + weights.size * tiny / 2 / total)
+    size = abs(total(weights)) or 1.0
+    return float(_NARROW_ROUNDINGS * eps + weights.size * tiny / 2 / size)
 
 
 def _column_types(values: Any) -> Any:
@@ -138,6 +171,12 @@ class Table:
         if array.ndim != 2:
             raise ValueError(f"{name} must be a matrix, but has the shape {array.shape}")
         return cls._of(array, name)
+
+    @classmethod
+    def columns(cls, values: object, name: str) -> "Table":
+        """A matrix, or a list as its one column."""
+        array = as_array(values, name)
+        return cls.matrix(array[:, None] if array.ndim == 1 else array, name)
 
     @classmethod
     def vector(cls, values: object, name: str) -> "Table":

@@ -9,7 +9,7 @@ from typing import Any, Literal, Unpack
 from . import _native, _observer, _problem, _results
 from ._exact import Number, Numbers, decimal
 from ._observer import Observer
-from ._problem import Cost, Scaling
+from ._problem import Cost, Posing
 from ._results import Solution
 from ._settings import Limits, Prove, Settings, Tuning, split
 from ._solve import SolveOptions
@@ -79,13 +79,13 @@ def explain(
 
     `out` is a folder for report.html and trace.csv. The other keywords are those of `solve`.
     """
-    scaling, limits, tuning = split(options, Scaling, Limits, Tuning)
+    posing, limits, tuning = split(options, Posing, Limits, Tuning)
     aims = {"method": method, "precision": precision, "tol": tol}
     settings = Settings.of(**aims, certify=certify, prove=prove, **limits, **tuning)
-    problem = _problem.state(cost, mu, nu, gamma, **scaling).native(settings.threads)
+    problem = _problem.state(cost, mu, nu, gamma, **posing).native(settings.threads)
     found = _native.explain(problem, settings, out, _observer.native(observer))
     read: dict[str, Any] = {
-        "solution": _results.solution(found["solution"]),
+        "solution": _results.solution(found["solution"], settings, _problem.labels(cost, mu, nu)),
         "plan_error": decimal(found["plan_error"]),
         "trace": [
             Sample(int(iteration), Decimal(residual), decimal(error or None), float(span))

@@ -74,18 +74,23 @@ def names(labels: Any) -> list[str] | None:
     return None if labels is None or counts(labels) else [str(label) for label in labels]
 
 
-def of_program(a_eq: Any, b_eq: Any, a_ub: Any, b_ub: Any, prior: Any, cost: Any) -> list[Any]:
-    """An entropy-linear program, in the order of the first part that names the variables."""
+def of_program(blocks: dict[str, tuple[Any, Any]], prior: Any, cost: Any) -> tuple[Any, Any, Any]:
+    """An entropy-linear program, in the order of the first part that names the variables.
+
+    `blocks` has each matrix with its right-hand sides, under the suffix of their names.
+    """
 
     def variables(part: Any) -> Any:
         rows, columns = axes(part)
         return rows if columns is None else columns
 
-    found = [variables(a_eq), variables(a_ub), of_list(prior), of_list(cost)]
+    found = [*(variables(a) for a, _ in blocks.values()), of_list(prior), of_list(cost)]
     order = next((labels for labels in found if labels is not None), None)
-    parts = []
-    for a, b, suffix in (a_eq, b_eq, "eq"), (a_ub, b_ub, "ub"):
+    ordered = {}
+    for suffix, (a, b) in blocks.items():
         rows, columns = axes(a)
-        parts.append(in_order(a, order, f"a_{suffix}", int(columns is not None)))
-        parts.append(list_in_order(b, None if columns is None else rows, f"b_{suffix}"))
-    return [*parts, list_in_order(prior, order, "prior"), list_in_order(cost, order, "cost")]
+        ordered[suffix] = (
+            in_order(a, order, f"a_{suffix}", int(columns is not None)),
+            list_in_order(b, None if columns is None else rows, f"b_{suffix}"),
+        )
+    return ordered, list_in_order(prior, order, "prior"), list_in_order(cost, order, "cost")

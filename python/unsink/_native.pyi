@@ -1,27 +1,31 @@
 from collections.abc import Callable
 from os import PathLike
-from typing import Any, Self, final
+from typing import Any, Self, TypeAlias, final
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ._problem import Problem
 from ._settings import Settings
 
 __all__ = [
-    "VERSION",
-    "Cost",
     "Floats",
     "Plan",
     "Sweep",
     "Table",
+    "Terms",
     "Transport",
+    "VERSION",
     "breakdown",
     "check",
     "command",
+    "divergence",
     "elp",
     "explain",
+    "pairwise",
+    "regress",
     "solve",
+    "solve_many",
+    "unsolved",
 ]
 
 VERSION: str
@@ -29,7 +33,9 @@ VERSION: str
 _Form = tuple[str, tuple[int, ...]]
 _Shape = tuple[int, int]
 _Observer = Callable[[int, int, float, str, str | None], bool]
-_Function = Callable[[str, list[Floats | list[str]]], Table]
+_Numbers: TypeAlias = Floats | list[list[str]]
+_Function = Callable[[str, list[_Numbers]], Table]
+_Statement = dict[str, Any]
 
 @final
 class Table:
@@ -45,35 +51,30 @@ class Floats:
     @property
     def __array_interface__(self) -> dict[str, Any]: ...
 
-class Cost:
-    @staticmethod
-    def Cells(cells: Table, /) -> Cost: ...
-    @staticmethod
-    def Seed(seed: Table, /) -> Cost: ...
-    @staticmethod
-    def Grids(start: _Shape, end: _Shape, metric: str, /) -> Cost: ...
-    @staticmethod
-    def Points(start: Table, end: Table, metric: str, /) -> Cost: ...
-
 @final
 class Transport:
     def __new__(
-        cls,
-        cost: Cost,
-        mu: Table | None,
-        nu: Table | None,
-        statement: Problem,
-        threads: int | None,
-        time_limit: float | None,
+        cls, statement: _Statement, threads: int | None, time_limit: float | None
     ) -> Self: ...
 
 @final
+class Terms:
+    def __new__(cls, statement: _Statement, settings: Settings) -> Self: ...
+    def stored(self) -> tuple[_Statement]: ...
+    def gradient(self, wrt: str, as_text: bool) -> dict[str, Any]: ...
+
+@final
 class Plan:
+    def __new__(cls, statement: _Statement, bytes: bytes, settings: Settings) -> Self: ...
+    def stored(self) -> tuple[_Statement, bytes]: ...
     @property
     def shape(self) -> _Shape: ...
     def floats(self) -> Floats: ...
-    def is_wide(self) -> bool: ...
-    def row(self, i: int) -> list[str]: ...
+    def row(self, i: int, as_text: bool) -> _Numbers: ...
+    def apply(self, v: Table, is_transposed: bool, as_text: bool) -> _Numbers: ...
+    def sparse(self) -> tuple[Floats, list[int], list[int]]: ...
+    def cost_scale(self) -> str: ...
+    def gradient(self, wrt: str, of: str, as_text: bool) -> dict[str, Any]: ...
     def log_floats(self) -> Floats: ...
     def log_row(self, i: int) -> list[str]: ...
     def settle(self) -> list[str]: ...
@@ -97,7 +98,7 @@ class Sweep:
 def solve(
     problem: Transport,
     settings: Settings,
-    start: tuple[list[float], list[float]] | None,
+    start: Plan | tuple[list[float], list[float]] | None,
     observer: _Observer | None = None,
 ) -> dict[str, Any]: ...
 def explain(
@@ -105,6 +106,26 @@ def explain(
     settings: Settings,
     out: str | PathLike[str] | None,
     observer: _Observer | None,
+) -> dict[str, Any]: ...
+def divergence(
+    problem: Transport | None, settings: Settings, observer: _Observer | None
+) -> dict[str, Any]: ...
+def solve_many(
+    count: int,
+    statements: list[_Statement],
+    arrays: list[tuple[_Form, NDArray[np.float64]] | None],
+    gammas: list[str],
+    settings: Settings,
+) -> list[tuple[dict[str, Any], Floats | None]]: ...
+def pairwise(
+    histograms: list[_Statement], settings: Settings
+) -> tuple[list[str | None], list[str]]: ...
+def regress(
+    predictors: Table,
+    response: Table,
+    penalties: tuple[str, str],
+    has_intercept: bool,
+    settings: Settings,
 ) -> dict[str, Any]: ...
 def unsolved(settings: Settings) -> dict[str, Any]: ...
 def elp(program: dict[str, Any], settings: Settings) -> dict[str, Any]: ...

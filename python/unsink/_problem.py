@@ -1,5 +1,6 @@
 """The statement of a transport problem."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias, TypedDict
 
@@ -52,11 +53,17 @@ class Scaling(Totals, total=False):
     scale_cost: Literal["none", "mean", "max"]
 
 
+class Posing(Scaling, total=False):
+    """`rho` makes a problem unbalanced: one price for missing the weights, or one for each side."""
+
+    rho: Number | Sequence[Number] | None
+    reference: Literal["product", "uniform"] | None
+
+
 @dataclass(frozen=True)
 class Problem:
     """A transport problem in a form that can be pickled."""
 
-    kind: Literal["Cells", "Seed", "Grids", "Points"]
     source: tuple[Any, ...]
     weights: tuple[Table | None, Table | None]
     gamma: str
@@ -64,12 +71,16 @@ class Problem:
     scale_cost: str
     normalize: bool
     match_totals: str | None
+    penalty: tuple[str, str] | None
 
-    def native(self, threads: int | None, time_limit: float | None = None) -> _native.Transport:
+    def statement(self, cost: Any = None) -> dict[str, Any]:
+        """As the engine takes it. `cost` is that of another statement, to share."""
         source = (part.native() if isinstance(part, Table) else part for part in self.source)
         mu, nu = (weights.native() if weights else None for weights in self.weights)
-        cost = getattr(_native.Cost, self.kind)(*source)
-        return _native.Transport(cost, mu, nu, self, threads, time_limit)
+        return vars(self) | {"cost": cost or tuple(source), "mu": mu, "nu": nu}
+
+    def native(self, threads: int | None, time_limit: float | None = None) -> _native.Transport:
+        return _native.Transport(self.statement(), threads, time_limit)
 
 
 def state(
@@ -82,31 +93,31 @@ def state(
     scale_cost: str = "none",
     normalize: bool = False,
     match_totals: str | None = None,
+    rho: Any = None,
+    reference: str | None = None,
 ) -> Problem:
-    kind: Any
     source: tuple[Any, ...]
     rows, columns = axes(cost)
     if not isinstance(cost, Points) and columns is not None:
         rows = _row_labels(rows, columns, mu)
     if isinstance(cost, Grid):
         shapes = _shape(cost.shape), _shape(cost.shape if cost.to is None else cost.to)
-        kind, source, normalize = "Grids", (*shapes, str(cost.metric)), True
+        source, normalize = (*shapes, str(cost.metric)), True
         mu, nu = _pixels(mu, shapes[0], "mu"), _pixels(nu, shapes[1], "nu")
     elif isinstance(cost, Points):
         y, coordinates = cost.y, _labels.axes(cost.x)[1]
         if _labels.same_set(coordinates, _labels.axes(y)[1]):
             y = _labels.in_order(y, coordinates, "y", axis=1)
-        kind, source = "Points", (_points(cost.x, "x"), _points(y, "y"), str(cost.metric))
+        source = (Table.columns(cost.x, "x"), Table.columns(y, "y"), str(cost.metric))
     elif is_seed:
-        kind, source = "Seed", (Table.matrix(dense(cost), "seed"),)
+        source = Table.matrix(dense(cost), "seed"), True
     elif hasattr(cost, "toarray"):
         raise ValueError("cost is sparse; make it dense, with 0 or inf in the cells it leaves out")
     else:
-        kind, source = "Cells", (Table.matrix(cost, "cost"),)
+        source = Table.matrix(cost, "cost"), False
     if normalize and match_totals is not None:
         raise ValueError("normalize, which a Grid implies, and match_totals each set the totals")
     return Problem(
-        kind,
         source,
         (_weights(mu, rows, "mu"), _weights(nu, columns, "nu")),
         _exact.text(gamma, "gamma"),
@@ -114,7 +125,31 @@ def state(
         str(scale_cost),
         bool(normalize),
         None if match_totals is None else str(match_totals),
+        _penalty(rho, reference),
     )
+
+
+def _penalty(rho: Any, reference: str | None) -> tuple[str, str] | None:
+    if rho is None:
+        if reference is not None:
+            raise ValueError("reference is for unbalanced problems; give rho too")
+        return None
+    return _exact.listed(rho, "rho"), "product" if reference is None else str(reference)
+
+
+def on_each(
+    problems: Sequence[Any], work: Callable[[Any], Any], name: str = "problem"
+) -> list[Any]:
+    """Among several problems, an error names the one that it is in."""
+    done = []
+    for number, problem in enumerate(problems, 1):
+        try:
+            done.append(work(problem))
+        except ValueError as error:
+            if len(problems) == 1:
+                raise
+            raise ValueError(f"{name} {number}: {error}") from None
+    return done
 
 
 def dense(matrix: Any) -> Any:
@@ -126,6 +161,15 @@ def axes(cost: Any) -> tuple[Any, Any]:
     if isinstance(cost, Points):
         return _labels.axes(cost.x)[0], _labels.axes(cost.y)[0]
     return _labels.axes(cost)
+
+
+def labels(cost: Any, mu: Any, nu: Any) -> tuple[Any, Any] | None:
+    """Those of the plan: the cost's, or else the weights'."""
+    if isinstance(cost, Grid):
+        return None
+    sides = zip(axes(cost), (mu, nu), strict=True)
+    rows, columns = (_labels.of_list(weights) if own is None else own for own, weights in sides)
+    return None if rows is None and columns is None else (rows, columns)
 
 
 def _row_labels(rows: Any, columns: Any, mu: Any) -> Any:
@@ -156,8 +200,3 @@ def _pixels(image: Any, shape: tuple[int, int], name: str) -> Any:
     if pixels.ndim != 1 and pixels.shape != shape:
         raise ValueError(f"{name} has the shape {pixels.shape}, but its grid {shape}")
     return pixels.ravel()
-
-
-def _points(points: Any, name: str) -> Table:
-    array = _exact.as_array(points, name)
-    return Table.matrix(array[:, None] if array.ndim == 1 else array, name)

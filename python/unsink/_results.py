@@ -1,17 +1,20 @@
 """What a solve returns."""
 
+import operator
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
+from fractions import Fraction
 from functools import cached_property
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, ClassVar, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _native
-from ._exact import decimal
+from . import _exact, _labels, _native
+from ._exact import Numbers, Table, decimal, received
+from ._settings import Settings
 
 Status: TypeAlias = Literal[
     "converged",
@@ -23,6 +26,9 @@ Status: TypeAlias = Literal[
     "inaccurate",
 ]
 Cause: TypeAlias = Literal["rounding_floor", "kernel_underflow", "overflow", "input_rounding"]
+Variable: TypeAlias = Literal["cost", "mu", "nu", "gamma", "x", "y"]
+Value: TypeAlias = Literal["objective", "objective_kl", "transport_cost"]
+Assurance: TypeAlias = Literal["unchecked", "checked", "from_proof"]
 
 
 class Interval(NamedTuple):
@@ -45,14 +51,16 @@ class Certificate:
 
     `plan_error` bounds the l1 error of `plan_decimal`, `entry_error` the |ln(x / x*)| of each of
     its entries, and `potential_error` the error of each of `potentials_decimal`.
+    An unbalanced problem has `mass` in place of `objective_kl`.
     """
 
     objective: Interval
-    objective_kl: Interval
+    objective_kl: Interval | None
     transport_cost: Interval
     plan_error: Decimal
     entry_error: Decimal = Decimal("inf")
     potential_error: Decimal = Decimal("inf")
+    mass: Interval | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,21 +72,82 @@ class _Run:
     precision: str
     iterations: int
     seconds: float
-    objective: Decimal | None
     # Pickles from before these fields fall back on the defaults.
     warnings: Sequence[str] = field(default=(), kw_only=True)
     proved_digits: int | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)
-class Solution(_Run):
+class _Differentiable(_Run):
+    """A result that keeps a part of itself in the engine, under `_NATIVE`'s name and type."""
+
+    _NATIVE: ClassVar[tuple[str, Any]]
+    _settings: Settings = field(default=Settings(), kw_only=True, repr=False)
+
+    def _engine(self) -> Any:
+        if native := getattr(self, self._NATIVE[0]):
+            return native
+        if self.__dict__.get("plan") is not None:
+            raise ValueError("an earlier version pickled this result without its problem")
+        raise ValueError(f"the run ended as {self.status}, before it had a result")
+
+    def _gradient(self, wrt: str, *of: str, decimal: bool) -> Any:
+        found = self._engine().gradient(str(wrt), *of, bool(decimal))
+        self._assurances[wrt, *of] = found["assurance"]
+        notes = found["warnings"]
+        if found["assurance"] == "checked" and self.proved_digits is not None:
+            notes.append(f"the gradient in {wrt} is checked, but not proved as the values are")
+        for note in notes:
+            self._note(note)
+            warnings.warn(note, stacklevel=3)
+        cells = received(found["cells"])
+        return cells.item() if wrt == "gamma" else cells[:, 0] if wrt in ("mu", "nu") else cells
+
+    def _assurance(self, wrt: str, *of: str) -> Assurance:
+        if (wrt, *of) not in self._assurances:
+            self._assurances[wrt, *of] = self._engine().gradient(str(wrt), *of, False)["assurance"]
+        return self._assurances[wrt, *of]
+
+    @cached_property
+    def _assurances(self) -> dict[tuple[str, ...], Assurance]:
+        return {}
+
+    def _note(self, warning: str) -> None:
+        if warning not in self.warnings:
+            self.__dict__["warnings"] = [*self.warnings, warning]
+
+    def __getstate__(self) -> dict[str, Any]:
+        name = self._NATIVE[0]
+        if (native := getattr(self, name)) is None:
+            return self.__dict__
+        # What was worked out can be again, and may be large.
+        kept = {
+            key: value
+            for key, value in self.__dict__.items()
+            if not isinstance(getattr(type(self), key, None), cached_property)
+        }
+        return kept | {name: native.stored()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        name, kind = self._NATIVE
+        self.__dict__.update(state)
+        self.__dict__[name] = state[name] and kind(*state[name], self._settings)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution(_Differentiable):
     """The result of a transport solve. Only the status "converged" vouches for it.
 
     The plan and the potentials are worked out when first asked for. Like the values, they are None
     where the run left none. The potentials and the logarithms may take a solve of their own, to
     settle the faint cells that they hang on. What that finds is warned of, and added to `warnings`.
+
+    `mass` is the total of an unbalanced plan, and `exact_cost` the least cost at gamma 0.
     """
 
+    _NATIVE = "_plan", _native.Plan
+
+    objective: Decimal | None
     objective_kl: Decimal | None
     transport_cost: Decimal | None
     marginal_error: Decimal | None
@@ -86,6 +155,9 @@ class Solution(_Run):
     certificate: Certificate | None
     _plan: _native.Plan | None = field(repr=False)
     implied_marginal_error: Decimal | None = field(default=None, kw_only=True)
+    mass: Decimal | None = field(default=None, kw_only=True)
+    exact_cost: Fraction | None = field(default=None, kw_only=True)
+    _labels: tuple[Any, Any] | None = field(default=None, kw_only=True, repr=False)
 
     @cached_property
     def plan(self) -> NDArray[np.float64] | None:
@@ -96,9 +168,67 @@ class Solution(_Run):
     def plan_decimal(self) -> NDArray[np.object_] | None:
         """The plan with every digit, as an array of Decimals."""
         if self._plan:
-            return np.array([_decimals(self._plan.row(i)) for i in range(self._plan.shape[0])])
-        # A pickle keeps only the floats, if they are all that there is.
-        return None if self.plan is None else np.vectorize(Decimal, otypes=[object])(self.plan)
+            rows = range(self._plan.shape[0])
+            return np.concatenate([received(self._plan.row(i, True)) for i in rows])
+        # An earlier version's pickle has only the floats, if they are all that there is.
+        return None if self.plan is None else received(self.plan.tolist())
+
+    @cached_property
+    def plan_frame(self) -> Any:
+        """The plan as a DataFrame, with the labels of the cost, or else of the weights."""
+        import pandas
+
+        rows, columns = self._labels or (None, None)
+        return None if self.plan is None else pandas.DataFrame(self.plan, rows, columns)
+
+    @cached_property
+    def plan_sparse(self) -> Any:
+        """The plan as SciPy's `csr_array`, without the entries that vanish at its precision."""
+        from scipy.sparse import csr_array
+
+        if not self._plan:
+            return None if self.plan is None else csr_array(self.plan)
+        entries, columns, starts = self._plan.sparse()
+        return csr_array((received(entries)[0], columns, starts), self._plan.shape)
+
+    @cached_property
+    def cost_scale(self) -> Decimal | None:
+        """What `scale_cost` divided the costs by."""
+        return Decimal(self._plan.cost_scale()) if self._plan else None
+
+    def row(self, i: int, decimal: bool = False) -> NDArray[Any]:
+        """`plan[i]`, or `plan_decimal[i]`, without the other rows."""
+        rows = self._engine().shape[0]
+        if not -rows <= operator.index(i) < rows:
+            raise IndexError(f"there is no row {i} in a plan of {rows} rows, counted from 0")
+        return received(self._engine().row(int(i) % rows, bool(decimal))).ravel()
+
+    def apply(self, v: Numbers, decimal: bool = False) -> NDArray[Any]:
+        """`plan @ v` without the matrix, for a vector or for columns of them."""
+        return self._product(v, False, decimal)
+
+    def apply_transpose(self, v: Numbers, decimal: bool = False) -> NDArray[Any]:
+        """`plan.T @ v`, in the same way."""
+        return self._product(v, True, decimal)
+
+    def _product(self, v: Any, is_transposed: bool, decimal: bool) -> NDArray[Any]:
+        labels = self._labels and self._labels[0 if is_transposed else 1]
+        array = _exact.as_array(_labels.in_order(v, labels, "v"), "v")
+        factor = Table.columns(array, "v").native()
+        product = received(self._engine().apply(factor, is_transposed, bool(decimal)))
+        return product.ravel() if array.ndim == 1 else product
+
+    def gradient(self, wrt: Variable, of: Value = "objective", decimal: bool = False) -> Any:
+        """The gradient of a value: an array in the shape of `wrt`, or a number for gamma.
+
+        In a balanced problem the gradient in the weights has a weighted mean of 0. It warns if
+        nothing vouches for it, or if it is only checked where the values are proved.
+        """
+        return self._gradient(wrt, str(of), decimal=decimal)
+
+    def gradient_assurance(self, wrt: Variable, of: Value = "objective") -> Assurance:
+        """What stands behind that gradient."""
+        return self._assurance(wrt, str(of))
 
     @cached_property
     def potentials(self) -> Potentials | None:
@@ -111,7 +241,7 @@ class Solution(_Run):
         """The dual variables with every digit, as arrays of Decimals."""
         plan = self._settled
         sides = plan.potentials() if plan else None
-        return Potentials(*map(_decimals, sides)) if sides else None
+        return Potentials(*map(received, sides)) if sides else None
 
     @cached_property
     def log_plan(self) -> NDArray[np.float64] | None:
@@ -123,24 +253,45 @@ class Solution(_Run):
 
     @cached_property
     def log_plan_decimal(self) -> NDArray[np.object_] | None:
-        """The logarithms with every digit. A pickle has them only if they were used before it."""
+        """The logarithms with every digit."""
         if plan := self._settled:
-            return np.array([_decimals(plan.log_row(i)) for i in range(plan.shape[0])])
+            return np.array([received(plan.log_row(i)) for i in range(plan.shape[0])])
         return None
 
     @cached_property
     def _settled(self) -> _native.Plan | None:
         for warning in self._plan.settle() if self._plan else ():
-            self.__dict__["warnings"] = [*self.warnings, warning]
+            self._note(warning)
             if self.status == "converged":
                 warnings.warn(warning, stacklevel=2)
         return self._plan
 
-    def __getstate__(self) -> dict[str, Any]:
-        state: dict[str, Any] = {"plan": self.plan, "potentials_decimal": self.potentials_decimal}
-        if self._plan and self._plan.is_wide():
-            state["plan_decimal"] = self.plan_decimal
-        return self.__dict__ | state | {"_plan": None, "_settled": None}
+
+@dataclass(frozen=True)
+class DivergenceCertificate:
+    """Proved bounds on a divergence."""
+
+    value: Interval
+
+
+@dataclass(frozen=True, eq=False)
+class Divergence(_Differentiable):
+    """A Sinkhorn divergence. If it "converged", `value` is within 100 tolerances of its size."""
+
+    _NATIVE = "_terms", _native.Terms
+
+    value: Decimal | None
+    matvecs: int
+    certificate: DivergenceCertificate | None
+    _terms: _native.Terms | None = field(repr=False)
+
+    def gradient(self, wrt: Variable, decimal: bool = False) -> Any:
+        """The gradient in "x", "y", "mu", "nu" or "gamma", as `Solution.gradient` gives it."""
+        return self._gradient(wrt, decimal=decimal)
+
+    def gradient_assurance(self, wrt: Variable) -> Assurance:
+        """What stands behind that gradient."""
+        return self._assurance(wrt)
 
 
 @dataclass(frozen=True)
@@ -155,6 +306,7 @@ class Proof:
 class Estimate(_Run):
     """The result of an entropy-linear program. Only the status "converged" vouches for it."""
 
+    objective: Decimal | None
     residual: Decimal | None
     gap: Decimal | None
     certificate: Proof | None
@@ -163,45 +315,90 @@ class Estimate(_Run):
     multipliers: NDArray[np.float64] | None = field(default=None, kw_only=True, repr=False)
 
 
-def _decimals(written: list[str]) -> NDArray[np.object_]:
-    return np.array([Decimal(number) for number in written], object)
+@dataclass(frozen=True, eq=False)
+class Fit(_Run):
+    """A regression. `certificate.x_error` covers each coefficient and the intercept."""
+
+    objective: Decimal | None
+    gap: Decimal | None
+    certificate: Proof | None
+    coefficients: NDArray[np.float64]
+    coefficients_decimal: NDArray[np.object_] = field(repr=False)
+    intercept: Decimal | None
 
 
 def _interval(ends: list[str]) -> Interval:
     return Interval(*map(Decimal, ends))
 
 
-def solution(found: dict[str, Any]) -> Solution:
-    objective, objective_kl, transport_cost, marginal_error, implied = map(decimal, found["values"])
-    certificate = None
-    if found["certificate"]:
-        (plain, relative, cost), errors = found["certificate"]
-        certificate = Certificate(
-            _interval(plain), _interval(relative), _interval(cost), *map(Decimal, errors)
-        )
+def _certificate(intervals: list[Any], errors: list[str]) -> Certificate:
+    objective, objective_kl, cost, mass = (ends and _interval(ends) for ends in intervals)
+    plan_error, entry_error, potential_error = map(Decimal, errors)
+    return Certificate(
+        objective, objective_kl, cost, plan_error, entry_error, potential_error, mass
+    )
+
+
+def solution(
+    found: dict[str, Any], settings: Settings, labels: tuple[Any, Any] | None = None
+) -> Solution:
+    objective, objective_kl, transport_cost, mass, error, implied = map(decimal, found["values"])
     return Solution(
         **found["account"],
         objective=objective,
         objective_kl=objective_kl,
         transport_cost=transport_cost,
-        marginal_error=marginal_error,
+        mass=mass,
+        exact_cost=found["exact_cost"] and Fraction(_exact.number(found["exact_cost"])),
+        marginal_error=error,
         implied_marginal_error=implied,
         matvecs=found["matvecs"],
-        certificate=certificate,
+        certificate=found["certificate"] and _certificate(*found["certificate"]),
         _plan=found["plan"],
+        _settings=settings,
+        _labels=labels,
     )
 
 
+def divergence(found: dict[str, Any], settings: Settings) -> Divergence:
+    return Divergence(
+        **found["account"],
+        value=decimal(found["value"]),
+        matvecs=found["matvecs"],
+        certificate=found["certificate"] and DivergenceCertificate(_interval(found["certificate"])),
+        _terms=found["terms"],
+        _settings=settings,
+    )
+
+
+def _proof(proved: Any) -> Proof | None:
+    return Proof(_interval(proved[0]), decimal(proved[1])) if proved else None
+
+
 def estimate(found: dict[str, Any]) -> Estimate:
-    objective, residual, gap = map(decimal, found["values"])
-    proved, x = found["certificate"], _decimals(found["x"])
+    objective, residual, gap, _ = map(decimal, found["values"])
+    x = received(found["x"])
     return Estimate(
         **found["account"],
         objective=objective,
         residual=residual,
         gap=gap,
-        certificate=proved and Proof(_interval(proved[0]), decimal(proved[1])),
+        certificate=_proof(found["certificate"]),
         x=x.astype(np.float64),
         x_decimal=x,
-        multipliers=_decimals(found["multipliers"]).astype(np.float64),
+        multipliers=received(found["multipliers"]).astype(np.float64),
+    )
+
+
+def fit(found: dict[str, Any]) -> Fit:
+    objective, _, gap, intercept = map(decimal, found["values"])
+    coefficients = received(found["x"])
+    return Fit(
+        **found["account"],
+        objective=objective,
+        gap=gap,
+        certificate=_proof(found["certificate"]),
+        coefficients=coefficients.astype(np.float64),
+        coefficients_decimal=coefficients,
+        intercept=intercept,
     )

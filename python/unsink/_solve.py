@@ -1,19 +1,19 @@
-"""Transport, balancing and entropy-linear programs."""
+"""Transport, balancing and the divergence."""
 
 import time
 from dataclasses import replace
 from typing import Any, Unpack
 
-from . import _exact, _labels, _native, _observer, _problem, _results
-from ._exact import Number, Numbers, Table
+from . import _native, _observer, _problem, _results
+from ._exact import Number, Numbers
 from ._observer import Observer
-from ._problem import Cost, Problem, Scaling, Totals
-from ._results import Estimate, Solution
+from ._problem import Cost, Grid, Points, Posing, Problem, Totals
+from ._results import Divergence, Solution
 from ._settings import Limits, Prove, Settings, Tuning, split
 
 
-class SolveOptions(Scaling, Limits, Tuning, total=False):
-    """The keywords that `solve` and `explain` share."""
+class SolveOptions(Posing, Limits, Tuning, total=False):
+    """The keywords that `solve` shares with `solve_many`, `divergence` and `explain`."""
 
 
 class _BalanceOptions(Totals, Limits, total=False):
@@ -32,6 +32,7 @@ def solve(
     *,
     certify: bool = False,
     prove: Prove = "all",
+    start: Solution | tuple[Numbers, Numbers] | None = None,
     observer: Observer | None = None,
     **options: Unpack[SolveOptions],
 ) -> Solution:
@@ -42,13 +43,58 @@ def solve(
     With `prove="plan"` neither covers the single entries and the potentials. `observer` is
     called with the `Progress` of each iteration, and stops the run by returning True.
 
+    A gamma of 0 gives the limit: the least cost, and the plan of greatest entropy that has it.
+    `rho`, a number or a pair, is the price of missing the weights, and `reference` the plan from
+    which entropy is then measured. `start` is an earlier result, or a guess at the potentials.
+
     The other keywords are the command's flags: scale_cost, normalize, match_totals; max_iter,
     time_limit, threads; keep_zeros, warm_start, stages, relax, shift, restart, fixed_kernel, l0.
     """
-    scaling, limits, tuning = split(options, Scaling, Limits, Tuning)
+    posing, limits, tuning = split(options, Posing, Limits, Tuning)
     aims = {"method": method, "precision": precision, "tol": tol, "digits": digits}
     settings = Settings.of(**aims, certify=certify, prove=prove, **limits, **tuning)
-    return _run(_problem.state(cost, mu, nu, gamma, **scaling), settings, observer)
+    problem, guess = _problem.state(cost, mu, nu, gamma, **posing), _guess(start)
+    return _run(problem, settings, _problem.labels(cost, mu, nu), guess, observer)
+
+
+def _guess(start: Any) -> Any:
+    if isinstance(start, Solution):
+        # A pickle from before plans were stored has only its potentials.
+        return start._plan or _guess(start.potentials)
+    if start is None:
+        return None
+    try:
+        f, g = ([float(x) for x in side] for side in start)
+    except (TypeError, ValueError):
+        raise ValueError("start must be a Solution, or two lists of potentials") from None
+    return f, g
+
+
+def divergence(
+    cost: Grid | Points,
+    mu: Numbers | None,
+    nu: Numbers | None,
+    gamma: Number,
+    method: str = "auto",
+    precision: str | None = None,
+    tol: Number | None = None,
+    digits: int | None = None,
+    *,
+    certify: bool = False,
+    prove: Prove = "all",
+    observer: Observer | None = None,
+    **options: Unpack[SolveOptions],
+) -> Divergence:
+    """`objective_kl` of (mu, nu), less the mean of `objective_kl` of (mu, mu) and of (nu, nu).
+
+    `tol` and `digits` are relative to the divergence itself, however close the measures are.
+    The keywords are those of `solve`, and the limits cover all three solves.
+    """
+    posing, limits, tuning = split(options, Posing, Limits, Tuning)
+    aims = {"method": method, "precision": precision, "tol": tol, "digits": digits}
+    settings = Settings.of(**aims, certify=certify, prove=prove, **limits, **tuning)
+    stated, left = _stated(_problem.state(cost, mu, nu, gamma, **posing), settings)
+    return _results.divergence(_native.divergence(stated, left, _observer.native(observer)), left)
 
 
 def balance(
@@ -71,74 +117,32 @@ def balance(
     totals, limits = split(options, Totals, Limits)
     aims = {"method": method, "precision": precision, "tol": tol, "digits": digits}
     settings = Settings.of(**aims, prove=prove, **limits)
-    return _run(_problem.state(seed, mu, nu, 1, is_seed=True, **totals), settings)
+    problem = _problem.state(seed, mu, nu, 1, is_seed=True, **totals)
+    return _run(problem, settings, _problem.labels(seed, mu, nu))
 
 
-def _run(problem: Problem, settings: Settings, observer: Observer | None = None) -> Solution:
+def _run(
+    problem: Problem,
+    settings: Settings,
+    labels: tuple[Any, Any] | None,
+    start: Any = None,
+    observer: Observer | None = None,
+) -> Solution:
+    stated, left = _stated(problem, settings)
+    if stated is None:
+        return _results.solution(_native.unsolved(settings), settings, labels)
+    found = _native.solve(stated, left, start, _observer.native(observer))
+    return _results.solution(found, left, labels)
+
+
+def _stated(problem: Problem, settings: Settings) -> tuple[_native.Transport | None, Settings]:
+    """The problem, unless the time ran out in stating it; and the settings with the time left."""
     started = time.monotonic()
     try:
         stated = problem.native(settings.threads, settings.time_limit)
     except TimeoutError:
-        return _results.solution(_native.unsolved(settings))
+        return None, settings
     if settings.time_limit is not None:
         left = max(settings.time_limit - (time.monotonic() - started), 0)
         settings = replace(settings, time_limit=left)
-    return _results.solution(_native.solve(stated, settings, None, _observer.native(observer)))
-
-
-def elp(
-    a_eq: Numbers | None = None,
-    b_eq: Numbers | None = None,
-    a_ub: Numbers | None = None,
-    b_ub: Numbers | None = None,
-    prior: Numbers | None = None,
-    cost: Numbers | None = None,
-    gamma: Number = 1,
-    mass: Number | None = 1,
-    *,
-    method: str = "auto",
-    precision: str | None = None,
-    tol: Number | None = None,
-    digits: int | None = None,
-    certify: bool = False,
-    **limits: Unpack[Limits],
-) -> Estimate:
-    """Minimise <cost, x> + gamma * sum x ln(x / prior) over x >= 0, where
-
-        a_eq x = b_eq,   a_ub x <= b_ub,   sum x = mass.
-
-    By default the cost is 0 and the prior 1. A mass of "free" or None leaves the sum free.
-    The other keywords are max_iter, time_limit and threads.
-    """
-    aims = {"method": method, "precision": precision, "tol": tol, "digits": digits}
-    settings = Settings.of(**aims, certify=certify, **split(limits, Limits)[0])
-    a_eq, b_eq, a_ub, b_ub, prior, cost = _labels.of_program(a_eq, b_eq, a_ub, b_ub, prior, cost)
-    blocks = {"equal": _block(a_eq, b_eq, "eq"), "at_most": _block(a_ub, b_ub, "ub")}
-    given = {"prior": prior, "cost": cost}
-    lists = {name: None if x is None else Table.vector(x, name) for name, x in given.items()}
-    sized = [block[0] for block in blocks.values() if block] + [x for x in lists.values() if x]
-    if not sized:
-        raise ValueError("nothing gives the number of variables; pass a_eq, a_ub, prior or cost")
-    total = "free" if mass is None else _exact.text(mass, "mass")
-    program = {
-        "variables": sized[0].shape[-1],
-        "gamma": _exact.text(gamma, "gamma"),
-        "mass": None if total == "free" else total,
-        **{name: both and (both[0].native(), both[1].native()) for name, both in blocks.items()},
-        **{name: table and table.native() for name, table in lists.items()},
-    }
-    return _results.estimate(_native.elp(program, settings))
-
-
-def _block(a: Any, b: Any, suffix: str) -> tuple[Table, Table] | None:
-    """A matrix and its right-hand sides. One constraint may be a list and a number."""
-    a_name, b_name = f"a_{suffix}", f"b_{suffix}"
-    if a is None and b is None:
-        return None
-    if a is None or b is None:
-        raise ValueError(f"{a_name} and {b_name} go together; give both")
-    a, b = _exact.as_array(_problem.dense(a), a_name), _exact.as_array(b, b_name)
-    return (
-        Table.matrix(a[None] if a.ndim == 1 else a, a_name),
-        Table.vector(b[None] if b.ndim == 0 else b, b_name),
-    )
+    return stated, settings

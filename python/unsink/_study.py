@@ -1,6 +1,6 @@
 """Where each method fails in each format, and how wrong a plan is."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor, as_completed
 from dataclasses import dataclass
 from decimal import Decimal
@@ -8,17 +8,15 @@ from fractions import Fraction
 from functools import partial
 from typing import Any, Literal, Unpack
 
-import numpy as np
-
 from . import _exact, _function, _labels, _native, _problem
 from ._exact import Number, Numbers, decimal
 from ._function import Function
-from ._problem import Cost, Problem, Scaling
+from ._problem import Cost, Posing, Problem, on_each
 from ._results import Cause, Status
 from ._settings import Limits, Settings, split, whole_number
 
 
-class _StudyOptions(Scaling, Limits, total=False):
+class _StudyOptions(Posing, Limits, total=False):
     pass
 
 
@@ -146,9 +144,10 @@ def sweep(
     exactly that many, and its `rounding_error` is measured.
 
     An `executor` gets a task for each method at each gamma; it need not be on this machine.
-    The other keywords are scale_cost, normalize, match_totals, max_iter, time_limit and threads.
+    The other keywords are rho, reference, scale_cost, normalize, match_totals, max_iter,
+    time_limit and threads.
     """
-    scaling, limits = split(options, Scaling, Limits)
+    posing, limits = split(options, Posing, Limits)
     if (cost is None) == (problems is None) or cost is None and not (mu is None and nu is None):
         raise ValueError("give either cost, mu and nu, or problems")
     if iterations is not None and limits.get("max_iter") is not None:
@@ -158,15 +157,15 @@ def sweep(
         if isinstance(methods, Iterable) and not isinstance(methods, str)
         else [methods]
     )
-    names = _listed([method for method in listed if not callable(method)], "methods")
-    formats = _listed(precisions, "precisions")
+    names = _exact.listed([method for method in listed if not callable(method)], "methods")
+    formats = _exact.listed(precisions, "precisions")
     functions = _function.named(filter(callable, listed), map(str.strip, names.split(",")))
     for precision in filter(str.strip, formats.split(",")) if functions else ():
         _function.dtype_of(precision)
     triples = [(cost, mu, nu)] if problems is None else list(problems)
     plan = _Sweep(
-        _on_each(triples, lambda triple: _problem.state(*_triple(triple), 1, **scaling)),
-        (_listed(gammas, "gammas"), names, formats),
+        on_each(triples, lambda triple: _problem.state(*_triple(triple), 1, **posing)),
+        (_exact.listed(gammas, "gammas"), names, formats),
         functions,
         None if iterations is None else whole_number(iterations, "iterations", 1, 10**19),
         Settings.of(tol=tol, keep_zeros=keep_zeros, **limits),
@@ -197,25 +196,12 @@ class _Sweep:
 
     def native(self) -> _native.Sweep:
         return _native.Sweep(
-            _on_each(self.problems, lambda problem: problem.native(self.settings.threads)),
+            on_each(self.problems, lambda problem: problem.native(self.settings.threads)),
             self.lists,
             [(name, partial(_function.call, name, own)) for name, own in self.functions],
             self.iterations,
             self.settings,
         )
-
-
-def _on_each(problems: Sequence[Any], work: Callable[[Any], Any]) -> list[Any]:
-    """Among several problems, an error names the one that it is in."""
-    done = []
-    for number, problem in enumerate(problems, 1):
-        try:
-            done.append(work(problem))
-        except ValueError as error:
-            if len(problems) == 1:
-                raise
-            raise ValueError(f"problem {number}: {error}") from None
-    return done
 
 
 def _triple(problem: Any) -> tuple[Any, Any, Any]:
@@ -245,10 +231,10 @@ def breakdown(
 
     The other keywords are those of `sweep`.
     """
-    scaling, limits = split(options, Scaling, Limits)
+    posing, limits = split(options, Posing, Limits)
     settings = Settings.of(tol=tol, keep_zeros=keep_zeros, **limits)
-    problem = _problem.state(cost, mu, nu, 1, **scaling).native(settings.threads)
-    lists = _listed(methods, "methods"), _listed(precisions, "precisions")
+    problem = _problem.state(cost, mu, nu, 1, **posing).native(settings.threads)
+    lists = _exact.listed(methods, "methods"), _exact.listed(precisions, "precisions")
     return [_threshold(x) for x in _native.breakdown(problem, lists, bool(predict_only), settings)]
 
 
@@ -260,24 +246,19 @@ def check(
     plan: Numbers,
     *,
     threads: int | None = None,
-    **scaling: Unpack[Scaling],
+    **posing: Unpack[Posing],
 ) -> Check:
     """Say how wrong another program's plan is. One with NaN in it has no correct digits.
 
-    The other keywords are scale_cost, normalize and match_totals.
+    The other keywords are rho, reference, scale_cost, normalize and match_totals.
     """
     threads = Settings.of(threads=threads).threads
-    problem = _problem.state(cost, mu, nu, gamma, **split(scaling, Scaling)[0]).native(threads)
+    problem = _problem.state(cost, mu, nu, gamma, **split(posing, Posing)[0]).native(threads)
     for axis, labels in enumerate(_problem.axes(cost)):
         plan = _labels.in_order(plan, labels, "plan", axis)
     cells = _function.plan_table(plan, "plan").native()
     plan_error, marginal_error, digits, account = _native.check(problem, cells, threads)
     return Check(Decimal(plan_error), Decimal(marginal_error), digits, account)
-
-
-def _listed(items: Any, name: str) -> str:
-    is_single = isinstance(items, str) or not np.iterable(items)
-    return ",".join(_exact.text(item, name) for item in ([items] if is_single else items))
 
 
 def _cell(record: list[Any]) -> Cell:

@@ -50,7 +50,7 @@ const RENAMED: [[&str; 3]; 10] = [
     ["tolerance", "--tol", "tol"],
     ["limits.max_iterations", "--max-iter", "max_iter"],
     ["limits.time", "--time-limit", "time_limit"],
-    ["start", "the start", "warmstart"],
+    ["start", "the start", "start"],
     [
         "weights::scaled_to",
         "--match-totals mu, --match-totals nu or --normalize",

@@ -24,6 +24,7 @@ mod shorthand;
 mod solution;
 mod solve;
 mod stack;
+mod stored;
 mod subproblem;
 mod targets;
 mod warm;

@@ -49,9 +49,12 @@ pub struct Plan {
 pub(crate) enum Settling {
     /// Nothing more will be tried. `accuracy` is what was asked for.
     Done { is_settled: bool, accuracy: Exact },
-    /// Gives the same plan with its links settled, or what hindered that.
-    Later(Arc<dyn Fn() -> Result<Plan, String> + Send + Sync>),
+    /// Gives the same plan with its links settled, or what hindered that. It goes on from these blocks.
+    Later(Arc<dyn Fn() -> Result<Plan, String> + Send + Sync>, Arc<[PausedBlock]>),
 }
+
+/// A block as `auto` left it, with its potentials and their bits.
+pub(crate) type PausedBlock = (Arc<Subproblem>, [Vec<Float>; 2], u32);
 
 impl Plan {
     /// The plan of these entries, which must be finite and not negative.
@@ -183,7 +186,7 @@ impl Plan {
     /// The plan of [`Plan::potentials`], if those are settled on demand.
     pub(super) fn with_links_settled(&self) -> Self {
         match (&self.settling, self.settled()) {
-            (Some(Settling::Later(_)), Some((gibbs, _))) => {
+            (Some(Settling::Later(..)), Some((gibbs, _))) => {
                 let potentials = Some(gibbs.potentials.clone());
                 Self::new(Arc::clone(&self.subproblem), potentials, None, self.accuracy)
             }
@@ -214,7 +217,7 @@ impl Plan {
             Some(Settling::Done { accuracy, .. }) => {
                 with_warnings(fragile_link(&self.subproblem, gibbs, accuracy).into_iter().collect())
             }
-            Some(Settling::Later(settle)) => match settle() {
+            Some(Settling::Later(settle, _)) => match settle() {
                 Ok(plan) => plan.settled()?.clone(),
                 Err(reason) => {
                     // A caller who gave up waiting may try again.

@@ -132,7 +132,7 @@ impl Subproblem {
         gamma.to_float(bits + problem.softness_bits(&gamma.to_float(53))[1] + GAMMA_GUARD_BITS)
     }
 
-    fn with_targets(&self, targets: Targets, total: Rational, constant: Float) -> Self {
+    pub(super) fn with_targets(&self, targets: Targets, total: Rational, constant: Float) -> Self {
         Self {
             problem: self.problem.clone(),
             domain: Arc::new(self.with_masses(targets.ln_masses())),

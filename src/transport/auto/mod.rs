@@ -24,4 +24,4 @@ mod sparse_newton;
 mod start;
 mod target;
 
-pub(super) use solve::{solve, solve_roughly};
+pub(super) use solve::{settling_later, solve, solve_roughly};

@@ -13,7 +13,7 @@ use crate::linalg::Side;
 use crate::run::{Claim, Driver, Goal, Options, Prove, Refinable, Status, refine};
 use crate::system::{Result, simd};
 use crate::transport::audit::Audit;
-use crate::transport::plan::{Plan, Settling};
+use crate::transport::plan::{PausedBlock, Plan, Settling};
 use crate::transport::problem::Transport;
 use crate::transport::proof;
 use crate::transport::solution::Solution;
@@ -34,7 +34,9 @@ pub(crate) fn solve(
     let status = auto.run(driver)?;
     let settling = match auto.is_settled || status != Status::Converged {
         true => Settling::Done { is_settled: auto.is_settled, accuracy: options.accuracy() },
-        false => settling_later(&auto, options),
+        false => {
+            settling_later(&auto.whole, auto.blocks.iter().filter_map(paused).collect(), options)
+        }
     };
     solution.plan.iter_mut().for_each(|plan| plan.settling = Some(settling.clone()));
     solution.claimed_convergence = status == Status::Converged;
@@ -56,16 +58,21 @@ pub(crate) fn solve_roughly(
     Ok(())
 }
 
+fn paused(block: &BlockSolver) -> Option<PausedBlock> {
+    let plan = block.plan.as_ref()?;
+    Some((Arc::clone(&block.subproblem), plan.potentials.clone(), plan.bits))
+}
+
 /// The solve that goes on from `auto` to settle every link, once the potentials are wanted.
-fn settling_later(auto: &Auto, options: &Options) -> Settling {
-    let state = |block: &BlockSolver| {
-        let plan = block.plan.as_ref()?;
-        Some((Arc::clone(&block.subproblem), plan.potentials.clone(), plan.bits))
-    };
-    let blocks: Vec<_> = auto.blocks.iter().filter_map(state).collect();
-    let (whole, tolerance) = (Arc::clone(&auto.whole), Some(options.accuracy()));
+pub(crate) fn settling_later(
+    whole: &Arc<Subproblem>,
+    paused: Arc<[PausedBlock]>,
+    options: &Options,
+) -> Settling {
+    let blocks = Arc::clone(&paused);
+    let (whole, tolerance) = (Arc::clone(whole), Some(options.accuracy()));
     let options = Options { tolerance, limits: options.limits.clone(), ..Options::default() };
-    Settling::Later(Arc::new(move || {
+    let settle = move || {
         let resumed = |(part, potentials, bits)| BlockSolver::resumed(part, potentials, bits);
         let mut found = Solution::empty(Status::Converged, &options);
         let mut auto = Auto::new(
@@ -83,7 +90,8 @@ fn settling_later(auto: &Auto, options: &Options) -> Settling {
         let settled = auto.is_settled.then(|| auto.plan(&auto.target.least()));
         let settling = Some(Settling::Done { is_settled: true, accuracy: options.accuracy() });
         settled.map(|plan| plan.with_settling(settling)).ok_or_else(|| hindrance(&status))
-    }))
+    };
+    Settling::Later(Arc::new(settle), paused)
 }
 
 /// What kept a run from its end.

@@ -1,0 +1,26 @@
+//! A gradient on its way out.
+
+use pyo3::prelude::*;
+
+use crate::account::reworded;
+use crate::arrays::{Floats, Numbers};
+
+#[derive(IntoPyObject)]
+pub struct Gradient {
+    cells: Numbers,
+    assurance: String,
+    warnings: Vec<String>,
+}
+
+impl Gradient {
+    pub fn new(found: &unsink::problem::Gradient, as_text: bool) -> Self {
+        Self {
+            cells: match as_text {
+                true => Numbers::text(&found.to_floats()),
+                false => Numbers::Floats(Floats(found.to_f64())),
+            },
+            assurance: found.assurance.to_string(),
+            warnings: found.warnings.iter().map(reworded).collect(),
+        }
+    }
+}

@@ -1,0 +1,108 @@
+"""Entropy-linear programs and regressions."""
+
+from typing import Any, Unpack
+
+from . import _exact, _labels, _native, _problem, _results
+from ._exact import Number, Numbers, Table
+from ._results import Estimate, Fit
+from ._settings import Limits, Settings, split
+
+
+class _Options(Limits, total=False):
+    restart: bool
+    l0: Number | None
+
+
+def elp(
+    a_eq: Numbers | None = None,
+    b_eq: Numbers | None = None,
+    a_ub: Numbers | None = None,
+    b_ub: Numbers | None = None,
+    prior: Numbers | None = None,
+    cost: Numbers | None = None,
+    gamma: Number = 1,
+    mass: Number | None = 1,
+    *,
+    a_near: Numbers | None = None,
+    b_near: Numbers | None = None,
+    radius: Number | None = None,
+    method: str = "auto",
+    precision: str | None = None,
+    tol: Number | None = None,
+    digits: int | None = None,
+    certify: bool = False,
+    **options: Unpack[_Options],
+) -> Estimate:
+    """Minimise <cost, x> + gamma * sum x ln(x / prior) over x >= 0, where
+
+        a_eq x = b_eq,   a_ub x <= b_ub,   |a_near x - b_near| <= radius,   sum x = mass.
+
+    By default the cost is 0 and the prior 1. A mass of "free" or None leaves the sum free.
+    The other keywords are max_iter, time_limit, threads, restart and l0.
+    """
+    aims = {"method": method, "precision": precision, "tol": tol, "digits": digits}
+    settings = Settings.of(**aims, certify=certify, **split(options, _Options)[0])
+    if (a_near is None) != (radius is None):
+        raise ValueError("a_near, b_near and radius go together; give all three")
+    pairs = {"eq": (a_eq, b_eq), "ub": (a_ub, b_ub), "near": (a_near, b_near)}
+    pairs, prior, cost = _labels.of_program(pairs, prior, cost)
+    blocks = {suffix: _block(a, b, suffix) for suffix, (a, b) in pairs.items()}
+    given = {"prior": prior, "cost": cost}
+    lists = {name: None if x is None else Table.vector(x, name) for name, x in given.items()}
+    sized = [block[0] for block in blocks.values() if block] + [x for x in lists.values() if x]
+    if not sized:
+        raise ValueError("nothing gives the number of variables; pass a_eq, a_ub, prior or cost")
+    total = "free" if mass is None else _exact.text(mass, "mass")
+    equal, at_most, near = (
+        both and (both[0].native(), both[1].native()) for both in blocks.values()
+    )
+    program = {
+        "variables": sized[0].shape[-1],
+        "gamma": _exact.text(gamma, "gamma"),
+        "mass": None if total == "free" else total,
+        "equal": equal,
+        "at_most": at_most,
+        "near": near and (*near, _exact.text(radius, "radius")),
+        **{name: table and table.native() for name, table in lists.items()},
+    }
+    return _results.estimate(_native.elp(program, settings))
+
+
+def regress(
+    x: Numbers,
+    y: Numbers,
+    *,
+    l2: Number,
+    l1: Number = 0,
+    intercept: bool = True,
+    method: str = "auto",
+    precision: str | None = None,
+    tol: Number | None = None,
+    digits: int | None = None,
+    **options: Unpack[_Options],
+) -> Fit:
+    """Minimise |y - x w - w0|^2 / 2 + l1 |w|_1 + l2 |w|^2 / 2, and prove bounds.
+
+    `x` has a row for each observation, and is not standardized. `l2` is above 0; for least squares
+    or the lasso, make it tiny. The other keywords are those of `elp`.
+    """
+    aims = {"method": method, "precision": precision, "tol": tol, "digits": digits}
+    settings = Settings.of(**aims, **split(options, _Options)[0])
+    response = Table.vector(_labels.list_in_order(y, _labels.axes(x)[0], "y"), "y")
+    tables = Table.columns(_problem.dense(x), "x").native(), response.native()
+    penalties = _exact.text(l1, "l1"), _exact.text(l2, "l2")
+    return _results.fit(_native.regress(*tables, penalties, bool(intercept), settings))
+
+
+def _block(a: Any, b: Any, suffix: str) -> tuple[Table, Table] | None:
+    """A matrix and its right-hand sides. One constraint may be a list and a number."""
+    a_name, b_name = f"a_{suffix}", f"b_{suffix}"
+    if a is None and b is None:
+        return None
+    if a is None or b is None:
+        raise ValueError(f"{a_name} and {b_name} go together; give both")
+    a, b = _exact.as_array(_problem.dense(a), a_name), _exact.as_array(b, b_name)
+    return (
+        Table.matrix(a[None] if a.ndim == 1 else a, a_name),
+        Table.vector(b[None] if b.ndim == 0 else b, b_name),
+    )

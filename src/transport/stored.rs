@@ -1,0 +1,415 @@
+//! A solution as bytes, for Python's pickles. They hold what its plan is made from, and not its problem.
+//!
+//! Nothing is computed that the solution does not have in hand, but for the entries of a small plan that
+//! a named method held. A large one hangs on the method's kernel, so that run is repeated.
+
+use std::sync::Arc;
+
+use rug::{Float, Rational};
+
+use super::auto::settling_later;
+use super::least_cost::LeastCost;
+use super::plan::{Plan, Settling};
+use super::potentials::Potentials;
+use super::problem::Transport;
+use super::solution::{Certificate, Solution};
+use super::solve::solve;
+use super::subproblem::Subproblem;
+use super::targets::Targets;
+use crate::bound::{Enclosure, Interval};
+use crate::cost::{Cost, Listed};
+use crate::exact::Exact;
+use crate::gibbs::Accuracy;
+use crate::run::{Cause, HeldPlan, Limits, Options, Status};
+use crate::system::{Error, Result, checkpoint, scope};
+
+/// A change to what is written takes a new number, and keeps a reader for the old ones.
+const VERSION: u32 = 1;
+
+/// The most entries of a held plan that are written out, which then take about a megabyte.
+const MOST_HELD_CELLS: f64 = 65_536.0;
+
+/// A status is written as its place here.
+const STATUSES: [Status; 10] = [
+    Status::Converged,
+    Status::IterationLimit,
+    Status::TimeLimit,
+    Status::Interrupted,
+    Status::Stalled,
+    Status::Inaccurate,
+    Status::BrokeDown(Cause::RoundingFloor),
+    Status::BrokeDown(Cause::KernelUnderflow),
+    Status::BrokeDown(Cause::Overflow),
+    Status::BrokeDown(Cause::InputRounding),
+];
+
+type Sides = [Vec<Float>; 2];
+
+#[doc(hidden)]
+impl Solution {
+    /// All of it but its account in words.
+    pub fn to_stored(&self) -> Result<Vec<u8>> {
+        scope::guarded(|| {
+            let mut out = Vec::new();
+            (VERSION, Record::of(self)).put(&mut out);
+            Ok(out)
+        })
+    }
+
+    /// The reverse, given the problem and the options of the solve.
+    pub fn from_stored(mut bytes: &[u8], problem: &Transport, options: &Options) -> Result<Self> {
+        if let Some(version) = u32::take(&mut bytes).filter(|&version| version != VERSION) {
+            return Err(Error::invalid(format!(
+                "the plan is stored in format {version}, and this version of unsink reads format {VERSION}"
+            )));
+        }
+        let record = Record::take(&mut bytes).filter(|_| bytes.is_empty()).ok_or_else(damaged)?;
+        scope::guarded(|| record.restore(problem, options))
+    }
+}
+
+fn damaged() -> Error {
+    Error::invalid("the stored plan is damaged, or is of another problem")
+}
+
+/// What is written as text, each field after its length.
+trait Field: Sized {
+    fn put(&self, out: &mut Vec<u8>);
+    fn take(from: &mut &[u8]) -> Option<Self>;
+}
+
+/// Writes the fields of a struct in this order, and with their types declares it too.
+macro_rules! fields {
+    ($(#[$doc:meta])* struct $name:ident { $($(#[$note:meta])* $field:ident: $type:ty,)+ }) => {
+        $(#[$doc])* struct $name { $($(#[$note])* $field: $type,)+ }
+        fields!($name: $($field),+);
+    };
+    ($name:ident: $($field:ident),+) => {
+        impl Field for $name {
+            fn put(&self, out: &mut Vec<u8>) {
+                $(self.$field.put(out);)+
+            }
+
+            fn take(from: &mut &[u8]) -> Option<Self> {
+                Some(Self { $($field: Field::take(from)?),+ })
+            }
+        }
+    };
+}
+
+fields!(Interval: low, high);
+fields!(Enclosure: low, high);
+fields!(Accuracy: bits, noise);
+fields!(Potentials: f, g, warnings);
+fields!(Certificate: objective, objective_kl, transport_cost, mass, plan_error, entry_error, potential_error);
+
+fields! {
+    struct Record {
+        status: usize,
+        iterations: u64,
+        values: Vec<Option<Float>>,
+        exact_cost: Option<Rational>,
+        certificate: Option<Certificate>,
+        proved_digits: Option<u32>,
+        vouched_to: Option<Exact>,
+        plan: Option<PlanRecord>,
+    }
+}
+
+fields! {
+    struct PlanRecord {
+        keeps_zeros: bool,
+        accuracy: Accuracy,
+        potentials: Option<Sides>,
+        /// Of an unbalanced plan: the logarithms of its targets, its total and its constant.
+        targets: Option<(Sides, (Rational, Float))>,
+        /// The rows of a held plan: all, or the first and the last, by which to know it again.
+        held: Option<Vec<Vec<Float>>>,
+        /// [`Settling::Done`].
+        done: Option<(bool, Exact)>,
+        /// [`Settling::Later`].
+        paused: Option<Vec<(Sides, u32)>>,
+        /// What that has found, if it has run.
+        settled: Option<((Sides, u32), Potentials)>,
+        limit: Option<LimitRecord>,
+    }
+}
+
+fields! {
+    struct LimitRecord {
+        /// The columns that optimal plans may use in each row.
+        face: Vec<Vec<u32>>,
+        cost: Enclosure,
+        exact: Option<Rational>,
+        potentials: Potentials,
+        unproved_ties: Option<Float>,
+    }
+}
+
+impl Record {
+    fn of(found: &Solution) -> Self {
+        let Solution { objective, objective_kl, transport_cost, mass, marginal_error, .. } = found;
+        Self {
+            status: STATUSES.iter().position(|&it| it == found.status).expect("all are listed"),
+            iterations: found.iterations,
+            values: [objective, objective_kl, transport_cost, mass, marginal_error]
+                .map(Clone::clone)
+                .into(),
+            exact_cost: found.exact_cost.clone(),
+            certificate: found.certificate.clone(),
+            proved_digits: found.proved_digits,
+            vouched_to: found.vouched_to.clone(),
+            plan: found.plan.as_ref().map(PlanRecord::of),
+        }
+    }
+
+    fn restore(self, problem: &Transport, options: &Options) -> Result<Solution> {
+        let status = *STATUSES.get(self.status).ok_or_else(damaged)?;
+        let [objective, objective_kl, transport_cost, mass, marginal_error] =
+            self.values.try_into().map_err(|_| damaged())?;
+        let again = || {
+            // The count of iterations stands in for a clock or an observer.
+            let max_iterations =
+                if status.is_limit() { self.iterations } else { options.limits.max_iterations };
+            let limits = Limits { max_iterations, ..Limits::default() };
+            Ok(solve(problem, &Options { limits, certify: false, ..options.clone() })?.plan)
+        };
+        Ok(Solution {
+            plan: self.plan.map(|plan| plan.restore(problem, options, &again)).transpose()?,
+            iterations: self.iterations,
+            objective,
+            objective_kl,
+            transport_cost,
+            mass,
+            marginal_error,
+            exact_cost: self.exact_cost,
+            certificate: self.certificate,
+            proved_digits: self.proved_digits,
+            vouched_to: self.vouched_to,
+            ..Solution::empty(status, options)
+        })
+    }
+}
+
+impl PlanRecord {
+    fn of(plan: &Plan) -> Self {
+        let part = &plan.subproblem;
+        let (done, paused) = match &plan.settling {
+            Some(Settling::Done { is_settled, accuracy }) => {
+                (Some((*is_settled, accuracy.clone())), None)
+            }
+            Some(Settling::Later(_, blocks)) => {
+                (None, Some(blocks.iter().map(|(_, sides, bits)| (sides.clone(), *bits)).collect()))
+            }
+            None => (None, None),
+        };
+        let settled = plan.handed_out.get().filter(|_| paused.is_some());
+        Self {
+            keeps_zeros: part.line_count() == plan.rows() + plan.columns() && !part.is_masked(),
+            accuracy: plan.accuracy,
+            potentials: plan.gibbs.as_ref().map(|gibbs| gibbs.potentials.clone()),
+            targets: part
+                .ln_targets
+                .clone()
+                .map(|lns| (lns, (part.total.clone(), part.constant.clone()))),
+            held: held_rows(plan),
+            done,
+            paused,
+            settled: settled
+                .map(|(gibbs, own)| ((gibbs.potentials.clone(), gibbs.bits), own.clone())),
+            limit: plan.limit.as_ref().map(|least| LimitRecord::of(least, part.cost())),
+        }
+    }
+
+    fn restore(
+        self,
+        given: &Transport,
+        options: &Options,
+        again: &dyn Fn() -> Result<Option<Plan>>,
+    ) -> Result<Plan> {
+        let (problem, limit) = match self.limit {
+            Some(limit) => {
+                limit.restore(given).map(|(face, least)| (face, Some(Arc::new(least))))?
+            }
+            None => (given.clone(), None),
+        };
+        let whole = Arc::new(Subproblem::whole(&problem, self.keeps_zeros));
+        let fits = |part: &Subproblem, [f, g]: Sides| {
+            let is_right = (f.len(), g.len()) == (part.rows.len(), part.columns.len());
+            is_right.then_some([f, g]).ok_or_else(damaged)
+        };
+        let part = match self.targets {
+            Some((lns, (total, constant))) => {
+                let normalizers = [Float::new(2), Float::new(2)];
+                let targets = Targets { ln_shares: fits(&whole, lns)?, normalizers };
+                Arc::new(whole.with_targets(targets, total, constant))
+            }
+            None => Arc::clone(&whole),
+        };
+        let potentials = self.potentials.map(|sides| fits(&whole, sides)).transpose()?;
+        let mut plan = Plan { limit, ..Plan::new(part, potentials, None, self.accuracy) };
+        plan.settling =
+            self.done.map(|(is_settled, accuracy)| Settling::Done { is_settled, accuracy });
+        if let Some(paused) = self.paused {
+            let count = Some(paused.len())
+                .filter(|&count| count == problem.blocks().len())
+                .ok_or_else(damaged)?;
+            let block = |(k, (sides, bits))| {
+                let part = if count == 1 {
+                    Arc::clone(&whole)
+                } else {
+                    Arc::new(Subproblem::block(&problem, k))
+                };
+                fits(&part, sides).map(|sides| (part, sides, bits))
+            };
+            let blocks = paused.into_iter().enumerate().map(block).collect::<Result<_>>()?;
+            plan.settling = Some(settling_later(&whole, blocks, options));
+        }
+        if let Some(((sides, bits), potentials)) = self.settled {
+            let gibbs = plan.subproblem.gibbs(fits(&whole, sides)?, bits);
+            plan.handed_out.get_or_init(|| (Arc::new(gibbs), potentials));
+        }
+        match self.held {
+            Some(rows) if rows.iter().any(|row| row.len() != whole.columns.len()) => Err(damaged()),
+            Some(rows) if rows.len() == whole.rows.len() => {
+                let cells = Arc::new(move |i: usize, j: usize| rows[i][j].clone());
+                Ok(plan.holding(HeldPlan { cells, in_f64: None }))
+            }
+            Some(rows) => {
+                let repeated = again()?;
+                scope::cancel_if_interrupted();
+                repeated.filter(|plan| held_rows(plan) == Some(rows)).ok_or_else(|| {
+                    Error::invalid(
+                        "a large plan of a named method is restored by repeating its run, which has now \
+                         ended otherwise; solve the problem again",
+                    )
+                })
+            }
+            None => Ok(plan),
+        }
+    }
+}
+
+fn held_rows(plan: &Plan) -> Option<Vec<Vec<Float>>> {
+    let (cell, part) = (plan.listed.as_ref()?, &plan.subproblem);
+    let step = if part.cells() <= MOST_HELD_CELLS { 1 } else { (part.rows.len() - 1).max(1) };
+    let row = |i| (0..part.columns.len()).map(|j| cell(i, j)).collect();
+    Some((0..part.rows.len()).step_by(step).map(row).collect())
+}
+
+impl LimitRecord {
+    fn of(least: &LeastCost, face: &Cost) -> Self {
+        let row = |i| {
+            checkpoint(face.columns());
+            (0..face.columns()).filter(|&j| !face.is_forbidden(i, j)).map(|j| j as u32).collect()
+        };
+        Self {
+            face: (0..face.rows()).map(row).collect(),
+            cost: least.cost.clone(),
+            exact: least.exact.clone(),
+            potentials: least.potentials.clone(),
+            unproved_ties: least.unproved_ties.clone(),
+        }
+    }
+
+    /// With the problem on the face.
+    fn restore(self, problem: &Transport) -> Result<(Transport, LeastCost)> {
+        let Self { face, cost, exact, potentials, unproved_ties } = self;
+        let columns = problem.cost().columns();
+        if face.iter().flatten().any(|&j| j as usize >= columns) {
+            return Err(damaged());
+        }
+        let free = Cost::free_on(Listed::new(columns, face))?;
+        let face = Transport::new(free, problem.mu(), problem.nu(), 1.into())?;
+        Ok((face, LeastCost { problem: problem.clone(), cost, exact, potentials, unproved_ties }))
+    }
+}
+
+impl Field for String {
+    fn put(&self, out: &mut Vec<u8>) {
+        checkpoint(self.len());
+        out.extend(format!("{}:{self}", self.len()).bytes());
+    }
+
+    fn take(from: &mut &[u8]) -> Option<Self> {
+        let colon = from.iter().position(|&byte| byte == b':')?;
+        let length = str::from_utf8(&from[..colon]).ok()?.parse().ok()?;
+        let (text, rest) = from[colon + 1..].split_at_checked(length)?;
+        *from = rest;
+        str::from_utf8(text).ok().map(Self::from)
+    }
+}
+
+/// Types whose text parses back to the same value.
+macro_rules! as_text {
+    ($($type:ty),+) => {$(
+        impl Field for $type {
+            fn put(&self, out: &mut Vec<u8>) {
+                self.to_string().put(out);
+            }
+
+            fn take(from: &mut &[u8]) -> Option<Self> {
+                String::take(from)?.parse().ok()
+            }
+        }
+    )+};
+}
+
+as_text!(bool, u32, u64, usize, f64, Rational, Exact);
+
+/// A power of two loses nothing, and this is the largest that MPFR's digits reach.
+const RADIX: i32 = 32;
+
+impl Field for Float {
+    fn put(&self, out: &mut Vec<u8>) {
+        (self.prec(), self.to_string_radix(RADIX, None)).put(out);
+    }
+
+    fn take(from: &mut &[u8]) -> Option<Self> {
+        let (bits, text) = <(u32, String)>::take(from).filter(|&(bits, _)| bits > 0)?;
+        Some(Self::with_val(bits, Self::parse_radix(text, RADIX).ok()?))
+    }
+}
+
+impl<A: Field, B: Field> Field for (A, B) {
+    fn put(&self, out: &mut Vec<u8>) {
+        self.0.put(out);
+        self.1.put(out);
+    }
+
+    fn take(from: &mut &[u8]) -> Option<Self> {
+        Some((A::take(from)?, B::take(from)?))
+    }
+}
+
+impl<T: Field> Field for [T; 2] {
+    fn put(&self, out: &mut Vec<u8>) {
+        self.iter().for_each(|item| item.put(out));
+    }
+
+    fn take(from: &mut &[u8]) -> Option<Self> {
+        <(T, T)>::take(from).map(Self::from)
+    }
+}
+
+impl<T: Field> Field for Vec<T> {
+    fn put(&self, out: &mut Vec<u8>) {
+        self.len().put(out);
+        self.iter().for_each(|item| item.put(out));
+    }
+
+    fn take(from: &mut &[u8]) -> Option<Self> {
+        (0..usize::take(from)?).map(|_| T::take(from)).collect()
+    }
+}
+
+impl<T: Field> Field for Option<T> {
+    fn put(&self, out: &mut Vec<u8>) {
+        self.is_some().put(out);
+        self.iter().for_each(|item| item.put(out));
+    }
+
+    fn take(from: &mut &[u8]) -> Option<Self> {
+        if bool::take(from)? { T::take(from).map(Some) } else { Some(None) }
+    }
+}
