@@ -20,7 +20,7 @@ test-python: m4
 # PyTorch takes gigabytes, so `make test` skips its tests unless it is there.
 test-torch: test-python
 	.venv/bin/pip install --quiet --no-compile --group torch
-	.venv/bin/pytest --quiet python/tests/test_torch.py
+	.venv/bin/pytest --quiet python/tests/test_with_torch.py
 
 lint: m4
 	cargo fmt --all --check
@@ -32,6 +32,7 @@ bench: m4
 bench-peers: m4 $(PEERS)/installed
 	$(PEERS)/bin/pip install --quiet --force-reinstall --no-deps .
 	$(PEERS)/bin/python benches/peers/iteration.py
+	$(PEERS)/bin/python benches/peers/stack.py
 	$(PEERS)/bin/python benches/peers/accuracy.py --plot target/time-against-gamma.svg
 	$(if $(UNSINK_DATA),cargo build --release --locked && $(PEERS)/bin/python benches/peers/tomography.py)
 

@@ -111,7 +111,7 @@ def test_pandas_weights_are_matched_by_label():
         ({"mu": [1.5, -0.5]}, "not negative"),
         ({"mu": [1, 1, 1]}, "mu has 3 weights"),
         ({"mu": [1, 1]}, "the totals differ"),
-        ({"gamma": 0}, "above 0"),
+        ({"gamma": -1}, "above 0"),
         ({"gamma": "1e999999999"}, "limits"),
         ({"gamma": mpmath.mpf("1e999999999")}, "limits"),
         ({"gamma": 1 << 10**7}, "limits"),

@@ -96,7 +96,7 @@ def test_labels_come_back():
     cost = pd.DataFrame([[0, 1], [1, 0]], index=["b", "a"], columns=[10, 20])
     found = copied(unsink.solve(cost, pd.Series({"a": 3, "b": 1}), [1, 3], 0.01))
     assert type(found.plan) is np.ndarray
-    expected = pd.DataFrame([[1.0, 0], [0, 3]], cost.index, cost.columns)
+    expected = pd.DataFrame([[1.0, 0], [0, 3.0]], cost.index, cost.columns)
     pd.testing.assert_frame_equal(found.plan_frame, expected, atol=1e-6)
     np.testing.assert_allclose(found.apply(pd.Series({20: 1, 10: 0})), [0, 3], atol=1e-6)
 

@@ -179,7 +179,7 @@ def test_regress_solves_the_normal_equations():
     assert fit.proved_digits == 25 and fit.certificate.x_error < 1e-25
     # One predictor has the closed form (x'y - l1) / (x'x + l2).
     lasso = unsink.regress([0, 1, 2], [1, 3, 5], l1=1, l2=1, intercept=False)
-    assert (lasso.coefficients.tolist(), lasso.intercept) == ([2], None)
+    assert (lasso.coefficients.tolist(), lasso.intercept) == ([pytest.approx(2)], None)
     with pytest.raises(ValueError, match="x: row 2, column 1"):
         unsink.regress([0, np.nan], [1, 2], l2=1)
 

@@ -33,11 +33,16 @@ class Function:
     def __post_init__(self) -> None:
         split(self.options, Options)
 
-    def __call__(self, arguments: Sequence[Any], wanted: Sequence[bool]) -> list[NDArray[Any]]:
-        """The value, and its gradient in each argument that is wanted, all in float64."""
+    def __call__(
+        self, arguments: Sequence[Any], wanted: Sequence[bool], eps: float = 0
+    ) -> list[NDArray[Any]]:
+        """The value, and its gradient in each argument that is wanted, all in float64.
+
+        `eps` is that of the type that the weights had, if they were widened.
+        """
         *places, mu, nu, gamma = arguments
         options: dict[str, Any] = dict(self.options)
-        if options.get("rho") is None and _exact.differ_by_roundoff(mu, nu):
+        if options.get("rho") is None and _exact.differ_by_roundoff(mu, nu, eps):
             options["match_totals"] = "mu"
         found: Any
         if self.metric is None:

@@ -119,9 +119,13 @@ def floats(array: NDArray[Any]) -> NDArray[np.float64] | None:
     return _plain(cells) if isinstance(cells, np.ndarray) else None
 
 
-def differ_by_roundoff(mu: NDArray[Any] | None, nu: NDArray[Any] | None) -> bool:
-    """Whether the totals differ, but no more than those of weights normalized in their own type."""
-    allowed = max((_roundoff(side) for side in (mu, nu) if side is not None), default=0)
+def differ_by_roundoff(mu: NDArray[Any] | None, nu: NDArray[Any] | None, eps: float = 0) -> bool:
+    """Whether the totals differ, but only as those of weights normalized in their own type do.
+
+    `eps` is that of a narrower type that they came from.
+    """
+    own = [_roundoff(side) for side in (mu, nu) if side is not None]
+    allowed = max([_NARROW_ROUNDINGS * eps, *own])
     return 0 < abs(total(mu) - total(nu)) <= allowed * total(mu)
 
 

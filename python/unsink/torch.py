@@ -38,28 +38,30 @@ class _Solve(torch.autograd.Function):  # type: ignore[misc]
     @staticmethod
     def forward(context: Any, function: Function, is_recorded: bool, *arguments: Any) -> Any:
         context.wanted = [is_recorded and needs for needs in context.needs_input_grad[2:]]
-        value, *gradients = function([_on_host(x) for x in arguments], context.wanted)
+        tensors = [x for x in arguments if torch.is_tensor(x)]
+        is_widened = any(x.dtype == torch.bfloat16 for x in tensors)
+        eps = torch.finfo(torch.bfloat16).eps if is_widened else 0
+        value, *gradients = function([_on_host(x) for x in arguments], context.wanted, eps)
         moving = [x for x, is_wanted in zip(arguments, context.wanted, strict=True) if is_wanted]
         context.gradients = [torch.tensor(a).to(x) for a, x in zip(gradients, moving, strict=True)]
         context.save_for_backward(*moving)
 
-        tensors = [x for x in arguments if torch.is_tensor(x)]
         types = [x.dtype for x in tensors if x.is_floating_point()] or [torch.get_default_dtype()]
         device = tensors[0].device if tensors else None
         return torch.tensor(value).to(device, reduce(torch.promote_types, types))
 
     @staticmethod
     def backward(context: Any, slope: Any) -> Any:
-        pairs = zip(context.gradients, context.saved_tensors, strict=True)
-        scaled = (_Final.apply(gradient, x) * slope.to(x) for gradient, x in pairs)
+        moving = context.saved_tensors
+        scaled = (_Final.apply(own, *moving) * slope.to(own) for own in context.gradients)
         return None, None, *(next(scaled) if is_wanted else None for is_wanted in context.wanted)
 
 
 class _Final(torch.autograd.Function):  # type: ignore[misc]
-    """A gradient that hangs on `x`. As a constant, it would give a second derivative of 0."""
+    """A gradient that hangs on the variables. As a constant, it would have a derivative of 0."""
 
     @staticmethod
-    def forward(context: Any, gradient: Any, x: Any) -> Any:
+    def forward(context: Any, gradient: Any, *variables: Any) -> Any:
         return gradient.clone()
 
     @staticmethod

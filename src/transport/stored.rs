@@ -20,7 +20,7 @@ use crate::bound::{Enclosure, Interval};
 use crate::cost::{Cost, Listed};
 use crate::exact::Exact;
 use crate::gibbs::Accuracy;
-use crate::run::{Cause, HeldPlan, Limits, Options, Status};
+use crate::run::{Cause, HeldPlan, HeldRows, Limits, Options, Status};
 use crate::system::{Error, Result, checkpoint, scope};
 
 /// A change to what is written takes a new number, and keeps a reader for the old ones.
@@ -125,6 +125,7 @@ fields! {
         targets: Option<(Sides, (Rational, Float))>,
         /// The rows of a held plan: all, or the first and the last, by which to know it again.
         held: Option<Vec<Vec<Float>>>,
+        is_held_in_f64: bool,
         /// [`Settling::Done`].
         done: Option<(bool, Exact)>,
         /// [`Settling::Later`].
@@ -213,6 +214,7 @@ impl PlanRecord {
                 .clone()
                 .map(|lns| (lns, (part.total.clone(), part.constant.clone()))),
             held: held_rows(plan),
+            is_held_in_f64: plan.listed_in_f64.is_some(),
             done,
             paused,
             settled: settled
@@ -272,8 +274,11 @@ impl PlanRecord {
         match self.held {
             Some(rows) if rows.iter().any(|row| row.len() != whole.columns.len()) => Err(damaged()),
             Some(rows) if rows.len() == whole.rows.len() => {
+                let rounded: Vec<Vec<f64>> =
+                    rows.iter().map(|row| row.iter().map(Float::to_f64).collect()).collect();
+                let in_f64: HeldRows = Arc::new(move |i, out| out.copy_from_slice(&rounded[i]));
                 let cells = Arc::new(move |i: usize, j: usize| rows[i][j].clone());
-                Ok(plan.holding(HeldPlan { cells, in_f64: None }))
+                Ok(plan.holding(HeldPlan { cells, in_f64: self.is_held_in_f64.then_some(in_f64) }))
             }
             Some(rows) => {
                 let repeated = again()?;

@@ -1,4 +1,7 @@
-"""`unsink.jax`, against JAX's own derivatives of an unrolled Sinkhorn."""
+"""`unsink.jax`, against JAX's own derivatives of an unrolled Sinkhorn.
+
+The name puts these after the tests that fork, which is unsafe once JAX has started its threads.
+"""
 
 import jax
 import jax.numpy as jnp
