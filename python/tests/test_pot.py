@@ -260,6 +260,7 @@ def test_what_is_lacking_falls_through():
 
     assert (pot.dist, pot.bregman.barycenter) == (ot.dist, ot.bregman.barycenter)
     assert (pot.lp, make_1D_gauss) == (ot.lp, ot.datasets.make_1D_gauss)
+    assert pot.solve(M).citation == ot.solve(M).citation
     assert unsink.pot.lp.solver_1d is ot.lp.solver_1d and not hasattr(pot, "simplex")
     for name, arguments, options in [
         ("solve", (M, A, B), {"reg": 1, "reg_type": "L2"}),

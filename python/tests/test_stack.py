@@ -53,6 +53,8 @@ def test_an_error_names_its_problem():
     for given in costs, [FRAME, *costs[1:]]:
         with pytest.raises(ValueError, match="^problem 3: cost: row 1, column 2: NaN"):
             unsink.solve_many(given, None, None, 1)
+    with pytest.raises(ValueError, match="^problem 1: cost"):
+        unsink.solve_many(costs[::-1], None, None, 1)
     with pytest.raises(ValueError, match="3 for cost, 2 for mu"):
         unsink.solve_many(COSTS, MUS[:2], None, 1)
 

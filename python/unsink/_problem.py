@@ -101,7 +101,7 @@ def state(
     if not isinstance(cost, Points) and columns is not None:
         rows = _row_labels(rows, columns, mu)
     if isinstance(cost, Grid):
-        shapes = _shape(cost.shape), _shape(cost.shape if cost.to is None else cost.to)
+        shapes = image_shapes(cost)
         source, normalize = (*shapes, str(cost.metric)), True
         mu, nu = _pixels(mu, shapes[0], "mu"), _pixels(nu, shapes[1], "nu")
     elif isinstance(cost, Points):
@@ -137,18 +137,16 @@ def _penalty(rho: Any, reference: str | None) -> tuple[str, str] | None:
     return _exact.listed(rho, "rho"), "product" if reference is None else str(reference)
 
 
-def on_each(
-    problems: Sequence[Any], work: Callable[[Any], Any], name: str = "problem"
-) -> list[Any]:
-    """Among several problems, an error names the one that it is in."""
+def on_each(problems: Sequence[Any], work: Callable[[Any], Any], name: str = "") -> list[Any]:
+    """An error says which it is in: always if they have a `name`, and else if there are several."""
     done = []
     for number, problem in enumerate(problems, 1):
         try:
             done.append(work(problem))
         except ValueError as error:
-            if len(problems) == 1:
+            if len(problems) == 1 and not name:
                 raise
-            raise ValueError(f"{name} {number}: {error}") from None
+            raise ValueError(f"{name or 'problem'} {number}: {error}") from None
     return done
 
 
@@ -184,6 +182,10 @@ def _weights(weights: Any, labels: Any, name: str) -> Table | None:
     if weights is None:
         return None
     return Table.vector(_labels.list_in_order(weights, labels, name), name)
+
+
+def image_shapes(grid: Grid) -> tuple[tuple[int, int], tuple[int, int]]:
+    return _shape(grid.shape), _shape(grid.shape if grid.to is None else grid.to)
 
 
 def _shape(shape: Any) -> tuple[int, int]:

@@ -37,7 +37,7 @@ class _Argument:
             isinstance(cost, Grid)
             and _depth(given, 1) == 2
             and (len(given), np.size(given[0] if isinstance(given, Sequence) else given[:1]))
-            == tuple((cost.shape, cost.to or cost.shape)[side])
+            == _problem.image_shapes(cost)[side]
         )
         return cls(given, name, 2 if is_image else 1)
 

@@ -115,10 +115,11 @@ class Call:
         tol = max(min(self.threshold, share), 1e-16) / 2
         return problem, Settings.of(tol=tol, max_iter=int(min(max(self.iterations, 1), 1e18)))
 
-    def starts(self, warmstart: Any, unit: float) -> list[Any]:
-        """The guess at the potentials of each histogram, from POT's in this unit."""
+    def starts(self, warmstart: Any, is_over_reg: bool = True) -> list[Any]:
+        """The guess at the potentials of each histogram, from POT's."""
         if warmstart is None:
             return [None] * len(self.histograms)
+        unit = self.unit if is_over_reg else 1.0
         f, g = (np.asarray(side, float) * unit for side in warmstart)
         if f.shape[:1] + g.shape[:1] != self.shape:
             shape = f.shape[:1] + g.shape[:1]

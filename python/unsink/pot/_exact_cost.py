@@ -58,11 +58,11 @@ def solved(a: Any, b: Any, M: Any, pivots: float, checks_totals: bool = True) ->
     # A pivot is far less work than an iteration, so a few of them are no wish to stop early.
     call = Call(a, b, M, 0, max(pivots, POT_ITERATIONS), POT_THRESHOLD, match_totals="mu")
     for histogram in call.histograms if checks_totals else ():
-        sides = [side if side.size else None for side in (call.a, histogram)]
-        sent, received = map(_exact.total, sides)
-        if abs(sent - received) > _TOTALS_WITHIN and not _exact.differ_by_roundoff(*sides):
+        mu, nu = (side if side.size else None for side in (call.a, histogram))
+        sent, received = _exact.total(mu), _exact.total(nu)
+        if abs(sent - received) > _TOTALS_WITHIN and not _exact.differ_by_roundoff(mu, nu):
             raise unequal_totals(sent, received)
-    call.solve(call.starts(None, 0), verbose=False, warn=True, is_exact=True)
+    call.solve(call.starts(None), verbose=False, warn=True, is_exact=True)
     return call
 
 

@@ -11,7 +11,7 @@ from .. import _native, _results
 from .._exact import Number, Numbers
 from . import _exact_cost
 from ._call import POT_ITERATIONS, POT_THRESHOLD, Call, debiased, penalty, points, to_float
-from ._real import Lacking, or_pot
+from ._real import Lacking, names_of, or_pot
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +63,12 @@ class OTResult:
     def marginal_b(self) -> Any:
         ones = np.ones(self._call.shape[0])
         return self._call.cast(self._call.solutions[0].apply_transpose(ones))
+
+    def __getattr__(self, name: str) -> Any:
+        """The rest of POT's attributes are the same for all its results on NumPy."""
+        if name not in ("a_to_b", "b_to_a", "citation", "_backend"):
+            raise AttributeError(f"'OTResult' object has no attribute {name!r}")
+        return getattr(names_of("ot.utils")("OTResult")(), name)
 
 
 @or_pot()
@@ -195,7 +201,7 @@ class _Kind:
         threshold = POT_THRESHOLD if self.tol is None else self.tol
         posing = {} if self.unbalanced is None else penalty(self.unbalanced, is_product=True)
         call = Call(a, b, cost, self.reg, iterations, threshold, **posing)
-        call.solve(call.starts(start, call.unit), self.verbose, warn=True)
+        call.solve(call.starts(start), self.verbose, warn=True)
         return call
 
     def result(self, call: Call) -> OTResult:

@@ -122,10 +122,10 @@ def _is_looped(call: Call, method: str) -> bool:
 
 
 def _starts(call: Call, method: str, warmstart: Any) -> list[Any]:
-    unit = 1.0 if "alpha" in _LOG_KEYS[method] else call.unit
+    is_over_reg = "alpha" not in _LOG_KEYS[method]
     if warmstart is None or not _is_looped(call, method):
-        return call.starts(warmstart, unit)
-    return [call.starts(warmstart[k], unit)[k] for k in range(len(call.histograms))]
+        return call.starts(warmstart, is_over_reg)
+    return [call.starts(warmstart[k])[k] for k in range(len(call.histograms))]
 
 
 def _log(call: Call, method: str) -> dict[str, Any]:
