@@ -148,15 +148,17 @@ def solve_sample(
         for name in (kind.value_name, "transport_cost")
     )
     if reg and unbalanced is None:
-        value = _divergence(across)
+        value = _divergence(across, tol)
     log = {name: kind.result(call) for name, call in calls.items()}
     return replace(
         log["res_ab"], value=across.cast(value), value_linear=across.cast(linear), log=log
     )
 
 
-def _divergence(call: Call) -> float:
+def _divergence(call: Call, tol: float | None) -> float:
     problem, settings = call.stated(call.b)
+    # POT's default is absolute. As a share of the divergence it would call for MPFR at once.
+    settings = replace(settings, tol=None) if tol is None else settings
     found = _results.divergence(_native.divergence(problem, settings, None), settings)
     if found.status != "converged":
         warnings.warn(f"the divergence did not converge: {found.message}", stacklevel=4)
