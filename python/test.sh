@@ -17,4 +17,5 @@ maturin develop --quiet --locked --config profile.dev.package.unsink.opt-level=0
 ruff check
 ruff format --check
 mypy
-pytest --quiet "$@"
+# POT would import PyTorch if it is there, which is slow.
+POT_BACKEND_DISABLE_PYTORCH=1 pytest --quiet "$@"
