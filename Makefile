@@ -1,4 +1,4 @@
-.PHONY: demo test test-rust test-python lint bench bench-peers m4
+.PHONY: demo test test-rust test-python test-torch lint bench bench-peers m4
 
 PYTHON ?= python3
 PEERS := .venv-peers
@@ -17,6 +17,11 @@ test-rust: m4
 test-python: m4
 	PYTHON=$(PYTHON) python/test.sh
 
+# PyTorch takes gigabytes, so `make test` skips its tests unless it is there.
+test-torch: test-python
+	.venv/bin/pip install --quiet --no-compile --group torch
+	.venv/bin/pytest --quiet python/tests/test_with_torch.py
+
 lint: m4
 	cargo fmt --all --check
 	cargo clippy --locked --workspace --all-targets --features ndarray -- -D warnings
@@ -27,6 +32,7 @@ bench: m4
 bench-peers: m4 $(PEERS)/installed
 	$(PEERS)/bin/pip install --quiet --force-reinstall --no-deps .
 	$(PEERS)/bin/python benches/peers/iteration.py
+	$(PEERS)/bin/python benches/peers/stack.py
 	$(PEERS)/bin/python benches/peers/accuracy.py --plot target/time-against-gamma.svg
 	$(PEERS)/bin/python benches/peers/variants.py
 	$(if $(UNSINK_DATA),cargo build --release --locked && $(PEERS)/bin/python benches/peers/tomography.py)
