@@ -35,6 +35,7 @@ bench-peers: m4 $(PEERS)/installed
 	$(PEERS)/bin/python benches/peers/stack.py
 	$(PEERS)/bin/python benches/peers/accuracy.py --plot target/time-against-gamma.svg
 	$(PEERS)/bin/python benches/peers/variants.py
+	$(PEERS)/bin/python benches/peers/balance.py
 	$(if $(UNSINK_DATA),cargo build --release --locked && $(PEERS)/bin/python benches/peers/tomography.py)
 
 $(PEERS)/installed: benches/peers/requirements.txt

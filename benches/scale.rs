@@ -2,6 +2,7 @@
 //!
 //! Each case runs in a process of its own, so that its peak is its own. Costs are squared distances,
 //! and the tolerance is 1e-6. They are scaled to a maximum of 1, but for uniform clouds in the unit square.
+//! A ring is a sparse table, with the costs 5, 2, 1, 2, 5 around its diagonal.
 
 use std::process::Command;
 use std::time::Instant;
@@ -13,11 +14,13 @@ use unsink::linalg::{Matrix, Table};
 use unsink::problem::{CostScale, Metric, weights};
 use unsink::{Cost, Exact, Options, Result, Transport};
 
-const CASES: [(&str, usize, &str); 9] = [
+const CASES: [(&str, usize, &str); 11] = [
     ("image", 128, "1e-3"),
     ("image", 512, "1e-2"),
     ("cloud", 20_000, "0.05"),
     ("cloud", 20_000, "1e-4"),
+    ("ring", 50_000, "0.5"),
+    ("ring", 200_000, "0.5"),
     ("square", 10_000, "1/10000"),
     ("square", 160_000, "1/160000"),
     ("square", 1_000_000, "1/1000000"),
@@ -44,6 +47,15 @@ fn run((kind, size, gamma): (&str, usize, &str)) -> Result<()> {
     let (cost, mu, nu) = if kind == "image" {
         let cost = Cost::grids((size, size), (size, size), Metric::SqEuclidean)?;
         (cost, image(size, [0.3, 0.1], random)?, image(size, [0.8, 0.6], random)?)
+    } else if kind == "ring" {
+        let row = |i| {
+            [5, 2, 1, 2, 5]
+                .into_iter()
+                .zip(0..)
+                .map(move |(cost, k)| (i, (i + size + k - 2) % size, cost.into()))
+        };
+        let table = Table::from_entries((size, size), (0..size).flat_map(row), Exact::INFINITY)?;
+        (Cost::table(table)?, weights::uniform(size), weights::uniform(size))
     } else {
         let [from, to] = [0.0, 0.5].map(|centre| match kind {
             "cloud" => cloud(size, centre, random),
@@ -52,7 +64,7 @@ fn run((kind, size, gamma): (&str, usize, &str)) -> Result<()> {
         let cost = Cost::points(&from?, &to?, Metric::SqEuclidean)?;
         (cost, weights::uniform(size), weights::uniform(size))
     };
-    let scale = if kind.starts_with("square") { CostScale::None } else { CostScale::Max };
+    let scale = if matches!(kind, "image" | "cloud") { CostScale::Max } else { CostScale::None };
     let problem = Transport::new(cost.scaled(scale)?, mu, nu, gamma.parse()?)?;
     let mut options = Options::default();
     options.tolerance = Some("1e-6".parse()?);

@@ -69,7 +69,9 @@ def race(problem: problems.Problem, gamma: float) -> str:
     def ours(tol: float) -> Solve:
         return lambda: unsink.solve(*problem, gamma, rho=1, tol=tol).plan
 
-    time_of_ours = least_time(next(filter(lambda run: arrives(run()), map(ours, 0.1 ** np.arange(6, 13)))))
+    time_of_ours = least_time(
+        next(filter(lambda run: arrives(run()), map(ours, 0.1 ** np.arange(6, 13))))
+    )
     winner, best = None, PATIENCE * time_of_ours
     for peer in PEERS:
         iterations, seconds = 2, 0.0
@@ -79,12 +81,18 @@ def race(problem: problems.Problem, gamma: float) -> str:
             plan = run()
             seconds = time.perf_counter() - start
             if arrives(plan):
-                winner, best = min((winner, best), (peer, least_time(run)), key=lambda entry: entry[1])
+                winner, best = min(
+                    (winner, best), (peer, least_time(run)), key=lambda entry: entry[1]
+                )
                 break
-            # Far from the cut-off the count may grow quickly, so long as it is found to a fifth near it.
-            iterations += max(1, iterations // 5) if gamma > 0.05 or seconds > best / 3 else iterations
+            # The count is found to a fifth, unless it is far from the cut-off.
+            iterations += (
+                max(1, iterations // 5) if gamma > 0.05 or seconds > best / 3 else iterations
+            )
     ratio = best / time_of_ours
-    return f"{duration(time_of_ours)}, " + (f"{ratio:.1f}x {winner}" if winner else f">{ratio:.0f}x")
+    return f"{duration(time_of_ours)}, " + (
+        f"{ratio:.1f}x {winner}" if winner else f">{ratio:.0f}x"
+    )
 
 
 def unbalanced() -> None:
@@ -108,13 +116,23 @@ def limit() -> None:
     heading("Gamma 0", "unsink", "`emd2`", "Ratio")
     for size, weights in ((size, kind) for size in (1000, 3000) for kind in ("random", "uniform")):
         problem = problems.gaussian(size, weights)
-        beside_emd2(f"{size} points, {weights} weights", problem, lambda p=problem: unsink.solve(*p, 0))
+        beside_emd2(
+            f"{size} points, {weights} weights", problem, lambda p=problem: unsink.solve(*p, 0)
+        )
     for kind in ["ClassicImages", "GRFmoderate"] if problems.data_folder() else []:
         first, second = problems.dotmark_images(kind, 64)
         pixels = np.indices(first.shape).reshape(2, -1).T
-        problem = cdist(pixels, pixels, "sqeuclidean"), first.ravel() / first.sum(), second.ravel() / second.sum()
+        problem = (
+            cdist(pixels, pixels, "sqeuclidean"),
+            first.ravel() / first.sum(),
+            second.ravel() / second.sum(),
+        )
         grid = unsink.Grid(first.shape, metric="sqeuclidean")
-        beside_emd2(f"DOTmark {kind}, 64 x 64", problem, lambda g=grid, p=problem: unsink.solve(g, *p[1:], 0))
+        beside_emd2(
+            f"DOTmark {kind}, 64 x 64",
+            problem,
+            lambda g=grid, p=problem: unsink.solve(g, *p[1:], 0),
+        )
 
 
 if __name__ == "__main__":

@@ -20,6 +20,8 @@ type Names = Option<Vec<String>>;
 pub enum Cost {
     /// With whether it is a seed.
     Cells(Table, bool),
+    /// The rows, the columns and the numbers of the cells that are stored, the shape, and whether it is a seed.
+    Sparse(Table, Table, Table, Shape, bool),
     Grids(Shape, Shape, String),
     Points(Table, Table, String),
 }
@@ -45,6 +47,19 @@ impl Statement {
         let cost = match &self.cost {
             Cost::Cells(cells, false) => unsink::Cost::table(cells.0.clone()),
             Cost::Cells(seed, true) => unsink::Cost::negative_log(seed.0.clone()),
+            Cost::Sparse(rows, columns, cells, shape, is_seed) => {
+                let [rows, columns] =
+                    [rows, columns].map(|lines| lines.0.cells().map(|k| k.to_f64() as usize));
+                let entries =
+                    rows.zip(columns).zip(cells.0.cells()).map(|((i, j), cell)| (i, j, cell));
+                let absent = if *is_seed { Exact::ZERO } else { Exact::INFINITY };
+                let table = unsink::linalg::Table::from_entries(*shape, entries, absent)?;
+                if *is_seed {
+                    unsink::Cost::negative_log(table)
+                } else {
+                    unsink::Cost::table(table)
+                }
+            }
             Cost::Grids(from, to, metric) => unsink::Cost::grids(*from, *to, metric.parse()?),
             Cost::Points(from, to, metric) => unsink::Cost::points(&from.0, &to.0, metric.parse()?),
         };

@@ -1,6 +1,7 @@
 """Input is taken exactly, or refused with its place."""
 
 import io
+import pickle
 from decimal import Decimal
 from fractions import Fraction
 
@@ -9,6 +10,7 @@ import mpmath
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 
 import unsink
 from unsink import pot
@@ -182,3 +184,20 @@ def test_pot_matches_totals_within_the_roundoff_of_the_weights(dtype):
         pot.sinkhorn([0.5, 0.25, 0.25], [0.5, 0.514], cost.astype(dtype), 1)
     with pytest.raises(ValueError, match="totals differ"):
         pot.sinkhorn(thirds, np.array([0.5, 0.53], dtype), cost, 1)
+
+
+def test_a_sparse_cost_forbids_what_it_does_not_store_and_stays_sparse():
+    size = 4000
+    rows = np.repeat(np.arange(size), 5)
+    columns = (rows + np.tile(np.arange(-2, 3), size)) % size
+    # The stored zeros are costs like any other.
+    ring = sparse.csr_array((np.tile([4.0, 1, 0, 1, 4], size), (rows, columns)))
+    found = unsink.solve(ring, None, None, 0.5)
+    assert float(found.transport_cost) == pytest.approx(0.215012464609081852, rel=1e-7)
+    assert found.plan_sparse.nnz == 5 * size
+    stored = pickle.dumps(found)
+    assert len(stored) < 3e6
+    assert (pickle.loads(stored).plan_sparse != found.plan_sparse).nnz == 0
+
+    seed = sparse.coo_array(([1, 1, 3, 5], ([0, 0, 1, 1], [0, 0, 0, 1])))
+    assert unsink.balance(seed, [1, 3], [2, 2]).plan == pytest.approx(np.array([[1, 0], [1, 2]]))

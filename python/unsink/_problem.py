@@ -109,12 +109,10 @@ def state(
         if _labels.same_set(coordinates, _labels.axes(y)[1]):
             y = _labels.in_order(y, coordinates, "y", axis=1)
         source = (Table.columns(cost.x, "x"), Table.columns(y, "y"), str(cost.metric))
-    elif is_seed:
-        source = Table.matrix(dense(cost), "seed"), True
-    elif hasattr(cost, "toarray"):
-        raise ValueError("cost is sparse; make it dense, with 0 or inf in the cells it leaves out")
+    elif hasattr(cost, "tocoo"):
+        source = (*_entries(cost, "seed" if is_seed else "cost"), is_seed)
     else:
-        source = Table.matrix(cost, "cost"), False
+        source = Table.matrix(dense(cost), "seed" if is_seed else "cost"), is_seed
     if normalize and match_totals is not None:
         raise ValueError("normalize, which a Grid implies, and match_totals each set the totals")
     return Problem(
@@ -127,6 +125,17 @@ def state(
         None if match_totals is None else str(match_totals),
         _penalty(rho, reference),
     )
+
+
+def _entries(matrix: Any, name: str) -> tuple[Table, Table, Table, tuple[int, ...]]:
+    """The rows, columns and numbers that a SciPy matrix stores, and its shape."""
+    if matrix.ndim != 2:
+        raise ValueError(f"{name} must be a matrix, but has the shape {matrix.shape}")
+    # Summing works in place, and the matrix is the user's.
+    listed = matrix.tocoo(copy=True)
+    listed.sum_duplicates()
+    cells = Table.vector(listed.data, name)
+    return Table.vector(listed.row, name), Table.vector(listed.col, name), cells, listed.shape
 
 
 def _penalty(rho: Any, reference: str | None) -> tuple[str, str] | None:

@@ -1,6 +1,6 @@
 //! `unsink balance`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::ValueHint::FilePath;
 
@@ -9,9 +9,9 @@ use super::output;
 use super::progress::{Watch, stated};
 use super::reading::print_files;
 use super::traffic::{self, TotalsFlags};
-use crate::io::{BalanceFiles, Source};
-use crate::system::{Result, parallel};
-use crate::transport::solve_observed;
+use crate::io::{Source, read_seed, write_factors};
+use crate::system::Result;
+use crate::transport::{Plan, solve_observed};
 
 const MEANING: &str = "The objective is the relative entropy to the seed, sum x ln(x / seed).";
 
@@ -24,17 +24,20 @@ pub(super) struct Arguments {
     /// The table to stay near; its zeros stay zero
     #[arg(long, value_name = "FILE", value_hint = FilePath)]
     seed: Source,
-    /// The row totals
+    /// The row totals; if left out, equal for each row that is not empty: 1, unless --nu is given
     #[arg(long, value_name = "FILE", value_hint = FilePath)]
-    mu: Source,
-    /// The column totals
+    mu: Option<Source>,
+    /// The column totals; if left out, equal for each column that is not empty
     #[arg(long, value_name = "FILE", value_hint = FilePath)]
-    nu: Source,
+    nu: Option<Source>,
     #[command(flatten)]
     totals: TotalsFlags,
     /// Write the balanced table: .csv, .tsv, .npy, .mtx or .omx
     #[arg(long, value_name = "FILE")]
     plan: Option<PathBuf>,
+    /// Write the factors of the rows and then of the columns, whose products with the seed are the table
+    #[arg(long, value_name = "FILE")]
+    factors: Option<PathBuf>,
     /// Print one JSON object, and nothing else
     #[arg(long)]
     json: bool,
@@ -45,13 +48,15 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(arguments: Arguments) -> Result<u8> {
-    let Arguments { seed, mu, nu, totals, plan, json, reading, solver } = arguments;
+    let Arguments { seed, mu, nu, totals, plan, factors, json, reading, solver } = arguments;
     let mut options = solver.options()?;
-    traffic::check_table(plan.as_deref(), &[&seed, &mu, &nu], &options)?;
+    let inputs: Vec<&Source> = [&seed].into_iter().chain(&mu).chain(&nu).collect();
+    let outputs: Vec<&Path> = plan.iter().chain(&factors).map(PathBuf::as_path).collect();
+    outputs.iter().try_for_each(|&path| traffic::check_table(Some(path), &inputs, &options))?;
+    output::check_outputs(&outputs, &inputs)?;
     let state = || {
         let input =
-            BalanceFiles { seed, mu, nu, totals: totals.totals(), reading: reading.options() }
-                .read()?;
+            read_seed(&seed, [mu.as_ref(), nu.as_ref()], totals.totals(), &reading.options())?;
         output::warn(&input.warnings);
         Ok((input.transport(1.into())?, input))
     };
@@ -60,11 +65,19 @@ pub(super) fn run(arguments: Arguments) -> Result<u8> {
     };
 
     let mut watch = Watch::new("balance");
-    let solution =
-        parallel::in_pool(|| solve_observed(&problem, &options, &mut |step| watch.observe(step)))?;
+    let solution = super::solve::with_potentials(factors.is_some(), &options, || {
+        Ok((solve_observed(&problem, &options, &mut |step| watch.observe(step))?, ()))
+    })?
+    .0;
     drop(watch);
 
     let written = traffic::write(plan.as_deref(), solution.plan.as_ref(), &input.labels);
+    let written = written.and(factors.map_or(Ok(()), |path| {
+        match solution.plan.as_ref().and_then(|plan| plan.potentials()) {
+            Some(potentials) => write_factors(&path, potentials, &input.labels),
+            None => traffic::write(Some(&path), None::<&Plan>, &input.labels),
+        }
+    }));
     let code = output::print_solution(&solution, json);
     if !json {
         output::print(format_args!("\n{MEANING}"));

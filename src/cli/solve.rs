@@ -142,22 +142,13 @@ pub(super) fn run_by<R: Send>(
 
     let mut trace = outputs.trace.as_ref().map(|_| Trace::default());
     let mut watch = Watch::new(options.method).aiming_at(&target(&options));
-    let mut solve = || {
-        let (mut solution, more) = solver(&transport, &options, &mut |progress| {
+    let is_wanted = outputs.potentials.is_some() || outputs.log_plan.is_some();
+    let (solution, more) = with_potentials(is_wanted, &options, || {
+        solver(&transport, &options, &mut |progress| {
             trace.iter_mut().for_each(|trace| trace.record(progress));
             watch.observe(progress)
-        })?;
-        if outputs.potentials.is_some() || outputs.log_plan.is_some() {
-            let started = Instant::now();
-            let potentials = solution.plan.as_ref().and_then(|plan| plan.potentials());
-            solution.warnings.extend(potentials.iter().flat_map(|own| own.warnings.clone()));
-            solution.seconds += started.elapsed().as_secs_f64();
-        }
-        Ok((solution, more))
-    };
-    // Settling the potentials has what the solve leaves of the time.
-    let clock = Limits { interrupt: None, ..options.limits.clone() };
-    let (solution, more) = parallel::in_pool(|| clock.share(&mut solve))?;
+        })
+    })?;
     drop(watch);
 
     // The result is printed even if a file fails, since it may have taken long.
@@ -165,6 +156,25 @@ pub(super) fn run_by<R: Send>(
     let code = print(&solution, more, outputs.json);
     print_files(&files, outputs.json);
     written.and(code)
+}
+
+/// Runs `solve`, and settles the potentials if that `is_wanted`, in what it leaves of the time.
+pub(super) fn with_potentials<R: Send>(
+    is_wanted: bool,
+    options: &Options,
+    mut solve: impl FnMut() -> Result<(Solution, R)> + Send,
+) -> Result<(Solution, R)> {
+    let mut settle = || {
+        let (mut solution, more) = solve()?;
+        let started = Instant::now();
+        let potentials =
+            solution.plan.as_ref().filter(|_| is_wanted).and_then(|plan| plan.potentials());
+        solution.warnings.extend(potentials.iter().flat_map(|own| own.warnings.clone()));
+        solution.seconds += started.elapsed().as_secs_f64();
+        Ok((solution, more))
+    };
+    let clock = Limits { interrupt: None, ..options.limits.clone() };
+    parallel::in_pool(|| clock.share(&mut settle))
 }
 
 /// About the residual at which the run will end.

@@ -17,16 +17,10 @@ impl Cost {
         let word = |text: &dyn ToString| Part::Word(text.to_string());
         let mut parts = match &*self.source {
             Source::Tabulated(cells) => {
-                let mut parts = vec![
+                vec![
                     word(&if cells.logarithm { "seed" } else { "table" }),
-                    Part::Table(&cells.table),
-                ];
-                if let Some(listed) = &cells.listed {
-                    parts.extend(
-                        (0..listed.shape()[0]).map(|i| word(&format!("{:?}", listed.row(i)))),
-                    );
-                }
-                parts
+                    Part::Table(cells.given.as_ref().unwrap_or(&cells.table)),
+                ]
             }
             Source::Geometry(geometry) => match &geometry.layout {
                 Layout::Grids(grids) => {

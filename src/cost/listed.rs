@@ -42,6 +42,20 @@ impl Listed {
         &self.columns[self.span(i)]
     }
 
+    /// The same cells by columns, and the number that each has here.
+    pub fn transposed(&self) -> (Self, Vec<usize>) {
+        let mut columns = vec![Vec::new(); self.width];
+        for i in 0..self.shape()[0] {
+            self.row(i)
+                .iter()
+                .zip(self.span(i))
+                .for_each(|(&j, k)| columns[j as usize].push((i as u32, k)));
+        }
+        let listed =
+            Self::new(self.shape()[0], columns.iter().map(|cells| cells.iter().map(|cell| cell.0)));
+        (listed, columns.into_iter().flatten().map(|cell| cell.1).collect())
+    }
+
     /// The number of a cell, if it is listed.
     pub fn number(&self, i: usize, j: usize) -> Option<usize> {
         Some(self.starts[i] + self.row(i).binary_search(&(j as u32)).ok()?)

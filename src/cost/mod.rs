@@ -37,7 +37,7 @@ pub(crate) use mp_costs::{CostReader, MpCosts};
 use self::source::Source;
 use self::tabulated::Tabulated;
 use crate::bound::guard::COST_GUARD_BITS;
-use crate::exact::{Table, brief};
+use crate::exact::{Exact, Table, brief};
 use crate::linalg::Side;
 use crate::system::{Error, Matrix, Result, checkpoint, scope};
 
@@ -72,13 +72,17 @@ struct Divisor {
 impl Cost {
     /// These costs. `inf` forbids a cell.
     pub fn table(table: Table) -> Result<Self> {
-        Self::new(|| Ok(Source::Tabulated(Tabulated::plain(table)?)))
+        Self::new(|| {
+            Ok(Source::Tabulated(Tabulated::of_any(table, &Exact::INFINITY, Tabulated::plain)?))
+        })
     }
 
     /// The cost -ln s for each cell s of `seed`, whose zeros are forbidden. At gamma 1 the optimal
     /// plan is the table nearest to the seed in relative entropy.
     pub fn negative_log(seed: Table) -> Result<Self> {
-        Self::new(|| Ok(Source::Tabulated(Tabulated::negative_log(seed)?)))
+        Self::new(|| {
+            Ok(Source::Tabulated(Tabulated::of_any(seed, &Exact::ZERO, Tabulated::negative_log)?))
+        })
     }
 
     /// Between the pixels of two images of `(height, width)`, one unit apart and taken row by row.
@@ -94,7 +98,7 @@ impl Cost {
     /// Zero on the cells that are listed. The others are forbidden.
     pub(crate) fn free_on(listed: Listed) -> Result<Self> {
         let zeros = Table::try_from(Matrix::filled(1, listed.count(), 0.0))?;
-        Self::new(|| Ok(Source::Tabulated(Tabulated::plain(zeros)?.at(listed))))
+        Self::new(|| Ok(Source::Tabulated(Tabulated::plain(zeros, &|k| (0, k))?.at(listed))))
     }
 
     fn new(source: impl FnOnce() -> Result<Source>) -> Result<Self> {
@@ -187,8 +191,8 @@ impl Cost {
     /// The table that the user gave, if the costs are just that.
     pub(crate) fn given_table(&self) -> Option<&Table> {
         let cells = self.source.tabulated()?;
-        (self.divisor.is_none() && !cells.logarithm && cells.listed.is_none())
-            .then_some(&cells.table)
+        let whole = if cells.listed.is_some() { cells.given.as_ref() } else { Some(&cells.table) };
+        whole.filter(|_| self.divisor.is_none() && !cells.logarithm)
     }
 
     /// The unit and the error of the costs in f64.

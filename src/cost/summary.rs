@@ -195,10 +195,13 @@ fn mean_square_distance(tables: &[Table; 2]) -> Rational {
     parallel::map(tables[0].columns(), 1, &along).into_iter().sum()
 }
 
-/// Applies `summary` to each row of f64 costs.
+/// Applies `summary` to each row of f64 costs, which may leave out forbidden cells.
 fn each_row<S: Send>(source: &Arc<Source>, summary: impl Fn(&[f64]) -> S + Sync) -> Vec<S> {
-    let columns = F64Rows::new(source, &(0..source.shape()[1]).collect::<Vec<_>>());
     let [height, width] = source.shape();
+    if let Some(Tabulated { listed: Some(listed), in_f64, .. }) = source.tabulated() {
+        return parallel::map(height, 256, &|i| summary(&in_f64.cells()[listed.span(i)]));
+    }
+    let columns = F64Rows::new(source, &(0..width).collect::<Vec<_>>());
     let bands = in_bands(height, height as f64 * width as f64, |band| {
         let mut buffer = vec![0.0; width];
         band.map(|i| summary(columns.row(i, &mut buffer))).collect::<Vec<_>>()
@@ -295,16 +298,17 @@ fn near_extreme(source: &Arc<Source>, largest: bool) -> Vec<(usize, usize)> {
         source.tabulated().and_then(|cells| cells.place(i, j).map(|(i, j)| cells.table.get(i, j)))
     };
     for i in (0..source.shape()[0]).filter(|&i| top.is_finite() && best[i] >= threshold) {
-        for (j, _) in columns
-            .row(i, &mut buffer)
-            .iter()
-            .enumerate()
-            .filter(|cell| score(*cell.1) >= threshold)
-        {
-            if !found
+        let listed = source
+            .tabulated()
+            .and_then(|cells| Some((cells.listed.as_ref()?, cells.in_f64.cells())));
+        let row = listed
+            .map_or_else(|| columns.row(i, &mut buffer), |(listed, costs)| &costs[listed.span(i)]);
+        for (k, _) in row.iter().enumerate().filter(|cell| score(*cell.1) >= threshold) {
+            let j = listed.map_or(k, |(listed, _)| listed.row(i)[k] as usize);
+            if found
                 .last()
                 .and_then(|&last| given(last))
-                .is_some_and(|last| Some(last) == given((i, j)))
+                .is_none_or(|last| Some(last) != given((i, j)))
             {
                 memory::grow(&mut found, 1);
                 found.push((i, j));

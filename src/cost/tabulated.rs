@@ -8,6 +8,7 @@ use rug::{Assign, Float};
 use super::bounds::{F64Bounds, ORDINARY_SIZES, within_range};
 use super::listed::Listed;
 use crate::bound::guard::F64_ROUNDOFF;
+use crate::exact::table::{Entries, place};
 use crate::exact::{Exact, Table};
 use crate::system::simd::{LANES, vectorized};
 use crate::system::{Error, Matrix, Result};
@@ -18,6 +19,8 @@ pub(crate) struct Tabulated {
     pub table: Table,
     /// The cells that are allowed, if only they are stored.
     pub listed: Option<Listed>,
+    /// The whole of such a table, if it is a user's.
+    pub given: Option<Table>,
     /// The cost is minus the logarithm of the cell.
     pub logarithm: bool,
     pub in_f64: Arc<Matrix<f64>>,
@@ -25,28 +28,61 @@ pub(crate) struct Tabulated {
     pub has_forbidden: bool,
 }
 
+/// Gives the row and the column of the cell that is stored with a number, for messages.
+type Places<'a> = &'a dyn Fn(usize) -> (usize, usize);
+
+/// A table is kept as its list if that has under one cell in this many. Whole rows are quicker for a fuller one.
+const SPARSE: usize = 8;
+
 impl Tabulated {
-    pub fn plain(table: Table) -> Result<Self> {
+    /// The costs that `of` makes of `table`. They are listed if its absent cells are `forbidding`, and the rest few.
+    pub fn of_any(
+        table: Table,
+        forbidding: &Exact,
+        of: fn(Table, Places) -> Result<Self>,
+    ) -> Result<Self> {
+        let (rows, columns) = (table.rows(), table.columns());
+        let is_sparse = |&(entries, absent): &(&Entries, &Exact)| {
+            absent == forbidding
+                && (1..rows.saturating_mul(columns) / SPARSE).contains(&entries.len())
+        };
+        let Some((entries, _)) = table.entries().filter(is_sparse) else {
+            return of(table.dense(), &|k| (k / columns, k % columns));
+        };
+        if u32::try_from(rows.saturating_add(columns)).is_err() {
+            return Err(Error::too_large(format!(
+                "a table of {rows} x {columns} has too many rows and columns"
+            )));
+        }
+        let values =
+            Table::from(Matrix::new(1, entries.len(), entries.values().cloned().collect())?);
+        let names = |k: usize| entries.keys().nth(k).copied().unwrap_or_default();
+        let cells = of(values, &names)?;
+        let row = |i| entries.range((i, 0)..(i + 1, 0)).map(|(&(_, j), _)| j as u32);
+        let listed = Listed::new(columns, (0..rows).map(row));
+        Ok(Self { given: Some(table), ..cells.at(listed) })
+    }
+
+    pub fn plain(table: Table, places: Places) -> Result<Self> {
         // Most tables are floats of ordinary size, and need only the one pass that `new` makes.
         if table.is_binary() {
-            let cells = Self::new(table.clone(), false, table.to_f64(), 0)?;
+            let cells = Self::new(table.clone(), false, table.to_f64(), 0, places)?;
             if ORDINARY_SIZES.contains(&cells.bounds.magnitude()) {
                 return Ok(cells);
             }
         }
         let ([in_f64], power) = within_range([&table]);
-        Self::new(table, false, in_f64, power)
+        Self::new(table, false, in_f64, power, places)
     }
 
-    pub fn negative_log(seed: Table) -> Result<Self> {
+    pub fn negative_log(seed: Table, places: Places) -> Result<Self> {
         let invalid = |cell: Exact| cell.sign().is_lt() || !cell.is_finite();
         if let Some(k) = seed.cells().position(invalid) {
-            let (i, j) = (k / seed.columns(), k % seed.columns());
+            let (i, j) = places(k);
             return Err(Error::invalid(format!(
-                "the seed in row {}, column {} is {}; it must be finite and not negative",
-                i + 1,
-                j + 1,
-                seed.get(i, j)
+                "the seed in {} is {}; it must be finite and not negative",
+                place(i, j),
+                seed.get(k / seed.columns(), k % seed.columns())
             )));
         }
         let in_f64 = Matrix::from_fn(seed.rows(), seed.columns(), |i, j| {
@@ -54,19 +90,26 @@ impl Tabulated {
             let near = cell.to_f64();
             if near.is_normal() { -near.ln() } else { -cell.to_float(64).ln().to_f64() }
         });
-        Self::new(seed, true, Arc::new(in_f64), 0)
+        Self::new(seed, true, Arc::new(in_f64), 0, places)
     }
 
-    fn new(table: Table, logarithm: bool, in_f64: Arc<Matrix<f64>>, power: i32) -> Result<Self> {
+    fn new(
+        table: Table,
+        logarithm: bool,
+        in_f64: Arc<Matrix<f64>>,
+        power: i32,
+        places: Places,
+    ) -> Result<Self> {
         if in_f64.cells().is_empty() {
             return Err(Error::invalid("the cost matrix is empty"));
         }
         let [low, high, top] = vectorized!(range(in_f64.cells()));
         if low == f64::NEG_INFINITY {
             let k = in_f64.cells().iter().position(|&cell| cell == low).unwrap_or(0);
-            let (i, j) = (k / in_f64.columns() + 1, k % in_f64.columns() + 1);
+            let (i, j) = places(k);
             return Err(Error::invalid(format!(
-                "the cost in row {i}, column {j} is -inf; a cost is finite, or inf to forbid its cell"
+                "the cost in {} is -inf; a cost is finite, or inf to forbid its cell",
+                place(i, j)
             )));
         }
         let (low, high) = if low <= high { (low, high) } else { (0.0, 0.0) };
@@ -81,6 +124,7 @@ impl Tabulated {
         Ok(Self {
             table,
             listed: None,
+            given: None,
             logarithm,
             in_f64,
             bounds,

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::number::Exact;
-use crate::system::{Error, Matrix, Result};
+use crate::system::{Error, Matrix, Result, checkpoint};
 
 /// A matrix of exact numbers. Cloning it shares the cells.
 #[derive(Clone, Debug)]
@@ -14,10 +14,12 @@ pub struct Table(Cells);
 enum Cells {
     Binary(Arc<Matrix<f64>>),
     Exact(Arc<Matrix<Exact>>),
-    /// The rows and columns, and the cells that may not be zero.
-    #[cfg_attr(not(feature = "io"), allow(dead_code))]
-    Listed([usize; 2], Arc<BTreeMap<(usize, usize), Exact>>),
+    /// The rows and columns, the cells that are given, and what the others are.
+    Listed([usize; 2], Arc<Entries>, Exact),
 }
+
+/// Cells by their row and column.
+pub(crate) type Entries = BTreeMap<(usize, usize), Exact>;
 
 impl Table {
     /// A table from text, with a line for each row and spaces between cells.
@@ -51,7 +53,7 @@ impl Table {
         match &self.0 {
             Cells::Binary(cells) => cells.rows(),
             Cells::Exact(cells) => cells.rows(),
-            Cells::Listed([rows, _], _) => *rows,
+            Cells::Listed([rows, _], ..) => *rows,
         }
     }
 
@@ -60,7 +62,7 @@ impl Table {
         match &self.0 {
             Cells::Binary(cells) => cells.columns(),
             Cells::Exact(cells) => cells.columns(),
-            Cells::Listed([_, columns], _) => *columns,
+            Cells::Listed([_, columns], ..) => *columns,
         }
     }
 
@@ -69,21 +71,63 @@ impl Table {
         match &self.0 {
             Cells::Binary(cells) => Exact::try_from(cells[(i, j)]).unwrap_or(Exact::ZERO),
             Cells::Exact(cells) => cells[(i, j)].clone(),
-            Cells::Listed(_, cells) => cells.get(&(i, j)).cloned().unwrap_or(Exact::ZERO),
+            Cells::Listed(_, cells, absent) => cells.get(&(i, j)).unwrap_or(absent).clone(),
         }
     }
 
-    /// A table that is zero but for these cells, and takes no room for the others.
-    #[cfg(feature = "io")]
-    pub(crate) fn listed(shape: [usize; 2], cells: BTreeMap<(usize, usize), Exact>) -> Self {
-        Self(Cells::Listed(shape, Arc::new(cells)))
+    /// A table that is `absent` but for these entries, each a row, a column and a number, and takes no room for
+    /// the others. Costs whose absent cells are infinite stay sparse in a solve, as does a seed whose are zero.
+    ///
+    /// ```
+    /// use unsink::{Exact, linalg::Table};
+    ///
+    /// let diagonal = (0..100_000).map(|k| (k, k, Exact::from(1)));
+    /// let table = Table::from_entries((100_000, 100_000), diagonal, Exact::INFINITY)?;
+    /// assert!(table.get(5, 5).is_finite() && !table.get(5, 6).is_finite());
+    /// # Ok::<(), unsink::Error>(())
+    /// ```
+    pub fn from_entries(
+        (rows, columns): (usize, usize),
+        entries: impl IntoIterator<Item = (usize, usize, Exact)>,
+        absent: Exact,
+    ) -> Result<Self> {
+        let mut cells = Entries::new();
+        for (i, j, cell) in entries {
+            checkpoint(size_of::<Exact>());
+            if i >= rows || j >= columns {
+                let place = place(i.min(usize::MAX - 1), j.min(usize::MAX - 1));
+                return Err(Error::invalid(format!(
+                    "{place} is outside the {rows} x {columns} table"
+                )));
+            } else if cells.insert((i, j), cell).is_some() {
+                return Err(Error::invalid(format!("{} is given twice", place(i, j))));
+            }
+        }
+        Ok(Self::listed([rows, columns], cells, absent))
+    }
+
+    pub(crate) fn listed(shape: [usize; 2], cells: Entries, absent: Exact) -> Self {
+        Self(Cells::Listed(shape, Arc::new(cells), absent))
+    }
+
+    /// If only some cells are stored: those, and what the others are.
+    pub(crate) fn entries(&self) -> Option<(&Entries, &Exact)> {
+        if let Cells::Listed(_, cells, absent) = &self.0 { Some((cells, absent)) } else { None }
+    }
+
+    /// The same with every cell stored.
+    pub(crate) fn dense(self) -> Self {
+        let Some((entries, absent)) = self.entries() else { return self };
+        let mut cells = Matrix::filled(self.rows(), self.columns(), absent.clone());
+        entries.iter().for_each(|(&place, cell)| cells[place] = cell.clone());
+        cells.into()
     }
 
     /// The columns and the cells of row `i` that are not zero.
     pub(crate) fn sparse_row(&self, i: usize) -> Vec<(usize, Exact)> {
         let is_kept = |(_, cell): &(usize, Exact)| cell.sign().is_ne();
         match &self.0 {
-            Cells::Listed(_, cells) => {
+            Cells::Listed(_, cells, absent) if absent.sign().is_eq() => {
                 let row = cells.range((i, 0)..(i + 1, 0));
                 row.map(|(&(_, j), cell)| (j, cell.clone())).filter(is_kept).collect()
             }
@@ -101,7 +145,7 @@ impl Table {
         match &self.0 {
             Cells::Binary(cells) => Arc::clone(cells),
             Cells::Exact(cells) => Arc::new(cells.map(Exact::to_f64)),
-            Cells::Listed([rows, columns], _) => {
+            Cells::Listed([rows, columns], ..) => {
                 Arc::new(Matrix::from_fn(*rows, *columns, |i, j| self.get(i, j).to_f64()))
             }
         }
@@ -113,7 +157,7 @@ impl Table {
     }
 }
 
-pub(super) fn place(i: usize, j: usize) -> String {
+pub(crate) fn place(i: usize, j: usize) -> String {
     format!("row {}, column {}", i + 1, j + 1)
 }
 

@@ -91,17 +91,31 @@ impl Domain {
 
     /// The same cells with near points in near places, if it has boxes. A sparse plan then stays in the caches.
     pub fn in_spatial_order(&self) -> Option<Self> {
-        let orders = (self.access() == Access::Boxes)
-            .then(|| Side::BOTH.map(|side| self.boxes(side).order().collect::<Vec<_>>()))?;
-        let lines = Side::BOTH
-            .map(|side| orders[side].iter().map(|&k| self.lines(side)[k]).collect::<Vec<_>>());
-        let ln_masses =
-            Side::BOTH.map(|side| orders[side].iter().map(|&k| self.ln_masses[side][k]).collect());
+        let order = |side: Side| self.boxes(side).order().map(|k| self.lines(side)[k]).collect();
+        self.in_order((self.access() == Access::Boxes).then(|| Side::BOTH.map(order))?)
+    }
+
+    /// The same cells with their lines in this order. `None` unless that has each once, and the cost is of points.
+    pub fn in_order(&self, lines: [Vec<usize>; 2]) -> Option<Self> {
+        self.cost.metric()?;
+        let ln_masses = Side::BOTH.map(|side| {
+            lines[side]
+                .iter()
+                .map(|&line| Some(self.ln_masses[side][self.place(side, line)?]))
+                .collect::<Option<Vec<_>>>()
+        });
+        let [Some(of_rows), Some(of_columns)] = ln_masses else { return None };
+        let ln_masses = [of_rows, of_columns];
         let ascending = lines.each_ref().map(|lines| {
             let mut places: Vec<usize> = (0..lines.len()).collect();
             places.sort_unstable_by_key(|&place| lines[place]);
             places
         });
+        let is_whole = |side: Side| {
+            lines[side].len() == self.lines(side).len()
+                && ascending[side].is_sorted_by(|&a, &b| lines[side][a] < lines[side][b])
+        };
+        Side::BOTH.into_iter().all(is_whole).then_some(())?;
         Some(Self {
             ascending: Some(Arc::new(ascending)),
             ..Self::new(&self.cost, lines, ln_masses, None)
@@ -145,6 +159,16 @@ impl Domain {
             Some(self.ln_masses[Side::Columns][j]).filter(|ln| ln.is_finite()).unwrap_or(0.0)
         };
         self.lightest.get_or_init(|| self.boxes(Side::Columns).summaries(floor, f64::min))
+    }
+
+    /// The columns of row `i`, but for those that a sparse cost does not list.
+    pub fn listed_columns(&self, i: usize) -> Vec<usize> {
+        let mut columns = Vec::new();
+        match self.access() {
+            Access::Listed => self.open_cells(i, &mut Vec::new(), |j, _| columns.push(j)),
+            Access::WholeRows | Access::Boxes => columns.extend(0..self.columns.len()),
+        }
+        columns
     }
 
     /// Visits the column and the f64 cost of each open cell in row `i`. `buffer` is scratch space.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use rug::{Assign, Float, Rational};
 
 use super::accuracy::Accuracy;
-use super::domain::Domain;
+use super::domain::{Access, Domain};
 use super::kernel::LogSeparable;
 use super::plan::GibbsPlan;
 use crate::exact::{ln_f64, mp_bytes};
@@ -78,15 +78,20 @@ impl PlanSums {
         })
     }
 
-    /// Over listed cells, out of this `total`.
-    pub fn of_cells(domain: &Domain, cell: &Cells, total: &Rational, accuracy: Accuracy) -> Self {
+    /// Over listed cells in these `columns` of each row, out of this `total`.
+    pub fn of_cells(
+        domain: &Domain,
+        (cell, columns): (&Cells, &(dyn Fn(usize) -> Vec<usize> + Sync)),
+        total: &Rational,
+        accuracy: Accuracy,
+    ) -> Self {
         let bits = accuracy.bits + ENTRY_GUARD_BITS;
         let (in_mp, total) = (domain.cost().in_mp(bits), Float::with_val(bits, total));
         Self::in_mp_by(domain, accuracy.bits, |band, sums| {
             let (mut costs, mut share, mut ln) =
                 (in_mp.reader(), Float::new(bits), Float::new(bits));
             for i in band.clone() {
-                for (j, &column) in domain.columns.iter().enumerate() {
+                for (j, column) in columns(i).into_iter().map(|j| (j, domain.columns[j])) {
                     checkpoint(bits as usize);
                     share.assign(&cell(i, j) / &total);
                     if share.is_zero() {
@@ -190,7 +195,9 @@ impl PlanSums {
     ) -> Option<Self> {
         /// The nanoseconds of a cell with its logarithm.
         const CELL_EFFORT: f64 = 10.0;
-        if !(f64_serves(domain, accuracy) && (LEAST_SIZE..f64::MAX).contains(&total)) {
+        if domain.access() == Access::Listed
+            || !(f64_serves(domain, accuracy) && (LEAST_SIZE..f64::MAX).contains(&total))
+        {
             return None;
         }
         let sums = Self::in_f64_by(domain, CELL_EFFORT, || {

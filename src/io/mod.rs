@@ -75,3 +75,5 @@ pub use traffic::{
 };
 pub use transport::{Margin, TransportFiles, TransportInput};
 pub use write::{TableFormat, write_table};
+#[cfg(feature = "cli")]
+pub(crate) use {results::write_factors, traffic::read_seed};

@@ -32,7 +32,7 @@ pub struct ReadOptions {
     pub exceptions: Vec<(PathBuf, ReadOptions)>,
     /// NaN is read as infinity, so that a broken plan can be judged.
     pub(crate) nan_as_infinity: bool,
-    /// The zeros that a sparse file leaves out take no room, and do not count toward the limit on a table.
+    /// The cells that a sparse file leaves out take no room, and do not count toward the limit on a table.
     pub(crate) stays_sparse: bool,
 }
 
@@ -46,6 +46,14 @@ impl ReadOptions {
     pub(super) fn for_sparse_rows(&self, source: &Source) -> Self {
         let options = self.for_file(source.path()).clone();
         let stays_sparse = options.absent.as_ref().is_none_or(|absent| absent.sign().is_eq());
+        Self { stays_sparse, exceptions: Vec::new(), ..options }
+    }
+
+    /// These options for costs, which stay sparse if the cells that are left out are forbidden.
+    pub(super) fn for_costs(&self, source: &Source, missing: Option<&Exact>) -> Self {
+        let options = self.for_file(source.path()).clone();
+        let absent = options.absent.as_ref().unwrap_or(&Exact::ZERO);
+        let stays_sparse = *absent == Exact::INFINITY || missing == Some(absent);
         Self { stays_sparse, exceptions: Vec::new(), ..options }
     }
 

@@ -45,18 +45,35 @@ impl Rows for LogPlan<'_> {
 /// Writes f and then g. CSV has the columns `potential`, `label` and `value`, where a row or column
 /// without a label has its number from 1. Other formats hold the values alone, as one column.
 pub fn write_potentials(path: &Path, potentials: &Potentials, labels: &Labels) -> Result<()> {
-    let Potentials { f, g, .. } = potentials;
+    write_sides(path, "potential", [("f", &potentials.f), ("g", &potentials.g)], labels)
+}
+
+/// The same for the factors e^f and e^g that balance a seed, under the heading `factor`.
+#[cfg(feature = "cli")]
+pub(crate) fn write_factors(path: &Path, potentials: &Potentials, labels: &Labels) -> Result<()> {
+    let [rows, columns] =
+        [&potentials.f, &potentials.g].map(|side| side.iter().map(|x| x.clone().exp()).collect());
+    write_sides(path, "factor", [("row", &rows), ("column", &columns)], labels)
+}
+
+fn write_sides(
+    path: &Path,
+    heading: &str,
+    sides: [(&str, &Vec<Float>); 2],
+    labels: &Labels,
+) -> Result<()> {
+    let [(of_f, f), (of_g, g)] = sides;
     if !matches!(TableFormat::of(path)?, TableFormat::Csv | TableFormat::Tsv) {
         let column = Matrix::new(f.len() + g.len(), 1, [f.as_slice(), g].concat())?;
         return write_table(path, &column, &Labels::default());
     }
-    let sides = [("f", f, &labels.rows), ("g", g, &labels.columns)];
+    let sides = [(of_f, f, &labels.rows), (of_g, g, &labels.columns)];
     let records = sides.into_iter().flat_map(|(name, values, labels)| {
         let record =
             move |(k, value)| vec![name.into(), super::csv::name(labels, k), decimal(value)];
         values.iter().enumerate().map(record)
     });
-    write_records(path, &["potential", "label", "value"], records)
+    write_records(path, &[heading, "label", "value"], records)
 }
 
 /// The course of a run, kept as the lines of a CSV file.

@@ -14,8 +14,8 @@ use crate::system::{Error, Matrix, Result, checkpoint, memory};
 pub(super) struct Entries {
     shape: [usize; 2],
     cells: Cells,
-    /// The user has said what the other cells are.
-    has_absent: bool,
+    /// What the user has said that the other cells are.
+    absent: Option<Exact>,
     first_repeat: Option<(usize, usize)>,
 }
 
@@ -56,7 +56,7 @@ impl Entries {
         Ok(Self {
             shape: [rows, columns],
             cells,
-            has_absent: options.absent.is_some(),
+            absent: options.absent.clone(),
             first_repeat: None,
         })
     }
@@ -99,11 +99,14 @@ impl Entries {
             }
             Cells::Given(cells) => {
                 let unlisted = self.shape[0].saturating_mul(self.shape[1]) - cells.len();
-                (Table::listed(self.shape, cells), unlisted)
+                (
+                    Table::listed(self.shape, cells, self.absent.clone().unwrap_or(Exact::ZERO)),
+                    unlisted,
+                )
             }
         };
         let mut table = Labelled::new(cells, source);
-        if !self.has_absent {
+        if self.absent.is_none() {
             table.unlisted = unlisted;
         }
         if let Some((i, j)) = self.first_repeat {

@@ -221,7 +221,8 @@ impl TransportFiles {
 
     fn read_matrix(&self, source: &Source) -> Result<TransportInput> {
         let (mut notes, files) = (Notes::default(), [self.mu.as_ref(), self.nu.as_ref()]);
-        let table = read_as(source, &self.reading, Role::Table)?;
+        let table =
+            read_as(source, &self.reading.for_costs(source, self.missing.as_ref()), Role::Table)?;
         let Margins { table, weights } =
             Margins::read(table, files, Default::default(), &self.reading, &mut notes)?;
         let Labelled { table, labels, warnings, .. } =

@@ -57,9 +57,11 @@ struct Soft {
     /// Before any is raised.
     ln_targets: [Vec<f64>; 2],
     total: f64,
-    /// The potentials at which the rule was made, and the logarithms of their targets.
-    origin: Arc<([Vec<Float>; 2], [Vec<f64>; 2])>,
+    origin: Arc<Origin>,
 }
+
+/// The potentials at which a rule was made, and the logarithms of their targets.
+type Origin = ([Vec<Float>; 2], [Vec<f64>; 2]);
 
 impl F64Balance {
     pub fn new(subproblem: &Subproblem) -> Self {

@@ -35,6 +35,8 @@ pub struct Plan {
     pub(crate) listed: Option<Cells>,
     /// The rows of `listed`, if there is a quick way to them.
     pub(super) listed_in_f64: Option<HeldRows>,
+    /// Whether `listed` is a method's, and so is zero on forbidden cells. A user's may not be.
+    pub(super) is_held: bool,
     pub(crate) accuracy: Accuracy,
     /// How `auto` left the links. Other plans promise nothing of them.
     pub(crate) settling: Option<Settling>,
@@ -47,9 +49,9 @@ pub struct Plan {
 /// The potentials that are handed out, and their plan. An unbalanced one has a mass of its own.
 #[derive(Clone)]
 pub(super) struct Settled {
-    subproblem: Arc<Subproblem>,
-    gibbs: Arc<GibbsPlan>,
-    potentials: Potentials,
+    pub subproblem: Arc<Subproblem>,
+    pub gibbs: Arc<GibbsPlan>,
+    pub potentials: Potentials,
 }
 
 /// Whether the faint links of a plan are right, on which its potentials hang.
@@ -130,6 +132,7 @@ impl Plan {
             gibbs,
             listed,
             listed_in_f64: None,
+            is_held: false,
             accuracy,
             settling: None,
             limit: None,
@@ -139,7 +142,7 @@ impl Plan {
 
     /// The same potentials, with the entries that a method held.
     pub(crate) fn holding(self, held: HeldPlan) -> Self {
-        Self { listed: Some(held.cells), listed_in_f64: held.in_f64, ..self }
+        Self { listed: Some(held.cells), listed_in_f64: held.in_f64, is_held: true, ..self }
     }
 
     pub(crate) fn with_settling(self, settling: Option<Settling>) -> Self {
@@ -341,9 +344,25 @@ impl Plan {
                 .and_then(|rows| {
                     PlanSums::of_f64_rows(domain, &**rows, total.to_f64(), self.accuracy)
                 })
-                .unwrap_or_else(|| PlanSums::of_cells(domain, cells, total, self.accuracy)),
+                .unwrap_or_else(|| {
+                    PlanSums::of_cells(
+                        domain,
+                        (cells, &|i| self.listed_columns(i)),
+                        total,
+                        self.accuracy,
+                    )
+                }),
             (None, Some(gibbs)) => PlanSums::of_gibbs(gibbs, self.accuracy),
             (None, None) => unreachable!("a plan is made from cells or from potentials"),
+        }
+    }
+
+    /// Where `listed` may have mass in row `i`.
+    fn listed_columns(&self, i: usize) -> Vec<usize> {
+        if self.is_held {
+            self.subproblem.listed_columns(i)
+        } else {
+            (0..self.subproblem.columns.len()).collect()
         }
     }
 
@@ -382,7 +401,9 @@ impl Plan {
         let (subproblem, bits) = (&self.subproblem, self.accuracy.bits);
         let Some(i) = self.place_of(i) else { return };
         if let Some(cell) = &self.listed {
-            for (j, &column) in subproblem.columns.iter().enumerate() {
+            for (j, column) in
+                self.listed_columns(i).into_iter().map(|j| (j, subproblem.columns[j]))
+            {
                 checkpoint(bits as usize);
                 let entry = cell(i, j);
                 if !entry.is_zero() {

@@ -9,7 +9,7 @@ use rug::{Float, Rational};
 
 use super::auto::settling_later;
 use super::least_cost::LeastCost;
-use super::plan::{Plan, Settling};
+use super::plan::{Plan, Settled, Settling};
 use super::potentials::Potentials;
 use super::problem::Transport;
 use super::solution::{Certificate, Solution};
@@ -44,6 +44,13 @@ const STATUSES: [Status; 10] = [
 ];
 
 type Sides = [Vec<Float>; 2];
+
+/// Of an unbalanced plan: the logarithms of its targets, its total and its constant.
+type Scale = Option<(Sides, (Rational, Float))>;
+
+fn scale_of(part: &Subproblem) -> Scale {
+    part.ln_targets.clone().map(|lns| (lns, (part.total.clone(), part.constant.clone())))
+}
 
 #[doc(hidden)]
 impl Solution {
@@ -119,10 +126,11 @@ fields! {
 fields! {
     struct PlanRecord {
         keeps_zeros: bool,
+        /// The rows and the columns in the order of the numbers below, unless that is ascending.
+        order: Option<[Vec<usize>; 2]>,
         accuracy: Accuracy,
         potentials: Option<Sides>,
-        /// Of an unbalanced plan: the logarithms of its targets, its total and its constant.
-        targets: Option<(Sides, (Rational, Float))>,
+        targets: Scale,
         /// The rows of a held plan: all, or the first and the last, by which to know it again.
         held: Option<Vec<Vec<Float>>>,
         is_held_in_f64: bool,
@@ -131,7 +139,7 @@ fields! {
         /// [`Settling::Later`].
         paused: Option<Vec<(Sides, u32)>>,
         /// What that has found, if it has run.
-        settled: Option<((Sides, u32), Potentials)>,
+        settled: Option<((Sides, u32), (Potentials, Scale))>,
         limit: Option<LimitRecord>,
     }
 }
@@ -207,18 +215,18 @@ impl PlanRecord {
         let settled = plan.handed_out.get().filter(|_| paused.is_some());
         Self {
             keeps_zeros: part.line_count() == plan.rows() + plan.columns() && !part.is_masked(),
+            order: (!(part.rows.is_sorted() && part.columns.is_sorted()))
+                .then(|| [part.rows.clone(), part.columns.clone()]),
             accuracy: plan.accuracy,
             potentials: plan.gibbs.as_ref().map(|gibbs| gibbs.potentials.clone()),
-            targets: part
-                .ln_targets
-                .clone()
-                .map(|lns| (lns, (part.total.clone(), part.constant.clone()))),
+            targets: scale_of(part),
             held: held_rows(plan),
             is_held_in_f64: plan.listed_in_f64.is_some(),
             done,
             paused,
-            settled: settled
-                .map(|(gibbs, own)| ((gibbs.potentials.clone(), gibbs.bits), own.clone())),
+            settled: settled.map(|Settled { subproblem, gibbs, potentials }| {
+                ((gibbs.potentials.clone(), gibbs.bits), (potentials.clone(), scale_of(subproblem)))
+            }),
             limit: plan.limit.as_ref().map(|least| LimitRecord::of(least, part.cost())),
         }
     }
@@ -235,19 +243,25 @@ impl PlanRecord {
             }
             None => (given.clone(), None),
         };
-        let whole = Arc::new(Subproblem::whole(&problem, self.keeps_zeros));
+        let whole = Subproblem::whole(&problem, self.keeps_zeros);
+        let domain =
+            self.order.map(|lines| whole.domain.in_order(lines).ok_or_else(damaged)).transpose()?;
+        let whole = Arc::new(domain.into_iter().fold(whole, Subproblem::reordered));
         let fits = |part: &Subproblem, [f, g]: Sides| {
             let is_right = (f.len(), g.len()) == (part.rows.len(), part.columns.len());
             is_right.then_some([f, g]).ok_or_else(damaged)
         };
-        let part = match self.targets {
-            Some((lns, (total, constant))) => {
-                let normalizers = [Float::new(2), Float::new(2)];
-                let targets = Targets { ln_shares: fits(&whole, lns)?, normalizers };
-                Arc::new(whole.with_targets(targets, total, constant))
-            }
-            None => Arc::clone(&whole),
+        let scaled = |scale: Scale| {
+            Ok::<_, Error>(match scale {
+                Some((lns, (total, constant))) => {
+                    let normalizers = [Float::new(2), Float::new(2)];
+                    let targets = Targets { ln_shares: fits(&whole, lns)?, normalizers };
+                    Arc::new(whole.with_targets(targets, total, constant))
+                }
+                None => Arc::clone(&whole),
+            })
         };
+        let part = scaled(self.targets)?;
         let potentials = self.potentials.map(|sides| fits(&whole, sides)).transpose()?;
         let mut plan = Plan { limit, ..Plan::new(part, potentials, None, self.accuracy) };
         plan.settling =
@@ -267,9 +281,10 @@ impl PlanRecord {
             let blocks = paused.into_iter().enumerate().map(block).collect::<Result<_>>()?;
             plan.settling = Some(settling_later(&whole, blocks, options));
         }
-        if let Some(((sides, bits), potentials)) = self.settled {
-            let gibbs = plan.subproblem.gibbs(fits(&whole, sides)?, bits);
-            plan.handed_out.get_or_init(|| (Arc::new(gibbs), potentials));
+        if let Some(((sides, bits), (potentials, scale))) = self.settled {
+            let subproblem = scaled(scale)?;
+            let gibbs = Arc::new(subproblem.gibbs(fits(&whole, sides)?, bits));
+            plan.handed_out.get_or_init(|| Settled { subproblem, gibbs, potentials });
         }
         match self.held {
             Some(rows) if rows.iter().any(|row| row.len() != whole.columns.len()) => Err(damaged()),
@@ -304,10 +319,7 @@ fn held_rows(plan: &Plan) -> Option<Vec<Vec<Float>>> {
 
 impl LimitRecord {
     fn of(least: &LeastCost, face: &Cost) -> Self {
-        let row = |i| {
-            checkpoint(face.columns());
-            (0..face.columns()).filter(|&j| !face.is_forbidden(i, j)).map(|j| j as u32).collect()
-        };
+        let row = |i| face.allowed(i).map(|j| j as u32).collect();
         Self {
             face: (0..face.rows()).map(row).collect(),
             cost: least.cost.clone(),

@@ -59,7 +59,13 @@ impl Subproblem {
     /// [`Subproblem::whole`] without zeros, in the order that is quickest for a sparse plan.
     pub fn in_spatial_order(problem: &Transport) -> Self {
         let whole = Self::whole(problem, false);
-        let Some(domain) = whole.domain.in_spatial_order() else { return whole };
+        let domain = whole.domain.in_spatial_order();
+        domain.into_iter().fold(whole, Self::reordered)
+    }
+
+    /// The same on a domain that has its lines in another order.
+    pub fn reordered(self, domain: Domain) -> Self {
+        let whole = self;
         let reordered = |side: Side| {
             let places = domain.lines(side).iter().filter_map(|&line| whole.place(side, line));
             places.filter_map(|place| whole.ln_weights[side].get(place).copied()).collect()

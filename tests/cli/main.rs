@@ -8,6 +8,7 @@ mod general;
 mod limits;
 mod process;
 mod solve;
+mod sparse;
 mod studies;
 mod traffic;
 mod variants;

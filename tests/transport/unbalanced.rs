@@ -232,7 +232,8 @@ fn awkward_problems_meet_the_conditions_of_optimality_and_poor_plans_are_enclose
 fn clouds(count: usize, gamma: &str, rho: &str) -> Transport {
     let mut dice = Dice::new(count as u64);
     let mut cloud = |count: usize| {
-        let reach = |k: usize| if k % 10 == 0 { 1.0 + (k * k) as f64 / 100.0 } else { 1.0 };
+        let reach =
+            |k: usize| if k.is_multiple_of(10) { 1.0 + (k * k) as f64 / 100.0 } else { 1.0 };
         let points = Matrix::from_fn(count, 2, |k, _| dice.0.random::<f64>() * reach(k));
         let weights = (0..count)
             .map(|k| (dice.0.random::<f64>().powi(8) * (k % 9) as f64).try_into().unwrap());

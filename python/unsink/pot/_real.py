@@ -9,6 +9,8 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any, ParamSpec
 
+import numpy as np
+
 _Parameters = ParamSpec("_Parameters")
 
 _PACKAGE = __name__.rpartition(".")[0]
@@ -54,7 +56,7 @@ def or_pot(
 ) -> Callable[[Callable[_Parameters, Any]], Callable[_Parameters, Any]]:
     """Hands a call to POT's function of the same name if it raises `Lacking`, or is not for NumPy.
 
-    With `takes_any_array`, such a call is converted where POT is absent.
+    With `takes_any_array`, another framework's arrays are converted if NumPy can do that.
     """
 
     def decorate(own: Callable[_Parameters, Any]) -> Callable[_Parameters, Any]:
@@ -68,7 +70,7 @@ def or_pot(
                     type(x).__module__.split(".")[0] for x in (*arguments, *keywords.values())
                 )
                 framework = next((name for name in packages if name in _FRAMEWORKS), None)
-                if framework and (_has_pot() or not takes_any_array):
+                if framework and not (takes_any_array and _converts(*arguments, **keywords)):
                     raise Lacking(f"the arrays of {framework}")
                 return own(*arguments, **keywords)
             except Lacking as lack:
@@ -79,6 +81,17 @@ def or_pot(
         return call
 
     return decorate
+
+
+def _converts(*arguments: Any, **keywords: Any) -> bool:
+    """NumPy cannot take an array that is traced, needs a gradient or lies on another device."""
+    try:
+        for value in (*arguments, *keywords.values()):
+            if type(value).__module__.split(".")[0] in _FRAMEWORKS:
+                np.asarray(value)
+    except (TypeError, RuntimeError):
+        return False
+    return True
 
 
 class _Lender:

@@ -2,7 +2,7 @@
 //!
 //! | Arithmetic | Every cell | On a grid | The cells that matter |
 //! | --- | --- | --- | --- |
-//! | A named method's format, rounded as it would be | `rounded` | `rounded_separable` | |
+//! | A named method's format, rounded as it would be | `rounded` | `rounded_separable` | `rounded_listed`, for a sparse cost |
 //! | f64, relative to potentials in MPFR | `dense` | `log_separable` | `sparse` |
 //! | Limbs or MPFR | | | `multiprecision` |
 
@@ -11,6 +11,7 @@ mod log_separable;
 mod multiprecision;
 mod rounded;
 mod rounded_costs;
+mod rounded_listed;
 mod rounded_separable;
 mod separable;
 mod sparse;

@@ -1,7 +1,9 @@
 //! The Gibbs kernel in a working format.
 
 use super::rounded_costs::RoundedCosts;
+use super::rounded_listed::RoundedListed;
 use super::rounded_separable::RoundedSeparable;
+use crate::gibbs::domain::Access;
 use crate::linalg::Side;
 use crate::real::{Entrywise, Pass, Real, RowScaling};
 use crate::system::{Matrix, Result, parallel};
@@ -17,6 +19,8 @@ pub(crate) struct RoundedKernel<T: Real> {
     cells: Matrix<T::Bare>,
     /// In place of the cells, for a large separable cost.
     axes: Option<RoundedSeparable<T>>,
+    /// Likewise, for a large sparse one.
+    listed: Option<RoundedListed<T>>,
 }
 
 impl<T: Real> RoundedKernel<T> {
@@ -27,13 +31,21 @@ impl<T: Real> RoundedKernel<T> {
         kernel
     }
 
-    /// [`RoundedKernel::new`] for a method that only takes products. It is separable if that is possible
+    /// [`RoundedKernel::new`] for a method that only takes products. It is separable or sparse if that is possible
     /// and the matrix would be large, and refused if it would not fit in memory.
     pub fn for_products(costs: &RoundedCosts<T>, gamma: &T::Bare) -> Result<Self> {
         if costs.matrix_bytes() > MOST_STORED_BYTES
             && let Some(axes) = RoundedSeparable::new(costs, gamma)
         {
-            return Ok(Self { cells: Matrix::filled(0, 0, gamma.clone()), axes: Some(axes) });
+            return Ok(Self {
+                cells: Matrix::filled(0, 0, gamma.clone()),
+                axes: Some(axes),
+                listed: None,
+            });
+        }
+        if costs.matrix_bytes() > MOST_STORED_BYTES && costs.domain.access() == Access::Listed {
+            let listed = Some(RoundedListed::new(costs, gamma));
+            return Ok(Self { cells: Matrix::filled(0, 0, gamma.clone()), axes: None, listed });
         }
         costs.reserve(1.0)?;
         Ok(Self::new(costs, gamma))
@@ -41,7 +53,7 @@ impl<T: Real> RoundedKernel<T> {
 
     /// Storage for [`RoundedKernel::rebuild`] to fill.
     pub fn blank(costs: &RoundedCosts<T>) -> Self {
-        Self { cells: costs.matrix(), axes: None }
+        Self { cells: costs.matrix(), axes: None, listed: None }
     }
 
     /// exp((f_i + g_j - c_ij) / `gamma`). The problem keeps its rounded costs from here on.
@@ -79,14 +91,21 @@ impl<T: Real> RoundedKernel<T> {
 
     /// `row_sums` = K v, and then `column_sums` = K' u for the u of `scaling`.
     pub fn pass(&self, v: &[T], row_sums: &mut [T], scaling: RowScaling<T>, column_sums: &mut [T]) {
-        let Some(axes) = &self.axes else {
-            return T::kernel_pass(self.cells.cells(), Pass { v, row_sums, scaling, column_sums });
+        let apply: &dyn Fn(Side, &[T]) -> Vec<T> = match (&self.axes, &self.listed) {
+            (Some(axes), _) => &|side, values| axes.apply(side, values),
+            (_, Some(listed)) => &|side, values| listed.apply(side, values),
+            (None, None) => {
+                return T::kernel_pass(
+                    self.cells.cells(),
+                    Pass { v, row_sums, scaling, column_sums },
+                );
+            }
         };
-        row_sums.clone_from_slice(&axes.apply(Side::Columns, v));
+        row_sums.clone_from_slice(&apply(Side::Columns, v));
         if !matches!(scaling, RowScaling::None) {
             let u: Vec<T> =
                 row_sums.iter().enumerate().map(|(i, sum)| scaling.of_row(i, sum)).collect();
-            column_sums.clone_from_slice(&axes.apply(Side::Rows, &u));
+            column_sums.clone_from_slice(&apply(Side::Rows, &u));
         }
     }
 
@@ -124,6 +143,8 @@ impl<T: Real> RoundedKernel<T> {
 
     /// A cell of a kernel that is not separable.
     pub fn cell(&self, i: usize, j: usize) -> T {
-        T::from_cell(self.cells[(i, j)].clone())
+        self.listed
+            .as_ref()
+            .map_or_else(|| T::from_cell(self.cells[(i, j)].clone()), |listed| listed.cell(i, j))
     }
 }

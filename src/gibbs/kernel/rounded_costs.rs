@@ -86,12 +86,17 @@ impl<T: Real> RoundedCosts<T> {
     }
 
     fn round_row(&self, i: usize, out: &mut [T::Bare]) {
+        self.round_cells(i, 0..self.domain.columns.len(), out);
+    }
+
+    /// Those of row `i` in these `columns`.
+    pub fn round_cells(&self, i: usize, columns: impl Iterator<Item = usize>, out: &mut [T::Bare]) {
         let domain = &self.domain;
         let (row, table) = (domain.rows[i], domain.cost().given_table());
         let binary = table.filter(|table| table.is_binary()).map(|table| table.to_f64());
         let mut reader = self.in_mp.reader();
         let has_closed_cells = domain.is_masked() || domain.cost().has_forbidden_cells();
-        for (j, (out, &column)) in out.iter_mut().zip(&domain.columns).enumerate() {
+        for (out, (j, column)) in out.iter_mut().zip(columns.map(|j| (j, domain.columns[j]))) {
             let format = T::for_item(self.format, (i * domain.columns.len() + j) as u64);
             *out = match (&binary, table) {
                 _ if has_closed_cells && !domain.is_open(i, j) => T::Bare::infinity(format),

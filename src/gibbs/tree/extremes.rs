@@ -7,6 +7,9 @@ use crate::gibbs::domain::Access;
 use crate::system::in_bands;
 use crate::system::simd::{self, vectorized};
 
+/// A cell with its scaled exponent.
+type Offer = (f64, Option<Link>);
+
 impl SpanningTree {
     /// For each faint cut, its largest cell out and its largest cell in, as far as f64 can tell.
     pub fn extremes(&self, cuts: &Cuts) -> Vec<[Option<Link>; 2]> {
@@ -16,19 +19,19 @@ impl SpanningTree {
             |&k: &usize| dendrogram.members(k).filter_map(|node| node.checked_sub(rows)).collect();
         let clusters: Vec<Vec<usize>> = cuts.faint.iter().map(columns_of).collect();
         let nothing = vec![[(f64::NEG_INFINITY, None); 2]; clusters.len()];
-        let links = |best: Vec<[(f64, Option<Link>); 2]>| {
+        let links = |best: Vec<[Offer; 2]>| {
             best.into_iter().map(|both| both.map(|(_, link)| link)).collect()
         };
-        let offer = |best: &mut (f64, Option<Link>), other: (f64, Option<Link>)| {
+        let offer = |best: &mut Offer, other: Offer| {
             if other.0 > best.0 {
                 *best = other;
             }
         };
         if domain.access() == Access::Listed {
             let mut best = nothing;
-            for i in 0..rows {
+            for (i, f) in f.iter().enumerate() {
                 domain.open_cells(i, &mut Vec::new(), |j, cost| {
-                    let cell = (f[i] + g[j] - scaled.cost_factor * cost, Some([i, rows + j]));
+                    let cell = (f + g[j] - scaled.cost_factor * cost, Some([i, rows + j]));
                     cuts.crossed_by([i, rows + j], |place, sign| {
                         offer(&mut best[place][usize::from(sign < 0.0)], cell)
                     });

@@ -3,14 +3,15 @@
 use super::cell::{is_digits, is_number, whole};
 use super::frame::Frame;
 use super::numbers::Parser;
-use crate::exact::{Exact, quoted};
+use crate::exact::quoted;
 use crate::io::labelled::Labelled;
 use crate::io::labels::{Labels, Numbering, counts, is_distinct};
-use crate::io::limits::{check_shape, collect, sort, try_collect};
+use crate::io::limits::{collect, sort, try_collect};
 use crate::io::options::Layout;
+use crate::io::sparse::Entries;
 use crate::io::vocabulary::End;
 use crate::linalg::Side;
-use crate::system::{Error, Matrix, Result};
+use crate::system::{Error, Result};
 
 /// Where a long table keeps its parts.
 pub(super) struct Parts {
@@ -140,13 +141,12 @@ impl Parts {
             return Err(or_matrix(Error::invalid(format!("no row gives {}; {advice}", pair(gap)))));
         }
 
-        check_shape(rows as u64, columns as u64)?;
+        let mut entries = Entries::new([rows, columns], cells.len(), frame.request.options)?;
         let parser = Parser::new(frame, lines.map(|i| (i, value)))?;
-        let mut values = Matrix::filled(rows, columns, absent.clone().unwrap_or(Exact::ZERO));
         for (cell, i) in cells {
-            values.cells_mut()[cell] = parser.parse(i, value)?;
+            entries.add((cell / columns, cell % columns), parser.parse(i, value)?)?;
         }
-        let mut table = Labelled::new(values.into(), source);
+        let mut table = entries.finish(source);
         table.labels = Labels { rows: Some(origins.owned()), columns: Some(destinations.owned()) };
         table.layout = Some(Layout::Long);
         [doubt, parser.warning].iter().flatten().for_each(|warning| table.warn(warning));

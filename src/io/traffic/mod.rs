@@ -7,6 +7,8 @@ mod tomography;
 mod totals;
 
 pub use balance::BalanceFiles;
+#[cfg(feature = "cli")]
+pub(crate) use balance::read_seed;
 pub use gravity::{CostFiles, GravityFiles, GravityInput, TripFiles};
 pub use tomography::{TomographyFiles, TomographyInput};
 pub use totals::Totals;

@@ -5,6 +5,9 @@ use crate::cost::Part;
 use crate::exact::Exact;
 use crate::transport::Transport;
 
+/// A larger table can only be sparse, and is hashed by its entries. Any other is hashed alike in either form.
+const MOST_CELLS: usize = 500_000_000;
+
 struct Fnv(u128);
 
 impl Fnv {
@@ -47,7 +50,16 @@ pub(super) fn of_problem(problem: &Transport) -> String {
             Part::Word(word) => hash.word(&word),
             Part::Table(table) => {
                 hash.word(&format!("{}x{}", table.rows(), table.columns()));
-                table.cells().for_each(|cell| hash.number(&cell));
+                match table
+                    .entries()
+                    .filter(|_| table.rows().saturating_mul(table.columns()) > MOST_CELLS)
+                {
+                    Some((entries, _)) => entries.iter().for_each(|(place, cell)| {
+                        hash.word(&format!("{place:?}"));
+                        hash.number(cell);
+                    }),
+                    None => table.cells().for_each(|cell| hash.number(&cell)),
+                }
             }
         }
     }

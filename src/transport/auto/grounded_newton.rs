@@ -183,8 +183,9 @@ impl GroundedNewton<'_> {
             return Err(Cause::RoundingFloor);
         }
         let moved = |this: &mut Self, share: &Float| {
-            let scaled =
-                |side: &Vec<f64>| side.iter().map(|&step| share.clone() * step << power).collect();
+            let scaled = |side: &Vec<f64>| {
+                side.iter().map(|&step| (share.clone() * step) << power).collect()
+            };
             this.measured(&this.misfit.plan.moved_exactly(&steps.each_ref().map(scaled)))
         };
         let one = Float::with_val(53, 1);

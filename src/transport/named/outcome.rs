@@ -88,11 +88,14 @@ impl Outcome {
         if !kernel.is_separable() {
             let (kernel, has_overflowed) =
                 (Arc::clone(&kernel), overflow_test::<T>(&range, working.format));
-            let (rows, columns) = (working.mu().len(), working.nu().len());
+            let domain = Arc::clone(&working.subproblem.domain);
             self.faults.overflowed = Some(Arc::new(move || {
-                let mut cells = (0..rows)
-                    .inspect(|_| checkpoint(columns))
-                    .flat_map(|i| (0..columns).map(move |j| (i, j)));
+                let row = |i| {
+                    let columns = domain.listed_columns(i);
+                    checkpoint(columns.len());
+                    columns.into_iter().map(move |j| (i, j))
+                };
+                let mut cells = (0..domain.rows.len()).flat_map(row);
                 cells.find(|&(i, j)| has_overflowed(&kernel.cell(i, j)))
             }));
         }
