@@ -27,4 +27,4 @@ mod target;
 
 pub(super) use grounded_system::GroundedGraph;
 pub(super) use misfit::Misfit;
-pub(super) use solve::{solve, solve_roughly};
+pub(super) use solve::{settling_later, solve, solve_roughly};
