@@ -2,7 +2,9 @@
 
 mod audit;
 mod auto;
+mod bounded_entropy;
 mod bounds;
+mod clamps;
 mod continuation;
 mod findings;
 mod named;

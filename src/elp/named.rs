@@ -2,6 +2,7 @@
 
 use rug::Float;
 
+use super::bounded_entropy::BoundedEntropy;
 use super::continuation::{cost_sizes, lower_gamma};
 use super::newton::NewtonStage;
 use super::problem::Relation;
@@ -48,31 +49,36 @@ impl Visitor for Named<'_, '_> {
     }
 }
 
-/// Runs PDASTM or STM, with a fixed mass kept by the inner minimizer.
+/// Runs PDASTM or STM, with a fixed mass and any bounds kept by the inner minimizer.
 fn accelerate<T: Real>(
     problem: &RoundedElp<T>,
     options: &Options,
     goal: &Goal,
     driver: &mut Driver,
 ) -> Result<(Status, Vec<Float>, Vec<Float>)> {
-    let RoundedElp { a, b, cost, prior, gamma, mass, groups, .. } = problem;
+    let RoundedElp { a, b, cost, prior, gamma, mass, groups, bounds, .. } = problem;
     let entropy = RelativeEntropy::new(cost.clone(), prior, gamma.clone(), mass.clone())?;
-    let (mut program, zero) = (Program::new(entropy), problem.number(0.0));
-    let mut layout = Layout { problem, places: Vec::new() };
+    let bounded = bounds.covers.contains(&true).then(|| BoundedEntropy::new(problem, &entropy));
+    let mut program = bounded.as_ref().map_or_else(|| Program::new(entropy.clone()), Program::new);
+    let (mut layout, zero) = (Layout { problem, places: Vec::new() }, problem.number(0.0));
     let mut squares = vec![zero.clone(); a.columns()];
     for (rows, relation) in &groups[..groups.len() - usize::from(mass.is_some())] {
+        let rows: Vec<usize> = rows.clone().filter(|&i| !bounds.covers[i]).collect();
+        if rows.is_empty() {
+            continue;
+        }
         // The cone's first entry is the radius, whatever x is.
         let radius = if let Relation::Near(radius) = relation { Some(radius) } else { None };
-        let entries = radius.map(|_| &[][..]).into_iter().chain(rows.clone().map(|i| a.row(i)));
+        let entries = radius.map(|_| &[][..]).into_iter().chain(rows.iter().map(|&i| a.row(i)));
         let matrix = Sparse::from_rows(a.columns(), entries.map(<[_]>::to_vec));
-        let targets = radius.into_iter().chain(&b[rows.clone()]).cloned().collect();
+        let targets = radius.into_iter().chain(rows.iter().map(|&i| &b[i])).cloned().collect();
         program = match relation {
             Relation::Equal => program.subject_to(matrix, targets, cone::Zero),
             Relation::AtMost => program.subject_to(matrix, targets, cone::NonNegative),
             Relation::Near(_) => program.subject_to(matrix, targets, cone::SecondOrder),
         }?;
-        layout.places.extend(program.targets.len() - rows.len()..program.targets.len());
-        rows.clone().flat_map(|i| a.row(i)).for_each(|(j, a)| squares[*j] += &(a.clone() * a));
+        layout.places.extend(rows.iter().copied().zip(program.targets.len() - rows.len()..));
+        rows.iter().flat_map(|&i| a.row(i)).for_each(|(j, a)| squares[*j] += &(a.clone() * a));
     }
     if program.targets.is_empty() {
         let nothing = Sparse::from_rows(a.columns(), [[]]);
@@ -86,20 +92,22 @@ fn accelerate<T: Real>(
     let mut method = if options.restart { method.restarting() } else { method };
     let status = driver.run(&mut method);
     let floats = |all: &[T]| all.iter().map(T::to_float).collect();
-    Ok((status, floats(method.x()), floats(&layout.by_row(method.multipliers()))))
+    let mut multipliers = layout.by_row(method.multipliers());
+    bounded.iter().for_each(|bounded| bounded.complete(&mut multipliers));
+    Ok((status, floats(method.x()), floats(&multipliers)))
 }
 
 /// Where each row of the problem stands in the program.
 struct Layout<'a, T: Real> {
     problem: &'a RoundedElp<T>,
-    places: Vec<usize>,
+    places: Vec<(usize, usize)>,
 }
 
 impl<T: Real> Layout<'_, T> {
-    /// A number for each row of the problem, with zero for that of the mass.
+    /// A number for each row of the problem, with zero for the mass and the bounds.
     fn by_row(&self, numbers: &[T]) -> Vec<T> {
-        let mut rows: Vec<T> = self.places.iter().map(|&k| numbers[k].clone()).collect();
-        rows.resize(self.problem.b.len(), self.problem.number(0.0));
+        let mut rows = vec![self.problem.number(0.0); self.problem.b.len()];
+        self.places.iter().for_each(|&(i, k)| rows[i] = numbers[k].clone());
         rows
     }
 }

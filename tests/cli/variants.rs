@@ -50,13 +50,13 @@ fn rho_reaches_solve_and_every_study() {
     assert!(code == 2 && errors.contains("problem"), "{errors}");
 
     let found = desk.json(&format!("breakdown {problem} --methods sinkhorn --precisions f32"), 0);
-    let gamma = |key: &str| number(&found["thresholds"][0][key]);
+    let gamma = |key: &str| number(&found[0][key]);
     assert!((0.009..0.013).contains(&gamma("measured_gamma")), "{found}");
     assert!((gamma("predicted_gamma") / gamma("measured_gamma") - 1.0).abs() < 0.3, "{found}");
 
     let watched =
         desk.json(&format!("explain {problem} --gamma 0.1 --method sinkhorn --out watched"), 0);
-    assert!((watched["contraction_rate"].as_f64().unwrap() - 1.0 / 1.21).abs() < 1e-12);
+    assert!((number(&watched["contraction_rate"]) - 1.0 / 1.21).abs() < 1e-12);
 }
 
 #[test]

@@ -41,9 +41,13 @@ fn thousands_of_caps_meet_the_closed_form() {
     let identity: Vec<_> = (0..n).map(|j| vec![(j, 1.0)]).collect();
     let problem = Elp::new(n).unwrap().prior(exactly((1..=n).map(|j| j as f64))).unwrap();
     let problem = problem.at_most(matrix(n, &identity), vec![cap.clone().into(); n]).unwrap();
-    for (options, error) in
-        [(Options::default(), 1e-7f64), (digits(30), 1e-30), (named(Method::Newton, "f32"), 1e-3)]
-    {
+    for (options, error) in [
+        (Options::default(), 1e-7f64),
+        (digits(30), 1e-30),
+        (named(Method::Newton, "f32"), 1e-3),
+        (named(Method::Pdastm, "f64"), 1e-7),
+        (named(Method::Stm, "f64"), 1e-7),
+    ] {
         let estimate = converged(&problem, &options);
         assert_eq!(estimate.proved_digits, options.digits);
         let mut distance = Float::new(53);
@@ -119,6 +123,18 @@ fn bounds_agree_with_ordinary_rows() {
                 .zip(&right.x)
                 .map(|(a, b)| Float::with_val(53, a - b).to_f64().abs());
             assert!(gaps.sum::<f64>() < error * total, "seed {seed}");
+        }
+    }
+}
+
+#[test]
+fn pdastm_keeps_the_bounds_in_its_inner_minimizer() {
+    for seed in 0..2 {
+        let problem = boxed(seed, 200, "1", false);
+        let [own, right] =
+            [named(Method::Pdastm, "f64"), digits(12)].map(|options| converged(&problem, &options));
+        for (own, right) in [(&own.x, &right.x), (&own.multipliers, &right.multipliers)] {
+            approx::assert_abs_diff_eq!(floats(own)[..], floats(right)[..], epsilon = 1e-3);
         }
     }
 }

@@ -6,7 +6,6 @@
 //! the size of the row's terms, and the relative duality gap both meet the tolerance. The multipliers of
 //! bounds on single variables follow from the others, in `clamps`.
 
-mod clamps;
 mod direction;
 mod line_search;
 mod refutation;
@@ -14,8 +13,8 @@ mod start;
 
 use rug::Float;
 
-use self::clamps::Clamps;
 use self::refutation::{Finding, Refuter};
+use super::clamps::Clamps;
 use super::problem::Relation;
 use super::rounded::{RoundedElp, worse};
 use crate::linalg::vector::{absolute_dot, all_finite, difference, l2_norm, larger, max_norm};

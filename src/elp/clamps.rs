@@ -1,9 +1,12 @@
 //! Bounds on the variables, whose multipliers have a closed form.
 //!
-//! At the best multiplier of a bound, its variable is just clamped to it. So Newton's method moves only the
-//! other multipliers, and a clamped variable leaves the Hessian.
+//! At the best multiplier of a bound, its variable is just clamped to it. So a method moves only the
+//! other multipliers, and a clamped variable leaves Newton's Hessian.
 
-use crate::elp::rounded::RoundedElp;
+use std::cmp::Ordering;
+
+use super::rounded::RoundedElp;
+use crate::linalg::vector::sort_indices;
 use crate::real::Real;
 use crate::system::checkpoint;
 
@@ -62,11 +65,34 @@ impl<T: Real> Clamps<T> {
             .filter_map(|clamp| Some((clamp, clamp.passed_by(&exponents[clamp.variable])?)))
     }
 
+    /// For each variable, the bound that it is clamped to.
+    pub fn held<'a>(&'a self, exponents: &'a [T]) -> Vec<Option<&'a T>> {
+        let mut held = vec![None; exponents.len()];
+        self.pressed(exponents).for_each(|(clamp, end)| held[clamp.variable] = Some(&end.value));
+        held
+    }
+
+    /// The shifts of all the exponents at which some variable meets a bound, ascending.
+    pub fn kinks(&self, exponents: &[T]) -> Vec<T> {
+        let of_clamp = |clamp: &Clamp<T>| {
+            clamp
+                .ends
+                .each_ref()
+                .map(|end| Some(end.as_ref()?.ln.clone() - &exponents[clamp.variable]))
+        };
+        let kinks: Vec<T> =
+            self.0.iter().flat_map(of_clamp).flatten().filter(T::is_finite).collect();
+        let mut order: Vec<usize> = (0..kinks.len()).collect();
+        sort_indices(&mut order, &|i, k| {
+            kinks[i].partial_cmp(&kinks[k]).unwrap_or(Ordering::Equal)
+        });
+        order.dedup_by(|i, k| kinks[*i] == kinks[*k]);
+        order.into_iter().map(|k| kinks[k].clone()).collect()
+    }
+
     /// x, from the exponents that it would have without bounds.
     pub fn x(&self, exponents: &[T]) -> Vec<T> {
-        let mut held: Vec<Option<&T>> = vec![None; exponents.len()];
-        self.pressed(exponents).for_each(|(clamp, end)| held[clamp.variable] = Some(&end.value));
-        let variables = held.into_iter().zip(exponents);
+        let variables = self.held(exponents).into_iter().zip(exponents);
         variables
             .map(|(held, exponent)| held.cloned().unwrap_or_else(|| exponent.clone().exp()))
             .collect()
