@@ -78,6 +78,12 @@ def test_a_pickle_of_clouds_is_small(options):
     np.testing.assert_array_equal(pickle.loads(stored).plan, plan)
 
 
+def test_a_pickle_of_large_clouds_keeps_the_order_of_their_points():
+    clouds = unsink.Points(*random.random((2, 2100, 2)), "sqeuclidean")
+    found = unsink.solve(clouds, None, None, 1e-4, tol=1e-6)
+    np.testing.assert_array_equal(copied(found).plan, found.plan)
+
+
 def test_a_pickle_does_not_hang_on_the_callers_arrays():
     cost = COST.copy()
     found = unsink.solve(cost, MU, NU, 0.1)

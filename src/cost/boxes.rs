@@ -198,8 +198,11 @@ impl Boxes {
         let terms = factor.abs() * furthest + total(|a| slope[a].abs() * radius[a]);
         let raised =
             |value: f64, rest: f64| value + rest + ROUNDINGS * F64_ROUNDOFF * (value.abs() + terms);
-        if *top == f64::NEG_INFINITY || factor < 0.0 {
-            return if factor < 0.0 { raised(*top, -factor * furthest) } else { *top };
+        if *top == f64::NEG_INFINITY {
+            return *top;
+        }
+        if factor < 0.0 {
+            return raised(*top, -factor * furthest);
         }
         let nearest = self.metric.of(each(|a| (offset[a].abs() - radius[a]).max(0.0)));
         let within = |a: usize, y: f64| y.max(-radius[a]).min(radius[a]);

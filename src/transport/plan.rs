@@ -298,7 +298,8 @@ impl Plan {
         row
     }
 
-    /// The whole plan, rounded to `f64`. Refused if it would not fit in memory.
+    /// The whole plan, rounded to `f64`. Refused if it would not fit in memory. A small rho can
+    /// put the mass out of the range of `f64`; [`Plan::log_to_f64`] still holds such a plan.
     pub fn to_f64(&self) -> Result<Matrix<f64>> {
         self.matrix(&|i, row| self.fill_f64(i, row))
     }
