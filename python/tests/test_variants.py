@@ -144,3 +144,10 @@ def test_a_gradient_says_when_it_is_not_proved():
     assert "may be far off" in stopped.warnings[-1]
     with pytest.raises(ValueError, match="wrt: unknown variable"):
         proved.gradient("rho")
+
+
+def test_a_plan_below_the_range_of_float64_is_warned_of():
+    found = unsink.solve([[1, 2], [2, 1]], [1, 1], [1, 1], "1e-4", rho="1e-4")
+    with pytest.warns(UserWarning, match="cannot hold"):
+        assert not found.plan.any()
+    assert found.log_plan[0, 0] == pytest.approx(-1 / 3e-4)

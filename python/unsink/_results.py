@@ -162,9 +162,9 @@ class Solution(_Differentiable):
 
     @cached_property
     def plan(self) -> NDArray[np.float64] | None:
-        """The plan, rounded to float64. It warns if a small rho has put the mass out of that range."""
-        if self.mass and not sys.float_info.min <= self.mass <= sys.float_info.max:
-            note = f"float64 cannot hold a plan of mass {self.mass:.3g}; read log_plan or plan_decimal"
+        """The plan, rounded to float64. It warns if a small rho puts the mass out of that range."""
+        if self.mass and not sys.float_info.min <= float(self.mass) <= sys.float_info.max:
+            note = f"float64 cannot hold a plan of mass {self.mass:.3g}; read log_plan"
             warnings.warn(note, stacklevel=3)
         return np.asarray(self._plan.floats()) if self._plan else None
 
