@@ -74,7 +74,7 @@ def race(problem: problems.Problem, gamma: float) -> str:
     )
     winner, best = None, PATIENCE * time_of_ours
     for peer in PEERS:
-        iterations, seconds = 2, 0.0
+        iterations, seconds, last = 2, 0.0, None
         while seconds < best:
             run = peer_run(peer, problem, gamma, iterations)
             start = time.perf_counter()
@@ -85,6 +85,10 @@ def race(problem: problems.Problem, gamma: float) -> str:
                     (winner, best), (peer, least_time(run)), key=lambda entry: entry[1]
                 )
                 break
+            # POT gives up on an underflow, and then returns the same plan whatever it is allowed.
+            if last is not None and np.array_equal(plan, last, equal_nan=True):
+                break
+            last = plan
             # The count is found to a fifth, unless it is far from the cut-off.
             iterations += (
                 max(1, iterations // 5) if gamma > 0.05 or seconds > best / 3 else iterations
