@@ -118,24 +118,26 @@ fn a_very_dear_link_does_not_swamp_the_weights() {
     }
 }
 
-/// The gradients of a plain solve, in points and weights, beside differences of proved values.
-pub fn assert_checked_slopes(data: &Data) {
-    let (solution, mut dice) = (plain(&data.problem()), Dice::new(1));
-    for wrt in [Variable::Y, Variable::Mu] {
-        let direction = data.direction(wrt, &mut dice);
-        let slopes = data.slopes(wrt, &direction, "1e-10", |moved| values(moved, 20));
-        for (of, slope) in VALUES.into_iter().zip(&slopes) {
-            let (gradient, name) = (solution.gradient(wrt, of).unwrap(), format!("{of} in {wrt}"));
-            assert_eq!(gradient.assurance, Assurance::Checked);
-            assert_slope(&gradient.to_floats(), &direction, slope, [1e-7, 0.0], &name);
-        }
-    }
-}
-
 #[test]
 fn hundreds_of_points() {
     for (metric, gamma) in [(Metric::SqEuclidean, "2e-3"), (Metric::Manhattan, "1e-4")] {
-        assert_checked_slopes(&Data::random(1, [220, 130, 3], metric, gamma));
+        let (data, mut dice) = (Data::random(1, [220, 130, 3], metric, gamma), Dice::new(1));
+        let solution = plain(&data.problem());
+        for wrt in [Variable::Y, Variable::Mu] {
+            let direction = data.direction(wrt, &mut dice);
+            let slopes = data.slopes(wrt, &direction, "1e-10", |moved| values(moved, 20));
+            for (of, slope) in VALUES.into_iter().zip(&slopes) {
+                let gradient = solution.gradient(wrt, of).unwrap();
+                assert_eq!(gradient.assurance, Assurance::Checked);
+                assert_slope(
+                    &gradient.to_floats(),
+                    &direction,
+                    slope,
+                    [1e-7, 0.0],
+                    &format!("{of} in {wrt}"),
+                );
+            }
+        }
     }
 }
 

@@ -6,7 +6,6 @@ use unsink::solver::Prove;
 use unsink::{Method, Options, Solution, Transport};
 
 use crate::clouds::*;
-use crate::gradients::assert_checked_slopes;
 use crate::random::Dice;
 use crate::support::*;
 
@@ -93,7 +92,23 @@ fn tables_with_outliers_forbidden_cells_and_extreme_rho() {
 #[test]
 fn hundreds_of_unbalanced_points() {
     let data = Data::random(1, [210, 120, 3], Metric::SqEuclidean, "2e-3");
-    assert_checked_slopes(&with(&data, "0.05,1", Reference::Product));
+    let (data, mut dice) = (with(&data, "0.05,1", Reference::Product), Dice::new(1));
+    let solution = plain(&data.problem());
+    for wrt in [Variable::Y, Variable::Mu] {
+        let direction = data.direction(wrt, &mut dice);
+        let slopes = data.slopes(wrt, &direction, "1e-10", |moved| values(moved, 20));
+        for (of, slope) in VALUES.into_iter().zip(&slopes) {
+            let gradient = solution.gradient(wrt, of).unwrap();
+            assert_eq!(gradient.assurance, Assurance::Checked);
+            assert_slope(
+                &gradient.to_floats(),
+                &direction,
+                slope,
+                [1e-7, 0.0],
+                &format!("{of} in {wrt}"),
+            );
+        }
+    }
 }
 
 #[test]
