@@ -50,9 +50,11 @@ impl Form {
     }
 
     pub fn floats(&self, cells: Vec<f64>) -> Result<Table> {
-        let table = match self.1.len() {
-            2 => self.matrix(cells)?.try_into().map_err(|error: Error| error.at(&self.0))?,
-            _ => self.table(cells.into_iter().map(Exact::try_from))?.0,
+        let cells = self.matrix(cells)?;
+        let table = match self.1.len() != 2 && cells.cells().iter().any(|cell| cell.is_nan()) {
+            // This names the entry.
+            true => self.table(cells.into_cells().into_iter().map(Exact::try_from))?.0,
+            false => cells.try_into().map_err(|error: Error| error.at(&self.0))?,
         };
         Ok(Table(table, Origin::Floats))
     }

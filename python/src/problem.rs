@@ -48,10 +48,10 @@ impl Statement {
             Cost::Cells(cells, false) => unsink::Cost::table(cells.0.clone()),
             Cost::Cells(seed, true) => unsink::Cost::negative_log(seed.0.clone()),
             Cost::Sparse(rows, columns, cells, shape, is_seed) => {
-                let [rows, columns] =
-                    [rows, columns].map(|lines| lines.0.cells().map(|k| k.to_f64() as usize));
-                let entries =
-                    rows.zip(columns).zip(cells.0.cells()).map(|((i, j), cell)| (i, j, cell));
+                let index = |lines: &Table, k| lines.0.get(0, k).to_f64() as usize;
+                let count = [rows, columns, cells].map(|list| list.0.columns()).into_iter().min();
+                let entries = (0..count.unwrap_or(0))
+                    .map(|k| (index(rows, k), index(columns, k), cells.0.get(0, k)));
                 let absent = if *is_seed { Exact::ZERO } else { Exact::INFINITY };
                 let table = unsink::linalg::Table::from_entries(*shape, entries, absent)?;
                 if *is_seed {

@@ -131,9 +131,12 @@ def _entries(matrix: Any, name: str) -> tuple[Table, Table, Table, tuple[int, ..
     """The rows, columns and numbers that a SciPy matrix stores, and its shape."""
     if matrix.ndim != 2:
         raise ValueError(f"{name} must be a matrix, but has the shape {matrix.shape}")
-    # Summing works in place, and the matrix is the user's.
-    listed = matrix.tocoo(copy=True)
-    listed.sum_duplicates()
+    by_rows = matrix.tocsr()
+    if not by_rows.has_canonical_format:
+        # Summing works in place, and the matrix may be the user's.
+        by_rows = by_rows.copy()
+        by_rows.sum_duplicates()
+    listed = by_rows.tocoo(copy=False)
     cells = Table.vector(listed.data, name)
     return Table.vector(listed.row, name), Table.vector(listed.col, name), cells, listed.shape
 

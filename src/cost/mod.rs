@@ -9,7 +9,6 @@ mod geometry;
 #[cfg(feature = "io")]
 mod identity;
 mod limb_costs;
-mod listed;
 mod metric;
 mod mp_costs;
 mod parts;
@@ -30,14 +29,13 @@ pub(crate) use geometry::{Geometry, Grids};
 #[cfg(feature = "io")]
 pub(crate) use identity::Part;
 pub(crate) use limb_costs::LimbCosts;
-pub(crate) use listed::Listed;
 pub use metric::{CostScale, Metric};
 pub(crate) use mp_costs::{CostReader, MpCosts};
 
 use self::source::Source;
 use self::tabulated::Tabulated;
 use crate::bound::guard::COST_GUARD_BITS;
-use crate::exact::{Exact, Table, brief};
+use crate::exact::{Exact, Listed, Table, brief};
 use crate::linalg::Side;
 use crate::system::{Error, Matrix, Result, checkpoint, scope};
 
@@ -98,7 +96,9 @@ impl Cost {
     /// Zero on the cells that are listed. The others are forbidden.
     pub(crate) fn free_on(listed: Listed) -> Result<Self> {
         let zeros = Table::try_from(Matrix::filled(1, listed.count(), 0.0))?;
-        Self::new(|| Ok(Source::Tabulated(Tabulated::plain(zeros, &|k| (0, k))?.at(listed))))
+        Self::new(|| {
+            Ok(Source::Tabulated(Tabulated::plain(zeros, &|k| (0, k))?.at(Arc::new(listed))))
+        })
     }
 
     fn new(source: impl FnOnce() -> Result<Source>) -> Result<Self> {
@@ -208,17 +208,23 @@ impl Cost {
 
     /// The columns of row `i` that are not forbidden, ascending.
     pub(crate) fn allowed(&self, i: usize) -> impl Iterator<Item = usize> {
-        let listed = self.source.tabulated().and_then(|cells| Some(cells.listed.as_ref()?.row(i)));
-        let all = 0..if listed.is_some() { 0 } else { self.columns() };
-        let columns = listed.into_iter().flatten().map(|&j| j as usize).chain(all);
+        let (listed, costs) = self.listed_row(i).unzip();
+        let all = (0..if listed.is_some() { 0 } else { self.columns() })
+            .filter(move |&j| !self.is_forbidden(i, j));
         checkpoint(listed.map_or(self.columns(), <[u32]>::len));
-        columns.filter(move |&j| !self.is_forbidden(i, j))
+        let cells = listed.unwrap_or_default().iter().zip(costs.unwrap_or_default());
+        cells.filter(|cell| cell.1.is_finite()).map(|cell| *cell.0 as usize).chain(all)
     }
 
     /// If only some cells are stored: the columns and the f64 costs of those in row `i`.
     pub(crate) fn listed_row(&self, i: usize) -> Option<(&[u32], &[f64])> {
         let cells = self.source.tabulated()?;
         cells.listed.as_ref().map(|listed| (listed.row(i), &cells.in_f64.cells()[listed.span(i)]))
+    }
+
+    /// How many cells are stored.
+    pub(crate) fn stored_cells(&self) -> f64 {
+        self.source.tabulated().map_or(0.0, |cells| cells.in_f64.cells().len() as f64)
     }
 
     /// The points, if boxes can bound the costs between them.

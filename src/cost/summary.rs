@@ -14,7 +14,7 @@ use super::mp_costs::MpCosts;
 use super::source::Source;
 use super::tabulated::Tabulated;
 use crate::bound::guard::{F64_ROUNDOFF, LONG_SUM_GUARD_BITS};
-use crate::exact::{Table, weights};
+use crate::exact::{Exact, weights};
 use crate::linalg::Side;
 use crate::system::simd::{self, vectorized};
 use crate::system::{Result, checkpoint, in_bands, memory, parallel};
@@ -108,6 +108,10 @@ fn sum_of(cells: &Tabulated) -> Rational {
 
 /// What `scale` divides by, if it is known as a fraction.
 pub(crate) fn as_fraction(source: &Arc<Source>, scale: CostScale) -> Option<Rational> {
+    let of_clouds = source.geometry().filter(|_| scale == CostScale::Mean).and_then(mean_by_axes);
+    if of_clouds.is_some() {
+        return of_clouds;
+    }
     let (exact, count) = (Fractions::new(source), count_allowed(source));
     match (scale, &**source) {
         (CostScale::None, _) => Some(1.into()),
@@ -118,14 +122,6 @@ pub(crate) fn as_fraction(source: &Arc<Source>, scale: CostScale) -> Option<Rati
         (CostScale::Mean, Source::Tabulated(cells)) if !cells.logarithm => {
             Some(sum_of(cells) / count)
         }
-        (
-            CostScale::Mean,
-            Source::Geometry(Geometry {
-                layout: Layout::Points(tables, _),
-                metric: Metric::SqEuclidean,
-                ..
-            }),
-        ) => Some(mean_square_distance(tables)),
         (
             CostScale::Mean,
             Source::Geometry(Geometry {
@@ -153,12 +149,9 @@ pub(crate) fn as_fraction(source: &Arc<Source>, scale: CostScale) -> Option<Rati
 /// The mean, where it takes far less than a visit to each cell.
 fn closed_mean(source: &Arc<Source>, bits: u32) -> Option<Float> {
     let Source::Geometry(geometry) = &**source else { return None };
-    match (&geometry.layout, geometry.metric) {
-        (Layout::Grids(grids), _) => Some(grid_mean(source, geometry, *grids, bits)),
-        (Layout::Points(tables, _), Metric::SqEuclidean) => {
-            Some(Float::with_val(bits + 2, mean_square_distance(tables)))
-        }
-        (Layout::Points(..), Metric::Euclidean | Metric::Manhattan | Metric::ExpEuclidean) => None,
+    match geometry.as_grids() {
+        Some(grids) => Some(grid_mean(source, geometry, grids, bits)),
+        None => mean_by_axes(geometry).map(|mean| Float::with_val(bits + 2, mean)),
     }
 }
 
@@ -182,17 +175,42 @@ fn grid_mean(source: &Arc<Source>, geometry: &Geometry, grids: Grids, bits: u32)
         / source.shape()[1]
 }
 
-/// E|x - y|^2 = E|x|^2 + E|y|^2 - 2 <Ex, Ey>.
-fn mean_square_distance(tables: &[Table; 2]) -> Rational {
-    let along = |axis| {
-        let [(x, x_square), (y, y_square)] = tables.each_ref().map(|table| {
-            let values = || (0..table.rows()).map(|k| table.get(k, axis));
-            let squares = values().filter_map(|x| x.to_rational()).map(Rational::square);
-            (weights::sum(values()) / table.rows(), squares.sum::<Rational>() / table.rows())
-        });
-        x_square + y_square - x * y * 2u32
+/// The mean for clouds, if the cost is a sum over the axes.
+fn mean_by_axes(geometry: &Geometry) -> Option<Rational> {
+    let Layout::Points(tables, _) = &geometry.layout else { return None };
+    let mean = match geometry.metric {
+        Metric::SqEuclidean => mean_square_difference,
+        Metric::Manhattan => mean_difference,
+        Metric::Euclidean if tables[0].columns() == 1 => mean_difference,
+        Metric::Euclidean | Metric::ExpEuclidean => return None,
     };
-    parallel::map(tables[0].columns(), 1, &along).into_iter().sum()
+    let along = |axis| {
+        mean(tables.each_ref().map(|table| (0..table.rows()).map(|k| table.get(k, axis)).collect()))
+    };
+    Some(parallel::map(tables[0].columns(), 1, &along).into_iter().sum())
+}
+
+/// E(x - y)^2 = E x^2 + E y^2 - 2 Ex Ey.
+fn mean_square_difference(sides: [Vec<Exact>; 2]) -> Rational {
+    let [(x, x_square), (y, y_square)] = sides.map(|side| {
+        let squares = weights::sum(side.iter().map(|x| x.rational().square().into()));
+        (weights::sum(side.iter().cloned()) / side.len(), squares / side.len())
+    });
+    x_square + y_square - x * y * 2u32
+}
+
+/// E|x - y|. A number counts once for each of the other side below it, and against that for each above.
+fn mean_difference(mut sides: [Vec<Exact>; 2]) -> Rational {
+    sides.iter_mut().for_each(|side| side.sort_unstable());
+    let of_side = |side: Side| {
+        let others = &sides[side.other()];
+        weights::sum(sides[side].iter().map(|x| {
+            let below = others.partition_point(|y| y < x);
+            let above = others.len() - others.partition_point(|y| y <= x);
+            (x.rational() * (below as i64 - above as i64)).into()
+        }))
+    };
+    (of_side(Side::Rows) + of_side(Side::Columns)) / sides[0].len() / sides[1].len()
 }
 
 /// Applies `summary` to each row of f64 costs, which may leave out forbidden cells.

@@ -6,19 +6,18 @@ use rug::float::Round;
 use rug::{Assign, Float};
 
 use super::bounds::{F64Bounds, ORDINARY_SIZES, within_range};
-use super::listed::Listed;
 use crate::bound::guard::F64_ROUNDOFF;
 use crate::exact::table::{Entries, place};
-use crate::exact::{Exact, Table};
+use crate::exact::{Exact, Listed, Table};
 use crate::system::simd::{LANES, vectorized};
-use crate::system::{Error, Matrix, Result};
+use crate::system::{Error, Matrix, Result, memory, parallel};
 
 #[derive(Debug)]
 pub(crate) struct Tabulated {
     /// With `listed`, these are one row of just those cells.
     pub table: Table,
     /// The cells that are allowed, if only they are stored.
-    pub listed: Option<Listed>,
+    pub listed: Option<Arc<Listed>>,
     /// The whole of such a table, if it is a user's.
     pub given: Option<Table>,
     /// The cost is minus the logarithm of the cell.
@@ -34,6 +33,9 @@ type Places<'a> = &'a dyn Fn(usize) -> (usize, usize);
 /// A table is kept as its list if that has under one cell in this many. Whole rows are quicker for a fuller one.
 const SPARSE: usize = 8;
 
+/// Logarithms that make a task worth its overhead.
+const LOGARITHMS_OF_A_TASK: usize = 8192;
+
 impl Tabulated {
     /// The costs that `of` makes of `table`. They are listed if its absent cells are `forbidding`, and the rest few.
     pub fn of_any(
@@ -42,25 +44,15 @@ impl Tabulated {
         of: fn(Table, Places) -> Result<Self>,
     ) -> Result<Self> {
         let (rows, columns) = (table.rows(), table.columns());
-        let is_sparse = |&(entries, absent): &(&Entries, &Exact)| {
-            absent == forbidding
-                && (1..rows.saturating_mul(columns) / SPARSE).contains(&entries.len())
+        let is_sparse = |entries: &&Entries| {
+            entries.absent == *forbidding
+                && (1..rows.saturating_mul(columns) / SPARSE).contains(&entries.listed.count())
         };
-        let Some((entries, _)) = table.entries().filter(is_sparse) else {
+        let Some(Entries { listed, values, .. }) = table.entries().filter(is_sparse) else {
             return of(table.dense(), &|k| (k / columns, k % columns));
         };
-        if u32::try_from(rows.saturating_add(columns)).is_err() {
-            return Err(Error::too_large(format!(
-                "a table of {rows} x {columns} has too many rows and columns"
-            )));
-        }
-        let values =
-            Table::from(Matrix::new(1, entries.len(), entries.values().cloned().collect())?);
-        let names = |k: usize| entries.keys().nth(k).copied().unwrap_or_default();
-        let cells = of(values, &names)?;
-        let row = |i| entries.range((i, 0)..(i + 1, 0)).map(|(&(_, j), _)| j as u32);
-        let listed = Listed::new(columns, (0..rows).map(row));
-        Ok(Self { given: Some(table), ..cells.at(listed) })
+        let cells = of(values.clone(), &|k| listed.places().nth(k).unwrap_or_default())?;
+        Ok(Self { given: Some(table.clone()), ..cells.at(Arc::clone(listed)) })
     }
 
     pub fn plain(table: Table, places: Places) -> Result<Self> {
@@ -85,11 +77,17 @@ impl Tabulated {
                 seed.get(k / seed.columns(), k % seed.columns())
             )));
         }
-        let in_f64 = Matrix::from_fn(seed.rows(), seed.columns(), |i, j| {
-            let cell = seed.get(i, j);
-            let near = cell.to_f64();
-            if near.is_normal() { -near.ln() } else { -cell.to_float(64).ln().to_f64() }
+        let (width, mut costs) = (seed.columns(), memory::zeros(seed.rows() * seed.columns()));
+        parallel::chunks(&mut costs, LOGARITHMS_OF_A_TASK, 1, &|task, costs| {
+            for (cost, k) in costs.iter_mut().zip(task * LOGARITHMS_OF_A_TASK..) {
+                let cell = seed.get(k / width, k % width);
+                *cost = -match cell.to_f64() {
+                    near if near.is_normal() || cell.sign().is_eq() => near.ln(),
+                    _ => cell.to_float(64).ln().to_f64(),
+                };
+            }
         });
+        let in_f64 = Matrix::new(seed.rows(), width, costs)?;
         Self::new(seed, true, Arc::new(in_f64), 0, places)
     }
 
@@ -133,14 +131,14 @@ impl Tabulated {
     }
 
     /// These cells, which are one row, at the places that are `listed`.
-    pub fn at(self, listed: Listed) -> Self {
+    pub fn at(self, listed: Arc<Listed>) -> Self {
         let [rows, columns] = listed.shape();
         let has_forbidden = self.has_forbidden || listed.count() < rows * columns;
         Self { listed: Some(listed), has_forbidden, ..self }
     }
 
     pub fn shape(&self) -> [usize; 2] {
-        self.listed.as_ref().map_or([self.table.rows(), self.table.columns()], Listed::shape)
+        self.listed.as_deref().map_or([self.table.rows(), self.table.columns()], Listed::shape)
     }
 
     /// Where a cell is stored, if it is allowed.

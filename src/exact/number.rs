@@ -82,6 +82,7 @@ impl Exact {
     }
 
     /// The nearest `f64`.
+    #[inline]
     pub fn to_f64(&self) -> f64 {
         match &self.0 {
             Repr::Binary(x) => *x,
@@ -244,6 +245,7 @@ impl FromStr for Exact {
 impl TryFrom<f64> for Exact {
     type Error = Error;
 
+    #[inline]
     fn try_from(x: f64) -> Result<Self> {
         if x.is_nan() {
             return Err(Error::invalid("NaN is not a number"));
@@ -287,6 +289,9 @@ from_integers!(i32, i64, u32, u64, usize);
 
 impl Ord for Exact {
     fn cmp(&self, other: &Self) -> Ordering {
+        if let (Some(left), Some(right)) = (self.as_binary(), other.as_binary()) {
+            return left.total_cmp(&right);
+        }
         // Rounding is monotone, so only numbers that round alike need the slow comparison.
         match self.to_f64().partial_cmp(&other.to_f64()) {
             Some(Ordering::Equal) | None => match (self.to_rational(), other.to_rational()) {

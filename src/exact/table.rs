@@ -1,10 +1,11 @@
 //! A matrix of exact input.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use super::listed::Listed;
 use super::number::Exact;
-use crate::system::{Error, Matrix, Result, checkpoint};
+use crate::system::simd::{self, vectorized};
+use crate::system::{Error, Matrix, Result, checkpoint, memory};
 
 /// A matrix of exact numbers. Cloning it shares the cells.
 #[derive(Clone, Debug)]
@@ -14,12 +15,25 @@ pub struct Table(Cells);
 enum Cells {
     Binary(Arc<Matrix<f64>>),
     Exact(Arc<Matrix<Exact>>),
-    /// The rows and columns, the cells that are given, and what the others are.
-    Listed([usize; 2], Arc<Entries>, Exact),
+    Listed(Arc<Entries>),
 }
 
-/// Cells by their row and column.
-pub(crate) type Entries = BTreeMap<(usize, usize), Exact>;
+/// The cells that a sparse table stores.
+#[derive(Debug)]
+pub(crate) struct Entries {
+    pub listed: Arc<Listed>,
+    /// One row, in the order of `listed`.
+    pub values: Table,
+    /// What the other cells are.
+    pub absent: Exact,
+}
+
+impl Entries {
+    /// Each with its row and its column.
+    pub fn iter(&self) -> impl Iterator<Item = ((usize, usize), Exact)> {
+        self.listed.places().zip(self.values.cells())
+    }
+}
 
 impl Table {
     /// A table from text, with a line for each row and spaces between cells.
@@ -53,7 +67,7 @@ impl Table {
         match &self.0 {
             Cells::Binary(cells) => cells.rows(),
             Cells::Exact(cells) => cells.rows(),
-            Cells::Listed([rows, _], ..) => *rows,
+            Cells::Listed(entries) => entries.listed.shape()[0],
         }
     }
 
@@ -62,16 +76,20 @@ impl Table {
         match &self.0 {
             Cells::Binary(cells) => cells.columns(),
             Cells::Exact(cells) => cells.columns(),
-            Cells::Listed([_, columns], ..) => *columns,
+            Cells::Listed(entries) => entries.listed.shape()[1],
         }
     }
 
     /// The cell in row `i` and column `j`, counted from 0.
+    #[inline]
     pub fn get(&self, i: usize, j: usize) -> Exact {
         match &self.0 {
             Cells::Binary(cells) => Exact::try_from(cells[(i, j)]).unwrap_or(Exact::ZERO),
             Cells::Exact(cells) => cells[(i, j)].clone(),
-            Cells::Listed(_, cells, absent) => cells.get(&(i, j)).unwrap_or(absent).clone(),
+            Cells::Listed(entries) => match entries.listed.number(i, j) {
+                Some(k) => entries.values.get(0, k),
+                None => entries.absent.clone(),
+            },
         }
     }
 
@@ -91,45 +109,68 @@ impl Table {
         entries: impl IntoIterator<Item = (usize, usize, Exact)>,
         absent: Exact,
     ) -> Result<Self> {
-        let mut cells = Entries::new();
+        let table = format!("a table of {rows} x {columns}");
+        if u32::try_from(rows.saturating_add(columns)).is_err() {
+            return Err(Error::too_large(format!("{table} has too many rows and columns")));
+        }
+        memory::reserve(rows as f64 * size_of::<usize>() as f64, table)?;
+        let (mut places, mut cells) = (Vec::new(), Vec::new());
         for (i, j, cell) in entries {
-            checkpoint(size_of::<Exact>());
             if i >= rows || j >= columns {
                 let place = place(i.min(usize::MAX - 1), j.min(usize::MAX - 1));
                 return Err(Error::invalid(format!(
                     "{place} is outside the {rows} x {columns} table"
                 )));
-            } else if cells.insert((i, j), cell).is_some() {
-                return Err(Error::invalid(format!("{} is given twice", place(i, j))));
             }
+            checkpoint(size_of::<Exact>());
+            places.push((i as u32, j as u32));
+            cells.push(cell);
         }
-        Ok(Self::listed([rows, columns], cells, absent))
+        if !places.is_sorted() {
+            let mut both: Vec<_> = places.into_iter().zip(cells).collect();
+            both.sort_unstable_by_key(|entry| entry.0);
+            (places, cells) = both.into_iter().unzip();
+        }
+        if let Some(&[(i, j), _]) = places.windows(2).find(|pair| pair[0] == pair[1]) {
+            return Err(Error::invalid(format!(
+                "{} is given twice",
+                place(i as usize, j as usize)
+            )));
+        }
+        let mut rest = &places[..];
+        let row = |i: usize| {
+            let count = rest.iter().take_while(|place| place.0 as usize == i).count();
+            rest.split_off(..count).into_iter().flatten().map(|place| place.1)
+        };
+        let listed = Arc::new(Listed::new(columns, (0..rows).map(row)));
+        let cells = Matrix::new(1, cells.len(), cells)?;
+        let values = match cells.cells().iter().all(|cell| cell.as_binary().is_some()) {
+            true => cells.map(Exact::to_f64).try_into()?,
+            false => cells.into(),
+        };
+        Ok(Self(Cells::Listed(Arc::new(Entries { listed, values, absent }))))
     }
 
-    pub(crate) fn listed(shape: [usize; 2], cells: Entries, absent: Exact) -> Self {
-        Self(Cells::Listed(shape, Arc::new(cells), absent))
-    }
-
-    /// If only some cells are stored: those, and what the others are.
-    pub(crate) fn entries(&self) -> Option<(&Entries, &Exact)> {
-        if let Cells::Listed(_, cells, absent) = &self.0 { Some((cells, absent)) } else { None }
+    /// The cells that are stored, if those are not all.
+    pub(crate) fn entries(&self) -> Option<&Entries> {
+        if let Cells::Listed(entries) = &self.0 { Some(entries) } else { None }
     }
 
     /// The same with every cell stored.
     pub(crate) fn dense(self) -> Self {
-        let Some((entries, absent)) = self.entries() else { return self };
-        let mut cells = Matrix::filled(self.rows(), self.columns(), absent.clone());
-        entries.iter().for_each(|(&place, cell)| cells[place] = cell.clone());
+        let Some(entries) = self.entries() else { return self };
+        let mut cells = Matrix::filled(self.rows(), self.columns(), entries.absent.clone());
+        entries.iter().for_each(|(place, cell)| cells[place] = cell);
         cells.into()
     }
 
     /// The columns and the cells of row `i` that are not zero.
     pub(crate) fn sparse_row(&self, i: usize) -> Vec<(usize, Exact)> {
         let is_kept = |(_, cell): &(usize, Exact)| cell.sign().is_ne();
-        match &self.0 {
-            Cells::Listed(_, cells, absent) if absent.sign().is_eq() => {
-                let row = cells.range((i, 0)..(i + 1, 0));
-                row.map(|(&(_, j), cell)| (j, cell.clone())).filter(is_kept).collect()
+        match self.entries() {
+            Some(Entries { listed, values, absent }) if absent.sign().is_eq() => {
+                let row = listed.row(i).iter().zip(listed.span(i));
+                row.map(|(&j, k)| (j as usize, values.get(0, k))).filter(is_kept).collect()
             }
             _ => (0..self.columns()).map(|j| (j, self.get(i, j))).filter(is_kept).collect(),
         }
@@ -145,9 +186,9 @@ impl Table {
         match &self.0 {
             Cells::Binary(cells) => Arc::clone(cells),
             Cells::Exact(cells) => Arc::new(cells.map(Exact::to_f64)),
-            Cells::Listed([rows, columns], ..) => {
-                Arc::new(Matrix::from_fn(*rows, *columns, |i, j| self.get(i, j).to_f64()))
-            }
+            Cells::Listed(_) => Arc::new(Matrix::from_fn(self.rows(), self.columns(), |i, j| {
+                self.get(i, j).to_f64()
+            })),
         }
     }
 
@@ -172,7 +213,7 @@ impl TryFrom<Matrix<f64>> for Table {
 
     /// Takes each float as the number that it holds, and refuses NaN.
     fn try_from(cells: Matrix<f64>) -> Result<Self> {
-        if let Some(k) = cells.cells().iter().position(|cell| cell.is_nan()) {
+        if let Some(k) = vectorized!(simd::position_by(cells.cells(), f64::is_nan)) {
             let place = place(k / cells.columns(), k % cells.columns());
             return Err(Error::invalid("NaN is not a number").at(place));
         }

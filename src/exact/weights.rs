@@ -1,6 +1,6 @@
 //! Exact arithmetic on lists of weights.
 
-use rug::{Float, Rational};
+use rug::{Integer, Rational};
 
 use super::decimal::decimal_rounded;
 use super::number::Exact;
@@ -42,17 +42,27 @@ pub(crate) fn check(weights: &[Exact], name: impl Fn(usize) -> String) -> Result
 
 /// The exact sum of finite numbers.
 pub(crate) fn sum(numbers: impl Iterator<Item = Exact>) -> Rational {
-    // Wide enough for any sum of f64, and far quicker than fractions, which reduce at each step.
-    let mut binary = Float::new(2200);
-    let mut rest = Rational::new();
+    /// An f64 is an integer of 53 bits times a power of two that is no lower than minus this.
+    const LOWEST: i16 = 1075;
+    /// The powers that share a bin. Its terms have 85 bits, so it holds 2^42 of them.
+    const POWERS: usize = 32;
+    // Floats are summed as integers, which is far quicker than fractions that reduce at each step.
+    let (mut bins, mut rest) = ([0i128; 2048 / POWERS], Rational::new());
     for number in numbers {
         checkpoint(100);
-        match number.as_binary() {
-            Some(float) => binary += float,
+        match number.as_binary().filter(|float| float.is_finite()) {
+            Some(float) => {
+                let (significand, power, sign) = num_traits::Float::integer_decode(float);
+                let place = (power + LOWEST) as usize;
+                bins[place / POWERS] +=
+                    (i128::from(significand) * i128::from(sign)) << (place % POWERS);
+            }
             None => rest += number.rational(),
         }
     }
-    rest + binary.to_rational().expect("a sum of finite numbers is finite")
+    let bins = bins.into_iter().enumerate().filter(|bin| bin.1 != 0);
+    let floats: Integer = bins.map(|(k, bin)| Integer::from(bin) << (k * POWERS)).sum();
+    rest + (Rational::from(floats) >> i32::from(LOWEST))
 }
 
 /// A number for a message: whole if it is short, else its leading digits.

@@ -31,7 +31,7 @@ impl GibbsPlan {
     ) -> Self {
         let bounds = domain.cost().bounds();
         let offsets = [bounds.unit.clone() * bounds.low, Float::new(bits)];
-        let potentials = Side::BOTH.map(|side| vec![offsets[side].clone(); ln_masses[side].len()]);
+        let potentials = offsets.map(|offset| vec![offset]);
         Self::new(
             Arc::clone(domain),
             shifted(&potentials, ln_masses, &gamma, &gamma, bits),
@@ -110,7 +110,7 @@ impl GibbsPlan {
                     self.bits + STEP_BITS + 4,
                 );
                 let slope = change / (self.gamma.clone() - &before.gamma);
-                Side::BOTH.map(|side| {
+                Side::in_parallel(self.domain.line_count(), |side| {
                     let lines = self.potentials[side].iter().zip(&before.potentials[side]);
                     lines
                         .map(|(new, old)| Float::with_val(bits, new - old) * &slope + new)
@@ -195,8 +195,9 @@ fn shifted(
 ) -> [Vec<Float>; 2] {
     let longest = unit.clone() << STEP_BITS;
     let bits = bits_to_hold(potentials.iter().flatten().chain([&longest]), gamma, bits + 4);
-    Side::BOTH.map(|side| {
-        let lines = potentials[side].iter().zip(&steps[side]);
+    Side::in_parallel(steps[0].len() + steps[1].len(), |side| {
+        // One offset may stand for all the lines.
+        let lines = potentials[side].iter().cycle().zip(&steps[side]);
         lines.map(|(old, &step)| Float::with_val(bits, step) * unit + old).collect()
     })
 }

@@ -33,7 +33,9 @@ impl ScaledPotentials {
             let (fraction, exponent) = x.to_f64_exp();
             if x.is_normal() { fraction * f64::from(exponent - power).exp2() } else { fraction }
         };
-        let values = potentials.each_ref().map(|side| side.iter().map(shrunk).collect::<Vec<_>>());
+        let values = Side::in_parallel(potentials[0].len() + potentials[1].len(), |side| {
+            potentials[side].iter().map(shrunk).collect::<Vec<_>>()
+        });
         let largest = values.each_ref().map(|side| {
             side.iter().filter(|x| x.is_finite()).fold(0.0, |top: f64, x| top.max(x.abs()))
         });

@@ -8,7 +8,7 @@ use rug::Float;
 
 use super::tree::{LinkGraph, SpanningTree};
 use super::{Access, Domain, GibbsPlan};
-use crate::cost::{Cost, Metric};
+use crate::cost::{Cost, CostScale, Metric};
 use crate::exact::{Exact, Table};
 use crate::linalg::Side;
 use crate::system::Matrix;
@@ -68,7 +68,16 @@ fn boxes_find_what_whole_rows_do() {
         );
 
         let same = SpanningTree::in_order(&plans[1], &gamma, searched.links.clone());
-        let [searched, passed] = [searched, same].map(|tree| {
+        let trees = [searched, same];
+        let [searched, passed] = trees.each_ref().map(|tree| {
+            let size = |[i, j]: [usize; 2]| plans[1].cell_reader().get(i, j - SHAPE[0]).0.to_f64();
+            let cells = tree.extremes(&tree.cuts(7.0)).into_iter().flatten();
+            cells.map(|cell| cell.map_or(0.0, size)).collect::<Vec<_>>()
+        });
+        let mut gaps = searched.iter().zip(&passed).map(|(a, b)| (a - b).abs());
+        assert!(!searched.is_empty() && gaps.all(|gap| gap < 1e-8), "{metric} in {axes}");
+
+        let [searched, passed] = trees.map(|tree| {
             let graph = LinkGraph::new(&tree, &tree.cuts(7.0), [1.0, 2.0], 1e-6);
             graph.cells.iter().map(|cell| cell.link()).collect::<Vec<_>>()
         });
@@ -76,6 +85,11 @@ fn boxes_find_what_whole_rows_do() {
 
         let [searched, passed] = plans.each_ref().map(|plan| plan.domain.cost().extremes(40));
         assert!(searched.iter().zip(passed).all(|(a, b)| (a / b - 1u32).abs() < 1e-11));
+
+        let [by_axes, by_cells] = plans.each_ref().map(|plan| {
+            plan.domain.cost().clone().scaled(CostScale::Mean).unwrap().value(0, 0, 53)
+        });
+        assert!((by_axes / by_cells - 1u32).abs() < 1e-13, "{metric} in {axes}");
 
         let peaks = plans[1].peaks(Side::Columns);
         let g = plans[0].c_transform(Side::Columns, &plans[0].domain.columns, &peaks);

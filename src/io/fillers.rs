@@ -57,13 +57,8 @@ impl Labelled {
         let sample =
             Vec::from_iter(sample.map(|k| self.table.get(k / columns, k % columns).to_f64()));
         for usual in USUAL_FILLERS.into_iter().filter(|usual| sample.contains(usual)) {
-            let listed = self.table.entries().map(|(entries, _)| entries.values().cloned());
-            let all = listed.is_none().then(|| self.table.cells());
-            let cells = listed
-                .into_iter()
-                .flatten()
-                .chain(all.into_iter().flatten())
-                .inspect(|_| checkpoint(ITEM_EFFORT));
+            let stored = self.table.entries().map_or(&self.table, |entries| &entries.values);
+            let cells = stored.cells().inspect(|_| checkpoint(ITEM_EFFORT));
             let count = cells.filter(|cell| cell.to_f64() == usual).count();
             if count >= (total / RAREST_FILLER).max(2)
                 && declared.iter().all(|filler| filler.to_f64() != usual)
@@ -84,11 +79,11 @@ fn replacing(table: &Table, fillers: &[Exact], value: &Exact) -> Result<(Table, 
         found += usize::from(is_filler);
         is_filler
     };
-    let replaced = if let Some((entries, absent)) = table.entries() {
-        let mut replace =
-            |cell: &Exact| if count(fillers.contains(cell)) { value } else { cell }.clone();
-        let cells = entries.iter().map(|(&place, cell)| (place, replace(cell))).collect();
-        Table::listed([table.rows(), table.columns()], cells, replace(absent))
+    let replaced = if let Some(entries) = table.entries() {
+        let mut replace = |cell| if count(fillers.contains(&cell)) { value.clone() } else { cell };
+        let absent = replace(entries.absent.clone());
+        let cells = entries.iter().map(|((i, j), cell)| (i, j, replace(cell)));
+        Table::from_entries((table.rows(), table.columns()), cells, absent)?
     } else if table.is_binary() {
         // A file of floats can only hold the filler rounded, maybe to single precision.
         let rounded = |filler: &Exact| {

@@ -142,14 +142,14 @@ impl Labelled {
             Side::Rows => (kept[i], j),
             Side::Columns => (i, kept[j]),
         };
-        self.table = if let Some((entries, absent)) = self.table.entries() {
+        self.table = if let Some(entries) = self.table.entries() {
             let mut places = vec![None; self.shape()[side]];
             kept.iter().enumerate().for_each(|(place, &k)| places[k] = Some(place));
-            let moved = |(&(i, j), cell): (&(usize, usize), &Exact)| match side {
-                Side::Rows => Some((places[i]?, j, cell.clone())),
-                Side::Columns => Some((i, places[j]?, cell.clone())),
+            let moved = |((i, j), cell): ((usize, usize), Exact)| match side {
+                Side::Rows => Some((places[i]?, j, cell)),
+                Side::Columns => Some((i, places[j]?, cell)),
             };
-            Table::from_entries((n, m), entries.iter().filter_map(moved), absent.clone())?
+            Table::from_entries((n, m), entries.iter().filter_map(moved), entries.absent.clone())?
         } else if self.table.is_binary() {
             let cells = self.table.to_f64();
             Matrix::from_fn(n, m, |i, j| cells[place(i, j)]).try_into()?

@@ -78,7 +78,7 @@ pub(super) fn read(text: &str, source: &Source, options: &ReadOptions) -> Result
         entries.add((i, j), value)
     };
     lines.try_for_each(|(line, number)| store(line).map_err(at(number)))?;
-    let table = entries.finish(source);
+    let table = entries.finish(source)?;
     Ok(if header.sparse { table } else { Labelled { unlisted: 0, ..table } })
 }
 

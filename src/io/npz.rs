@@ -97,7 +97,7 @@ impl Archive<'_> {
         for (place, value) in places.into_iter().zip(data) {
             place.map_or(Ok(()), |place| entries.add(place, value))?;
         }
-        Ok(entries.finish(self.source))
+        entries.finish(self.source)
     }
 
     /// The places of `count` values in compressed rows of blocks of this shape.

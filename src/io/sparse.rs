@@ -92,17 +92,16 @@ impl Entries {
         Ok(())
     }
 
-    pub(super) fn finish(self, source: &Source) -> Labelled {
+    pub(super) fn finish(self, source: &Source) -> Result<Labelled> {
         let (cells, unlisted) = match self.cells {
             Cells::All(cells, given) => {
                 (cells.into(), given.cells().iter().filter(|&&given| !given).count())
             }
             Cells::Given(cells) => {
                 let unlisted = self.shape[0].saturating_mul(self.shape[1]) - cells.len();
-                (
-                    Table::listed(self.shape, cells, self.absent.clone().unwrap_or(Exact::ZERO)),
-                    unlisted,
-                )
+                let cells = cells.into_iter().map(|((i, j), cell)| (i, j, cell));
+                let absent = self.absent.clone().unwrap_or(Exact::ZERO);
+                (Table::from_entries(self.shape.into(), cells, absent)?, unlisted)
             }
         };
         let mut table = Labelled::new(cells, source);
@@ -113,6 +112,6 @@ impl Entries {
             let (i, j) = (i + 1, j + 1);
             table.warn(format!("entries of one cell were summed, first in row {i}, column {j}"));
         }
-        table
+        Ok(table)
     }
 }

@@ -101,17 +101,29 @@ fn column_graph<T: Real>(rows: &[Links<T>], ground: &[T]) -> Vec<Links<T>> {
     }
     let zero = ground[0].int(0);
     let mut upper = vec![Links::new(); ground.len()];
-    parallel::chunks(&mut upper, 32, 1, &|chunk, upper| {
+    // Each task has a sum for every column, so there are few tasks.
+    let height = (ground.len() / 64).max(32);
+    parallel::chunks(&mut upper, height, 1, &|chunk, upper| {
         let mut sums = vec![zero.clone(); ground.len()];
-        for (links, j) in upper.iter_mut().zip(32 * chunk..) {
+        for (links, j) in upper.iter_mut().zip(height * chunk..) {
             for (i, after, share) in &holders[j] {
                 checkpoint(rows[*i].len());
                 for (k, cell) in &rows[*i][*after..] {
                     sums[*k as usize] += &(cell.clone() * share);
                 }
             }
-            let linked = sums[j..].iter_mut().zip(j as u32..).filter(|(sum, _)| **sum > zero);
-            links.extend(linked.map(|(sum, k)| (k, std::mem::replace(sum, zero.clone()))));
+            let terms = holders[j].iter().flat_map(|(i, after, _)| &rows[*i][*after..]);
+            // The columns of the terms, or all the later ones if those are fewer.
+            let mut later: Vec<u32> = terms.map(|cell| cell.0).take(ground.len() - j).collect();
+            if later.len() == ground.len() - j {
+                later = (j as u32..ground.len() as u32).collect();
+            }
+            later.sort_unstable();
+            for k in later {
+                if sums[k as usize] > zero {
+                    links.push((k, std::mem::replace(&mut sums[k as usize], zero.clone())));
+                }
+            }
         }
     });
     let mut graph = vec![Links::new(); ground.len()];

@@ -2,6 +2,8 @@
 
 use std::ops::{AddAssign, Index, IndexMut};
 
+use crate::system::parallel;
+
 /// The rows or the columns. It indexes a pair that has the rows' item first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Side {
@@ -37,6 +39,19 @@ impl Side {
     /// Its weights, in a message.
     pub fn weights_name(self) -> &'static str {
         ["mu", "nu"][self]
+    }
+
+    /// `work` of each side: at once, if they have so many `lines` that a step in MPFR for each is worth a task.
+    pub(crate) fn in_parallel<R: Send>(lines: usize, work: impl Fn(Self) -> R + Sync) -> [R; 2] {
+        const LINES_OF_A_TASK: usize = 400;
+        if lines < 2 * LINES_OF_A_TASK {
+            return Self::BOTH.map(work);
+        }
+        let [mut rows, mut columns] = [None, None];
+        parallel::join(&mut || rows = Some(work(Self::Rows)), &mut || {
+            columns = Some(work(Self::Columns))
+        });
+        [rows, columns].map(|done| done.expect("both tasks have run"))
     }
 }
 

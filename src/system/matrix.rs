@@ -41,7 +41,6 @@ impl<T> Matrix<T> {
         T: Clone,
     {
         let mut cells = memory::with_capacity(rows * columns);
-        memory::prefer_huge_pages(cells.spare_capacity_mut());
         for i in 1..=rows {
             checkpoint(columns * size_of::<T>());
             cells.resize(i * columns, cell.clone());

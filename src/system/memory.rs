@@ -70,6 +70,7 @@ pub(crate) fn grow<T>(items: &mut Vec<T>, more: usize) {
 pub(crate) fn with_capacity<T>(count: usize) -> Vec<T> {
     let mut items = Vec::new();
     grow(&mut items, count);
+    prefer_huge_pages(items.spare_capacity_mut());
     items
 }
 

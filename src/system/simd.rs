@@ -188,10 +188,21 @@ pub(crate) fn l1_norm(x: &[f64]) -> f64 {
 /// The index of the first number that equals `value`.
 #[inline(always)]
 pub(crate) fn position(x: &[f64], value: f64) -> Option<usize> {
+    position_by(x, |x| x == value)
+}
+
+/// The index of the first number that is `sought`.
+#[inline(always)]
+pub(crate) fn position_by(x: &[f64], sought: impl Fn(f64) -> bool) -> Option<usize> {
     let (chunks, _) = x.as_chunks::<LANES>();
-    let holds = |chunk: &[f64; LANES]| chunk.iter().fold(false, |holds, x| holds | (*x == value));
-    let start = LANES * chunks.iter().position(holds).unwrap_or(chunks.len());
-    Some(start + x[start..].iter().position(|x| *x == value)?)
+    let mut start = 0;
+    for chunk in chunks {
+        if chunk.iter().fold(false, |holds, &x| holds | sought(x)) {
+            break;
+        }
+        start += LANES;
+    }
+    Some(start + x[start..].iter().position(|&x| sought(x))?)
 }
 
 /// The largest value less the least.

@@ -1,6 +1,6 @@
 //! The second measurement of a plan: from the exact input, in arithmetic wide enough to decide.
 
-use rug::Float;
+use rug::{Assign, Float};
 
 use super::plan::Plan;
 use super::subproblem::Subproblem;
@@ -50,22 +50,28 @@ impl Audit {
     pub fn new(plan: &PlanSums, subproblem: &Subproblem, accuracy: Accuracy) -> Audit {
         // Eleven bits make 53 a whole limb. Sums and differences of values get 32 more.
         let bits = accuracy.bits + 11;
-        let (mut error, mut cross_entropy) = (Float::new(64), Float::new(bits + 32));
-        let mut line_error = Float::new(53);
-        for (side, sums) in Side::BOTH.into_iter().zip(&plan.marginals) {
+        let [rows, columns] = Side::in_parallel(subproblem.line_count(), |side| {
+            let [mut error, mut line_error, mut cross_entropy] =
+                [64, 53, bits + 32].map(Float::new);
+            let mut lack = Float::new(bits);
             let shares = subproblem.shares(side, bits).into_iter().zip(&subproblem.ln_masses[side]);
-            for ((share, &ln_share), sum) in shares.zip(sums) {
+            for ((share, &ln_share), sum) in shares.zip(&plan.marginals[side]) {
                 if !sum.is_zero() && accuracy.is_f64() {
                     cross_entropy += sum.to_f64() * ln_share;
                 } else if !sum.is_zero() {
                     cross_entropy += share.clone().ln() * sum;
                 }
                 checkpoint(bits as usize);
-                let lack = Float::with_val(bits, &share - sum).abs();
+                lack.assign(&share - sum);
+                lack.abs_mut();
                 error += &lack;
-                line_error.max_mut(&(lack / share));
+                lack /= share;
+                line_error.max_mut(&lack);
             }
-        }
+            (error, line_error, cross_entropy)
+        });
+        let (error, line_error, cross_entropy) =
+            (rows.0 + columns.0, rows.1.max(&columns.1), rows.2 + columns.2);
         let total = Float::with_val(bits + 32, &subproblem.total);
         let of_total = total.clone().ln() * plan.mass(bits + 32);
         let gamma = subproblem.problem.gamma().to_float(bits);
@@ -104,15 +110,14 @@ pub(super) fn penalized_terms(
     let (problem, bits) = (&subproblem.problem, accuracy.bits + 43);
     let ln = |x: &Float| ln_at(x, if accuracy.is_f64() { accuracy.bits } else { bits });
     let total = Float::with_val(bits, &subproblem.total);
-    let mut entropy = (total.clone().ln() - 1u32) * plan.mass(bits) + &plan.negentropy;
-    let mut penalties = Float::new(bits);
-    for side in Side::BOTH {
-        let (lines, mut missed) = (subproblem.lines(side), Float::new(bits));
+    let [rows, columns] = Side::in_parallel(subproblem.line_count(), |side| {
+        let (lines, [mut missed, mut of_reference]) =
+            (subproblem.lines(side), [bits; 2].map(Float::new));
         for (weight, sum) in subproblem.weights(side).zip(&plan.marginals[side]) {
             checkpoint(bits as usize);
             let weight = weight.to_float(bits);
             if problem.has_product_reference() && !sum.is_zero() {
-                entropy -= ln(&weight) * sum;
+                of_reference += ln(&weight) * sum;
             }
             let sum = Float::with_val(bits, sum * &total);
             let excess = Float::with_val(bits, &sum - &weight);
@@ -130,10 +135,15 @@ pub(super) fn penalized_terms(
         let left_out =
             (0..count).filter(|k| lines.len() < count && subproblem.place(side, *k).is_none());
         missed += weights::sum(left_out.map(|k| problem.weight(side, k)));
-        problem.rho(side).into_iter().for_each(|rho| penalties += rho.to_float(bits) * &missed);
-    }
+        (
+            problem.rho(side).map_or(Float::new(bits), |rho| rho.to_float(bits) * missed),
+            of_reference,
+        )
+    });
+    let entropy =
+        (total.clone().ln() - 1u32) * plan.mass(bits) + &plan.negentropy - rows.1 - columns.1;
     let divergence = entropy * &total + problem.reference_mass(bits);
-    [divergence, total * &plan.cost + penalties]
+    [divergence, total * &plan.cost + rows.0 + columns.0]
 }
 
 /// The duality gap of the summed plan against the potentials of `plan`, over

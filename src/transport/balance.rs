@@ -70,7 +70,7 @@ impl F64Balance {
         let shares =
             |side| subproblem.shares(side, 64).iter().map(|x| x.to_f64().max(least)).collect();
         Self {
-            shares: Side::BOTH.map(shares),
+            shares: Side::in_parallel(subproblem.line_count(), shares),
             ln_shares: subproblem.ln_masses.each_ref().map(raised),
             soft: None,
         }

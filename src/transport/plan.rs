@@ -18,7 +18,7 @@ use crate::system::simd::{self, vectorized};
 use crate::system::{Error, Matrix, Result, checkpoint, memory, parallel, scope};
 
 /// Exponentials that make a task worth its overhead.
-const CELLS_OF_A_TASK: usize = 8192;
+const CELLS_OF_A_TASK: usize = 16_384;
 
 /// 20,000 powers of ten, in logarithm: as far as the readers of this library go.
 const WRITTEN_DEPTH: f64 = 20_000.0 * std::f64::consts::LN_10;
@@ -294,30 +294,40 @@ impl Plan {
     /// Row `i`, rounded to `f64`.
     pub fn row_f64(&self, i: usize) -> Vec<f64> {
         let mut row = vec![0.0; self.columns()];
-        self.fill_f64(i, &mut row);
+        self.f64_rows()(i, &mut row);
         row
     }
 
     /// The whole plan, rounded to `f64`. Refused if it would not fit in memory. A small rho can
     /// put the mass out of the range of `f64`; [`Plan::log_to_f64`] still holds such a plan.
     pub fn to_f64(&self) -> Result<Matrix<f64>> {
-        self.matrix(&|i, row| self.fill_f64(i, row))
+        self.matrix(|| self.f64_rows())
     }
 
     /// The same for [`Plan::log_row`].
     pub fn log_to_f64(&self) -> Result<Matrix<f64>> {
         self.settled();
-        self.matrix(&|i, row| {
-            row.iter_mut().zip(self.log_row(i)).for_each(|(out, ln)| *out = ln.to_f64())
+        self.matrix(|| {
+            |i, row: &mut [f64]| {
+                row.iter_mut().zip(self.log_row(i)).for_each(|(out, ln)| *out = ln.to_f64())
+            }
         })
     }
 
-    fn matrix(&self, fill: &(dyn Fn(usize, &mut [f64]) + Sync)) -> Result<Matrix<f64>> {
+    /// Each task fills its rows with a `reader` of its own.
+    fn matrix<R: FnMut(usize, &mut [f64])>(
+        &self,
+        reader: impl Fn() -> R + Sync,
+    ) -> Result<Matrix<f64>> {
         let (rows, columns) = (self.rows(), self.columns());
         memory::reserve(8.0 * rows as f64 * columns as f64, "the plan as a matrix")?;
         scope::guarded(|| {
             let mut cells = memory::zeros(rows * columns);
-            parallel::chunks(&mut cells, columns, CELLS_OF_A_TASK / columns, fill);
+            let height = CELLS_OF_A_TASK.div_ceil(columns);
+            parallel::chunks(&mut cells, height * columns, 1, &|task, rows| {
+                let mut fill = reader();
+                rows.chunks_mut(columns).zip(task * height..).for_each(|(row, i)| fill(i, row));
+            });
             Matrix::new(rows, columns, cells)
         })
     }
@@ -371,30 +381,34 @@ impl Plan {
         self.subproblem.depth_for_bits(self.accuracy.bits)
     }
 
-    fn fill_f64(&self, i: usize, out: &mut [f64]) {
+    /// Writes rows over zeros.
+    fn f64_rows(&self) -> impl FnMut(usize, &mut [f64]) {
         let (subproblem, total) = (&self.subproblem, self.subproblem.total.to_f64());
         let in_f64 = self.gibbs.as_ref().filter(|gibbs| {
             self.listed.is_none()
                 && gibbs.scaled.noise() <= self.accuracy.noise
                 && total.is_normal()
         });
-        let mut entries = vec![0.0; subproblem.columns.len()];
-        match (&self.listed_in_f64, in_f64, subproblem.place(Side::Rows, i)) {
-            (Some(rows), _, Some(i)) => rows(i, &mut entries),
-            (None, Some(gibbs), Some(i)) => {
-                gibbs.full_rows(self.accuracy.noise).exponents(i, &mut entries);
-                vectorized!({
-                    for entry in entries.iter_mut() {
+        let mut reader = in_f64.map(|gibbs| gibbs.full_rows(self.accuracy.noise));
+        let has_all = subproblem.columns.iter().copied().eq(0..self.columns());
+        let mut buffer = vec![0.0; if has_all { 0 } else { subproblem.columns.len() }];
+        move |i, out| {
+            let entries = if has_all { &mut *out } else { &mut buffer[..] };
+            match (&self.listed_in_f64, &mut reader, subproblem.place(Side::Rows, i)) {
+                (Some(rows), _, Some(i)) => rows(i, entries),
+                (None, Some(reader), Some(i)) => {
+                    reader.exponents(i, entries);
+                    vectorized!(for entry in entries {
                         *entry = simd::exp(*entry) * total;
-                    }
-                });
+                    });
+                }
+                _ => {
+                    let depth = self.depth().max(F64_EXPONENTS);
+                    return self.visit(i, depth, |j, entry| out[j] = entry.to_f64());
+                }
             }
-            _ => {
-                let depth = self.depth().max(F64_EXPONENTS);
-                return self.visit(i, depth, |j, entry| out[j] = entry.to_f64());
-            }
+            subproblem.columns.iter().zip(&buffer).for_each(|(&j, &entry)| out[j] = entry);
         }
-        subproblem.columns.iter().zip(entries).for_each(|(&j, entry)| out[j] = entry);
     }
 
     /// Visits the entries of row `i` that are not zero.

@@ -5,8 +5,8 @@ use rug::Rational;
 use crate::cost::Cost;
 use crate::exact::Exact;
 use crate::exact::weights::{self, amounts};
-use crate::linalg::Side;
-use crate::linalg::flow::{Flow, Pattern};
+use crate::linalg::flow::{self, Flow};
+use crate::linalg::{Pattern, Side};
 use crate::system::{Error, Result};
 
 /// Rows and columns that exchange mass only among themselves, in every feasible plan.
@@ -160,7 +160,8 @@ fn split(
 ) -> Result<(Vec<Block>, Vec<Rational>)> {
     let Block { rows, columns } = whole;
     let pattern = pattern_of(cost, whole);
-    let parts = grouped(whole, &pattern.components());
+    let part_of = pattern.components();
+    let parts = grouped(whole, &part_of);
     let sums: Vec<_> = parts.iter().map(|part| totals(part, mu, nu)).collect();
     let unequal = parts.iter().zip(&sums).filter(|(_, (mu, nu))| !close(mu, nu));
     // A part with too much supply is the clearest culprit, and the smallest the easiest to read.
@@ -172,6 +173,16 @@ fn split(
                     which no scaling of a whole side can arrange";
         return Err(Error::infeasible(shortfall(cost, part, mu, nu) + hint));
     }
+    let in_f64: Vec<_> = sums.iter().map(|(mu, nu)| [mu.to_f64(), nu.to_f64()]).collect();
+    let shares = Side::BOTH.map(|side| {
+        let lines = [rows, columns][side].iter().zip(&part_of[[0, rows.len()][side]..]);
+        lines.map(|(&k, &part)| flow::share(&[mu, nu][side][k], in_f64[part][side])).collect()
+    });
+    let roots: Vec<usize> =
+        parts.iter().map(|part| rows.partition_point(|&i| i < part.rows[0])).collect();
+    if flow::surely_fills(&pattern, &roots, shares) {
+        return Ok((parts, sums.into_iter().map(|(supply, demand)| supply / demand).collect()));
+    }
     let mut factor_of = vec![Rational::new(); nu.len()];
     for (part, (supply, demand)) in parts.iter().zip(sums) {
         let factor = supply / demand;
@@ -179,7 +190,7 @@ fn split(
     }
     let supply = rows.iter().map(|&i| mu[i].rational()).collect();
     let demand = columns.iter().map(|&j| nu[j].rational() * &factor_of[j]).collect();
-    let flow = Flow::maximal(&pattern, supply, demand);
+    let flow = Flow::<Rational>::maximal(&pattern, supply, demand);
     if let Some([senders, receivers]) = flow.bottleneck() {
         let rows = senders.iter().map(|&i| rows[i]).collect();
         let culprit = Block { rows, columns: receivers.iter().map(|&j| columns[j]).collect() };

@@ -90,7 +90,7 @@ impl Subproblem {
             problem.shares(side, &lines[side], &total, 64).iter().map(ln_f64).collect()
         };
         let (mut ln_shares, mut ln_weights): ([Vec<f64>; 2], [Vec<f64>; 2]) =
-            (Side::BOTH.map(ln_shares), Default::default());
+            (Side::in_parallel(lines[0].len() + lines[1].len(), ln_shares), Default::default());
         for side in Side::BOTH.into_iter().filter(|_| problem.is_unbalanced()) {
             let ln_total = ln_f64(&Float::with_val(53, &total));
             ln_weights[side] = ln_shares[side].iter().map(|ln| ln + ln_total).collect();

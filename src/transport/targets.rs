@@ -81,7 +81,7 @@ impl Targets {
             lns.iter_mut().for_each(|ln| *ln -= &normalizer);
             (lns, normalizer)
         };
-        let [(rows, of_rows), (columns, of_columns)] = Side::BOTH.map(side);
+        let [(rows, of_rows), (columns, of_columns)] = Side::in_parallel(domain.line_count(), side);
         Self { ln_shares: [rows, columns], normalizers: [of_rows, of_columns] }
     }
 

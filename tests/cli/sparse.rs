@@ -26,7 +26,7 @@ fn a_ring_stays_sparse_through_every_stage() {
     let (desk, size) = (Desk::new(), 23_000);
     desk.write("ring.mtx", &matrix_market(size, COSTS));
     let solve = "solve --cost ring.mtx --absent inf";
-    for method in ["auto", "sinkhorn"] {
+    for method in ["auto", "sinkhorn", "sinkhorn-stabilized", "newton", "pdastm"] {
         let found = desk.json(&format!("{solve} --gamma 0.5 --method {method} --plan plan.mtx"), 0);
         assert!(
             (number(&found["transport_cost"]) - RING_COST.parse::<f64>().unwrap()).abs() < 1e-7

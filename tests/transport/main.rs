@@ -18,6 +18,7 @@ mod multiscale;
 mod presolve;
 mod random;
 mod reference;
+mod sparse;
 mod support;
 mod tightness;
 mod tools;

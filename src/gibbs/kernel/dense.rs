@@ -1,9 +1,10 @@
-//! A Sinkhorn pass over every cell in f64: on a stored kernel, on rows made as they are needed, or
+//! A Sinkhorn pass over every open cell in f64: on a stored kernel, on rows made as they are needed, or
 //! on a separable kernel.
 
 use super::log_separable::LogSeparable;
 use super::rounded::MOST_STORED_BYTES;
-use crate::gibbs::domain::Domain;
+use super::sparse::{self, Band};
+use crate::gibbs::domain::{Access, Domain};
 use crate::gibbs::full_rows::FullRows;
 use crate::gibbs::plan::GibbsPlan;
 use crate::gibbs::rule::Rule;
@@ -22,6 +23,8 @@ const MOST_DRIFT: f64 = 60.0;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Storage {
     Stored,
+    /// Only the cells that a sparse cost lists are stored.
+    Listed,
     /// Each row is made when it is needed.
     Streamed,
     Separable,
@@ -31,7 +34,9 @@ impl Storage {
     pub fn of(domain: &Domain) -> Self {
         let bytes = 8.0 * domain.cells();
         let is_modest = bytes <= MOST_STORED_BYTES || domain.cost().is_tabulated();
-        if LogSeparable::terms(domain).is_some() {
+        if domain.access() == Access::Listed {
+            Self::Listed
+        } else if LogSeparable::terms(domain).is_some() {
             Self::Separable
         } else if is_modest && memory::fits(2.0 * bytes) {
             Self::Stored
@@ -50,6 +55,7 @@ impl Storage {
     pub fn effort(self, domain: &Domain) -> f64 {
         match self {
             Self::Stored => 0.35 * domain.cells(),
+            Self::Listed => 2.0 * domain.cost().stored_cells(),
             Self::Streamed => 1.2 * domain.cells(),
             Self::Separable => LogSeparable::effort(domain),
         }
@@ -66,13 +72,18 @@ pub(crate) struct DenseKernel<'a> {
 enum Form<'a> {
     Stored {
         /// Each row over its largest cell.
-        cells: &'a mut Vec<f64>,
+        cells: Cells<'a>,
         /// The column steps at which `cells` were made, and the logarithm of each row's largest.
         built: Option<[Vec<f64>; 2]>,
     },
     Streamed,
     /// With the potentials over gamma.
     Separable(LogSeparable<'a>, [Vec<f64>; 2]),
+}
+
+enum Cells<'a> {
+    All(&'a mut Vec<f64>),
+    Listed(Vec<Band>),
 }
 
 /// The steps that make the rows fit, and the logarithms of the column sums after them.
@@ -91,7 +102,12 @@ impl<'a> DenseKernel<'a> {
     ) -> Self {
         let form = match LogSeparable::new(&plan.domain, plan.scaled.sharpness()) {
             Some(kernel) => Form::Separable(kernel, plan.scaled.over_gamma()),
-            None if storage == Storage::Stored => Form::Stored { cells, built: None },
+            None if storage == Storage::Stored => {
+                Form::Stored { cells: Cells::All(cells), built: None }
+            }
+            None if storage == Storage::Listed => {
+                Form::Stored { cells: Cells::Listed(Vec::new()), built: None }
+            }
             None => Form::Streamed,
         };
         if plan.scaled.noise() > accuracy {
@@ -116,16 +132,29 @@ impl<'a> DenseKernel<'a> {
                     simd::max_of(&simd::minus(steps, base), f64::abs) > MOST_DRIFT
                 });
                 let [base, peaks] = built.get_or_insert_with(|| {
-                    [steps.to_vec(), store(self.plan, self.accuracy, steps, cells)]
+                    let peaks = match cells {
+                        Cells::All(cells) => store(self.plan, self.accuracy, steps, cells),
+                        Cells::Listed(bands) => {
+                            let peaks;
+                            (*bands, peaks) =
+                                sparse::screen(self.plan, f64::INFINITY, self.accuracy, steps);
+                            peaks
+                        }
+                    };
+                    [steps.to_vec(), peaks]
                 });
                 let moves = simd::minus(steps, base);
-                let (mut rows, mut columns) = (vec![0.0; peaks.len()], vec![0.0; steps.len()]);
                 let factor = |i: usize, sum: &f64| rule.row_factor(i, *sum, peaks[i]);
                 let v = simd::exps(&moves);
-                f64::kernel_pass(
-                    cells,
-                    Pass::new(&v, &mut rows, RowScaling::By(&factor), &mut columns),
-                );
+                let [rows, columns] = match cells {
+                    Cells::All(cells) => {
+                        let (mut rows, mut columns) = (vec![0.0; peaks.len()], vec![0.0; v.len()]);
+                        let scaling = RowScaling::By(&factor);
+                        f64::kernel_pass(cells, Pass::new(&v, &mut rows, scaling, &mut columns));
+                        [rows, columns]
+                    }
+                    Cells::Listed(bands) => sparse::pass(bands, &v, factor),
+                };
                 RowFit {
                     row_steps: rule.steps(Side::Rows, &simd::plus(&simd::lns(&rows), peaks)),
                     ln_column_sums: simd::plus(&simd::lns(&columns), &moves),

@@ -2,21 +2,22 @@
 //!
 //! | Arithmetic | Every cell | On a grid | The cells that matter |
 //! | --- | --- | --- | --- |
-//! | A named method's format, rounded as it would be | `rounded` | `rounded_separable` | `rounded_listed`, for a sparse cost |
+//! | A named method's format, rounded as it would be | `rounded` | `rounded_separable` | `rounded`, on the `layout` of a sparse cost |
 //! | f64, relative to potentials in MPFR | `dense` | `log_separable` | `sparse` |
 //! | Limbs or MPFR | | | `multiprecision` |
 
 mod dense;
+mod layout;
 mod log_separable;
 mod multiprecision;
 mod rounded;
 mod rounded_costs;
-mod rounded_listed;
 mod rounded_separable;
 mod separable;
 mod sparse;
 
 pub(crate) use dense::{DenseKernel, RowFit, Storage};
+pub(crate) use layout::Layout;
 pub(crate) use log_separable::LogSeparable;
 pub(crate) use multiprecision::MpKernel;
 pub(crate) use rounded::RoundedKernel;

@@ -1,9 +1,10 @@
 //! The Gibbs kernel in a working format.
 
-use super::rounded_costs::RoundedCosts;
-use super::rounded_listed::RoundedListed;
+use std::sync::Arc;
+
+use super::layout::Layout;
+use super::rounded_costs::{CELLS_OF_A_TASK, RoundedCosts};
 use super::rounded_separable::RoundedSeparable;
-use crate::gibbs::domain::Access;
 use crate::linalg::Side;
 use crate::real::{Entrywise, Pass, Real, RowScaling};
 use crate::system::{Matrix, Result, parallel};
@@ -19,8 +20,8 @@ pub(crate) struct RoundedKernel<T: Real> {
     cells: Matrix<T::Bare>,
     /// In place of the cells, for a large separable cost.
     axes: Option<RoundedSeparable<T>>,
-    /// Likewise, for a large sparse one.
-    listed: Option<RoundedListed<T>>,
+    layout: Arc<Layout>,
+    format: T::Format,
 }
 
 impl<T: Real> RoundedKernel<T> {
@@ -31,21 +32,14 @@ impl<T: Real> RoundedKernel<T> {
         kernel
     }
 
-    /// [`RoundedKernel::new`] for a method that only takes products. It is separable or sparse if that is possible
+    /// [`RoundedKernel::new`] for a method that only takes products. It is separable if that is possible
     /// and the matrix would be large, and refused if it would not fit in memory.
     pub fn for_products(costs: &RoundedCosts<T>, gamma: &T::Bare) -> Result<Self> {
         if costs.matrix_bytes() > MOST_STORED_BYTES
             && let Some(axes) = RoundedSeparable::new(costs, gamma)
         {
-            return Ok(Self {
-                cells: Matrix::filled(0, 0, gamma.clone()),
-                axes: Some(axes),
-                listed: None,
-            });
-        }
-        if costs.matrix_bytes() > MOST_STORED_BYTES && costs.domain.access() == Access::Listed {
-            let listed = Some(RoundedListed::new(costs, gamma));
-            return Ok(Self { cells: Matrix::filled(0, 0, gamma.clone()), axes: None, listed });
+            let (cells, layout) = (Matrix::filled(0, 0, gamma.clone()), Arc::clone(&costs.layout));
+            return Ok(Self { cells, axes: Some(axes), layout, format: costs.format });
         }
         costs.reserve(1.0)?;
         Ok(Self::new(costs, gamma))
@@ -53,7 +47,8 @@ impl<T: Real> RoundedKernel<T> {
 
     /// Storage for [`RoundedKernel::rebuild`] to fill.
     pub fn blank(costs: &RoundedCosts<T>) -> Self {
-        Self { cells: costs.matrix(), axes: None, listed: None }
+        let layout = Arc::clone(&costs.layout);
+        Self { cells: costs.matrix(), axes: None, layout, format: costs.format }
     }
 
     /// exp((f_i + g_j - c_ij) / `gamma`). The problem keeps its rounded costs from here on.
@@ -66,7 +61,7 @@ impl<T: Real> RoundedKernel<T> {
     ) {
         costs.stored();
         self.fill(costs, gamma, &|i, row| {
-            row.minus(g).minus(&f[i]);
+            row.minus(&*costs.layout.in_row(i, g)).minus(&f[i]);
         });
     }
 
@@ -76,25 +71,23 @@ impl<T: Real> RoundedKernel<T> {
         gamma: &T::Bare,
         reduce: &(dyn Fn(usize, &mut [T::Bare]) + Sync),
     ) {
-        let (columns, minus_gamma) = (self.cells.columns(), -gamma.clone());
-        parallel::chunks(
-            self.cells.cells_mut(),
-            columns,
-            4096usize.div_ceil(columns),
-            &|i, row| {
-                costs.row(i, row);
-                reduce(i, row);
-                costs.make_cells(row.over(&minus_gamma), i * columns);
-            },
-        );
+        let minus_gamma = -gamma.clone();
+        self.layout.each_row(&mut self.cells, CELLS_OF_A_TASK, &|i, row| {
+            costs.row(i, row);
+            reduce(i, row);
+            costs.make_cells(row.over(&minus_gamma), costs.layout.span(i).start);
+        });
     }
 
     /// `row_sums` = K v, and then `column_sums` = K' u for the u of `scaling`.
     pub fn pass(&self, v: &[T], row_sums: &mut [T], scaling: RowScaling<T>, column_sums: &mut [T]) {
-        let apply: &dyn Fn(Side, &[T]) -> Vec<T> = match (&self.axes, &self.listed) {
-            (Some(axes), _) => &|side, values| axes.apply(side, values),
-            (_, Some(listed)) => &|side, values| listed.apply(side, values),
-            (None, None) => {
+        let rows = row_sums.len();
+        let apply: &dyn Fn(Side, &[T]) -> Vec<T> = match &self.axes {
+            Some(axes) => &|side, values| axes.apply(side, values),
+            None if self.layout.is_listed() => {
+                &|side, values| self.apply_listed(side, values, [v.len(), rows][side])
+            }
+            None => {
                 return T::kernel_pass(
                     self.cells.cells(),
                     Pass { v, row_sums, scaling, column_sums },
@@ -107,6 +100,18 @@ impl<T: Real> RoundedKernel<T> {
                 row_sums.iter().enumerate().map(|(i, sum)| scaling.of_row(i, sum)).collect();
             column_sums.clone_from_slice(&apply(Side::Rows, &u));
         }
+    }
+
+    /// The `count` entries of K `values` for values on the columns, or of K' `values` for values on the rows.
+    fn apply_listed(&self, side: Side, values: &[T], count: usize) -> Vec<T> {
+        let term = |(line, k): (usize, usize)| (self.numbered(k), values[line].clone());
+        parallel::map(count, self.layout.rows_for(CELLS_OF_A_TASK), &|line| {
+            let (cells, values): (Vec<T>, Vec<T>) = match side {
+                Side::Columns => self.layout.row(line).map(term).unzip(),
+                Side::Rows => self.layout.column(line).map(term).unzip(),
+            };
+            T::dot(&cells, &values, self.format)
+        })
     }
 
     /// The cell, or the smaller of its factors: what underflow would strike.
@@ -143,8 +148,15 @@ impl<T: Real> RoundedKernel<T> {
 
     /// A cell of a kernel that is not separable.
     pub fn cell(&self, i: usize, j: usize) -> T {
-        self.listed
-            .as_ref()
-            .map_or_else(|| T::from_cell(self.cells[(i, j)].clone()), |listed| listed.cell(i, j))
+        self.layout.number(i, j).map_or_else(|| T::from_f64(0.0, self.format), |k| self.numbered(k))
+    }
+
+    /// The same by its number in the layout.
+    pub fn numbered(&self, k: usize) -> T {
+        T::from_cell(self.cells.cells()[k].clone())
+    }
+
+    pub fn layout(&self) -> &Arc<Layout> {
+        &self.layout
     }
 }

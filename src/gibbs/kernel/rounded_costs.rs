@@ -2,6 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
+use super::layout::Layout;
 use crate::cost::MpCosts;
 use crate::gibbs::domain::Domain;
 use crate::linalg::vector::bytes_of;
@@ -12,10 +13,14 @@ use crate::system::{Matrix, Result, memory, parallel};
 /// one cell in 2^58.
 const DOUBLE_ROUNDING_BITS: u32 = 58;
 
+/// Cells that make a task worth its overhead.
+pub(super) const CELLS_OF_A_TASK: usize = 4096;
+
 /// Each cost rounded once, and infinite where its cell is not open.
 #[derive(Debug)]
 pub(crate) struct RoundedCosts<T: Real> {
     pub domain: Arc<Domain>,
+    pub layout: Arc<Layout>,
     pub format: T::Format,
     /// That of `:kernel=F`.
     pub kernel_format: Option<KernelFormat>,
@@ -24,10 +29,11 @@ pub(crate) struct RoundedCosts<T: Real> {
 }
 
 impl<T: Real> RoundedCosts<T> {
-    pub fn new(domain: &Arc<Domain>, format: T::Format) -> Self {
+    pub fn new(domain: &Arc<Domain>, layout: Layout, format: T::Format) -> Self {
         let in_mp = domain.cost().in_mp(T::info(format).bits + DOUBLE_ROUNDING_BITS);
         Self {
             domain: Arc::clone(domain),
+            layout: Arc::new(layout),
             format,
             kernel_format: None,
             in_mp,
@@ -40,13 +46,11 @@ impl<T: Real> RoundedCosts<T> {
         T::info(self.format).bits + DOUBLE_ROUNDING_BITS
     }
 
-    /// All of them, which are kept from here on.
+    /// All that the layout stores, which are kept from here on.
     pub fn stored(&self) -> &Matrix<T::Bare> {
         self.stored.get().unwrap_or_else(|| {
             let mut cost = self.matrix();
-            parallel::chunks(cost.cells_mut(), self.domain.columns.len(), 16, &|i, row| {
-                self.round_row(i, row)
-            });
+            self.layout.each_row(&mut cost, CELLS_OF_A_TASK, &|i, row| self.round_row(i, row));
             self.stored.get_or_init(|| cost)
         })
     }
@@ -60,13 +64,12 @@ impl<T: Real> RoundedCosts<T> {
     }
 
     pub fn matrix_bytes(&self) -> f64 {
-        self.domain.cells() * bytes_of::<T::Bare>(self.format)
+        self.layout.count() as f64 * bytes_of::<T::Bare>(self.format)
     }
 
-    /// A matrix of the domain's shape, to be overwritten.
+    /// Room for the stored cells, to be overwritten.
     pub fn matrix(&self) -> Matrix<T::Bare> {
-        let zero = T::Bare::from_f64(0.0, self.format);
-        Matrix::filled(self.domain.rows.len(), self.domain.columns.len(), zero)
+        self.layout.filled(T::Bare::from_f64(0.0, self.format))
     }
 
     /// Turns exponents into the cells of a kernel, as it stores them. The first is cell number `first`.
@@ -77,26 +80,30 @@ impl<T: Real> RoundedCosts<T> {
         }
     }
 
+    /// `work` of the index and the stored costs of each row.
+    pub fn map_rows<R: Send>(&self, work: &(dyn Fn(usize, &[T::Bare]) -> R + Sync)) -> Vec<R> {
+        let (costs, layout) = (self.stored().cells(), &self.layout);
+        let grain = layout.rows_for(CELLS_OF_A_TASK);
+        parallel::map(self.domain.rows.len(), grain, &|i| work(i, &costs[layout.span(i)]))
+    }
+
     /// Row `i`, without storing the others.
     pub fn row(&self, i: usize, out: &mut [T::Bare]) {
         match self.stored.get() {
-            Some(cost) => out.clone_from_slice(cost.row(i)),
+            Some(cost) => out.clone_from_slice(&cost.cells()[self.layout.span(i)]),
             None => self.round_row(i, out),
         }
     }
 
     fn round_row(&self, i: usize, out: &mut [T::Bare]) {
-        self.round_cells(i, 0..self.domain.columns.len(), out);
-    }
-
-    /// Those of row `i` in these `columns`.
-    pub fn round_cells(&self, i: usize, columns: impl Iterator<Item = usize>, out: &mut [T::Bare]) {
         let domain = &self.domain;
         let (row, table) = (domain.rows[i], domain.cost().given_table());
         let binary = table.filter(|table| table.is_binary()).map(|table| table.to_f64());
         let mut reader = self.in_mp.reader();
         let has_closed_cells = domain.is_masked() || domain.cost().has_forbidden_cells();
-        for (out, (j, column)) in out.iter_mut().zip(columns.map(|j| (j, domain.columns[j]))) {
+        for (out, (j, column)) in
+            out.iter_mut().zip(self.layout.row(i).map(|(j, _)| (j, domain.columns[j])))
+        {
             let format = T::for_item(self.format, (i * domain.columns.len() + j) as u64);
             *out = match (&binary, table) {
                 _ if has_closed_cells && !domain.is_open(i, j) => T::Bare::infinity(format),

@@ -84,8 +84,8 @@ impl<'a, R: Rule> SparseKernel<'a, R> {
         let mut attempts = 0..3;
         loop {
             anchor.shorten(depth);
-            let (bands, peaks) = screen(&anchor, depth, accuracy);
             let unmoved = vec![0.0; anchor.domain.columns.len()];
+            let (bands, peaks) = screen(&anchor, depth, accuracy, &unmoved);
             let drift = [peaks.iter().map(|peak| -peak).collect(), unmoved.clone()];
             let mut kernel = Self {
                 rule: rule.at(&anchor),
@@ -172,19 +172,39 @@ impl<'a, R: Rule> SparseKernel<'a, R> {
     /// X' diag(X 1)^-1 X `x`, where the rows' sums count their softness too.
     pub fn spread(&self, x: &[f64]) -> Vec<f64> {
         let stiffening = 1.0 + self.rule.softness(Side::Rows);
-        add_bands(self.each_band(|band| {
-            let mut sums = vec![0.0; x.len()];
-            for (i, columns, cells) in band.rows() {
-                let mean = gather(columns, cells, x) / (stiffening * self.sums[0][i]);
-                columns.iter().zip(cells).for_each(|(&j, cell)| sums[j as usize] += cell * mean);
-            }
-            sums
-        }))
+        let [_, spread] = pass(&self.bands, x, |i, sum| sum / (stiffening * self.sums[0][i]));
+        spread
     }
 }
 
-/// The cells that matter, each row over its largest; and the logarithms of those.
-fn screen(plan: &GibbsPlan, depth: f64, accuracy: f64) -> (Vec<Band>, Vec<f64>) {
+/// K `v`, and K' u for the u that `scaling` makes of each row's index and sum.
+pub(super) fn pass(
+    bands: &[Band],
+    v: &[f64],
+    scaling: impl Fn(usize, &f64) -> f64 + Sync,
+) -> [Vec<f64>; 2] {
+    let sums = parallel::map(bands.len(), 1, &|k| {
+        let mut sums = vec![0.0; v.len()];
+        let row = |(i, columns, cells): (usize, &[u32], &[f64])| {
+            let sum = gather(columns, cells, v);
+            let u = scaling(i, &sum);
+            columns.iter().zip(cells).for_each(|(&j, cell)| sums[j as usize] += cell * u);
+            sum
+        };
+        (bands[k].rows().map(row).collect::<Vec<_>>(), sums)
+    });
+    let (rows, columns): (Vec<_>, Vec<_>) = sums.into_iter().unzip();
+    [rows.concat(), add_bands(columns)]
+}
+
+/// The cells that matter, with the columns then moved by `steps` and each row over its largest; and the
+/// logarithms of those.
+pub(super) fn screen(
+    plan: &GibbsPlan,
+    depth: f64,
+    accuracy: f64,
+    steps: &[f64],
+) -> (Vec<Band>, Vec<f64>) {
     let domain = &plan.domain;
     plan.prepare_rows(accuracy);
     // Up to eight bands while the matrix is small, since each needs a reader of its own.
@@ -198,7 +218,7 @@ fn screen(plan: &GibbsPlan, depth: f64, accuracy: f64) -> (Vec<Band>, Vec<f64>) 
                 memory::grow(&mut band.columns, 1);
                 memory::grow(&mut band.cells, 1);
                 band.columns.push(j as u32);
-                band.cells.push(exponent);
+                band.cells.push(exponent + steps[j]);
             });
             band.ends.push(band.cells.len());
             let row = &mut band.cells[start..];

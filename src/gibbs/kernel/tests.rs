@@ -6,7 +6,7 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::rounded_separable::RoundedSeparable;
-use super::{DenseKernel, RoundedCosts, RoundedKernel, SparseKernel, Storage};
+use super::{DenseKernel, Layout, RoundedCosts, RoundedKernel, SparseKernel, Storage};
 use crate::cost::{Cost, Metric};
 use crate::gibbs::{Domain, GibbsPlan, Rule};
 use crate::linalg::Side;
@@ -86,7 +86,7 @@ fn every_kernel_in_f64_fits_the_rows_and_sums_the_columns() {
             sums(&cells, &steps.iter().map(|step| step.exp()).collect::<Vec<_>>());
         let is_separable = matches!(metric, Metric::SqEuclidean | Metric::Manhattan);
         assert_eq!(Storage::of(&plan.domain) == Storage::Separable, is_separable);
-        for storage in [Storage::Stored, Storage::Streamed] {
+        for storage in [Storage::Stored, Storage::Listed, Storage::Streamed] {
             let mut room = Vec::new();
             let mut kernel = DenseKernel::new(&plan, storage, 1e-9, &mut room);
             kernel.fit_rows(&vec![0.0; steps.len()], &Unit);
@@ -111,7 +111,7 @@ fn the_rounded_kernels_agree_with_the_definition() {
         let rows = &sums(&cells, &vec![1.0; v.len()])[0];
         let columns: Vec<f64> =
             (0..v.len()).map(|j| (0..u.len()).map(|i| cells[(i, j)]).sum()).collect();
-        let costs = RoundedCosts::<f64>::new(&plan.domain, ());
+        let costs = RoundedCosts::<f64>::new(&plan.domain, Layout::matrix(&plan.domain), ());
         let mut stored = [u.clone(), v.clone()];
         let [row_sums, column_sums] = &mut stored;
         RoundedKernel::new(&costs, &GAMMA).pass(&v, row_sums, RowScaling::Given(&u), column_sums);

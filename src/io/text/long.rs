@@ -146,7 +146,7 @@ impl Parts {
         for (cell, i) in cells {
             entries.add((cell / columns, cell % columns), parser.parse(i, value)?)?;
         }
-        let mut table = entries.finish(source);
+        let mut table = entries.finish(source)?;
         table.labels = Labels { rows: Some(origins.owned()), columns: Some(destinations.owned()) };
         table.layout = Some(Layout::Long);
         [doubt, parser.warning].iter().flatten().for_each(|warning| table.warn(warning));

@@ -24,6 +24,7 @@ use self::instance::Instance;
 use super::contender::Contender;
 use super::jobs::{self, Watcher};
 use crate::exact::{Exact, Table};
+use crate::gibbs::kernel::Layout;
 use crate::real::{Real, Visitor};
 use crate::run::{Driver, Options};
 use crate::system::{Error, Matrix, Result};
@@ -118,8 +119,12 @@ impl Visitor for Races<'_> {
 
     fn visit<T: Real>(self, format: T::Format) -> Self::Output {
         let precision = self.methods.first().and_then(|options| options.precision.as_ref());
-        let working =
-            Working::<T>::without_reserve(self.problem, format, precision, self.keep_zeros)?;
+        let working = Working::<T>::without_reserve(
+            self.problem,
+            (format, precision),
+            self.keep_zeros,
+            Layout::matrix,
+        )?;
         working.costs.reserve(4.0)?;
         // Rounded before any clock starts, since the methods share the costs.
         working.cost();

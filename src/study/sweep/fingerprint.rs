@@ -54,9 +54,9 @@ pub(super) fn of_problem(problem: &Transport) -> String {
                     .entries()
                     .filter(|_| table.rows().saturating_mul(table.columns()) > MOST_CELLS)
                 {
-                    Some((entries, _)) => entries.iter().for_each(|(place, cell)| {
+                    Some(entries) => entries.iter().for_each(|(place, cell)| {
                         hash.word(&format!("{place:?}"));
-                        hash.number(cell);
+                        hash.number(&cell);
                     }),
                     None => table.cells().for_each(|cell| hash.number(&cell)),
                 }

@@ -5,6 +5,7 @@
 
 use rug::Float;
 
+use super::repair::dearest_repair;
 use crate::bound::orders_above;
 use crate::gibbs::GibbsPlan;
 use crate::linalg::Side;
@@ -12,7 +13,6 @@ use crate::system::simd;
 use crate::transport::audit::Audit;
 use crate::transport::balance::F64Balance;
 use crate::transport::plan::Plan;
-use crate::transport::proof;
 use crate::transport::solution::Solution;
 
 /// The least marginal error that is worth aiming at in f64 for the sake of values. It is ten times the
@@ -21,41 +21,6 @@ pub(super) const WORTH_AIMING: f64 = 1e-12;
 
 /// The share of a foreseen target that is aimed at. A near miss would cost a second round and audit.
 const FORESIGHT: f64 = 0.5;
-
-/// A plan's own cells are those within this of its lightest line, in logarithm: all that f64 can add to it.
-const OWN_DEPTH: f64 = 37.0;
-
-/// With more cells than this for each line, an exact flow on them takes longer than settling the links.
-const SPARSE: f64 = 30.0;
-
-/// The most that moving a unit of mass can cost, in a plan whose rows and columns nearly fit.
-pub(super) fn dearest_repair(plan: &GibbsPlan) -> Float {
-    let (domain, bounds) = (&plan.domain, plan.domain.cost().bounds());
-    let lowest = |side: &Vec<Float>| side.iter().min_by(|a, b| a.total_cmp(b)).cloned();
-    let [f, g] = plan.potentials.each_ref().map(|side| lowest(side).expect("a block has lines"));
-    let reduced = bounds.unit.clone() * (bounds.high + bounds.error()) - (f + g);
-    let detour = if domain.cost().has_forbidden_cells() { domain.shorter_side() } else { 1 };
-    Float::with_val(53, reduced.abs() + &plan.gamma) * detour
-}
-
-/// The same if the plan is sparse and its own cells can carry the repair, which then passes at most one of
-/// them for each line. Their costs, or the potentials that add up to those, bound what the values change by.
-pub(super) fn routed_repair(plan: &Plan) -> Option<Float> {
-    let (gibbs, whole) = (plan.gibbs.as_ref()?, &plan.subproblem);
-    let (limit, lines) = (OWN_DEPTH - whole.ln_lightest(), whole.line_count() as f64);
-    if whole.problem.is_unbalanced()
-        || gibbs.cells_within(limit) > SPARSE * lines
-        || !proof::can_route(&whole.problem, gibbs, limit)
-    {
-        return None;
-    }
-    let (mut reader, mut dearest) = (gibbs.reader(limit), Float::new(53));
-    (0..whole.rows.len())
-        .for_each(|i| reader.in_mp(i, |_, _, cost| dearest.max_mut(&cost.as_abs())));
-    let potentials =
-        gibbs.potentials.iter().flatten().fold(Float::new(53), |most, x| most.max(&x.as_abs()));
-    Some((dearest * lines).min(&potentials) + Float::with_val(53, &gibbs.gamma * (limit * lines)))
-}
 
 /// The marginal error that should let the values pass, judged by the dual value of a plan that is
 /// nearly solved. It is `tolerance` unless a smaller one would do, and is worth aiming at.

@@ -24,6 +24,14 @@ use crate::transport::subproblem::Subproblem;
 /// The first gamma is about the spread of the costs over this, which f64's range can take.
 const FIRST_SHARPNESS: f64 = 256.0;
 
+/// Around many forbidden cells mass goes a long way, and the potentials add up the costs on it. This still
+/// lets a seed of ordinary counts be solved in one stage.
+const FIRST_SPARSE_SHARPNESS: f64 = 16.0;
+
+/// With costs within this many gammas, the first plan has a mass of e^-40 at the least, which is far above the
+/// least share that f64 works with.
+const MILD_SHARPNESS: f64 = 40.0;
+
 /// The bits of a plan that only f64 works on.
 const F64_BITS: u32 = 56;
 
@@ -272,7 +280,9 @@ impl BlockSolver {
         let (domain, shares) = (&self.subproblem.domain, &self.rule.ln_shares);
         let start = GibbsPlan::independent(domain, shares, self.gamma() << level, F64_BITS);
         // Soft rows keep a part of what they lack, which might leave them all below the least share.
-        if self.softness(level) < EASY_SOFTNESS * 2.0 || self.is_too_soft() {
+        let is_mild = !domain.cost().has_forbidden_cells()
+            && self.spread() < (self.gamma() << level) * MILD_SHARPNESS;
+        if is_mild || self.softness(level) < EASY_SOFTNESS * 2.0 || self.is_too_soft() {
             return start;
         }
         let fall = -ln_f64(&PlanSums::of_gibbs(&start, Accuracy::f64(1.0)).mass(53));
@@ -282,17 +292,20 @@ impl BlockSolver {
 
     /// The level of the first stage.
     fn top_level(&self) -> u32 {
-        let bounds = self.subproblem.cost().bounds();
-        let spread = bounds.high - bounds.low + 2.0 * bounds.error();
-        // Around many forbidden cells mass goes a long way, and the potentials add up the costs on it.
         let domain = &self.subproblem.domain;
-        let sharpness = if domain.is_sparse() { 1.0 } else { FIRST_SHARPNESS };
-        let level = level_for(bounds.unit.clone() * spread / sharpness / self.gamma());
+        let sharpness = if domain.is_sparse() { FIRST_SPARSE_SHARPNESS } else { FIRST_SHARPNESS };
+        let level = level_for(self.spread() / sharpness / self.gamma());
         // Where they keep mass from the weights, the potentials are of the size of rho.
         match self.subproblem.problem.is_unbalanced() && domain.cost().has_forbidden_cells() {
             true => level.max(self.easy_level()),
             false => level,
         }
+    }
+
+    /// No two finite costs are further apart.
+    fn spread(&self) -> Float {
+        let bounds = self.subproblem.cost().bounds();
+        bounds.unit.clone() * (bounds.high - bounds.low + 2.0 * bounds.error())
     }
 
     fn gamma(&self) -> Float {

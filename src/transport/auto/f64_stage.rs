@@ -119,14 +119,15 @@ impl<'a> F64Stages<'a> {
         if !memory::fits(bytes) {
             return f64::INFINITY;
         }
-        let screened = if domain.access() == Access::WholeRows {
-            domain.cells()
-        } else {
-            domain.cells().min(SEARCHED * support)
+        let screened = match domain.access() {
+            Access::WholeRows => domain.cells(),
+            Access::Listed => domain.cost().stored_cells(),
+            Access::Boxes => domain.cells().min(SEARCHED * support),
         };
         let newton = simd::dot(&NEWTON_EFFORT, &[support, lines, screened]);
         let iteration = self.storage.effort(domain) + simd::dot(&ANDERSON_EFFORT, &[lines, 1.0]);
-        let is_last_resort = bytes > MODEST_BYTES && self.storage != Storage::Stored;
+        let is_last_resort =
+            bytes > MODEST_BYTES && !matches!(self.storage, Storage::Stored | Storage::Listed);
         // A grid under `manhattan` ties so many cells that Newton's stages take ten times as long as on clouds.
         let has_ties =
             self.storage == Storage::Separable && domain.cost().metric() == Some(Metric::Manhattan);

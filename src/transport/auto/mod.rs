@@ -19,6 +19,7 @@ mod misfit;
 mod multiscale;
 mod path;
 mod refinement;
+mod repair;
 mod shifts;
 mod solve;
 mod sparse_newton;

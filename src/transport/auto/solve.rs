@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use rug::Float;
 
-use super::accuracy::{self, ValueError, WORTH_AIMING, dearest_repair};
+use super::accuracy::{self, ValueError, WORTH_AIMING};
 use super::block::{BlockSolver, joined};
+use super::repair::{dearest_repair, routed_repair};
 use super::target::{Target, bits_for};
 use crate::bound::Digits;
 use crate::gibbs::Accuracy;
@@ -200,7 +201,7 @@ impl<'a> Auto<'a> {
         let [lines, mut values] = judge(error);
         if values > 0.0
             && !self.is_settled
-            && let Some(price) = accuracy::routed_repair(plan)
+            && let Some(price) = routed_repair(plan, &audit.marginal_error)
         {
             values = values.min(judge(ValueError::Repair(price))[1]);
         }

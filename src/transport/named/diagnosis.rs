@@ -5,7 +5,7 @@ use std::sync::Arc;
 use rug::Float;
 
 use super::outcome::{Held, Outcome};
-use crate::gibbs::Accuracy;
+use crate::gibbs::{Access, Accuracy};
 use crate::linalg::{Pattern, Side, can_carry};
 use crate::real::FormatInfo;
 use crate::run::{Cause, Claim, Driver, Goal, Status};
@@ -146,12 +146,11 @@ pub(super) fn judge(
 fn is_cut_off(subproblem: &Subproblem, lost: &Underflowed) -> bool {
     /// Past this the flow would take longer than the run that it explains.
     const MOST_CELLS: f64 = 1e8;
-    let held =
-        Side::BOTH.map(|side| subproblem.weights(side).map(|weight| weight.rational()).collect());
+    let held = Side::BOTH.map(|side| subproblem.weights(side).collect());
     let columns = subproblem.columns.len();
-    let kept = |i| (0..columns).filter(move |&j| lost(i, j) < 1.0);
+    let kept = |i| subproblem.listed_columns(i).into_iter().filter(move |&j| lost(i, j) < 1.0);
     !subproblem.problem.is_unbalanced()
-        && subproblem.cells() <= MOST_CELLS
+        && (subproblem.cells() <= MOST_CELLS || subproblem.access() == Access::Listed)
         && !can_carry(held, &Pattern::new(columns, (0..subproblem.rows.len()).map(kept)))
 }
 

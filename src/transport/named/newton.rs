@@ -10,7 +10,7 @@ use super::working::Working;
 use crate::linalg::{Elimination, Links};
 use crate::real::Real;
 use crate::run::{Driver, Goal, Options};
-use crate::system::{Result, checkpoint};
+use crate::system::Result;
 use crate::transport::balance::Balance;
 use crate::transport::newton::{DualModel, damped_step};
 
@@ -91,9 +91,11 @@ fn cells<T: Real>(working: &Working<T>, state: &Sinkhorn<T>, damping: &[T]) -> V
     let least = |(damping, nu): (&T, &T)| (roundoff.clone() * nu + damping) * &share;
     let least: Vec<T> = damping.iter().zip(working.nu()).map(least).collect();
     let row = |(i, u): (usize, &T)| {
-        checkpoint(state.v.len());
-        let cells =
-            state.v.iter().enumerate().map(|(j, v)| (j as u32, state.kernel.cell(i, j) * v * u));
+        let cells = working
+            .costs
+            .layout
+            .row(i)
+            .map(|(j, k)| (j as u32, state.kernel.numbered(k) * &state.v[j] * u));
         cells.filter(|(j, cell)| *cell > least[*j as usize]).collect()
     };
     state.u.iter().enumerate().map(row).collect()

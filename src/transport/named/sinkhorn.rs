@@ -23,7 +23,7 @@ use crate::real::{Real, RowScaling};
 use crate::run::{
     Cause, Driver, Goal, HeldPlan, HeldState, Iterative, Options, Status, Step, ln_scalings,
 };
-use crate::system::{Matrix, Result, parallel};
+use crate::system::{Matrix, Result};
 use crate::transport::balance::Balance;
 
 /// The state of Sinkhorn's iteration on some kernel.
@@ -319,10 +319,8 @@ pub(crate) fn run<T: Real>(
 
 /// The least cost of each row, or zero if it has none.
 fn least_costs<T: Real>(working: &Working<T>) -> Vec<T::Bare> {
-    let cost = working.cost();
-    parallel::map(cost.rows(), 64, &|i| {
-        least(cost.row(i).iter().cloned()).unwrap_or_else(|| working.gamma().int(0))
-    })
+    let zero = || working.gamma().int(0);
+    working.costs.map_rows(&|_, costs| least(costs.iter().cloned()).unwrap_or_else(zero))
 }
 
 /// The least of the finite values.

@@ -3,6 +3,7 @@
 use super::diagnosis::{Rounded, judge};
 use super::working::Working;
 use super::{newton, pdastm, sinkhorn, stabilized};
+use crate::gibbs::kernel::Layout;
 use crate::real::Real;
 use crate::run::{Driver, Goal, Method, Options, Status};
 use crate::system::{Error, Result};
@@ -25,9 +26,9 @@ pub(crate) fn solve<T: Real>(
     }
     let working = Working::<T>::without_reserve(
         problem,
-        format,
-        options.precision.as_ref(),
+        (format, options.precision.as_ref()),
         options.keeps_zeros(),
+        Layout::smallest,
     )?;
     let goal = Goal::new(options, &working.info);
     let outcome = match method {

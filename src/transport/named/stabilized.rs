@@ -17,7 +17,7 @@ use crate::gibbs::kernel::RoundedKernel;
 use crate::linalg::Side;
 use crate::real::Real;
 use crate::run::{Cause, Driver, Goal, HeldState, Iterative, Options, Status, Step};
-use crate::system::{Result, checkpoint, parallel};
+use crate::system::{Result, parallel};
 
 /// Chooses a better next column scaling than Sinkhorn's, and counts the products that it spent.
 pub(crate) type Improve<T> = fn(&Working<T>, &mut Sinkhorn<T>) -> u64;
@@ -91,21 +91,22 @@ impl<'a, T: Real> Stabilized<'a, T> {
 
     /// Sets f so that each row of the kernel peaks at 1.
     fn level_rows(&mut self) {
-        let (cost, g, nu) = (self.working.cost(), &self.g, self.working.nu());
-        self.f = parallel::map(cost.rows(), 64, &|i| {
-            let cells = cost.row(i).iter().zip(g).zip(nu).filter(|(_, nu)| !nu.is_zero());
-            least(cells.map(|((cost, g), _)| cost.clone() - g)).unwrap_or_else(|| g[0].int(0))
+        let (costs, g, nu) = (&self.working.costs, &self.g, self.working.nu());
+        self.f = costs.map_rows(&|i, row| {
+            let cells = costs.layout.row(i).zip(row).filter(|((j, _), _)| !nu[*j].is_zero());
+            least(cells.map(|((j, _), cost)| cost.clone() - &g[j])).unwrap_or_else(|| g[0].int(0))
         });
     }
 
     /// Sets g so that each chosen column of the kernel peaks at 1, and each empty one too.
     fn lift_columns(&mut self, chosen: &(dyn Fn(usize) -> bool + Sync)) {
-        let (cost, f, nu) = (self.working.cost(), &self.f, self.working.nu());
+        let (costs, f, nu) = (&self.working.costs, &self.f, self.working.nu());
+        let stored = costs.stored().cells();
         self.g = parallel::map(nu.len(), 64, &|j| {
             if !(nu[j].is_zero() || chosen(j)) {
                 return self.g[j].clone();
             }
-            let cells = f.iter().enumerate().map(|(i, f)| cost[(i, j)].clone() - f);
+            let cells = costs.layout.column(j).map(|(i, k)| stored[k].clone() - &f[i]);
             least(cells).unwrap_or_else(|| f[0].int(0))
         });
     }
@@ -198,9 +199,8 @@ impl<'a, T: Real> Stabilized<'a, T> {
         }
         let (kernel, mu) = (&self.sinkhorn.kernel, self.working.mu());
         let is_lost = |(j, nu): (usize, &T)| {
-            checkpoint(mu.len());
             let least = self.safe[0].clone() * nu;
-            mu.iter().enumerate().all(|(i, mu)| kernel.cell(i, j) * mu <= least)
+            kernel.layout().column(j).all(|(i, k)| kernel.numbered(k) * &mu[i] <= least)
         };
         let is_lost: Vec<bool> = self.working.nu().iter().enumerate().map(is_lost).collect();
         self.lift_columns(&|j| is_lost[j]);

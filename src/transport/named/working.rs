@@ -5,7 +5,8 @@ use std::sync::Arc;
 use rug::Float;
 
 use crate::exact::bits_to_hold;
-use crate::gibbs::kernel::{RoundedCosts, RoundedKernel};
+use crate::gibbs::Domain;
+use crate::gibbs::kernel::{Layout, RoundedCosts, RoundedKernel};
 use crate::linalg::Side;
 use crate::real::{Entrywise, FormatInfo, Precision, Real};
 use crate::system::{Error, Matrix, Result, checkpoint};
@@ -30,7 +31,7 @@ pub struct Working<T: Real> {
 impl<T: Real> Working<T> {
     /// Rounds `problem` to `format`. Refused if a matrix of its size would not fit in memory.
     pub fn new(problem: &Transport, format: T::Format, keep_zeros: bool) -> Result<Self> {
-        let working = Self::without_reserve(problem, format, None, keep_zeros)?;
+        let working = Self::without_reserve(problem, (format, None), keep_zeros, Layout::matrix)?;
         working.costs.reserve(1.0)?;
         Ok(working)
     }
@@ -38,9 +39,9 @@ impl<T: Real> Working<T> {
     /// For a method that reserves its own matrices. If the format has a name, that may add `:kernel=F`.
     pub(crate) fn without_reserve(
         problem: &Transport,
-        format: T::Format,
-        name: Option<&Precision>,
+        (format, name): (T::Format, Option<&Precision>),
         keep_zeros: bool,
+        layout: fn(&Domain) -> Layout,
     ) -> Result<Self> {
         T::check_format(format)?;
         if problem.is_limit() {
@@ -62,7 +63,7 @@ impl<T: Real> Working<T> {
         };
         let (weights, gamma) =
             (Side::BOTH.map(weights), T::Bare::from_exact(problem.gamma(), format));
-        let mut costs = RoundedCosts::new(&subproblem.domain, format);
+        let mut costs = RoundedCosts::new(&subproblem.domain, layout(&subproblem), format);
         costs.kernel_format = name.and_then(Precision::kernel_format);
         Ok(Self { subproblem, format, info, weights, gamma, costs: Arc::new(costs) })
     }

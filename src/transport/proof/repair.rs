@@ -99,16 +99,13 @@ fn cells_above(problem: &Transport, gibbs: &GibbsPlan, limit: f64) -> Pattern {
         };
         Pattern::new(columns.len(), rows[band].iter().map(row))
     });
-    Pattern::new(
-        columns.len(),
-        bands.iter().flat_map(|band| (0..band.rows).map(|i| band.allowed(i))),
-    )
+    Pattern::stacked(bands.iter())
 }
 
 /// Whether these cells alone can carry a feasible plan, by an exact maximum flow.
 fn is_feasible(problem: &Transport, domain: &Domain, cells: &Pattern) -> bool {
     let weights = Side::BOTH.map(|side| {
-        let weight = |k: usize| problem.weight(side, domain.lines(side)[k]).rational();
+        let weight = |k: usize| problem.weight(side, domain.lines(side)[k]);
         occupied(problem, domain, side).into_iter().map(weight).collect()
     });
     can_carry(weights, cells)

@@ -13,11 +13,14 @@ use crate::gibbs::kernel::RoundedKernel;
 use crate::linalg::vector::max_norm;
 use crate::real::{Entrywise, Pass, Real, RowScaling};
 use crate::run::HeldPlan;
-use crate::system::{Matrix, parallel};
+use crate::system::Matrix;
 use crate::transport::named::working::Working;
 
 /// Outer products that are multiplied out together, few enough for their v to stay in cache.
 const BATCH: usize = 128;
+
+/// Products that make a task worth its overhead.
+const PRODUCTS_OF_A_TASK: usize = 16_384;
 
 #[derive(Clone)]
 pub(crate) struct Average<T> {
@@ -44,10 +47,12 @@ impl<T: Real> Average<T> {
         if share == 1 {
             *self = Self::new();
         }
-        // The list may take as much memory as a matrix, or a few batches if that is more.
-        let (rows, columns) = (factors.u.len(), factors.v.len());
+        // The list may take as much memory as a matrix, or a few batches if that is more. Beside a sparse
+        // kernel, even one batch is large.
+        let (layout, lines) = (kernel.layout(), factors.u.len() + factors.v.len());
+        let fewest = if layout.is_listed() { BATCH / 8 } else { 4 * BATCH };
         self.waiting.push((share, factors));
-        if self.waiting.len() >= (rows * columns / (rows + columns)).max(4 * BATCH) {
+        if self.waiting.len() >= (layout.count() / lines).max(fewest) {
             self.settle(kernel);
         }
     }
@@ -73,16 +78,19 @@ impl<T: Real> Average<T> {
         self.settle(kernel);
         let (shares, bits) = (self.cells?, working.info.bits);
         let total = Float::with_val(bits + 64, &working.subproblem.total);
-        let entry = move |i, j| match shares[(i, j)].to_float() {
-            share if total == 1 => share,
-            share => Float::with_val(bits + 16, share * &total),
+        let layout = Arc::clone(kernel.layout());
+        let entry = move |i, j| match layout.number(i, j).map(|k| shares.cells()[k].to_float()) {
+            None => Float::new(bits),
+            Some(share) if total == 1 => share,
+            Some(share) => Float::with_val(bits + 16, share * &total),
         };
         Some(HeldPlan { cells: Arc::new(entry), in_f64: None })
     }
 
     fn add(&mut self, kernel: &RoundedKernel<T>, batch: &[(Float, Factors<T>)]) {
-        let Factors { u, v, total } = &batch[0].1;
-        let (rows, columns, format, zero) = (u.len(), v.len(), total.format(), total.int(0));
+        let Factors { v, total, .. } = &batch[0].1;
+        let (layout, columns, format, zero) =
+            (kernel.layout(), v.len(), total.format(), total.int(0));
         let joined = batch.iter().map(|(share, factors)| (share, factors.total.to_float()));
         let (kept, heaviest, weights) = weigh(joined.collect());
         let [kept, heaviest] = [kept, heaviest].map(|x| T::from_float(&x, format));
@@ -91,22 +99,21 @@ impl<T: Real> Average<T> {
         let stacked =
             Matrix::from_fn(columns, batch.len(), |j, k| batch[k].1.v[j].clone().into_cell());
 
-        let cells = self.cells.get_or_insert_with(|| Matrix::filled(rows, columns, zero.clone()));
-        let grain = 16_384usize.div_ceil(columns * batch.len());
-        parallel::chunks(cells.cells_mut(), columns, grain, &|i, row| {
+        let cells = self.cells.get_or_insert_with(|| layout.filled(zero));
+        layout.each_row(cells, PRODUCTS_OF_A_TASK.div_ceil(batch.len()), &|i, row| {
             let row = row.times(&kept);
             let u: Vec<T> = batch.iter().map(|(_, plan)| plan.u[i].clone()).collect();
             let u = u.times(&weights[..]);
             // Scaling by the largest keeps u v in range where only u K v would be.
             let top = max_norm(&u, format);
-            if top.is_zero() {
+            if top.is_zero() || row.is_empty() {
                 return;
             }
             let (u, mut sums) = (u.over(&top), row.to_vec());
             let scaling = RowScaling::None;
             let pass = Pass { v: &u, row_sums: &mut sums, scaling, column_sums: &mut [] };
-            T::kernel_pass(stacked.cells(), pass);
-            let of_kernel: Vec<T> = (0..columns).map(|j| kernel.cell(i, j)).collect();
+            T::kernel_pass(&layout.in_row(i, stacked.cells()), pass);
+            let of_kernel: Vec<T> = layout.span(i).map(|k| kernel.numbered(k)).collect();
             T::axpy(&(top * &heaviest), &sums.times(&of_kernel[..]), row);
         });
     }
@@ -129,14 +136,15 @@ fn weigh(joined: Vec<(&Float, Float)>) -> (Float, Float, Vec<Float>) {
 
 /// `<C, X> + gamma sum x ln x`, in the format's arithmetic.
 pub(crate) fn objective<T: Real>(working: &Working<T>, plan: &Matrix<T>) -> T::Bare {
-    let (cost, format) = (working.cost(), working.format);
-    let row = |i: usize| {
-        let cells = plan.row(i).iter().zip(cost.row(i)).filter(|(x, _)| !x.is_zero());
+    let (costs, format) = (&working.costs, working.format);
+    let row = |i: usize, row: &[T::Bare]| {
+        let cells =
+            plan.cells()[costs.layout.span(i)].iter().zip(row).filter(|(x, _)| !x.is_zero());
         let (x, costs): (Vec<T>, Vec<T::Bare>) = cells.map(|(x, c)| (x.clone(), c.clone())).unzip();
         let cells: Vec<_> = x.iter().cloned().map(T::into_cell).collect();
         let lns = if working.info.logarithmic { cells } else { cells.lns() };
         let terms = lns.times(working.gamma()).plus(&costs[..]).times(&working.bare(x)[..]);
         T::Bare::sum(&terms, format)
     };
-    T::Bare::sum(&parallel::map(plan.rows(), 2048usize.div_ceil(plan.columns()), &row), format)
+    T::Bare::sum(&costs.map_rows(&row), format)
 }

@@ -8,7 +8,6 @@ use crate::gibbs::kernel::RoundedKernel;
 use crate::linalg::Side;
 use crate::linalg::vector::{absolute_dot, difference, larger};
 use crate::real::{Entrywise, Real, RowScaling};
-use crate::system::parallel;
 use crate::transport::named::working::Working;
 
 /// The factors of `x(lambda) = diag(u) K diag(v) / total`.
@@ -149,9 +148,10 @@ impl<'a, T: Real> Oracle<'a, T> {
     /// Whether a fixed kernel has underflowed in every cell of a row or column that has weight.
     pub fn has_lost_a_line(&self) -> bool {
         let (rows, lines) = (self.rows(), self.shares.len());
+        let is_zero = |(_, number): (usize, usize)| self.kernel.numbered(number).is_zero();
         let lost = |k: usize| match k.checked_sub(rows) {
-            None => (0..lines - rows).all(|j| self.kernel.cell(k, j).is_zero()),
-            Some(j) => (0..rows).all(|i| self.kernel.cell(i, j).is_zero()),
+            None => self.kernel.layout().row(k).all(is_zero),
+            Some(j) => self.kernel.layout().column(j).all(is_zero),
         };
         matches!(self.guard, Guard::Fixed { .. })
             && (0..lines).any(|k| !self.shares[k].is_zero() && lost(k))
@@ -170,10 +170,9 @@ impl<'a, T: Real> Oracle<'a, T> {
 
 /// `min_j (c_ij - g_j)` for each row, rounded as the kernel rounds it.
 fn row_minima<T: Real>(working: &Working<T>, g: &[T::Bare]) -> Vec<T::Bare> {
-    let least = |costs: &[T::Bare]| {
-        let reduced = difference(costs, g).into_iter();
-        reduced.fold(costs[0].clone() - &g[0], |low, x| if x < low { x } else { low })
-    };
-    let cost = working.cost();
-    parallel::map(cost.rows(), 8192usize.div_ceil(g.len()), &|i| least(cost.row(i)))
+    working.costs.map_rows(&|i, costs| {
+        let reduced = difference(costs, &working.costs.layout.in_row(i, g)).into_iter();
+        let least = reduced.reduce(|low, x| if x < low { x } else { low });
+        least.unwrap_or_else(|| T::Bare::infinity(working.format))
+    })
 }

@@ -1,4 +1,4 @@
-//! The cells that a sparse cost lists.
+//! The cells that a sparse table lists.
 
 use std::ops::Range;
 
@@ -44,16 +44,21 @@ impl Listed {
 
     /// The same cells by columns, and the number that each has here.
     pub fn transposed(&self) -> (Self, Vec<usize>) {
-        let mut columns = vec![Vec::new(); self.width];
-        for i in 0..self.shape()[0] {
-            self.row(i)
-                .iter()
-                .zip(self.span(i))
-                .for_each(|(&j, k)| columns[j as usize].push((i as u32, k)));
+        let mut starts = vec![0; self.width + 1];
+        self.columns.iter().for_each(|&j| starts[j as usize + 1] += 1);
+        (0..self.width).for_each(|j| starts[j + 1] += starts[j]);
+        let (mut next, mut rows) = (starts.clone(), vec![0; self.count()]);
+        let mut numbers = vec![0; self.count()];
+        for (k, (i, j)) in self.places().enumerate() {
+            (rows[next[j]], numbers[next[j]]) = (i as u32, k);
+            next[j] += 1;
         }
-        let listed =
-            Self::new(self.shape()[0], columns.iter().map(|cells| cells.iter().map(|cell| cell.0)));
-        (listed, columns.into_iter().flatten().map(|cell| cell.1).collect())
+        (Self { width: self.shape()[0], starts, columns: rows }, numbers)
+    }
+
+    /// The row and the column of each cell, in order.
+    pub fn places(&self) -> impl Iterator<Item = (usize, usize)> {
+        (0..self.shape()[0]).flat_map(|i| self.row(i).iter().map(move |&j| (i, j as usize)))
     }
 
     /// The number of a cell, if it is listed.
