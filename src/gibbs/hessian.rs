@@ -10,6 +10,7 @@ use rand_chacha::ChaCha8Rng;
 use super::kernel::SparseKernel;
 use super::rule::Rule;
 use crate::linalg::{DisjointSets, Edge, SampledFactor, Side};
+use crate::system::parallel;
 use crate::system::simd::{self, vectorized};
 
 /// The fewest cells that are sampled from a line. Where lines are long, products are dear beside the
@@ -73,22 +74,30 @@ fn sampled_edges(kernel: &SparseKernel<impl Rule>, damping: &[f64]) -> Vec<Edge>
     let [mu, nu] = &kernel.sums;
     let nodes = mu.len() + nu.len();
     let rows = || kernel.bands.iter().flat_map(|band| band.rows());
-    let (mut edges, mut sets) = (Vec::with_capacity(3 * nodes), DisjointSets::new(nodes));
     let cells: usize = rows().map(|(_, columns, _)| columns.len()).sum();
     let samples = (cells as f64 / nodes as f64).sqrt().max(LEAST_SAMPLES);
-    let mut random = ChaCha8Rng::seed_from_u64(0);
-    for (i, columns, cells) in rows() {
-        // One draw for the row, stepped through its cells, varies less than one for each cell.
-        let mut owed = f64::from(random.random::<f32>());
-        for (&j, &cell) in columns.iter().zip(cells) {
-            let certain = mu[i].min(nu[j as usize]) / samples;
-            owed += if cell < certain { cell / certain } else { 1.0 };
-            if owed >= 1.0 {
-                owed -= 1.0;
-                edges.push((i as u32, mu.len() as u32 + j, cell.max(certain)));
-                sets.join(i, mu.len() + j as usize);
+    // A cell's chance is its mass times the larger of these for its two lines.
+    let [of_rows, of_columns] =
+        [mu, nu].map(|sums| simd::zipped(sums, sums, |sum, _| samples / sum));
+    let drawn = parallel::map(kernel.bands.len(), 1, &|band| {
+        let (mut edges, mut random) = (Vec::new(), ChaCha8Rng::seed_from_u64(band as u64));
+        for (i, columns, cells) in kernel.bands[band].rows() {
+            // One draw for the row, stepped through its cells, varies less than one for each cell.
+            let (mut owed, of_row) = (f64::from(random.random::<f32>()), of_rows[i]);
+            for (&j, &cell) in columns.iter().zip(cells) {
+                let rate = of_row.max(of_columns[j as usize]);
+                owed += (cell * rate).min(1.0);
+                if owed >= 1.0 {
+                    owed -= 1.0;
+                    edges.push((i as u32, mu.len() as u32 + j, cell.max(rate.recip())));
+                }
             }
         }
+        edges
+    });
+    let (mut edges, mut sets) = (drawn.concat(), DisjointSets::new(nodes));
+    for &(i, j, _) in &edges {
+        sets.join(i as usize, j as usize);
     }
     let part = sets.numbered();
     if part.iter().all(|&part| part == 0) {

@@ -35,6 +35,7 @@ impl Weight for Ln {
 
 pub(crate) struct OffsetFactor {
     nodes: usize,
+    edges: usize,
     /// Each node in the order of elimination, with the ends of its `spokes` and of its `parts`.
     stars: Vec<(usize, usize, usize)>,
     spokes: Vec<Route>,
@@ -55,8 +56,13 @@ struct Route {
 impl OffsetFactor {
     /// The graph must be connected.
     pub fn new(nodes: usize, edges: &[Edge<Ln>]) -> Self {
-        let mut factor =
-            Self { nodes, stars: Vec::with_capacity(nodes), spokes: Vec::new(), parts: Vec::new() };
+        let mut factor = Self {
+            nodes,
+            edges: edges.len(),
+            stars: Vec::with_capacity(nodes),
+            spokes: Vec::new(),
+            parts: Vec::new(),
+        };
         let mut places = vec![0; nodes];
         eliminate(edges, vec![Ln::ZERO; nodes], |star| {
             memory::grow(&mut factor.spokes, star.spokes.len());
@@ -85,8 +91,12 @@ impl OffsetFactor {
     }
 
     /// The values on the nodes, up to a constant. Each edge wants its first node to exceed its second
-    /// by its offset.
-    pub fn solve(&self, mut offsets: Vec<f64>) -> Vec<f64> {
+    /// by its offset: those of `first` for the first edges, and zero for the rest.
+    pub fn solve(&self, first: impl Iterator<Item = f64>) -> Vec<f64> {
+        // Elimination adds an edge for each spoke at most.
+        let mut offsets = memory::with_capacity(self.edges + self.spokes.len());
+        offsets.extend(first);
+        offsets.resize(self.edges, 0.0);
         let (mut values, mut wanted) = (vec![0.0; self.nodes], Vec::new());
         let (mut first_spoke, mut first_part) = (0, 0);
         for &(node, spokes_end, parts_end) in &self.stars {

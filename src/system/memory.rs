@@ -63,6 +63,7 @@ pub(crate) fn grow<T>(items: &mut Vec<T>, more: usize) {
         if items.try_reserve_exact(capacity - items.len()).is_err() {
             scope::cancel(exhausted());
         }
+        prefer_huge_pages(items.spare_capacity_mut());
     }
 }
 
@@ -70,7 +71,6 @@ pub(crate) fn grow<T>(items: &mut Vec<T>, more: usize) {
 pub(crate) fn with_capacity<T>(count: usize) -> Vec<T> {
     let mut items = Vec::new();
     grow(&mut items, count);
-    prefer_huge_pages(items.spare_capacity_mut());
     items
 }
 
@@ -147,7 +147,7 @@ pub(crate) fn share_heap_under_cap() {
 }
 
 /// Asks Linux to back fresh storage with 2 MB pages, which a pass over a kernel streams faster.
-pub(crate) fn prefer_huge_pages<T>(storage: &mut [T]) {
+fn prefer_huge_pages<T>(storage: &mut [T]) {
     const PAGE: usize = 2 << 20;
     let start = storage.as_mut_ptr().cast::<u8>();
     let skipped = start.align_offset(PAGE);

@@ -8,7 +8,7 @@ use super::cuts::Cuts;
 use super::graph::{GraphCell, LineSums, LinkGraph};
 use super::spanning::SpanningTree;
 use crate::linalg::{Dendrogram, Ln, OffsetFactor, Side, gmres};
-use crate::system::{checkpoint, memory, simd};
+use crate::system::{add_bands, checkpoint, memory, parallel, simd};
 
 /// A link this far below its cluster's largest, in logarithm, is faint. Beside such a link the sum of
 /// the lines has lost three digits, and Newton's linear model holds for only a small part of the way.
@@ -23,6 +23,9 @@ const CARRIER: f64 = 1e-4;
 
 /// The most products in one solve. A dozen digits take about forty.
 const MOST_PRODUCTS: usize = 60;
+
+/// Cells that make a task worth its overhead.
+const CELLS_OF_A_TASK: usize = 50_000;
 
 /// The cuts of a graph as it stands.
 pub(crate) struct GraphCuts {
@@ -133,17 +136,23 @@ impl<'a> CutSystem<'a> {
     fn product(&self, step: &[f64]) -> Vec<f64> {
         let cells = &self.graph.cells;
         let rise = |cell: &GraphCell| step[cell.row as usize] - step[cell.column as usize];
-        let ([by_row, by_column], mut lines) = (&self.lines, vec![0.0; step.len()]);
-        checkpoint(cells.len());
-        let mut shares = by_row.shares.iter().zip(&by_column.shares);
-        for row in cells.chunk_by(|a, b| a.row == b.row) {
-            let mut sum = 0.0;
-            for (cell, (of_row, of_column)) in row.iter().zip(&mut shares) {
-                sum += of_row * rise(cell);
-                lines[cell.column as usize] -= of_column * rise(cell);
+        // Each band has a sum for every line, so there are few.
+        let count = (cells.len() / CELLS_OF_A_TASK.max(4 * step.len())).clamp(1, 4);
+        let lines = add_bands(parallel::map(count, 1, &|band| {
+            let span = band * cells.len() / count..(band + 1) * cells.len() / count;
+            let [by_row, by_column] = self.lines.each_ref().map(|side| &side.shares[span.clone()]);
+            let (mut shares, mut lines) = (by_row.iter().zip(by_column), vec![0.0; step.len()]);
+            checkpoint(span.len());
+            for row in cells[span].chunk_by(|a, b| a.row == b.row) {
+                let mut sum = 0.0;
+                for (cell, (of_row, of_column)) in row.iter().zip(&mut shares) {
+                    sum += of_row * rise(cell);
+                    lines[cell.column as usize] -= of_column * rise(cell);
+                }
+                lines[row[0].row as usize] = sum;
             }
-            lines[row[0].row as usize] = sum;
-        }
+            lines
+        }));
         let across = |(crossings, flows): (&Vec<(u32, f64)>, &Vec<f64>)| {
             crossings.iter().zip(flows).map(|(&(k, _), flow)| flow * rise(&cells[k as usize])).sum()
         };
@@ -185,7 +194,7 @@ impl<'a> CutSystem<'a> {
                 edges.push((cell.row, cell.column, Ln(graph.ln(cell) - chance.min(1.0).ln())));
             }
         }
-        Preconditioner { factor: OffsetFactor::new(graph.nodes(), &edges), edges: edges.len() }
+        Preconditioner(OffsetFactor::new(graph.nodes(), &edges))
     }
 
     /// The step that adds `residuals` to the flows across the cuts, each over its link, within the
@@ -201,16 +210,11 @@ impl<'a> CutSystem<'a> {
     }
 }
 
-pub(crate) struct Preconditioner {
-    factor: OffsetFactor,
-    edges: usize,
-}
+pub(crate) struct Preconditioner(OffsetFactor);
 
 impl Preconditioner {
     fn solve(&self, residuals: &[f64]) -> Vec<f64> {
-        let mut offsets: Vec<f64> = residuals.iter().map(|residual| residual / CARRIER).collect();
-        offsets.resize(self.edges, 0.0);
-        let step = self.factor.solve(offsets);
+        let step = self.0.solve(residuals.iter().map(|residual| residual / CARRIER));
         let mean = simd::sum(&step) / step.len() as f64;
         step.into_iter().map(|x| x - mean).collect()
     }
