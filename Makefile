@@ -36,6 +36,7 @@ bench-peers: m4 $(PEERS)/installed
 	$(PEERS)/bin/python benches/peers/accuracy.py --plot target/time-against-gamma.svg
 	$(PEERS)/bin/python benches/peers/variants.py
 	$(PEERS)/bin/python benches/peers/balance.py
+	$(PEERS)/bin/python benches/peers/geometry.py
 	$(if $(UNSINK_DATA),cargo build --release --locked && $(PEERS)/bin/python benches/peers/tomography.py)
 
 $(PEERS)/installed: benches/peers/requirements.txt

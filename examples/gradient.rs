@@ -2,20 +2,17 @@
 //!
 //! With 100 proved digits, a central difference over a step of 1e-30 is off by about 1e-60 from
 //! truncation and 1e-70 from the solves. The objective's gradient is known to be the plan, which
-//! checks the method. The transport cost's is not: the plan moves too.
+//! checks the method. The transport cost's is not, since the plan moves too; `Solution::gradient`
+//! finds it from one solve.
 
 use unsink::linalg::{Matrix, Table};
 use unsink::problem::Certificate;
 use unsink::rug::{Float, Rational};
-use unsink::{Cost, Exact, Options, Result, Solution, Status, Transport};
+use unsink::{Exact, Options, Result, Solution, Status, Transport};
 
 fn solve(costs: Table) -> Result<Solution> {
-    let weights = |text| Table::parse(text).map(|row| row.cells().collect());
-    let (mu, nu) = (weights("0.6 0.4")?, weights("0.3 0.5 0.2")?);
-    let problem = Transport::new(Cost::table(costs)?, mu, nu, "0.5".parse()?)?;
-    let mut options = Options::default();
-    options.digits = Some(100);
-    let solution = unsink::solve(&problem, &options)?;
+    let problem = Transport::from_table(costs, ["0.6", "0.4"], ["0.3", "0.5", "0.2"], "0.5")?;
+    let solution = unsink::solve(&problem, &Options::default().digits(100))?;
     assert_eq!(solution.status, Status::Converged);
     Ok(solution)
 }

@@ -55,5 +55,4 @@ def build(name: str) -> Problem:
 
 
 def marginal_error(plan: np.ndarray, mu: np.ndarray, nu: np.ndarray) -> float:
-    plan = np.asarray(plan)
     return float(np.abs(plan.sum(axis=1) - mu).sum() + np.abs(plan.sum(axis=0) - nu).sum())

@@ -52,5 +52,5 @@ def prepare(
 
             arrays = [jax.numpy.asarray(array) for array in problem]
             compiled = jax.jit(plan).lower(*arrays).compile()
-            return lambda: compiled(*arrays).block_until_ready()
+            return lambda: np.asarray(compiled(*arrays))
     raise ValueError(f"unknown solver {solver!r}")

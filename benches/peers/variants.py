@@ -8,6 +8,7 @@ fewest iterations. A peer is cut off at `PATIENCE` times our time.
 import time
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -17,7 +18,7 @@ import problems
 from ott.geometry.geometry import Geometry
 from ott.solvers import linear
 from scipy.spatial.distance import cdist
-from trial import duration, heading, row
+from trial import duration, heading, least_time, row
 
 import unsink
 
@@ -28,16 +29,6 @@ GAMMAS = [0.1, 0.01, 1e-3]
 PEERS = ["POT sinkhorn_translation_invariant", "POT sinkhorn", "POT sinkhorn_stabilized", "OTT-JAX"]
 
 Solve = Callable[[], Any]
-
-
-def least_time(run: Solve) -> float:
-    """The least of up to seven runs, within about a second."""
-    times: list[float] = []
-    while len(times) < 7 and sum(times) < 1:
-        start = time.perf_counter()
-        run()
-        times.append(time.perf_counter() - start)
-    return min(times)
 
 
 def peer_run(peer: str, problem: problems.Problem, gamma: float, iterations: int) -> Solve:
@@ -60,6 +51,28 @@ def peer_run(peer: str, problem: problems.Problem, gamma: float, iterations: int
     return lambda: compiled(*arrays).block_until_ready()
 
 
+def fewest_iterations(
+    run_of: Callable[[int], Solve], arrives: Callable[[Any], bool], most_seconds: float
+) -> Solve | None:
+    """The shortest run that arrives, to a tenth of its iterations, unless it takes too long."""
+    too_few, enough, last = 0, 2, None
+    while True:
+        run, start = run_of(enough), time.perf_counter()
+        plan = run()
+        seconds = time.perf_counter() - start
+        if arrives(plan):
+            break
+        # POT gives up on an underflow, and then returns the same plan whatever it is allowed.
+        if seconds > most_seconds or last is not None and np.array_equal(plan, last, True):
+            return None
+        too_few, last = enough, plan
+        enough = int(enough * min(4, 1.2 * most_seconds / seconds)) + 1
+    while enough - too_few > max(1, enough // 10):
+        middle = (too_few + enough) // 2
+        too_few, enough = (too_few, middle) if arrives(run_of(middle)()) else (middle, enough)
+    return run_of(enough)
+
+
 def race(problem: problems.Problem, gamma: float) -> str:
     optimum = unsink.solve(*problem, gamma, rho=1, tol=1e-12).plan
 
@@ -74,25 +87,9 @@ def race(problem: problems.Problem, gamma: float) -> str:
     )
     winner, best = None, PATIENCE * time_of_ours
     for peer in PEERS:
-        iterations, seconds, last = 2, 0.0, None
-        while seconds < best:
-            run = peer_run(peer, problem, gamma, iterations)
-            start = time.perf_counter()
-            plan = run()
-            seconds = time.perf_counter() - start
-            if arrives(plan):
-                winner, best = min(
-                    (winner, best), (peer, least_time(run)), key=lambda entry: entry[1]
-                )
-                break
-            # POT gives up on an underflow, and then returns the same plan whatever it is allowed.
-            if last is not None and np.array_equal(plan, last, equal_nan=True):
-                break
-            last = plan
-            # The count is found to a fifth, unless it is far from the cut-off.
-            iterations += (
-                max(1, iterations // 5) if gamma > 0.05 or seconds > best / 3 else iterations
-            )
+        run = fewest_iterations(partial(peer_run, peer, problem, gamma), arrives, best)
+        if run and (seconds := least_time(run)) < best:
+            winner, best = peer, seconds
     ratio = best / time_of_ours
     return f"{duration(time_of_ours)}, " + (
         f"{ratio:.1f}x {winner}" if winner else f">{ratio:.0f}x"

@@ -12,6 +12,9 @@ pub(crate) const COST_GUARD_BITS: u32 = 6;
 /// past x = 2^30, and two more bits cover the four roundings in x.
 pub(crate) const DECAY_GUARD_BITS: u32 = 32;
 
+/// Extra bits for the sums over a plan: for 2^32 additions, or 2^30 that each rescale the sum too.
+pub(crate) const SUM_GUARD_BITS: u32 = 32;
+
 /// Extra bits for a sum of up to 2^64 terms of one sign. Each addition is off by at most a rounding
 /// of the total, and two more bits cover the terms' own errors and the final quotient.
 pub(crate) const LONG_SUM_GUARD_BITS: u32 = 66;

@@ -8,7 +8,7 @@ use super::progress::{Watch, stated};
 use super::reading::print_files;
 use super::solve::Tuning;
 use crate::exact::Exact;
-use crate::run::{Cause, Status};
+use crate::run::Status;
 use crate::system::{Result, parallel};
 use crate::transport::{Divergence, divergence_observed};
 
@@ -56,14 +56,7 @@ fn print(found: &Divergence, json: bool) -> u8 {
 }
 
 fn to_json(found: &Divergence) -> Value {
-    json!({
-        "status": found.status.name(),
-        "cause": found.status.cause().map(Cause::name),
-        "message": output::worded(&found.message),
-        "warnings": output::all_worded(&found.warnings),
-        "method": found.method.to_string(),
-        "precision": found.precision,
-        "iterations": found.iterations,
+    output::result_json!(found, {
         "matvecs": found.matvecs,
         "seconds": found.seconds,
         "value": output::number(&found.value),

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use super::flags::SolverFlags;
 use super::output;
 use crate::exact::{Exact, decimal, rounded_up};
-use crate::run::{Cause, Estimate, Options, Status};
+use crate::run::{Estimate, Options, Status};
 use crate::system::Result;
 
 #[derive(clap::Args)]
@@ -66,14 +66,7 @@ fn to_json(estimate: &Estimate, shown: Shown) -> Value {
         let ends = ends.zip(proof.objective.to_decimals()).map(|(end, text)| end.is_finite().then_some(text));
         json!({"objective": ends.collect::<Vec<_>>(), shown.error: proof.x_error.as_ref().map(rounded_up)})
     });
-    let mut all = json!({
-        "status": estimate.status.name(),
-        "cause": estimate.status.cause().map(Cause::name),
-        "message": output::worded(&estimate.message),
-        "warnings": output::all_worded(&estimate.warnings),
-        "method": estimate.method.to_string(),
-        "precision": estimate.precision,
-        "iterations": estimate.iterations,
+    let mut all = output::result_json!(estimate, {
         "seconds": estimate.seconds,
         "objective": output::number(&estimate.objective),
         "gap": output::number(&estimate.gap),

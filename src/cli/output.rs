@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 
 use crate::exact::decimal;
 use crate::io::{Source, TableFormat, check_writable, resolved};
-use crate::run::{Cause, Options, Status, Summary};
+use crate::run::{Options, Status, Summary};
 use crate::system::{Caller, Error, ErrorKind, Result};
 use crate::transport::{Certificate, Solution};
 
@@ -101,16 +101,26 @@ pub(super) fn print_unsolved(options: &Options, json: bool) -> u8 {
     print_solution(&Solution::empty(Status::TimeLimit, options), json)
 }
 
+/// A result in JSON: the keys that every kind opens with, and then its own.
+macro_rules! result_json {
+    ($result:ident, { $($own:tt)* }) => {
+        serde_json::json!({
+            "status": $result.status.name(),
+            "cause": $result.status.cause().map($crate::run::Cause::name),
+            "message": $crate::cli::output::worded(&$result.message),
+            "warnings": $crate::cli::output::all_worded(&$result.warnings),
+            "method": $result.method.to_string(),
+            "precision": $result.precision,
+            "iterations": $result.iterations,
+            $($own)*
+        })
+    };
+}
+pub(super) use result_json;
+
 pub(super) fn solution_json(solution: &Solution) -> Value {
     let error = |error: &Option<Float>| error.as_ref().map(|x| decimal(&Float::with_val(53, x)));
-    json!({
-        "status": solution.status.name(),
-        "cause": solution.status.cause().map(Cause::name),
-        "message": worded(&solution.message),
-        "warnings": all_worded(&solution.warnings),
-        "method": solution.method.to_string(),
-        "precision": solution.precision,
-        "iterations": solution.iterations,
+    result_json!(solution, {
         "matvecs": solution.matvecs,
         "seconds": solution.seconds,
         "objective": number(&solution.objective),

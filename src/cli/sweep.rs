@@ -76,7 +76,7 @@ pub(super) fn run(arguments: Arguments) -> Result<u8> {
         inputs.iter().map(|input| input.transport(1.into())).collect::<Result<Vec<_>>>()?;
     let mut sweep = Sweep::over(&problems, gamma, methods, precisions)?;
     if let Some(gammas) = &arguments.draw {
-        sweep = sweep.drawing(gammas)?;
+        sweep = sweep.with_drawn_gammas(gammas)?;
     }
     sweep.iterations = arguments.iterations;
     (sweep.tolerance, sweep.limits, sweep.keep_zeros) =

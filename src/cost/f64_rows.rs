@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::source::Source;
 use super::tabulated::Tabulated;
 use crate::system::simd::vectorized;
-use crate::system::{Matrix, checkpoint};
+use crate::system::{Matrix, checkpoint, in_bands, parallel};
 
 /// The f64 costs of a choice of columns.
 #[derive(Debug)]
@@ -55,4 +55,21 @@ impl F64Rows {
         }
         buffer
     }
+}
+
+/// Applies `summary` to each row of f64 costs, which may leave out forbidden cells.
+pub(super) fn each_row<S: Send>(
+    source: &Arc<Source>,
+    summary: impl Fn(&[f64]) -> S + Sync,
+) -> Vec<S> {
+    let [height, width] = source.shape();
+    if let Some(Tabulated { listed: Some(listed), in_f64, .. }) = source.tabulated() {
+        return parallel::map(height, 256, &|i| summary(&in_f64.cells()[listed.span(i)]));
+    }
+    let columns = F64Rows::new(source, &(0..width).collect::<Vec<_>>());
+    let bands = in_bands(height, height as f64 * width as f64, |band| {
+        let mut buffer = vec![0.0; width];
+        band.map(|i| summary(columns.row(i, &mut buffer))).collect::<Vec<_>>()
+    });
+    bands.into_iter().flatten().collect()
 }

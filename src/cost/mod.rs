@@ -3,6 +3,7 @@
 mod bounds;
 mod boxes;
 mod derivative;
+mod extremes;
 mod f64_rows;
 mod fractions;
 mod geometry;
@@ -203,7 +204,7 @@ impl Cost {
     /// The least and greatest finite cost, with a relative error below 2^-`bits`.
     pub(crate) fn extremes(&self, bits: u32) -> [Float; 2] {
         [false, true]
-            .map(|largest| summary::extreme(&self.source, self.divisor(bits), largest, bits))
+            .map(|largest| extremes::extreme(&self.source, self.divisor(bits), largest, bits))
     }
 
     /// The columns of row `i` that are not forbidden, ascending.

@@ -2,6 +2,7 @@
 
 mod convert;
 pub(crate) mod decimal;
+pub(crate) mod fields;
 pub(crate) mod float;
 mod listed;
 pub(crate) mod number;

@@ -57,6 +57,6 @@ impl Domain {
 
 /// The bits, up to `most`, that an entry needs if it lies `height` above the cut-off, in logarithm.
 /// Its error is then under a quarter of a cell at the cut-off.
-pub(crate) fn bits_for_height(height: f64, most: u32) -> u32 {
+pub(crate) fn bits_above_cutoff(height: f64, most: u32) -> u32 {
     ((height / LN_2 + 4.0) as u32).clamp(16, most.max(16))
 }

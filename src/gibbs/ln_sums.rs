@@ -4,15 +4,13 @@ use rug::Float;
 
 use super::plan::GibbsPlan;
 use super::sums::F64_EXPONENTS;
+use crate::bound::guard::SUM_GUARD_BITS;
 use crate::exact::{Exact, exp_at, ln_at};
 use crate::linalg::Side;
 use crate::system::{checkpoint, in_bands};
 
 /// Sums in f64 leave out cells below e^-650, so they serve for lines down to this, in logarithm.
 const LIGHT: f64 = -550.0;
-
-/// Guard bits for 2^30 additions, each of which may rescale the sum.
-const SUM_GUARD_BITS: u32 = 32;
 
 /// A sum of exponentials, in a unit that keeps it in range.
 #[derive(Clone)]

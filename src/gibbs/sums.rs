@@ -8,6 +8,7 @@ use super::accuracy::Accuracy;
 use super::domain::{Access, Domain};
 use super::kernel::LogSeparable;
 use super::plan::GibbsPlan;
+use crate::bound::guard::SUM_GUARD_BITS;
 use crate::exact::{ln_f64, mp_bytes};
 use crate::linalg::Side;
 use crate::system::simd::{self, vectorized};
@@ -15,9 +16,6 @@ use crate::system::{add_bands, band_count, checkpoint, in_bands, memory};
 
 /// Guard bits for one entry, which takes a handful of roundings.
 const ENTRY_GUARD_BITS: u32 = 8;
-
-/// Guard bits for a sum, which serve 2^32 terms.
-const SUM_GUARD_BITS: u32 = 32;
 
 /// In f64, entries below e^this are taken as zero, so that their products stay clear of subnormals.
 const LEAST_EXPONENT: f64 = -650.0;

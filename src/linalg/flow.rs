@@ -21,13 +21,13 @@ use crate::system::{checkpoint, parallel};
 pub(crate) fn can_carry(sums: [Vec<Exact>; 2], allowed: &Pattern) -> bool {
     let total = weights::sum(sums[0].iter().cloned()).to_f64();
     let shares = sums.each_ref().map(|side| side.iter().map(|sum| share(sum, total)).collect());
-    surely_fills(allowed, &[0], shares) || {
+    proves_full_support(allowed, &[0], shares) || {
         let [supply, demand] = sums.map(|side| side.iter().map(Exact::rational).collect());
         Flow::<Rational>::maximal(allowed, supply, demand).bottleneck().is_none()
     }
 }
 
-/// A weight's share of its total for [`surely_fills`], which declines the 0 that stands for a loss of range.
+/// A weight's share of its total for [`proves_full_support`], which declines the 0 that stands for a loss of range.
 pub(crate) fn share(weight: &Exact, total: f64) -> f64 {
     Some(weight.to_f64())
         .filter(|weight| weight.is_normal() && total.is_normal())
@@ -40,10 +40,14 @@ pub(crate) fn share(weight: &Exact, total: f64) -> f64 {
 ///
 /// The flow misses the true sums by some e in all. If each part is strongly connected by the allowed cells
 /// one way, and by those that carry over e the other, then e can be routed and any cell can be given mass.
-pub(crate) fn surely_fills(allowed: &Pattern, roots: &[usize], shares: [Vec<f64>; 2]) -> bool {
+pub(crate) fn proves_full_support(
+    allowed: &Pattern,
+    roots: &[usize],
+    shares: [Vec<f64>; 2],
+) -> bool {
     /// The units in a share of 1. No excess can be more.
     const WHOLE: f64 = (1u64 << 62) as f64;
-    /// Each demand is raised by this much of itself, so that no crumb of rounding has to travel.
+    /// Each demand is raised by this much of itself, so that no remainder of a rounding has to travel.
     const SLACK: f64 = 1.0 / (1u64 << 42) as f64;
     // The slack is left unmet, and is an error of the demands too. As much again covers the roundings.
     let error = (3.0 * SLACK * WHOLE) as u64 + (allowed.rows + allowed.columns) as u64;

@@ -22,7 +22,7 @@ pub fn write_sweep(out: &Path, result: &SweepResult, images: Option<&[Table; 2]>
     let summaries = result.summaries();
     write_records(
         &out.join("summary.csv"),
-        &Summary::COLUMNS,
+        Summary::COLUMNS,
         summaries.iter().map(Summary::record),
     )?;
     page(result, images)?.write(out)

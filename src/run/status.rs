@@ -39,6 +39,20 @@ pub enum Cause {
 }
 
 impl Status {
+    /// A stored result holds its status as its place here, so a new one goes at the end.
+    pub(crate) const ALL: [Self; 10] = [
+        Self::Converged,
+        Self::IterationLimit,
+        Self::TimeLimit,
+        Self::Interrupted,
+        Self::Stalled,
+        Self::Inaccurate,
+        Self::BrokeDown(Cause::RoundingFloor),
+        Self::BrokeDown(Cause::KernelUnderflow),
+        Self::BrokeDown(Cause::Overflow),
+        Self::BrokeDown(Cause::InputRounding),
+    ];
+
     /// The status of a run that was cancelled with this kind of error, if that is a limit.
     #[doc(hidden)]
     pub fn of_limit(kind: ErrorKind) -> Option<Self> {

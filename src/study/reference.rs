@@ -146,7 +146,7 @@ pub(super) fn digits_to_score(options: &Options) -> u32 {
 
 /// The same plan, evaluated less closely where its potentials allow that.
 fn narrowed(plan: &Plan, accuracy: Accuracy) -> Plan {
-    match (&plan.listed, &plan.gibbs) {
+    match (&plan.entries, &plan.gibbs) {
         (None, Some(gibbs)) if accuracy.bits < plan.accuracy.bits => {
             Plan::new(Arc::clone(&plan.subproblem), Some(gibbs.potentials.clone()), None, accuracy)
         }

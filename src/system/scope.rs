@@ -31,13 +31,14 @@ impl Interrupt {
     }
 
     /// Ends the work at once, since nobody waits for its result.
+    #[doc(hidden)]
     pub fn abandon(&self) {
         self.0.is_abandoned.store(true, Relaxed);
         self.request();
     }
 
     /// Whether the work was told to end, in either way.
-    pub fn is_requested(&self) -> bool {
+    pub(crate) fn is_requested(&self) -> bool {
         self.0.at.get().is_some()
     }
 }

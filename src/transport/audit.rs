@@ -28,7 +28,7 @@ impl Audit {
         let mut audit = Self::new(&sums, subproblem, plan.accuracy);
         // Targets can be far out of the range of the sums.
         if let (Some(targets), Some(gibbs), None) =
-            (&subproblem.ln_targets, &plan.gibbs, &plan.listed)
+            (&subproblem.ln_targets, &plan.gibbs, &plan.entries)
         {
             let lns =
                 gibbs.ln_sums(&sums.marginals, subproblem.problem.gamma(), plan.accuracy.bits);

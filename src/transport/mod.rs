@@ -5,8 +5,6 @@ mod auto;
 mod balance;
 mod display;
 mod divergence;
-#[cfg(test)]
-mod error_bounds;
 mod faults;
 mod gradient;
 mod least_cost;
@@ -27,6 +25,8 @@ mod stack;
 mod stored;
 mod subproblem;
 mod targets;
+#[cfg(test)]
+mod tests;
 mod warm;
 
 pub(crate) use audit::Audit;

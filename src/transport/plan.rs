@@ -20,8 +20,8 @@ use crate::system::{Error, Matrix, Result, checkpoint, memory, parallel, scope};
 /// Exponentials that make a task worth its overhead.
 const CELLS_OF_A_TASK: usize = 16_384;
 
-/// 20,000 powers of ten, in logarithm: as far as the readers of this library go.
-const WRITTEN_DEPTH: f64 = 20_000.0 * std::f64::consts::LN_10;
+/// As far as the readers of this library go, in logarithm.
+const WRITTEN_DEPTH: f64 = Exact::MAX_EXPONENT as f64 * std::f64::consts::LN_10;
 
 /// How much mass goes from each row to each column, both counted from 0.
 ///
@@ -30,12 +30,12 @@ const WRITTEN_DEPTH: f64 = 20_000.0 * std::f64::consts::LN_10;
 #[derive(Clone)]
 pub struct Plan {
     pub(crate) subproblem: Arc<Subproblem>,
-    /// The method's potentials. They are the plan, unless `listed` is.
+    /// The method's potentials. They are the plan, unless it has `entries`.
     pub(crate) gibbs: Option<Arc<GibbsPlan>>,
-    pub(crate) listed: Option<Cells>,
-    /// The rows of `listed`, if there is a quick way to them.
-    pub(super) listed_in_f64: Option<HeldRows>,
-    /// Whether `listed` is a method's, and so is zero on forbidden cells. A user's may not be.
+    pub(crate) entries: Option<Cells>,
+    /// The rows of `entries`, if there is a quick way to them.
+    pub(super) entries_in_f64: Option<HeldRows>,
+    /// Whether `entries` is a method's, and so is zero on forbidden cells. A user's may not be.
     pub(super) is_held: bool,
     pub(crate) accuracy: Accuracy,
     /// How `auto` left the links. Other plans promise nothing of them.
@@ -80,8 +80,8 @@ impl Plan {
             )));
         }
         let accuracy = Accuracy::mp(cells.cells().iter().map(Float::prec).max().unwrap_or(0));
-        let listed: Cells = Arc::new(move |i, j| cells[(i, j)].clone());
-        Ok(Self::new(Arc::new(Subproblem::whole(problem, true)), None, Some(listed), accuracy))
+        let entries: Cells = Arc::new(move |i, j| cells[(i, j)].clone());
+        Ok(Self::new(Arc::new(Subproblem::whole(problem, true)), None, Some(entries), accuracy))
     }
 
     /// The plan exp((f_i + g_j - c_ij) / gamma), on the cells that are not zero in every feasible
@@ -121,7 +121,7 @@ impl Plan {
     pub(crate) fn new(
         subproblem: Arc<Subproblem>,
         potentials: Option<[Vec<Float>; 2]>,
-        listed: Option<Cells>,
+        entries: Option<Cells>,
         accuracy: Accuracy,
     ) -> Self {
         let gibbs =
@@ -130,8 +130,8 @@ impl Plan {
         Self {
             subproblem,
             gibbs,
-            listed,
-            listed_in_f64: None,
+            entries,
+            entries_in_f64: None,
             is_held: false,
             accuracy,
             settling: None,
@@ -142,7 +142,7 @@ impl Plan {
 
     /// The same potentials, with the entries that a method held.
     pub(crate) fn holding(self, held: HeldPlan) -> Self {
-        Self { listed: Some(held.cells), listed_in_f64: held.in_f64, is_held: true, ..self }
+        Self { entries: Some(held.cells), entries_in_f64: held.in_f64, is_held: true, ..self }
     }
 
     pub(crate) fn with_settling(self, settling: Option<Settling>) -> Self {
@@ -179,7 +179,7 @@ impl Plan {
     /// too small to write, and are those of [`Plan::potentials`], where the potentials are the plan.
     pub fn log_row(&self, i: usize) -> Vec<Float> {
         let Some(Settled { subproblem, gibbs, .. }) =
-            self.listed.is_none().then(|| self.settled()).flatten()
+            self.entries.is_none().then(|| self.settled()).flatten()
         else {
             return self.row(i).into_iter().map(Float::ln).collect();
         };
@@ -338,7 +338,7 @@ impl Plan {
         // In f64 an exponent is off by its noise, on each of its two sides of zero, and also in
         // proportion to itself. Its mean size is the entropy, which is under ln(2^92) = 64.
         let noise = 2.0 * self.accuracy.noise + 64.0 * self.subproblem.cost().bounds().relative;
-        let noise = if self.listed.is_none() && self.accuracy.is_f64() { noise } else { 0.0 };
+        let noise = if self.entries.is_none() && self.accuracy.is_f64() { noise } else { 0.0 };
         // In units of 2^-bits: the cells left out, the exponent's error, the exponential, the product
         // with the total and the printing take under 8. In f64 the exponent itself is rounded four
         // times, which takes 4 x 64. The factor of 2^14 leaves the system's `exp` a wide margin.
@@ -348,9 +348,9 @@ impl Plan {
     /// The sums over the plan's shares of the total.
     pub(crate) fn sums(&self) -> PlanSums {
         let Subproblem { domain, total, .. } = &*self.subproblem;
-        match (&self.listed, &self.gibbs) {
+        match (&self.entries, &self.gibbs) {
             (Some(cells), _) => self
-                .listed_in_f64
+                .entries_in_f64
                 .as_ref()
                 .and_then(|rows| {
                     PlanSums::of_f64_rows(domain, &**rows, total.to_f64(), self.accuracy)
@@ -368,7 +368,7 @@ impl Plan {
         }
     }
 
-    /// Where `listed` may have mass in row `i`.
+    /// Where `entries` may have mass in row `i`.
     fn listed_columns(&self, i: usize) -> Vec<usize> {
         if self.is_held {
             self.subproblem.listed_columns(i)
@@ -385,7 +385,7 @@ impl Plan {
     fn f64_rows(&self) -> impl FnMut(usize, &mut [f64]) {
         let (subproblem, total) = (&self.subproblem, self.subproblem.total.to_f64());
         let in_f64 = self.gibbs.as_ref().filter(|gibbs| {
-            self.listed.is_none()
+            self.entries.is_none()
                 && gibbs.scaled.noise() <= self.accuracy.noise
                 && total.is_normal()
         });
@@ -394,7 +394,7 @@ impl Plan {
         let mut buffer = vec![0.0; if has_all { 0 } else { subproblem.columns.len() }];
         move |i, out| {
             let entries = if has_all { &mut *out } else { &mut buffer[..] };
-            match (&self.listed_in_f64, &mut reader, subproblem.place(Side::Rows, i)) {
+            match (&self.entries_in_f64, &mut reader, subproblem.place(Side::Rows, i)) {
                 (Some(rows), _, Some(i)) => rows(i, entries),
                 (None, Some(reader), Some(i)) => {
                     reader.exponents(i, entries);
@@ -415,7 +415,7 @@ impl Plan {
     fn visit(&self, i: usize, depth: f64, mut visit: impl FnMut(usize, Float)) {
         let (subproblem, bits) = (&self.subproblem, self.accuracy.bits);
         let Some(i) = self.place_of(i) else { return };
-        if let Some(cell) = &self.listed {
+        if let Some(cell) = &self.entries {
             for (j, column) in
                 self.listed_columns(i).into_iter().map(|j| (j, subproblem.columns[j]))
             {

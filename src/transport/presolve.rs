@@ -180,7 +180,7 @@ fn split(
     });
     let roots: Vec<usize> =
         parts.iter().map(|part| rows.partition_point(|&i| i < part.rows[0])).collect();
-    if flow::surely_fills(&pattern, &roots, shares) {
+    if flow::proves_full_support(&pattern, &roots, shares) {
         return Ok((parts, sums.into_iter().map(|(supply, demand)| supply / demand).collect()));
     }
     let mut factor_of = vec![Rational::new(); nu.len()];

@@ -138,7 +138,7 @@ impl Plan {
     fn has_few_cells(&self) -> bool {
         let of_cells =
             |gibbs: &GibbsPlan| gibbs.cells_within(gibbs.domain.depth_for_bits(self.accuracy.bits));
-        let gibbs = self.gibbs.as_deref().filter(|_| self.listed.is_none());
+        let gibbs = self.gibbs.as_deref().filter(|_| self.entries.is_none());
         gibbs.is_some_and(|gibbs| of_cells(gibbs) * EFFORTS[1] < gibbs.domain.cells() * EFFORTS[0])
     }
 

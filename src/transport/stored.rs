@@ -18,31 +18,17 @@ use super::subproblem::Subproblem;
 use super::targets::Targets;
 use crate::bound::{Enclosure, Interval};
 use crate::cost::Cost;
-use crate::exact::Exact;
-use crate::exact::Listed;
+use crate::exact::fields::{Field, fields};
+use crate::exact::{Exact, Listed};
 use crate::gibbs::Accuracy;
-use crate::run::{Cause, HeldPlan, HeldRows, Limits, Options, Status};
-use crate::system::{Error, Result, checkpoint, scope};
+use crate::run::{HeldPlan, HeldRows, Limits, Options, Status};
+use crate::system::{Error, Result, scope};
 
 /// A change to what is written takes a new number, and keeps a reader for the old ones.
 const VERSION: u32 = 1;
 
 /// The most entries of a held plan that are written out, which then take about a megabyte.
 const MOST_HELD_CELLS: f64 = 65_536.0;
-
-/// A status is written as its place here.
-const STATUSES: [Status; 10] = [
-    Status::Converged,
-    Status::IterationLimit,
-    Status::TimeLimit,
-    Status::Interrupted,
-    Status::Stalled,
-    Status::Inaccurate,
-    Status::BrokeDown(Cause::RoundingFloor),
-    Status::BrokeDown(Cause::KernelUnderflow),
-    Status::BrokeDown(Cause::Overflow),
-    Status::BrokeDown(Cause::InputRounding),
-];
 
 type Sides = [Vec<Float>; 2];
 
@@ -78,31 +64,6 @@ impl Solution {
 
 fn damaged() -> Error {
     Error::invalid("the stored plan is damaged, or is of another problem")
-}
-
-/// What is written as text, each field after its length.
-trait Field: Sized {
-    fn put(&self, out: &mut Vec<u8>);
-    fn take(from: &mut &[u8]) -> Option<Self>;
-}
-
-/// Writes the fields of a struct in this order, and with their types declares it too.
-macro_rules! fields {
-    ($(#[$doc:meta])* struct $name:ident { $($(#[$note:meta])* $field:ident: $type:ty,)+ }) => {
-        $(#[$doc])* struct $name { $($(#[$note])* $field: $type,)+ }
-        fields!($name: $($field),+);
-    };
-    ($name:ident: $($field:ident),+) => {
-        impl Field for $name {
-            fn put(&self, out: &mut Vec<u8>) {
-                $(self.$field.put(out);)+
-            }
-
-            fn take(from: &mut &[u8]) -> Option<Self> {
-                Some(Self { $($field: Field::take(from)?),+ })
-            }
-        }
-    };
 }
 
 fields!(Interval: low, high);
@@ -160,7 +121,7 @@ impl Record {
     fn of(found: &Solution) -> Self {
         let Solution { objective, objective_kl, transport_cost, mass, marginal_error, .. } = found;
         Self {
-            status: STATUSES.iter().position(|&it| it == found.status).expect("all are listed"),
+            status: Status::ALL.iter().position(|&it| it == found.status).expect("all are listed"),
             iterations: found.iterations,
             values: [objective, objective_kl, transport_cost, mass, marginal_error]
                 .map(Clone::clone)
@@ -174,7 +135,7 @@ impl Record {
     }
 
     fn restore(self, problem: &Transport, options: &Options) -> Result<Solution> {
-        let status = *STATUSES.get(self.status).ok_or_else(damaged)?;
+        let status = *Status::ALL.get(self.status).ok_or_else(damaged)?;
         let [objective, objective_kl, transport_cost, mass, marginal_error] =
             self.values.try_into().map_err(|_| damaged())?;
         let again = || {
@@ -222,7 +183,7 @@ impl PlanRecord {
             potentials: plan.gibbs.as_ref().map(|gibbs| gibbs.potentials.clone()),
             targets: scale_of(part),
             held: held_rows(plan),
-            is_held_in_f64: plan.listed_in_f64.is_some(),
+            is_held_in_f64: plan.entries_in_f64.is_some(),
             done,
             paused,
             settled: settled.map(|Settled { subproblem, gibbs, potentials }| {
@@ -312,7 +273,7 @@ impl PlanRecord {
 }
 
 fn held_rows(plan: &Plan) -> Option<Vec<Vec<Float>>> {
-    let (cell, part) = (plan.listed.as_ref()?, &plan.subproblem);
+    let (cell, part) = (plan.entries.as_ref()?, &plan.subproblem);
     let step = if part.cells() <= MOST_HELD_CELLS { 1 } else { (part.rows.len() - 1).max(1) };
     let row = |i| (0..part.columns.len()).map(|j| cell(i, j)).collect();
     Some((0..part.rows.len()).step_by(step).map(row).collect())
@@ -340,94 +301,5 @@ impl LimitRecord {
         let free = Cost::free_on(Listed::new(columns, face))?;
         let face = Transport::new(free, problem.mu(), problem.nu(), 1.into())?;
         Ok((face, LeastCost { problem: problem.clone(), cost, exact, potentials, unproved_ties }))
-    }
-}
-
-impl Field for String {
-    fn put(&self, out: &mut Vec<u8>) {
-        checkpoint(self.len());
-        out.extend(format!("{}:{self}", self.len()).bytes());
-    }
-
-    fn take(from: &mut &[u8]) -> Option<Self> {
-        let colon = from.iter().position(|&byte| byte == b':')?;
-        let length = str::from_utf8(&from[..colon]).ok()?.parse().ok()?;
-        let (text, rest) = from[colon + 1..].split_at_checked(length)?;
-        *from = rest;
-        str::from_utf8(text).ok().map(Self::from)
-    }
-}
-
-/// Types whose text parses back to the same value.
-macro_rules! as_text {
-    ($($type:ty),+) => {$(
-        impl Field for $type {
-            fn put(&self, out: &mut Vec<u8>) {
-                self.to_string().put(out);
-            }
-
-            fn take(from: &mut &[u8]) -> Option<Self> {
-                String::take(from)?.parse().ok()
-            }
-        }
-    )+};
-}
-
-as_text!(bool, u32, u64, usize, f64, Rational, Exact);
-
-/// A power of two loses nothing, and this is the largest that MPFR's digits reach.
-const RADIX: i32 = 32;
-
-impl Field for Float {
-    fn put(&self, out: &mut Vec<u8>) {
-        (self.prec(), self.to_string_radix(RADIX, None)).put(out);
-    }
-
-    fn take(from: &mut &[u8]) -> Option<Self> {
-        let (bits, text) = <(u32, String)>::take(from).filter(|&(bits, _)| bits > 0)?;
-        Some(Self::with_val(bits, Self::parse_radix(text, RADIX).ok()?))
-    }
-}
-
-impl<A: Field, B: Field> Field for (A, B) {
-    fn put(&self, out: &mut Vec<u8>) {
-        self.0.put(out);
-        self.1.put(out);
-    }
-
-    fn take(from: &mut &[u8]) -> Option<Self> {
-        Some((A::take(from)?, B::take(from)?))
-    }
-}
-
-impl<T: Field> Field for [T; 2] {
-    fn put(&self, out: &mut Vec<u8>) {
-        self.iter().for_each(|item| item.put(out));
-    }
-
-    fn take(from: &mut &[u8]) -> Option<Self> {
-        <(T, T)>::take(from).map(Self::from)
-    }
-}
-
-impl<T: Field> Field for Vec<T> {
-    fn put(&self, out: &mut Vec<u8>) {
-        self.len().put(out);
-        self.iter().for_each(|item| item.put(out));
-    }
-
-    fn take(from: &mut &[u8]) -> Option<Self> {
-        (0..usize::take(from)?).map(|_| T::take(from)).collect()
-    }
-}
-
-impl<T: Field> Field for Option<T> {
-    fn put(&self, out: &mut Vec<u8>) {
-        self.is_some().put(out);
-        self.iter().for_each(|item| item.put(out));
-    }
-
-    fn take(from: &mut &[u8]) -> Option<Self> {
-        if bool::take(from)? { T::take(from).map(Some) } else { Some(None) }
     }
 }

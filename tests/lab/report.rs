@@ -46,9 +46,10 @@ fn the_map_of_five_methods_fits_half_a_page() {
 #[test]
 fn the_user_picks_the_gammas_that_are_drawn() {
     let sweep = Sweep::new(&two_by_two("1"), "1:0.1:5", "sinkhorn", "f32").unwrap();
-    let page = sweep_html(&sweep.clone().drawing("0.178").unwrap().run().unwrap(), None).unwrap();
+    let page = sweep_html(&sweep.clone().with_drawn_gammas("0.178").unwrap().run().unwrap(), None)
+        .unwrap();
     assert!(page.matches("sinkhorn, γ = ").count() == 1 && page.contains("sinkhorn, γ = 0.178"));
-    crate::assert_refused(sweep.drawing("0.2"), "the sweep has 1, 0.562");
+    crate::assert_refused(sweep.with_drawn_gammas("0.2"), "the sweep has 1, 0.562");
 }
 
 #[test]

@@ -33,9 +33,9 @@ impl<T: Real> RoundedKernel<T> {
     }
 
     /// [`RoundedKernel::new`] for a method that only takes products. It is separable if that is possible
-    /// and the matrix would be large, and refused if it would not fit in memory.
+    /// and its cells would take much room, and refused if it would not fit in memory.
     pub fn for_products(costs: &RoundedCosts<T>, gamma: &T::Bare) -> Result<Self> {
-        if costs.matrix_bytes() > MOST_STORED_BYTES
+        if costs.stored_bytes() > MOST_STORED_BYTES
             && let Some(axes) = RoundedSeparable::new(costs, gamma)
         {
             let (cells, layout) = (Matrix::filled(0, 0, gamma.clone()), Arc::clone(&costs.layout));

@@ -60,10 +60,10 @@ impl<T: Real> RoundedCosts<T> {
         let (rows, columns) = (self.domain.rows.len(), self.domain.columns.len());
         let what =
             format!("this method, on {rows} x {columns} cells in {},", T::info(self.format).name);
-        memory::reserve(matrices * self.matrix_bytes(), what)
+        memory::reserve(matrices * self.stored_bytes(), what)
     }
 
-    pub fn matrix_bytes(&self) -> f64 {
+    pub fn stored_bytes(&self) -> f64 {
         self.layout.count() as f64 * bytes_of::<T::Bare>(self.format)
     }
 

@@ -6,7 +6,7 @@ use rug::{Assign, Float};
 
 use super::rows::{PreciseEntries, PreciseRow};
 use crate::bound::Exponential;
-use crate::gibbs::cutoff::bits_for_height;
+use crate::gibbs::cutoff::bits_above_cutoff;
 use crate::gibbs::plan::GibbsPlan;
 use crate::linalg::Side;
 use crate::real::Mp;
@@ -71,7 +71,7 @@ impl PreciseEntries for MpfrEntries<'_> {
                 (<[Vec<Mp>; 3]>::default(), Vec::new());
             reader.in_mp(i, |j, exponent, cost| {
                 let height = exponent.to_f64() - domain.cell_floor(i, j, depth);
-                let mut entry = Float::new(bits_for_height(height, bits));
+                let mut entry = Float::new(bits_above_cutoff(height, bits));
                 match factors {
                     Some(Factors { lines, offsets }) => {
                         let offset = plan.prepare().0.offset(domain.rows[i], domain.columns[j]);

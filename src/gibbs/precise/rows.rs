@@ -7,7 +7,7 @@ use crate::real::Real;
 /// The entries of a plan within some depth, to some number of bits.
 ///
 /// Beside the error of its exponent, an entry has a relative error below 2^(1 - p). Here p is that number,
-/// or what [`bits_for_height`](crate::gibbs::cutoff::bits_for_height) gives.
+/// or what [`bits_above_cutoff`](crate::gibbs::cutoff::bits_above_cutoff) gives.
 pub(crate) trait PreciseEntries: Sync {
     type Number: Real;
 

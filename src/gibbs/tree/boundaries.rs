@@ -6,7 +6,7 @@ use super::cuts::Cuts;
 use super::largest::Link;
 use super::spanning::SpanningTree;
 use crate::bound::Exponential;
-use crate::gibbs::cutoff::bits_for_height;
+use crate::gibbs::cutoff::bits_above_cutoff;
 use crate::system::{checkpoint, memory};
 
 /// A link this far below its cluster's largest, in logarithm, is summed from the cells that cross its
@@ -51,7 +51,7 @@ impl Boundaries {
                         below.assign(exponent - &tree.exponents[cuts.faint[place]]);
                         if *below >= -depth {
                             let mut flow =
-                                Float::new(bits_for_height(below.to_f64() + depth, bits + 2));
+                                Float::new(bits_above_cutoff(below.to_f64() + depth, bits + 2));
                             exponential.assign(&mut flow, below);
                             memory::grow(found, 1);
                             found.push((place, link, flow * sign));

@@ -71,7 +71,11 @@ pub fn explain_observed(
     observer: &mut Observer,
 ) -> Result<Explanation> {
     options.check()?;
-    if options.method == Method::Auto {
+    if problem.is_limit() {
+        return Err(Error::invalid(
+            "no named method runs at gamma 0, so there is none to watch; give a gamma above 0",
+        ));
+    } else if options.method == Method::Auto {
         return Err(Error::invalid(
             "auto gives the optimum that a run is watched against; name a method, such as \
              `method = Method::Sinkhorn`",

@@ -106,19 +106,6 @@ pub struct Cell {
     pub rounding_error: Option<Float>,
 }
 
-const STATUSES: [Status; 10] = [
-    Status::Inaccurate,
-    Status::Converged,
-    Status::IterationLimit,
-    Status::TimeLimit,
-    Status::Interrupted,
-    Status::Stalled,
-    Status::BrokeDown(Cause::RoundingFloor),
-    Status::BrokeDown(Cause::KernelUnderflow),
-    Status::BrokeDown(Cause::Overflow),
-    Status::BrokeDown(Cause::InputRounding),
-];
-
 impl Cell {
     /// The header of `cells.csv`.
     pub const COLUMNS: [&str; 15] = [
@@ -259,7 +246,7 @@ impl Cell {
             Some((work.parse().ok()?, error.parse().ok()?))
         };
         let status = field("status")?;
-        let status = STATUSES.into_iter().find(|known| known.to_string() == status)?;
+        let status = Status::ALL.into_iter().find(|known| known.to_string() == status)?;
         Some(Self {
             key: CellKey {
                 method: method.into(),

@@ -128,7 +128,7 @@ impl Sweep {
 
     /// Picks the gammas at which a report draws single runs, in place of the first, the middle and
     /// the last. Each must be one of the sweep's, to three digits.
-    pub fn drawing(self, gammas: &str) -> Result<Self> {
+    pub fn with_drawn_gammas(self, gammas: &str) -> Result<Self> {
         let place = |gamma: &Exact| {
             lists::nearest(&self.gammas, gamma).ok_or_else(|| {
                 let all: Vec<_> = self.gammas.iter().map(lists::short).collect();

@@ -68,7 +68,7 @@ impl Mark {
 
 impl Summary {
     /// The header of `summary.csv`.
-    pub const COLUMNS: [&str; 16] = [
+    pub const COLUMNS: &[&str] = &[
         "method",
         "precision",
         "gamma",

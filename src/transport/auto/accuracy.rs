@@ -20,7 +20,7 @@ use crate::transport::solution::Solution;
 pub(super) const WORTH_AIMING: f64 = 1e-12;
 
 /// The share of a foreseen target that is aimed at. A near miss would cost a second round and audit.
-const FORESIGHT: f64 = 0.5;
+const TARGET_SHARE: f64 = 0.5;
 
 /// The marginal error that should let the values pass, judged by the dual value of a plan that is
 /// nearly solved. It is `tolerance` unless a smaller one would do, and is worth aiming at.
@@ -33,7 +33,7 @@ pub(super) fn foreseen_target(plan: &GibbsPlan, rule: &F64Balance, tolerance: f6
     // The three values lie from the dual value up to gamma times the entropy above it.
     let dual = dual / scaled.gamma;
     let least = dual.abs().min((dual + entropy).abs()).min((dual + entropy / 2.0).abs()) + 1.0;
-    let needed = FORESIGHT * tolerance * Solution::ALLOWANCE * least
+    let needed = TARGET_SHARE * tolerance * Solution::ALLOWANCE * least
         / (dearest_repair(plan) / &plan.gamma).to_f64();
     if needed >= WORTH_AIMING { needed.min(tolerance) } else { tolerance }
 }

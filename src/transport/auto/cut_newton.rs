@@ -8,6 +8,7 @@ use rug::Float;
 
 use super::shifts::{Demand, shift_far_clusters};
 
+use super::target::MOST_DRIFT;
 use crate::bound::guard::F64_ROUNDOFF;
 use crate::gibbs::GibbsPlan;
 use crate::gibbs::tree::{CutSystem, GraphCuts, Link, LinkGraph, SpanningTree};
@@ -17,9 +18,6 @@ use crate::system::simd::{self, vectorized};
 use crate::system::{Result, checkpoint};
 use crate::transport::balance::{Balance, ExactBalance};
 use crate::transport::subproblem::Subproblem;
-
-/// How far nodes may drift apart, in logarithm, before the cells that were left out could matter.
-const MARGIN: f64 = 6.0;
 
 /// While fewer cells than this for each line cross faint cuts, those are screened ever more deeply.
 const FEW_CELLS: usize = 4;
@@ -74,7 +72,7 @@ pub(super) struct CutContext<'a> {
 
 impl CutContext<'_> {
     fn graph(&mut self, plan: &GibbsPlan, tolerance: f64) -> (LinkGraph, [f64; 2]) {
-        let depth = plan.domain.depth_for_mass(tolerance.ln()) + MARGIN;
+        let depth = plan.domain.depth_for_mass(tolerance.ln()) + MOST_DRIFT;
         let depths = [depth, self.deeper.max(depth)];
         let tree = SpanningTree::new(plan, self.subproblem.problem.gamma(), self.links.take());
         let graph = LinkGraph::new(&tree, &tree.cuts_for_graph(), depths, tolerance / FINER);
@@ -262,7 +260,7 @@ impl Iterative for CutNewton<'_, '_> {
         self.steps_since_screen += 1;
         let may_wait =
             self.is_chain() && self.length > LINEAR && self.steps_since_screen < STEPS_OF_A_SCREEN;
-        let most_drift = if is_near { MARGIN } else { self.depths[0] };
+        let most_drift = if is_near { MOST_DRIFT } else { self.depths[0] };
         if self.is_lost || !may_wait && self.drift() > most_drift {
             self.screen_again()?;
         }
@@ -287,7 +285,7 @@ impl Iterative for CutNewton<'_, '_> {
         }
         self.first_length.get_or_insert(self.length);
         let done =
-            self.length.max(reach) <= self.tolerance.max(self.floor) && self.drift() <= MARGIN;
+            self.length.max(reach) <= self.tolerance.max(self.floor) && self.drift() <= MOST_DRIFT;
         if !done
             && (self.patience.idle_after(self.length, |length| length / 2.0) > self.most_idle
                 || !self.drift().is_finite())

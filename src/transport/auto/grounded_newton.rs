@@ -13,7 +13,7 @@ use super::cut_stage::{LOOSE, PREDICTABLE, TIGHT};
 use super::grounded_system::GroundedGraph;
 use super::misfit::Misfit;
 use super::path::{StageSolver, patience};
-use super::target::Target;
+use super::target::{LEAST_FORCING, Target};
 use crate::gibbs::GibbsPlan;
 use crate::gibbs::tree::{CutSystem, GraphCuts};
 use crate::linalg::Side;
@@ -30,8 +30,7 @@ const STEP_BITS: u32 = 52;
 /// The bits that a solve in f64 surely has right.
 const BITS_OF_A_SOLVE: u32 = 40;
 
-/// The most that f64 can gain in one solve, and what is enough to judge a step by.
-const LEAST_FORCING: f64 = 1e-13;
+/// What a solve must gain to judge a step by.
 const ROUGH_FORCING: f64 = 1e-3;
 
 /// The first length at which a long step is tried, and the factor by which that grows or shrinks.

@@ -6,7 +6,7 @@
 use rug::{Assign, Float};
 
 use super::cut_newton::CutContext;
-use super::target::Target;
+use super::target::{LEAST_FORCING, Target};
 use crate::gibbs::GibbsPlan;
 use crate::gibbs::kernel::MpKernel;
 use crate::gibbs::tree::{
@@ -17,9 +17,6 @@ use crate::real::Mp;
 use crate::run::{Cause, Driver, Iterative, Patience, Status, Step, bits_of};
 use crate::system::{Result, checkpoint, parallel};
 use crate::transport::balance::Balance;
-
-/// The most that f64 can gain in one solve.
-const LEAST_FORCING: f64 = 1e-13;
 
 /// The kernel has these bits fewer than the scalings, which leaves it as many as the proof works in.
 const FEWER_IN_KERNEL: u32 = 16;

@@ -9,7 +9,7 @@ use std::borrow::Cow;
 use rug::Float;
 
 use super::anderson::LONGEST_STEP;
-use super::target::StageTolerance;
+use super::target::{MOST_DRIFT, StageTolerance};
 use crate::gibbs::kernel::SparseKernel;
 use crate::gibbs::{Domain, GibbsPlan, Rule, newton_direction};
 use crate::linalg::Side;
@@ -17,9 +17,6 @@ use crate::run::{Cause, Iterative, Patience, Step};
 use crate::system::{Result, simd};
 use crate::transport::balance::F64Balance;
 use crate::transport::newton::{DualModel, damped_step};
-
-/// How far lines may drift, in logarithm, before the cells that were left out could matter.
-const MARGIN: f64 = 6.0;
 
 /// The cap on the first step, about what a start that was extrapolated is off by.
 const FIRST_CAP: f64 = 8.0;
@@ -44,11 +41,11 @@ const SMOOTHING: u64 = 6;
 const SPARE_STEPS: u64 = 8;
 
 /// An error that sticks below this is that of a faint link, which this method is slow to find.
-const FAINT: f64 = 1e-7;
+const STUCK_ERROR: f64 = 1e-7;
 
 /// How far below its weights a cell can matter at this tolerance.
 pub(super) fn depth(domain: &Domain, tolerance: f64) -> f64 {
-    domain.depth_for_mass(tolerance.ln()) + MARGIN
+    domain.depth_for_mass(tolerance.ln()) + MOST_DRIFT
 }
 
 pub(super) struct SparseNewton<'a> {
@@ -175,7 +172,7 @@ impl<'a> SparseNewton<'a> {
 impl Iterative for SparseNewton<'_> {
     fn step(&mut self) -> Result<Step, Cause> {
         let most_idle =
-            if self.error < FAINT { self.most_idle.min(SPARE_STEPS) } else { self.most_idle };
+            if self.error < STUCK_ERROR { self.most_idle.min(SPARE_STEPS) } else { self.most_idle };
         if self.idle > most_idle || !self.error.is_finite() {
             return Err(Cause::RoundingFloor);
         }

@@ -31,6 +31,12 @@ const SPARE_DIGITS: u32 = 3;
 /// Where every cost is below this share of gamma, `objective_kl` is a small difference of entropies.
 const FLAT: f64 = 1e-7;
 
+/// The most that f64 can gain in one linear solve.
+pub(super) const LEAST_FORCING: f64 = 1e-13;
+
+/// How far lines may drift, in logarithm, before the cells that were left out in f64 could matter.
+pub(super) const MOST_DRIFT: f64 = 6.0;
+
 #[derive(Clone)]
 pub(super) struct Target {
     /// The l1 error of the row and column sums.

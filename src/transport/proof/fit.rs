@@ -12,7 +12,7 @@ use crate::transport::subproblem::Subproblem;
 
 /// Potentials that reproduce the plan on a spanning forest of its largest entries, by Prim's method.
 pub(crate) fn potentials(problem: &Transport, plan: &Plan, bits: u32) -> Option<[Vec<Float>; 2]> {
-    let (cell, subproblem) = (plan.listed.as_ref()?, &*plan.subproblem);
+    let (cell, subproblem) = (plan.entries.as_ref()?, &*plan.subproblem);
     let gamma = problem.gamma().to_float(bits + 32);
     let bounds = problem.cost().bounds();
     let largest_cost = bounds.largest();

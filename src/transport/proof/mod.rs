@@ -36,7 +36,7 @@ use crate::run::Prove;
 use crate::system::{Error, Result, scope};
 
 /// Potentials that need more bits than this, beyond gamma's, fit no problem within the limits.
-const WILDEST_BITS: u32 = 1 << 19;
+const MOST_POTENTIAL_BITS: u32 = 1 << 19;
 
 /// Proves bounds on the optimum of `problem`, and on the distance of `plan` from it.
 ///
@@ -111,20 +111,22 @@ fn proof(problem: &Transport, plan: &Plan, prove: Prove) -> Result<(Certificate,
     if !of_plan.is_unbalanced() && of_plan.total() != plan.subproblem.total.clone().into() {
         return Err(Error::invalid("a plan of only some blocks cannot be certified"));
     }
-    if plan.listed.is_none() && plan.gibbs.as_deref().is_some_and(is_wild) {
+    if plan.entries.is_none() && plan.gibbs.as_deref().is_some_and(is_wild) {
         let plan_error = Float::with_val(64, f64::INFINITY);
         return Ok((Certificate { plan_error, ..without_plan(problem) }, Audit::unknown()));
     }
     if problem.is_unbalanced() {
-        let is_own = plan.listed.is_none() && of_plan.is(problem);
+        let is_own = plan.entries.is_none() && of_plan.is(problem);
         return Ok(match if is_own { Some(plan.clone()) } else { guide(problem, plan) } {
             Some(guide) => unbalanced::proof(&guide, (!is_own).then_some(plan), prove),
             None => (without_plan(problem), Audit::unknown()),
         });
     }
     // Unless the plan is just its potentials for this very problem, they are only a guide.
-    let own =
-        plan.gibbs.clone().filter(|_| plan.listed.is_none() && plan.subproblem.problem.is(problem));
+    let own = plan
+        .gibbs
+        .clone()
+        .filter(|_| plan.entries.is_none() && plan.subproblem.problem.is(problem));
     let written = own.is_none().then_some(plan);
     let gibbs = own
         .or_else(|| guide(problem, plan)?.gibbs)
@@ -208,5 +210,5 @@ fn guide(problem: &Transport, plan: &Plan) -> Option<Plan> {
 }
 
 fn is_wild(gibbs: &GibbsPlan) -> bool {
-    gibbs.bits_to_hold(0) > WILDEST_BITS
+    gibbs.bits_to_hold(0) > MOST_POTENTIAL_BITS
 }

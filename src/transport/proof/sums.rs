@@ -10,6 +10,7 @@ use rug::{Assign, Float};
 
 use super::input::InputBounds;
 use crate::bound::Enclosure;
+use crate::bound::guard::SUM_GUARD_BITS;
 use crate::gibbs::precise::{ByColumn, LimbEntries, MpfrEntries, PreciseEntries, PreciseRow};
 use crate::gibbs::{Domain, GibbsPlan, PlanSums};
 use crate::linalg::Side;
@@ -22,8 +23,8 @@ use crate::transport::problem::Transport;
 /// finite only below e = 2^30.
 const EXPONENT_GUARD_BITS: u32 = 18;
 
-/// With the 32 that a [`PlanSums`] adds, enough for the roundings of 2^40 terms.
-const SUM_GUARD_BITS: u32 = 16;
+/// With the [`SUM_GUARD_BITS`] that a [`PlanSums`] adds, enough for the roundings of 2^40 terms.
+const PROOF_GUARD_BITS: u32 = 16;
 
 /// Sums over a plan, whose entries are shares of the total mass.
 pub(crate) struct ProvedSums {
@@ -59,9 +60,10 @@ impl ProvedSums {
         let depth = domain.depth_for_bits(bits);
         let apart: Vec<OnceLock<Float>> = vec![OnceLock::new(); input.whole.rows.len()];
         let distance = |row: Vec<Float>| {
-            row.into_iter().fold(Float::new(bits + SUM_GUARD_BITS + 32), |sum, difference| {
-                sum + difference.abs()
-            })
+            row.into_iter()
+                .fold(Float::new(bits + PROOF_GUARD_BITS + SUM_GUARD_BITS), |sum, difference| {
+                    sum + difference.abs()
+                })
         };
         let compare = |i: usize, shares: &mut dyn Iterator<Item = (usize, Float)>| {
             if let Some(plan) = written {
@@ -88,18 +90,19 @@ impl ProvedSums {
     pub fn of_written(input: &InputBounds, plan: &Plan) -> Self {
         let bits = input.bits;
         let in_mp = input.whole.cost().in_mp(bits + 8);
-        let computed = PlanSums::in_mp_by(&input.whole, bits + SUM_GUARD_BITS, |band, computed| {
-            let mut costs = in_mp.reader();
-            let mut ln = Float::new(bits + 8);
-            for i in band.clone() {
-                let row = shares_of_row(input, plan, i);
-                for (j, share) in row.iter().enumerate().filter(|(_, share)| !share.is_zero()) {
-                    checkpoint(bits as usize);
-                    ln.assign(share.ln_ref());
-                    computed.add((i - band.start, j), share, &ln, costs.get(i, j));
+        let computed =
+            PlanSums::in_mp_by(&input.whole, bits + PROOF_GUARD_BITS, |band, computed| {
+                let mut costs = in_mp.reader();
+                let mut ln = Float::new(bits + 8);
+                for i in band.clone() {
+                    let row = shares_of_row(input, plan, i);
+                    for (j, share) in row.iter().enumerate().filter(|(_, share)| !share.is_zero()) {
+                        checkpoint(bits as usize);
+                        ln.assign(share.ln_ref());
+                        computed.add((i - band.start, j), share, &ln, costs.get(i, j));
+                    }
                 }
-            }
-        });
+            });
         Self::new(input, &input.whole, computed)
     }
 
@@ -132,7 +135,7 @@ fn sums_of<E: PreciseEntries>(
     bits: u32,
     inspect: &Inspect,
 ) -> PlanSums {
-    PlanSums::in_mp_by(domain, bits + SUM_GUARD_BITS, |band, sums| {
+    PlanSums::in_mp_by(domain, bits + PROOF_GUARD_BITS, |band, sums| {
         let (mut reader, format) = (entries.reader(), E::format(sums.cost.prec()));
         let [of_rows, of_columns] = &mut sums.marginals;
         let mut column_sums =
