@@ -290,3 +290,16 @@ for line in "pot.dist", "import unsink.pot.plot", "pot.solve([[1]], reg=1, reg_t
     ran = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     expected = "1.0 AttributeError True ModuleNotFoundError True NotImplementedError True"
     assert ran.stdout.split() == expected.split(), ran.stderr
+
+
+def test_no_doubt_of_a_solve_is_lost():
+    half = [0.5, 0.5]
+    with pytest.warns(UserWarning, match="not settled"):
+        pot.sinkhorn2(half, [0.5 + 1e-10, 0.5 - 1e-10], [[0, 1e6], [1e6, 0]], 0.01, numItermax=1)
+    ones, costs = np.float32([1, 1]), np.float32([[300, 600], [600, 300]])
+    with pytest.warns(UserWarning, match="float32 cannot hold a plan of mass"):
+        pot.sinkhorn_unbalanced(ones, ones, costs, 0.01, 1)
+    x = np.random.default_rng(0).random((20, 2))
+    with pytest.warns(UserWarning, match="no right digit"):
+        pot.solve_sample(x, x + 1e-9, reg=0.1, unbalanced=1, debias=True)
+    assert pot.solve_sample(x, x + 0.1, reg=0.1, unbalanced=1, debias=True).value > 1e-3

@@ -151,3 +151,13 @@ def test_a_plan_below_the_range_of_float64_is_warned_of():
     with pytest.warns(UserWarning, match="cannot hold"):
         assert not found.plan.any()
     assert found.log_plan[0, 0] == pytest.approx(-1 / 3e-4)
+
+
+@pytest.mark.parametrize(
+    "read",
+    [lambda r: r.plan, lambda r: r.plan_sparse, lambda r: r.row(0), lambda r: r.apply([1, 1])],
+)
+def test_each_view_of_a_plan_warns_of_a_mass_beyond_float64(read):
+    [found] = unsink.solve_many([[[1e4, 2e4], [2e4, 1e4]]], [1, 1], [1, 1], 0.01, rho=1)
+    with pytest.warns(UserWarning, match="float64 cannot hold"):
+        read(found)

@@ -1,5 +1,6 @@
 """The values that `unsink.jax` and `unsink.torch` differentiate, on NumPy's arrays."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -53,6 +54,8 @@ class Function:
             value, names = found.value, ["x", "y"]
         if found.status != "converged":
             raise RuntimeError(f"unsink ended as {found.status}: {found.message}")
+        for note in found.warnings:
+            warnings.warn(note, stacklevel=2)
         variables = zip([*names, "mu", "nu", "gamma"], arguments, wanted, strict=True)
         gradients = [
             np.reshape(found.gradient(name), np.shape(argument))

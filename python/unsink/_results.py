@@ -1,7 +1,6 @@
 """What a solve returns."""
 
 import operator
-import sys
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -163,10 +162,20 @@ class Solution(_Differentiable):
     @cached_property
     def plan(self) -> NDArray[np.float64] | None:
         """The plan, rounded to float64. It warns if a small rho puts the mass out of that range."""
-        if self.mass and not sys.float_info.min <= float(self.mass) <= sys.float_info.max:
-            note = f"float64 cannot hold a plan of mass {self.mass:.3g}; read log_plan"
-            warnings.warn(note, stacklevel=3)
+        self._check_mass()
         return np.asarray(self._plan.floats()) if self._plan else None
+
+    def _fits(self, dtype: Any = np.float64) -> bool:
+        """Whether the mass, which a small rho can make anything, is in the range of this type."""
+        if not self.mass:
+            return True
+        limits = np.finfo(dtype if np.dtype(dtype).itemsize < 8 else np.float64)
+        return float(limits.tiny) <= float(self.mass) <= float(limits.max)
+
+    def _check_mass(self, dtype: Any = np.float64) -> None:
+        if not self._fits(dtype):
+            note = f"{np.dtype(dtype)} cannot hold a plan of mass {self.mass:.3g}; read log_plan"
+            warnings.warn(note, stacklevel=4)
 
     @cached_property
     def plan_decimal(self) -> NDArray[np.object_] | None:
@@ -192,6 +201,7 @@ class Solution(_Differentiable):
 
         if not self._plan:
             return None if self.plan is None else csr_array(self.plan)
+        self._check_mass()
         entries, columns, starts = self._plan.sparse()
         return csr_array((received(entries)[0], columns, starts), self._plan.shape)
 
@@ -205,6 +215,8 @@ class Solution(_Differentiable):
         rows = self._engine().shape[0]
         if not -rows <= operator.index(i) < rows:
             raise IndexError(f"there is no row {i} in a plan of {rows} rows, counted from 0")
+        if not decimal:
+            self._check_mass()
         return received(self._engine().row(int(i) % rows, bool(decimal))).ravel()
 
     def apply(self, v: Numbers, decimal: bool = False) -> NDArray[Any]:
@@ -216,6 +228,8 @@ class Solution(_Differentiable):
         return self._product(v, True, decimal)
 
     def _product(self, v: Any, is_transposed: bool, decimal: bool) -> NDArray[Any]:
+        if not decimal:
+            self._check_mass()
         labels = self._labels and self._labels[0 if is_transposed else 1]
         array = _exact.as_array(_labels.in_order(v, labels, "v"), "v")
         factor = Table.columns(array, "v").native()
@@ -228,6 +242,8 @@ class Solution(_Differentiable):
         In a balanced problem the gradient in the weights has a weighted mean of 0. It warns if
         nothing vouches for it, or if it is only checked where the values are proved.
         """
+        if not decimal and wrt in ("cost", "x", "y"):
+            self._check_mass()
         return self._gradient(wrt, str(of), decimal=decimal)
 
     def gradient_assurance(self, wrt: Variable, of: Value = "objective") -> Assurance:

@@ -110,7 +110,7 @@ def solve_many(
         _native.solve_many(count, statements, layers, texts, settings)
     ):
         solutions.append(_results.solution(found, settings, labels[k % len(labels)]))
-        if cells is not None:
+        if cells is not None and solutions[-1]._fits():
             solutions[-1].__dict__["plan"] = np.asarray(cells)
     return solutions
 

@@ -12,6 +12,7 @@ use super::bounds::ORDINARY_SIZES;
 use super::geometry::{Coordinates, Geometry, Layout};
 use super::metric::{CostScale, DECAY_THOUSANDTHS, Metric};
 use super::mp_costs::MpCosts;
+use super::summary::count_allowed;
 use crate::bound::guard::LONG_SUM_GUARD_BITS;
 use crate::exact::{Exact, Table, mp_bytes};
 use crate::linalg::Side;
@@ -66,8 +67,8 @@ impl ScaleGradient {
         let one = Float::with_val(bits, 1);
         match *self {
             Self::Mean(count) => {
-                let (share, columns) = (one / count, 0..cost.columns());
-                columns.filter(|&j| !cost.is_forbidden(i, j)).map(|j| (j, share.clone())).collect()
+                let share = one / count;
+                cost.allowed(i).map(|j| (j, share.clone())).collect()
             }
             Self::Max(row, column) => (row == i).then_some((column, one)).into_iter().collect(),
         }
@@ -92,13 +93,9 @@ impl ScaleGradient {
 impl Cost {
     /// `None` if the costs are not scaled. Cells that agree to `bits` bits count as tied.
     pub(crate) fn scale_gradient(&self, bits: u32) -> Result<Option<ScaleGradient>> {
-        let (rows, columns) = (self.rows(), self.columns());
         match self.divisor.as_ref().map_or(CostScale::None, |divisor| divisor.scale) {
             CostScale::None => Ok(None),
-            CostScale::Mean => {
-                let allowed = |i| (0..columns).filter(|&j| !self.is_forbidden(i, j)).count();
-                Ok(Some(ScaleGradient::Mean((0..rows).map(allowed).sum())))
-            }
+            CostScale::Mean => Ok(Some(ScaleGradient::Mean(count_allowed(&self.source)))),
             CostScale::Max => self.dearest_cell(bits).map(Some),
         }
     }

@@ -107,9 +107,10 @@ struct Rivals<'a> {
 
 impl Rivals<'_> {
     fn among(geometry: &Geometry, sign: f64) -> Vec<(usize, usize)> {
-        let [rows, columns] = geometry.in_f64.each_ref().map(|side| side.rows());
-        let boxes = geometry.boxes(Side::Columns, &(0..columns).collect::<Vec<_>>());
-        let ceilings = boxes.ceilings(&vec![0.0; columns]);
+        // Points that repeat would tie in every pair.
+        let [rows, columns] = Side::BOTH.map(|side| geometry.distinct_points(side));
+        let boxes = geometry.boxes(Side::Columns, &columns);
+        let ceilings = boxes.ceilings(&vec![0.0; columns.len()]);
         let mut rivals = Rivals {
             bounds: &geometry.bounds,
             sign,
@@ -117,12 +118,13 @@ impl Rivals<'_> {
             best: -f64::MAX / 2.0,
             cells: Vec::new(),
         };
-        for row in 0..rows {
+        for row in rows {
             rivals.row = row;
             boxes.search(&ceilings, (geometry.point(Side::Rows, row), -sign), &mut rivals);
         }
         let least = least_rival(rivals.best, rivals.bounds);
-        rivals.cells.into_iter().filter(|cell| cell.0 >= least).map(|cell| cell.1).collect()
+        let cells = rivals.cells.into_iter().filter(|cell| cell.0 >= least);
+        cells.map(|(_, (row, place))| (row, columns[place])).collect()
     }
 }
 

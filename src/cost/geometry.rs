@@ -182,6 +182,20 @@ impl Geometry {
         std::array::from_fn(|axis| row.get(axis).copied().unwrap_or(0.0))
     }
 
+    /// The points of a side, if boxes suit, without most of those that are just the same as another.
+    pub fn distinct_points(&self, side: Side) -> Vec<usize> {
+        let key = |k| (self.point(side, k).map(f64::to_bits), k);
+        let mut keys: Vec<_> = (0..self.in_f64[side].rows()).map(key).collect();
+        if let Layout::Points(tables, _) = &self.layout {
+            let table = &tables[side];
+            let is_same =
+                |k, l| (0..table.columns()).all(|axis| table.get(k, axis) == table.get(l, axis));
+            keys.sort_unstable();
+            keys.dedup_by(|a, b| a.0 == b.0 && is_same(a.1, b.1));
+        }
+        keys.into_iter().map(|key| key.1).collect()
+    }
+
     /// A tree of these points of a side, which are numbered by their places in `lines`.
     pub fn boxes(&self, side: Side, lines: &[usize]) -> Boxes {
         Boxes::new(self.metric, lines.iter().map(|&k| self.point(side, k)))

@@ -223,9 +223,9 @@ impl Cost {
         cells.listed.as_ref().map(|listed| (listed.row(i), &cells.in_f64.cells()[listed.span(i)]))
     }
 
-    /// How many cells are stored.
-    pub(crate) fn stored_cells(&self) -> f64 {
-        self.source.tabulated().map_or(0.0, |cells| cells.in_f64.cells().len() as f64)
+    /// The cells that are stored, if those are only some.
+    pub(crate) fn listed(&self) -> Option<&Listed> {
+        self.source.tabulated()?.listed.as_deref()
     }
 
     /// The points, if boxes can bound the costs between them.

@@ -94,7 +94,7 @@ fn mean(source: &Arc<Source>, bits: u32) -> Float {
     rows.into_iter().fold(Float::new(sum_bits), |sum, row| sum + row) / count
 }
 
-fn count_allowed(source: &Source) -> usize {
+pub(super) fn count_allowed(source: &Source) -> usize {
     match source.tabulated() {
         Some(cells) => cells.in_f64.cells().iter().filter(|cost| cost.is_finite()).count(),
         None => source.shape().iter().product(),

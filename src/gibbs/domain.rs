@@ -133,7 +133,7 @@ impl Domain {
 
     pub fn access(&self) -> Access {
         match () {
-            () if self.cost.listed_row(0).is_some() => Access::Listed,
+            () if self.cost.listed().is_some() => Access::Listed,
             () if self.columns.len() >= LEAST_FOR_BOXES
                 && self.cost.in_few_dimensions().is_some() =>
             {
@@ -205,6 +205,12 @@ impl Domain {
     /// The number of cells, for estimates of work and memory.
     pub fn cells(&self) -> f64 {
         self.rows.len() as f64 * self.columns.len() as f64
+    }
+
+    /// The cells in its rows that a sparse cost lists.
+    pub fn listed_cells(&self) -> Option<f64> {
+        let listed = self.cost.listed()?;
+        Some(self.rows.iter().map(|&i| listed.span(i).len()).sum::<usize>() as f64)
     }
 
     /// The rows and the columns together.

@@ -7,7 +7,7 @@ use super::sums::F64_EXPONENTS;
 use crate::bound::guard::SUM_GUARD_BITS;
 use crate::exact::{Exact, exp_at, ln_at};
 use crate::linalg::Side;
-use crate::system::{checkpoint, in_bands};
+use crate::system::{EIGHT_BANDS, checkpoint, in_bands};
 
 /// Sums in f64 leave out cells below e^-650, so they serve for lines down to this, in logarithm.
 const LIGHT: f64 = -550.0;
@@ -82,7 +82,7 @@ impl GibbsPlan {
         let (plan, domain) = (self.resolving_every_line(gamma, bits), &self.domain);
         let empty = || is_wanted.each_ref().map(|side| vec![None; side.len()]);
         plan.prepare();
-        let bands = in_bands(domain.rows.len(), domain.cells().min(2.4e5), |band| {
+        let bands = in_bands(domain.rows.len(), domain.cells().min(EIGHT_BANDS), |band| {
             let (mut reader, mut cells) =
                 (plan.reader(domain.depth_for_bits(bits)), plan.cell_reader());
             let mut sums = empty();

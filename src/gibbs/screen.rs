@@ -41,7 +41,9 @@ impl GibbsPlan {
         let count = |i| reader.screen(i).len();
         // An odd stride does not line up with the columns of an image.
         let counts: Vec<usize> = (0..rows).step_by((rows / SAMPLED_ROWS) | 1).map(count).collect();
-        counts.iter().sum::<usize>() as f64 * rows as f64 / counts.len() as f64
+        let estimate = counts.iter().sum::<usize>() as f64 * rows as f64 / counts.len() as f64;
+        // One full row in the sample of a sparse cost would stand for thousands.
+        self.domain.listed_cells().map_or(estimate, |listed| estimate.min(listed))
     }
 
     /// Whether a reader of this depth is far quicker than a pass over every cell.

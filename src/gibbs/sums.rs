@@ -12,7 +12,7 @@ use crate::bound::guard::SUM_GUARD_BITS;
 use crate::exact::{ln_f64, mp_bytes};
 use crate::linalg::Side;
 use crate::system::simd::{self, vectorized};
-use crate::system::{add_bands, band_count, checkpoint, in_bands, memory};
+use crate::system::{EIGHT_BANDS, add_bands, band_count, checkpoint, in_bands, memory};
 
 /// Guard bits for one entry, which takes a handful of roundings.
 const ENTRY_GUARD_BITS: u32 = 8;
@@ -167,7 +167,7 @@ impl PlanSums {
         let domain = &gibbs.domain;
         gibbs.prepare_rows(noise);
         // Up to eight bands, since each keeps a sum for every column.
-        let bands = in_bands(domain.rows.len(), 2.4e5, |band| {
+        let bands = in_bands(domain.rows.len(), EIGHT_BANDS, |band| {
             let (mut reader, mut column_sums) =
                 (gibbs.reader(depth), vec![0.0; domain.columns.len()]);
             let row = |i| {

@@ -3,6 +3,12 @@
 use super::parallel;
 use std::ops::Range;
 
+/// Several times what it takes to hand a task to another thread.
+const EFFORT_OF_A_BAND: f64 = 30e3;
+
+/// The most effort to state for a job in which each band keeps something for every column.
+pub(crate) const EIGHT_BANDS: f64 = 8.0 * EFFORT_OF_A_BAND;
+
 /// Applies `work` to consecutive bands of `0..rows`, in parallel, and lists the results in order.
 /// `effort` is the whole job's rough cost in nanoseconds: a small job stays in one band.
 pub(crate) fn in_bands<R: Send>(
@@ -25,8 +31,6 @@ pub(crate) fn band_count(rows: usize, effort: f64) -> usize {
 
 /// The rows in each band but the last.
 fn band_height(rows: usize, effort: f64) -> usize {
-    /// Several times what it takes to hand a task to another thread.
-    const EFFORT_OF_A_BAND: f64 = 30e3;
     /// Each band may hold a vector of column sums.
     const MOST_BANDS: usize = 32;
     let bands = ((effort / EFFORT_OF_A_BAND) as usize).clamp(1, MOST_BANDS);

@@ -13,7 +13,7 @@ pub(crate) mod scope;
 pub(crate) mod simd;
 mod wording;
 
-pub(crate) use bands::{add_bands, band_count, in_bands};
+pub(crate) use bands::{EIGHT_BANDS, add_bands, band_count, in_bands};
 pub(crate) use checkpoint::checkpoint;
 pub use error::{Error, ErrorKind, Result};
 pub use matrix::Matrix;

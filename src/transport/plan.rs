@@ -277,16 +277,25 @@ impl Plan {
     /// If there is no row `i`. So do the other methods that give a row.
     pub fn row(&self, i: usize) -> Vec<Float> {
         let mut row = vec![Float::new(self.accuracy.bits); self.columns()];
+        self.written_row(i).into_iter().for_each(|(j, entry)| row[j] = entry);
+        row
+    }
+
+    /// The columns and entries of [`Plan::row`] that are not zero.
+    pub(crate) fn written_row(&self, i: usize) -> Vec<(usize, Float)> {
         let is_settled = matches!(self.settling, Some(Settling::Done { is_settled: true, .. }));
         let depth = if is_settled { WRITTEN_DEPTH } else { F64_EXPONENTS };
-        self.visit(i, self.depth().max(depth), |j, entry| row[j] = entry);
-        row
+        self.row_within(i, self.depth().max(depth))
     }
 
     /// The columns and entries of row `i`, without those that vanish at the plan's precision.
     pub fn sparse_row(&self, i: usize) -> Vec<(usize, Float)> {
+        self.row_within(i, self.depth())
+    }
+
+    fn row_within(&self, i: usize, depth: f64) -> Vec<(usize, Float)> {
         let mut row = Vec::new();
-        self.visit(i, self.depth(), |j, entry| row.push((j, entry)));
+        self.visit(i, depth, |j, entry| row.push((j, entry)));
         row.sort_unstable_by_key(|entry| entry.0);
         row
     }

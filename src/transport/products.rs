@@ -135,7 +135,10 @@ impl Plan {
     }
 
     /// Whether the entries that matter are found so quickly that a product in MPFR beats one on whole rows.
-    fn has_few_cells(&self) -> bool {
+    pub(super) fn has_few_cells(&self) -> bool {
+        if self.is_held {
+            return self.subproblem.listed_cells().is_some();
+        }
         let of_cells =
             |gibbs: &GibbsPlan| gibbs.cells_within(gibbs.domain.depth_for_bits(self.accuracy.bits));
         let gibbs = self.gibbs.as_deref().filter(|_| self.entries.is_none());

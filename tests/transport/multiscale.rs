@@ -2,7 +2,7 @@
 
 use rand::RngExt;
 use unsink::linalg::{Matrix, Table};
-use unsink::problem::{Metric, weights};
+use unsink::problem::{CostScale, Metric, weights};
 use unsink::{Cost, Exact, Options, Status, Transport};
 
 use crate::random::Dice;
@@ -97,4 +97,34 @@ fn proofs_and_the_limit_agree_on_boxes() {
     let [near, limit] = ["1e-12", "0"].map(|gamma| proved(&between(&x, &y, [&mu, &nu], gamma), 12));
     assert_eq!((near.proved_digits, limit.proved_digits), (Some(12), Some(12)));
     assert!((near.transport_cost.unwrap() - limit.exact_cost.unwrap()).abs() < 1e-11);
+}
+
+#[test]
+fn repeated_points_are_scaled_without_a_visit_to_each_pair() {
+    let corners = Matrix::from_fn(100_000, 2, |k, axis| ((k >> axis) & 1) as f64);
+    let points = corners.try_into().unwrap();
+    let cost = Cost::points(&points, &points, Metric::Manhattan).unwrap();
+    for (scale, expected) in [(CostScale::Max, 0.5), (CostScale::Mean, 1.0)] {
+        assert_eq!(cost.clone().scaled(scale).unwrap().value(0, 1, 53), expected);
+    }
+}
+
+/// The same costs in a table take no coarse scale and no search.
+#[test]
+fn unbalanced_clouds_agree_with_their_table() {
+    let ((x, mu), (y, nu)) = (cloud(2, 5), cloud(2, 6));
+    let y = y.map(|y| y + 0.25);
+    let points = between(&x, &y, [&mu, &nu], "1").cost().clone();
+    let square = |i, j| (0..2).map(|axis| (x[(i, axis)] - y[(j, axis)]).powi(2)).sum::<f64>();
+    let table = Cost::table(Matrix::from_fn(COUNT, COUNT, square).try_into().unwrap()).unwrap();
+    for (gamma, rho) in [("1e-4", "0.1"), ("1e-3", "inf,1")] {
+        let [coarse_first, plain] = [&points, &table].map(|cost| {
+            let (mu, nu, rho) = (mu.clone(), nu.clone(), rho.parse().unwrap());
+            let problem = Transport::unbalanced(cost.clone(), mu, nu, exact(gamma), rho).unwrap();
+            let found = unsink::solve(&problem, &Options::default()).unwrap();
+            assert!(found.status == Status::Converged && found.warnings.is_empty(), "{found}");
+            [found.objective, found.mass].map(|value| value.unwrap().to_f64())
+        });
+        assert!((0..2).all(|k| (coarse_first[k] / plain[k] - 1.0).abs() < 1e-7), "rho {rho}");
+    }
 }

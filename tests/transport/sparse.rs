@@ -114,3 +114,21 @@ fn entries_may_come_in_any_order_but_only_once() {
     let error = Table::from_entries((3, 3), twice, Exact::ZERO).unwrap_err();
     assert!(error.to_string().contains("row 1, column 2 is given twice"));
 }
+
+/// Row 0 and column 0 are full, and the rest is a diagonal.
+#[test]
+fn a_full_row_does_not_pass_for_a_dense_plan() {
+    let size = 20_000;
+    let cells = (1..size).flat_map(|k| [(0, k), (k, 0), (k, k)]).map(|(i, j)| (i, j, Exact::ZERO));
+    let cost = Cost::table(Table::from_entries((size, size), cells, Exact::INFINITY).unwrap());
+    let mut weights = vec![Exact::from(2); size];
+    weights[0] = (size - 1).into();
+    let problem = Transport::new(cost.unwrap(), weights.clone(), weights, 1.into()).unwrap();
+    for method in [Method::Auto, Method::Sinkhorn] {
+        let mut options = Options::default().method(method);
+        options.certify = method == Method::Sinkhorn;
+        let plan = unsink::solve(&problem, &options).unwrap().plan.unwrap();
+        let sums = plan.apply(&Vec::from_iter((0..size).map(|j| f64::from(j == 7)))).unwrap();
+        assert!((sums[0] - 1.0).abs() < 1e-6 && (sums[7] - 1.0).abs() < 1e-6 && sums[8] == 0.0);
+    }
+}

@@ -16,6 +16,7 @@ from ._real import Lacking
 
 POT_ITERATIONS = 1000
 POT_THRESHOLD = 1e-9
+# `auto` ends by itself when it stalls, so this only bounds a run that creeps.
 _OWN_ITERATIONS = 100_000
 _METRICS: dict[str, Metric] = {
     "sqeuclidean": "sqeuclidean",
@@ -145,6 +146,12 @@ class Call:
         if solution.status != "converged" and (warn or not was_asked_for):
             message = str(solution.message).replace("max_iter", "numItermax")
             warnings.warn(f"Sinkhorn did not converge: {message}", stacklevel=5)
+        for note in solution.warnings:
+            if warn or not (self.is_hurried and "iteration_limit" in note):
+                warnings.warn(note, stacklevel=5)
+        # The plan itself warns of float64.
+        if solution._fits():
+            solution._check_mass(self.dtype)
 
     def cast(self, values: Any) -> Any:
         return np.asarray(values).astype(self.dtype, copy=False)[()]

@@ -13,6 +13,9 @@ from . import _exact_cost
 from ._call import POT_ITERATIONS, POT_THRESHOLD, Call, debiased, penalty, points, to_float
 from ._real import Lacking, names_of, or_pot
 
+# A converged value is right to this many tolerances.
+_ALLOWANCE = 100
+
 
 @dataclass(frozen=True, eq=False)
 class OTResult:
@@ -149,10 +152,22 @@ def solve_sample(
     )
     if reg and unbalanced is None:
         value = _divergence(across, tol)
+    elif reg and not (np.array_equal(across.cost.x, across.cost.y) and np.array_equal(across.a, across.b)):
+        _check_difference(value, across)
     log = {name: kind.result(call) for name, call in calls.items()}
     return replace(
         log["res_ab"], value=across.cast(value), value_linear=across.cast(linear), log=log
     )
+
+
+def _check_difference(value: float, across: Call) -> None:
+    """Warns of an unbalanced value that is within the error which its terms are allowed."""
+    found = across.solutions[0]
+    size = abs(to_float(found.objective)) + to_float(found.mass) * across.unit
+    error = _ALLOWANCE * float(found._settings.tol or 0) * size
+    if abs(value) <= error:
+        note = f"the debiased value may have no right digit: its terms are right to {error:.1g}"
+        warnings.warn(note, stacklevel=4)
 
 
 def _divergence(call: Call, tol: float | None) -> float:

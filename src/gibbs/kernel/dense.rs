@@ -55,7 +55,7 @@ impl Storage {
     pub fn effort(self, domain: &Domain) -> f64 {
         match self {
             Self::Stored => 0.35 * domain.cells(),
-            Self::Listed => 2.0 * domain.cost().stored_cells(),
+            Self::Listed => 2.0 * domain.listed_cells().unwrap_or(domain.cells()),
             Self::Streamed => 1.2 * domain.cells(),
             Self::Separable => LogSeparable::effort(domain),
         }

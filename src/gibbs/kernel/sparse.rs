@@ -8,7 +8,7 @@ use crate::gibbs::plan::GibbsPlan;
 use crate::gibbs::rule::Rule;
 use crate::linalg::Side;
 use crate::system::simd::{self, vectorized};
-use crate::system::{add_bands, in_bands, memory, parallel};
+use crate::system::{EIGHT_BANDS, add_bands, in_bands, memory, parallel};
 
 /// The memory for each cell, counting the copies that choosing the cells again makes.
 pub(crate) const BYTES_OF_A_CELL: f64 = 30.0;
@@ -208,7 +208,7 @@ pub(super) fn screen(
     let domain = &plan.domain;
     plan.prepare_rows(accuracy);
     // Up to eight bands while the matrix is small, since each needs a reader of its own.
-    let effort = (2.0 * domain.cells()).min(240e3).max(domain.cells() / 16.0);
+    let effort = (2.0 * domain.cells()).min(EIGHT_BANDS).max(domain.cells() / 16.0);
     let pieces = in_bands(domain.rows.len(), effort, |rows| {
         let (mut reader, mut band) =
             (plan.reader(depth), Band { first_row: rows.start, ..Band::default() });

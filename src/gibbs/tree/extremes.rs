@@ -8,7 +8,7 @@ use crate::gibbs::envelope::Largest;
 use crate::gibbs::plan::GibbsPlan;
 use crate::linalg::Side;
 use crate::system::simd::{self, vectorized};
-use crate::system::{in_bands, parallel};
+use crate::system::{EIGHT_BANDS, in_bands, parallel};
 
 /// A cell with its scaled exponent.
 type Offer = (f64, Option<Link>);
@@ -40,7 +40,7 @@ fn in_whole_rows(plan: &GibbsPlan, cuts: &Cuts) -> Vec<[Offer; 2]> {
         |&k: &usize| dendrogram.members(k).filter_map(|node| node.checked_sub(rows)).collect();
     let clusters: Vec<Vec<usize>> = cuts.faint.iter().map(columns_of).collect();
     let nothing = vec![[NO_OFFER; 2]; clusters.len()];
-    let bands = in_bands(rows, domain.cells().min(2.4e5), |band| {
+    let bands = in_bands(rows, domain.cells().min(EIGHT_BANDS), |band| {
         let (mut best, [mut buffer, mut sizes]) =
             (nothing.clone(), [(); 2].map(|()| vec![0.0; g.len()]));
         for i in band {

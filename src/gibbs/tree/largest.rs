@@ -4,8 +4,8 @@ use crate::gibbs::domain::Access;
 use crate::gibbs::envelope::Largest;
 use crate::gibbs::plan::GibbsPlan;
 use crate::linalg::{BestEdges, Side, maximum_forest};
-use crate::system::in_bands;
 use crate::system::simd::{self, vectorized};
+use crate::system::{EIGHT_BANDS, in_bands};
 
 /// The nodes of a cell: its row, and its column after all the rows.
 pub(crate) type Link = [usize; 2];
@@ -29,7 +29,7 @@ fn in_whole_rows(plan: &GibbsPlan, components: &[u32]) -> BestEdges<Link> {
     // Numbers as wide as the exponents let the comparisons share their vectors.
     let of_columns: Vec<f64> =
         components[rows..].iter().map(|&component| component.into()).collect();
-    let bands = in_bands(rows, domain.cells().min(2.4e5), |band| {
+    let bands = in_bands(rows, domain.cells().min(EIGHT_BANDS), |band| {
         let [mut buffer, mut sizes, mut senders] = [(); 3].map(|()| vec![0.0; columns]);
         let mut largest = vec![f64::NEG_INFINITY; columns];
         let of_row = |i: usize| {
@@ -93,7 +93,7 @@ fn in_boxes(plan: &GibbsPlan, components: &[u32]) -> BestEdges<Link> {
             domain.boxes(other).summaries(|k| others[k], |a, b| if a == b { a } else { MIXED });
         plan.ceilings(other);
         // Up to eight bands, since each keeps a number for every component.
-        let bands = in_bands(of_sides[side].len(), 2.4e5, |band| {
+        let bands = in_bands(of_sides[side].len(), EIGHT_BANDS, |band| {
             let mut best = vec![f64::NEG_INFINITY; components.len()];
             let offer = |k: usize| {
                 let (own, potential) = (of_sides[side][k], plan.scaled.values[side][k]);

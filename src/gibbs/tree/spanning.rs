@@ -9,7 +9,7 @@ use crate::gibbs::domain::Access;
 use crate::gibbs::plan::{CellReader, GibbsPlan};
 use crate::gibbs::screen::Floors;
 use crate::linalg::{Dendrogram, RangeMinimum, Side};
-use crate::system::in_bands;
+use crate::system::{EIGHT_BANDS, in_bands};
 
 /// A spanning forest with its exponents in MPFR.
 pub(crate) struct SpanningTree {
@@ -83,7 +83,7 @@ impl SpanningTree {
             }
             Access::WholeRows | Access::Listed => Vec::new(),
         };
-        in_bands(rows, domain.cells().min(2.4e5).max(domain.cells() / 16.0), |band| {
+        in_bands(rows, domain.cells().min(EIGHT_BANDS).max(domain.cells() / 16.0), |band| {
             let (mut reader, mut state) =
                 (self.plan.reader(f64::INFINITY), state(self.plan.cell_reader()));
             let mut floors = Bottlenecks {

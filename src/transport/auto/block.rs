@@ -15,7 +15,7 @@ use super::{disturbance, start};
 use crate::bound::guard::GAMMA_GUARD_BITS;
 use crate::exact::ln_f64;
 use crate::gibbs::kernel::MpKernel;
-use crate::gibbs::{Accuracy, GibbsPlan, PlanSums};
+use crate::gibbs::{Accuracy, Domain, GibbsPlan, PlanSums};
 use crate::linalg::Side;
 use crate::run::{Driver, Stage, Status};
 use crate::transport::balance::{ExactBalance, F64Balance};
@@ -51,6 +51,8 @@ pub(super) struct BlockSolver {
     above: Path,
     /// How slow Sinkhorn's method was there at last, so that a later round need not find that out again.
     slowness: f64,
+    /// Whether that way may begin on coarser points, and then whether it did.
+    uses_scales: bool,
     /// The best plan so far at the problem's gamma.
     pub plan: Option<GibbsPlan>,
     /// Whether its links were settled in the last round.
@@ -69,6 +71,7 @@ impl BlockSolver {
             subproblem,
             above: Path::default(),
             slowness: 0.0,
+            uses_scales: true,
             plan: None,
             is_near: true,
             is_settled: false,
@@ -162,6 +165,14 @@ impl BlockSolver {
                 (last, if driver.iterations() == iterations { back } else { 2 * back });
         }
         self.above.0 = above;
+        // A way that began on coarser points has no start at the largest gammas.
+        if status == Status::Stalled
+            && driver.ended().is_none()
+            && std::mem::take(&mut self.uses_scales)
+        {
+            self.is_near = false;
+            return self.settle(stages, driver);
+        }
         driver.ended().unwrap_or(status)
     }
 
@@ -253,18 +264,16 @@ impl BlockSolver {
     /// Follows gamma down from the top.
     fn follow_in_f64(&mut self, tolerance: f64, driver: &mut Driver) -> Status {
         if self.is_too_soft() {
+            self.uses_scales = false;
             self.above = Path(vec![(self.start(self.easy_level()), self.easy_level())]);
             return Status::Stalled;
         }
         let (rule, top) = (&self.rule, self.top_level());
-        let coarse = if top > 0 { coarse_scales(&self.subproblem) } else { Vec::new() };
+        let coarse =
+            if top > 0 && self.uses_scales { coarse_scales(&self.subproblem) } else { Vec::new() };
+        self.uses_scales = !coarse.is_empty();
         let start = match coarse.first() {
-            Some(scale) => GibbsPlan::independent(
-                &scale.domain,
-                &scale.rule.ln_shares,
-                self.gamma() << top,
-                F64_BITS,
-            ),
+            Some(scale) => self.start_on(&scale.domain, &scale.rule, top),
             None => self.start(top),
         };
         let mut stages = Multiscale::new(&self.subproblem, rule, &coarse, tolerance);
@@ -277,7 +286,12 @@ impl BlockSolver {
 
     /// The plan that a path starts from at this level.
     fn start(&self, level: u32) -> GibbsPlan {
-        let (domain, shares) = (&self.subproblem.domain, &self.rule.ln_shares);
+        self.start_on(&self.subproblem.domain, &self.rule, level)
+    }
+
+    /// The same on the domain of this rule, which may be a coarser one.
+    fn start_on(&self, domain: &Arc<Domain>, rule: &F64Balance, level: u32) -> GibbsPlan {
+        let shares = &rule.ln_shares;
         let start = GibbsPlan::independent(domain, shares, self.gamma() << level, F64_BITS);
         // Soft rows keep a part of what they lack, which might leave them all below the least share.
         let is_mild = !domain.cost().has_forbidden_cells()

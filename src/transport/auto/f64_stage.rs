@@ -120,8 +120,7 @@ impl<'a> F64Stages<'a> {
             return f64::INFINITY;
         }
         let screened = match domain.access() {
-            Access::WholeRows => domain.cells(),
-            Access::Listed => domain.cost().stored_cells(),
+            Access::WholeRows | Access::Listed => domain.listed_cells().unwrap_or(domain.cells()),
             Access::Boxes => domain.cells().min(SEARCHED * support),
         };
         let newton = simd::dot(&NEWTON_EFFORT, &[support, lines, screened]);

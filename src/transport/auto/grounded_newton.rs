@@ -34,14 +34,17 @@ const BITS_OF_A_SOLVE: u32 = 40;
 const ROUGH_FORCING: f64 = 1e-3;
 
 /// The first length at which a long step is tried, and the factor by which that grows or shrinks.
+/// The linear model holds for a few nats, but a far cluster may have thousands to go, which then take four tries.
 const FIRST_STRIDE: f64 = 16.0;
 const STRIDE_FACTOR: f64 = 8.0;
 
 /// A first step beyond these is given up: at a tentative stage, and while there is a start at a larger gamma.
+/// They would take two strides and three, where a start that is worth keeping takes one.
 const LONGEST_TENTATIVE: f64 = 30.0;
 const LONGEST_FIRST: f64 = 1e3;
 
-/// Steps without halving the error, after which a stage gives up.
+/// Steps without halving the error, after which a stage gives up. Many, since the error is that of the worst line,
+/// and stands still while other clusters move.
 const PATIENCE: u64 = 100;
 
 pub(super) struct GroundedStages<'a> {

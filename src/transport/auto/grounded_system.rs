@@ -23,7 +23,7 @@ const APART: f64 = 40.0;
 /// Below this logarithm of a sum, wide gaps between the lines are closed up, so that f64 tells near ones apart.
 const DEEPEST: f64 = -1e4;
 
-/// The error of a cell's exponent.
+/// The error of a cell's exponent. A solve gains no more digits than this, and a smaller one would send most cells to MPFR.
 const ACCURACY: f64 = 1e-11;
 
 pub(crate) struct GroundedGraph {

@@ -9,17 +9,19 @@
 
 use std::sync::Arc;
 
-use rug::Float;
+use rug::{Float, Rational};
 
 use super::f64_stage::{F64Stages, LOOSE};
 use super::path::StageSolver;
 use super::sparse_newton;
 use crate::cost::Point;
+use crate::exact::{Exact, weights};
 use crate::gibbs::{Access, Domain, GibbsPlan};
 use crate::linalg::Side;
 use crate::run::{Driver, Stage, StageEnd, Status};
 use crate::system::{checkpoint, simd};
 use crate::transport::balance::F64Balance;
+use crate::transport::problem::Transport;
 use crate::transport::subproblem::Subproblem;
 
 /// Each scale has about this many times the points of the one before, as a fall of gamma by 4 allows in the plane.
@@ -42,6 +44,8 @@ const MOST_HALVINGS: i32 = 52;
 
 pub(super) struct Scale {
     pub domain: Arc<Domain>,
+    /// That of an unbalanced problem on the domain, which its targets follow from.
+    unbalanced: Option<Subproblem>,
     pub rule: F64Balance,
     /// The cost of crossing one of its cubes.
     grain: Float,
@@ -49,7 +53,7 @@ pub(super) struct Scale {
 
 /// The scales below a problem's own, coarsest first. There are none unless they would save time.
 pub(super) fn coarse_scales(subproblem: &Subproblem) -> Vec<Scale> {
-    if subproblem.access() != Access::Boxes || subproblem.problem.is_unbalanced() {
+    if subproblem.access() != Access::Boxes {
         return Vec::new();
     }
     let count =
@@ -61,16 +65,36 @@ pub(super) fn coarse_scales(subproblem: &Subproblem) -> Vec<Scale> {
             lattice.representatives()
         });
         let domain = Domain::new(subproblem.cost(), [rows, columns], [of_rows, of_columns], None);
+        let unbalanced = unbalanced_on(&domain, subproblem);
+        let domain = unbalanced.as_ref().map_or(Arc::new(domain), |own| Arc::clone(&own.domain));
         let width = lattices.iter().map(|lattice| lattice.cube_width().sqrt()).product();
         let metric = subproblem.cost().metric().expect("boxes are of points");
         let grain = subproblem.cost().bounds().unit.clone() * metric.of([width, 0.0, 0.0]);
-        Scale { rule: F64Balance::of_masses(&domain), domain: Arc::new(domain), grain }
+        Scale { rule: F64Balance::of_masses(&domain), domain, unbalanced, grain }
     };
     // A lattice that has overshot may be no finer than the last, or hardly coarser than the problem.
     let mut scales: Vec<Scale> = (1..=count).rev().map(scale).collect();
     scales.dedup_by_key(|scale| scale.domain.line_count());
     scales.retain(|scale| 2 * scale.domain.line_count() <= subproblem.line_count());
     scales
+}
+
+/// If `whole` is unbalanced, the same problem with its weights gathered on the lines of `coarse`.
+fn unbalanced_on(coarse: &Domain, whole: &Subproblem) -> Option<Subproblem> {
+    let problem = Some(&whole.problem).filter(|problem| problem.is_unbalanced())?;
+    let gathered = Side::BOTH.map(|side| {
+        let total = weights::sum(whole.weights(side));
+        let mut all = vec![Exact::ZERO; [whole.cost().rows(), whole.cost().columns()][side]];
+        for (&line, ln_share) in coarse.lines(side).iter().zip(&coarse.ln_masses[side]) {
+            let share = Rational::from_f64(ln_share.exp().max(f64::MIN_POSITIVE));
+            all[line] = (share.expect("a share is finite") * &total).into();
+        }
+        all
+    });
+    let (gamma, penalty) = (problem.gamma().clone(), problem.penalty().cloned());
+    // Only a limit of the run can refuse it, which the next checkpoint meets again.
+    let coarse = Transport::stated(whole.cost().clone(), gathered, gamma, penalty);
+    Some(Subproblem::in_spatial_order(&coarse.unwrap_or_else(|_| problem.clone())))
 }
 
 /// A side's points, grouped by the cubes that they lie in.
@@ -161,13 +185,19 @@ impl<'a> Multiscale<'a> {
         coarse: &'a [Scale],
         tolerance: f64,
     ) -> Self {
-        let scales = coarse.iter().rev().map(|scale| (&scale.domain, &scale.rule));
-        let stages = |(domain, rule): (&'a Arc<Domain>, _)| {
+        let scales = coarse.iter().rev().map(|scale| {
+            (scale.unbalanced.as_ref().unwrap_or(subproblem), &scale.domain, &scale.rule)
+        });
+        let stages = |(subproblem, domain, rule): (_, &'a Arc<Domain>, _)| {
             (F64Stages::new((subproblem, domain), rule, tolerance), domain, rule)
         };
         Self {
             coarse,
-            scales: [(&subproblem.domain, rule)].into_iter().chain(scales).map(stages).collect(),
+            scales: [(subproblem, &subproblem.domain, rule)]
+                .into_iter()
+                .chain(scales)
+                .map(stages)
+                .collect(),
         }
     }
 

@@ -158,7 +158,7 @@ impl<'a> Derivatives<'a> {
     /// Lends the gradient in the cells to `work`.
     pub fn in_cells<R>(&self, work: impl FnOnce(&CellGradient) -> R) -> R {
         let dense = |i| self.plan.row_f64(i);
-        let in_f64 = self.is_plan_in_f64().then_some(&dense as _);
+        let in_f64 = (self.is_plan_in_f64() && !self.plan.has_few_cells()).then_some(&dense as _);
         work(&CellGradient { rows: &|i| self.in_row(i), in_f64, bits: self.bits() })
     }
 

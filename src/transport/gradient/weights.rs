@@ -61,9 +61,16 @@ impl Derivatives<'_> {
             .map(|block| mean([&block.rows, &block.columns][side]))
             .collect();
         let costs = problem.cost().in_mp(bits);
+        let listed = problem.cost().listed();
+        let by_columns =
+            listed.filter(|_| side == Side::Columns).map(|listed| listed.transposed().0);
+        let others = |k: usize| match by_columns.as_ref().or(listed) {
+            Some(listed) => listed.row(k).iter().map(|&l| l as usize).collect(),
+            None => (0..[f, g][side.other()].len()).collect(),
+        };
         Ok(parallel::map([f, g][side].len(), 64, &|k| match problem.block_of(side, k) {
             Some(block) => slopes.of_line(k) - &means[block],
-            None => slopes.of_empty_line(k, &costs, &means),
+            None => slopes.of_empty_line((k, others(k)), &costs, &means),
         }))
     }
 }
@@ -135,11 +142,17 @@ impl Slopes<'_> {
         }
     }
 
-    /// The slope of a line that holds no mass, less the mean of the block that it would join.
-    fn of_empty_line(&self, k: usize, costs: &MpCosts, means: &[Float]) -> Float {
+    /// The slope of a line that holds no mass, less the mean of the block that it would join. It has no
+    /// allowed cell but with the `others`.
+    fn of_empty_line(
+        &self,
+        (k, others): (usize, Vec<usize>),
+        costs: &MpCosts,
+        means: &[Float],
+    ) -> Float {
         let (problem, other, bits) = (self.of.problem, self.side.other(), self.gamma.prec());
         let (mut reader, mut blocks, mut gains) = (costs.reader(), BTreeSet::new(), Vec::new());
-        for (l, potential) in self.potentials[other].iter().enumerate() {
+        for (l, potential) in others.into_iter().map(|l| (l, &self.potentials[other][l])) {
             let [i, j] = [[k, l], [l, k]][self.side];
             if problem.weight(other, l).sign().is_gt() && !problem.cost().is_forbidden(i, j) {
                 blocks.insert(problem.block_of(other, l));

@@ -13,11 +13,12 @@ use crate::gibbs::{Domain, GibbsPlan};
 use crate::linalg::Side;
 use crate::linalg::simplex::{self, Simplex};
 use crate::run::{Cause, Iterative, Step};
-use crate::system::{Result, in_bands, memory};
+use crate::system::{EIGHT_BANDS, Result, in_bands, memory};
 use crate::transport::balance::ExactBalance;
 use crate::transport::subproblem::Subproblem;
 
-/// The cells that a round adds for a row. For a column it adds one.
+/// The cells that a round adds for a row. For a column it adds one. Any number is right: more take
+/// fewer rounds over all the cells, and make each pivot slower.
 const ADDED_TO_A_ROW: usize = 3;
 
 /// A rounded cost keeps no bit this far below the largest cost. No input is as small.
@@ -200,7 +201,7 @@ impl Columns {
     {
         let (domain, scaled) = (&self.domain, &plan.scaled);
         let [f, g] = &scaled.values;
-        let bands = in_bands(domain.rows.len(), domain.cells().min(2.4e5), |band| {
+        let bands = in_bands(domain.rows.len(), domain.cells().min(EIGHT_BANDS), |band| {
             let (mut reader, mut state, mut cells) = (plan.reader(1.0), state(), Vec::new());
             let mut of_columns = vec![None::<(f64, u32, Cell)>; g.len()];
             for i in band {

@@ -39,21 +39,17 @@ pub(super) fn entry_error(
 fn furthest_entry(input: &InputBounds, plan: &Plan, guide: &GibbsPlan) -> Enclosure {
     let domain = &guide.domain;
     let bands = in_bands(domain.rows.len(), 1e3 * domain.cells(), |band| {
-        let (mut cells, mut buffer) = (guide.cell_reader(), vec![0.0; domain.columns.len()]);
+        let (mut cells, mut buffer) = (guide.cell_reader(), Vec::new());
         let mut furthest = Enclosure::of(0, 53);
         for i in band {
-            let row = plan.row(domain.rows[i]);
-            for (j, _) in domain
-                .cost_row(i, &mut buffer)
-                .iter()
-                .enumerate()
-                .filter(|(_, cost)| cost.is_finite())
-            {
+            let (row, mut open) = (plan.written_row(domain.rows[i]), Vec::new());
+            domain.open_cells(i, &mut buffer, |j, _| open.push(j));
+            for j in open {
                 checkpoint(input.bits as usize);
-                let entry = &row[domain.columns[j]];
-                if entry.is_zero() {
+                let place = row.binary_search_by_key(&domain.columns[j], |cell| cell.0).ok();
+                let Some(entry) = place.map(|place| &row[place].1).filter(|x| !x.is_zero()) else {
                     return Enclosure::of(f64::NAN, 53);
-                }
+                };
                 let ln = Float::with_val(input.bits + 32, entry / &input.total.low).ln();
                 let gap =
                     Float::with_val_round(53, &ln - cells.get(i, j).0, Round::AwayZero).0.abs();

@@ -24,7 +24,7 @@ use crate::transport::problem::Transport;
 const EXPONENT_GUARD_BITS: u32 = 18;
 
 /// With the [`SUM_GUARD_BITS`] that a [`PlanSums`] adds, enough for the roundings of 2^40 terms.
-const PROOF_GUARD_BITS: u32 = 16;
+const MORE_SUM_BITS: u32 = 16;
 
 /// Sums over a plan, whose entries are shares of the total mass.
 pub(crate) struct ProvedSums {
@@ -59,16 +59,22 @@ impl ProvedSums {
         let (domain, bits) = (&*gibbs.domain, input.bits);
         let depth = domain.depth_for_bits(bits);
         let apart: Vec<OnceLock<Float>> = vec![OnceLock::new(); input.whole.rows.len()];
-        let distance = |row: Vec<Float>| {
+        let distance = |row: Vec<(usize, Float)>| {
             row.into_iter()
-                .fold(Float::new(bits + PROOF_GUARD_BITS + SUM_GUARD_BITS), |sum, difference| {
+                .fold(Float::new(bits + MORE_SUM_BITS + SUM_GUARD_BITS), |sum, (_, difference)| {
                     sum + difference.abs()
                 })
         };
         let compare = |i: usize, shares: &mut dyn Iterator<Item = (usize, Float)>| {
             if let Some(plan) = written {
                 let mut row = shares_of_row(input, plan, domain.rows[i]);
-                shares.for_each(|(j, share)| row[domain.columns[j]] -= share);
+                let count = row.len();
+                for (j, share) in shares {
+                    match row[..count].binary_search_by_key(&domain.columns[j], |cell| cell.0) {
+                        Ok(place) => row[place].1 -= share,
+                        Err(_) => row.push((j, share)),
+                    }
+                }
                 apart[domain.rows[i]].get_or_init(|| distance(row));
             }
         };
@@ -90,19 +96,19 @@ impl ProvedSums {
     pub fn of_written(input: &InputBounds, plan: &Plan) -> Self {
         let bits = input.bits;
         let in_mp = input.whole.cost().in_mp(bits + 8);
-        let computed =
-            PlanSums::in_mp_by(&input.whole, bits + PROOF_GUARD_BITS, |band, computed| {
-                let mut costs = in_mp.reader();
-                let mut ln = Float::new(bits + 8);
-                for i in band.clone() {
-                    let row = shares_of_row(input, plan, i);
-                    for (j, share) in row.iter().enumerate().filter(|(_, share)| !share.is_zero()) {
-                        checkpoint(bits as usize);
-                        ln.assign(share.ln_ref());
-                        computed.add((i - band.start, j), share, &ln, costs.get(i, j));
-                    }
+        let computed = PlanSums::in_mp_by(&input.whole, bits + MORE_SUM_BITS, |band, computed| {
+            let mut costs = in_mp.reader();
+            let mut ln = Float::new(bits + 8);
+            for i in band.clone() {
+                for (j, share) in
+                    shares_of_row(input, plan, i).into_iter().filter(|cell| !cell.1.is_zero())
+                {
+                    checkpoint(bits as usize);
+                    ln.assign(share.ln_ref());
+                    computed.add((i - band.start, j), &share, &ln, costs.get(i, j));
                 }
-            });
+            }
+        });
         Self::new(input, &input.whole, computed)
     }
 
@@ -121,9 +127,9 @@ impl ProvedSums {
     }
 }
 
-fn shares_of_row(input: &InputBounds, plan: &Plan, i: usize) -> Vec<Float> {
-    let share = |entry: &Float| Float::with_val(input.bits + 8, entry / &input.total.low);
-    plan.row(i).iter().map(share).collect()
+fn shares_of_row(input: &InputBounds, plan: &Plan, i: usize) -> Vec<(usize, Float)> {
+    let share = |entry: Float| Float::with_val(input.bits + 8, &entry / &input.total.low);
+    plan.written_row(i).into_iter().map(|(j, entry)| (j, share(entry))).collect()
 }
 
 /// Is shown a row, and the columns and shares of its cells that matter.
@@ -135,7 +141,7 @@ fn sums_of<E: PreciseEntries>(
     bits: u32,
     inspect: &Inspect,
 ) -> PlanSums {
-    PlanSums::in_mp_by(domain, bits + PROOF_GUARD_BITS, |band, sums| {
+    PlanSums::in_mp_by(domain, bits + MORE_SUM_BITS, |band, sums| {
         let (mut reader, format) = (entries.reader(), E::format(sums.cost.prec()));
         let [of_rows, of_columns] = &mut sums.marginals;
         let mut column_sums =
