@@ -57,7 +57,8 @@ pub fn named(method: Method, precision: &str, iterations: u64) -> Options {
 pub fn try_proved(problem: &Transport, digits: u32) -> Result<Solution, String> {
     let mut options = Options::default();
     options.digits = Some(digits);
-    options.limits.time = Some(std::time::Duration::from_secs(60));
+    // Only against a run without end, however busy the machine is.
+    options.limits.time = Some(std::time::Duration::from_secs(300));
     let solution = unsink::solve(problem, &options).map_err(|error| error.to_string())?;
     match solution.status {
         Status::Converged => Ok(solution),

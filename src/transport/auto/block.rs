@@ -24,12 +24,8 @@ use crate::transport::subproblem::Subproblem;
 /// The first gamma is about the spread of the costs over this, which f64's range can take.
 const FIRST_SHARPNESS: f64 = 256.0;
 
-/// Around many forbidden cells mass goes a long way, and the potentials add up the costs on it. This still
-/// lets a seed of ordinary counts be solved in one stage.
-const FIRST_SPARSE_SHARPNESS: f64 = 16.0;
-
 /// With costs within this many gammas, the first plan has a mass of e^-40 at the least, which is far above the
-/// least share that f64 works with.
+/// least share that f64 works with. A seed of ordinary counts is that mild, and is first tried in one stage.
 const MILD_SHARPNESS: f64 = 40.0;
 
 /// The bits of a plan that only f64 works on.
@@ -51,8 +47,8 @@ pub(super) struct BlockSolver {
     above: Path,
     /// How slow Sinkhorn's method was there at last, so that a later round need not find that out again.
     slowness: f64,
-    /// Whether that way may begin on coarser points, and then whether it did.
-    uses_scales: bool,
+    /// Whether that way may begin on coarser points or at the last stage, and then whether it did.
+    takes_shortcut: bool,
     /// The best plan so far at the problem's gamma.
     pub plan: Option<GibbsPlan>,
     /// Whether its links were settled in the last round.
@@ -71,7 +67,7 @@ impl BlockSolver {
             subproblem,
             above: Path::default(),
             slowness: 0.0,
-            uses_scales: true,
+            takes_shortcut: true,
             plan: None,
             is_near: true,
             is_settled: false,
@@ -165,10 +161,10 @@ impl BlockSolver {
                 (last, if driver.iterations() == iterations { back } else { 2 * back });
         }
         self.above.0 = above;
-        // A way that began on coarser points has no start at the largest gammas.
+        // A way that took a shortcut has no start at the largest gammas.
         if status == Status::Stalled
             && driver.ended().is_none()
-            && std::mem::take(&mut self.uses_scales)
+            && std::mem::take(&mut self.takes_shortcut)
         {
             self.is_near = false;
             return self.settle(stages, driver);
@@ -264,14 +260,20 @@ impl BlockSolver {
     /// Follows gamma down from the top.
     fn follow_in_f64(&mut self, tolerance: f64, driver: &mut Driver) -> Status {
         if self.is_too_soft() {
-            self.uses_scales = false;
+            self.takes_shortcut = false;
             self.above = Path(vec![(self.start(self.easy_level()), self.easy_level())]);
             return Status::Stalled;
         }
-        let (rule, top) = (&self.rule, self.top_level());
-        let coarse =
-            if top > 0 && self.uses_scales { coarse_scales(&self.subproblem) } else { Vec::new() };
-        self.uses_scales = !coarse.is_empty();
+        let skips_stages = self.takes_shortcut
+            && self.spread() < self.gamma() * MILD_SHARPNESS
+            && !self.subproblem.problem.is_unbalanced();
+        let (rule, top) = (&self.rule, if skips_stages { 0 } else { self.top_level() });
+        let coarse = if top > 0 && self.takes_shortcut {
+            coarse_scales(&self.subproblem)
+        } else {
+            Vec::new()
+        };
+        self.takes_shortcut = !coarse.is_empty() || top < self.top_level();
         let start = match coarse.first() {
             Some(scale) => self.start_on(&scale.domain, &scale.rule, top),
             None => self.start(top),
@@ -306,8 +308,9 @@ impl BlockSolver {
 
     /// The level of the first stage.
     fn top_level(&self) -> u32 {
+        // Around many forbidden cells mass goes a long way, and the potentials add up the costs on it.
         let domain = &self.subproblem.domain;
-        let sharpness = if domain.is_sparse() { FIRST_SPARSE_SHARPNESS } else { FIRST_SHARPNESS };
+        let sharpness = if domain.is_sparse() { 1.0 } else { FIRST_SHARPNESS };
         let level = level_for(self.spread() / sharpness / self.gamma());
         // Where they keep mass from the weights, the potentials are of the size of rho.
         match self.subproblem.problem.is_unbalanced() && domain.cost().has_forbidden_cells() {
