@@ -18,6 +18,7 @@ mod presolve;
 mod problem;
 mod products;
 mod proof;
+mod rows;
 mod shorthand;
 mod solution;
 mod solve;
