@@ -152,7 +152,9 @@ def solve_sample(
     )
     if reg and unbalanced is None:
         value = _divergence(across, tol)
-    elif reg and not (np.array_equal(across.cost.x, across.cost.y) and np.array_equal(across.a, across.b)):
+    elif reg and not (
+        np.array_equal(across.cost.x, across.cost.y) and np.array_equal(across.a, across.b)
+    ):
         _check_difference(value, across)
     log = {name: kind.result(call) for name, call in calls.items()}
     return replace(
