@@ -293,9 +293,9 @@ for line in "pot.dist", "import unsink.pot.plot", "pot.solve([[1]], reg=1, reg_t
 
 
 def test_no_doubt_of_a_solve_is_lost():
-    half = [0.5, 0.5]
+    half, nearly = [0.5, 0.5], [0.5 + 1e-10, 0.5 - 1e-10]
     with pytest.warns(UserWarning, match="not settled"):
-        pot.sinkhorn2(half, [0.5 + 1e-10, 0.5 - 1e-10], [[0, 1e6], [1e6, 0]], 0.01, numItermax=1)
+        pot.sinkhorn2(half, nearly, [[0, 1e6], [1e6, 0]], 0.01, numItermax=1, warn=True)
     ones, costs = np.float32([1, 1]), np.float32([[300, 600], [600, 300]])
     with pytest.warns(UserWarning, match="float32 cannot hold a plan of mass"):
         pot.sinkhorn_unbalanced(ones, ones, costs, 0.01, 1)

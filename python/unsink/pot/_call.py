@@ -147,7 +147,9 @@ class Call:
             message = str(solution.message).replace("max_iter", "numItermax")
             warnings.warn(f"Sinkhorn did not converge: {message}", stacklevel=5)
         for note in solution.warnings:
-            if warn or not (self.is_hurried and "iteration_limit" in note):
+            is_hidden = not warn and self.is_hurried and "iteration_limit" in note
+            # A start that was of no use does not bear on the result.
+            if not is_hidden and not note.startswith("start is ignored"):
                 warnings.warn(note, stacklevel=5)
         # The plan itself warns of float64.
         if solution._fits():
