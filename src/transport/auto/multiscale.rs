@@ -16,6 +16,7 @@ use super::path::StageSolver;
 use super::sparse_newton;
 use crate::cost::Point;
 use crate::exact::{Exact, weights};
+use crate::gibbs::kernel::Storage;
 use crate::gibbs::{Access, Domain, GibbsPlan};
 use crate::linalg::Side;
 use crate::run::{Driver, Stage, StageEnd, Status};
@@ -53,7 +54,8 @@ pub(super) struct Scale {
 
 /// The scales below a problem's own, coarsest first. There are none unless they would save time.
 pub(super) fn coarse_scales(subproblem: &Subproblem) -> Vec<Scale> {
-    if subproblem.access() != Access::Boxes {
+    // A coarser lattice is no grid, and a pass over it takes longer than a separable one over every pixel.
+    if subproblem.access() != Access::Boxes || Storage::of(subproblem) == Storage::Separable {
         return Vec::new();
     }
     let count =
