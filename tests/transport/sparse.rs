@@ -2,7 +2,7 @@
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use unsink::linalg::Table;
+use unsink::linalg::{Matrix, Table};
 use unsink::{Cost, ErrorKind, Exact, Method, Options, Solution, Status, Transport};
 
 use crate::support::*;
@@ -131,4 +131,22 @@ fn a_full_row_does_not_pass_for_a_dense_plan() {
         let sums = plan.apply(&Vec::from_iter((0..size).map(|j| f64::from(j == 7)))).unwrap();
         assert!((sums[0] - 1.0).abs() < 1e-6 && (sums[7] - 1.0).abs() < 1e-6 && sums[8] == 0.0);
     }
+}
+
+/// As in a gravity model without trips inside a zone. A repair then takes a few steps, and not one for each line.
+#[test]
+fn a_forbidden_diagonal_does_not_call_for_more_than_f64() {
+    let (size, random) = (300, &mut ChaCha8Rng::seed_from_u64(0));
+    let places: Vec<[f64; 2]> = (0..size).map(|_| random.random()).collect();
+    let cost = |i: usize, j: usize| match i == j {
+        true => f64::INFINITY,
+        false => (places[i][0] - places[j][0]).hypot(places[i][1] - places[j][1]),
+    };
+    let cost = Cost::table(Matrix::from_fn(size, size, cost).try_into().unwrap()).unwrap();
+    let weights: Vec<Exact> = (0..size).map(|_| random.random_range(1..1000u32).into()).collect();
+    let problem = Transport::new(cost, weights.clone(), weights, exact("0.05")).unwrap();
+    let found = unsink::solve(&problem, &Options::default().tolerance("1e-12").unwrap()).unwrap();
+    assert_eq!((found.status, &found.precision[..]), (Status::Converged, "f64"));
+    let ratio = found.transport_cost.unwrap() / proved(&problem, 14).transport_cost.unwrap();
+    assert!((ratio - 1u32).abs() < 1e-10);
 }

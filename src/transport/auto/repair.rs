@@ -11,7 +11,7 @@ use crate::transport::proof;
 /// A plan's own cells are those within this of its lightest line, in logarithm: all that f64 can add to it.
 const OWN_DEPTH: f64 = 37.0;
 
-/// With more cells than this for each line, a search of them takes longer than settling the links.
+/// With more cells than this for each line, an exact flow on them takes longer than settling the links.
 const SPARSE: f64 = 30.0;
 
 /// A tenth in an exponent is close enough to tell a heavy cell.
@@ -27,14 +27,18 @@ pub(super) fn dearest_repair(plan: &GibbsPlan) -> Float {
     Float::with_val(53, reduced.abs() + &plan.gamma) * detour
 }
 
-/// The same if the plan is sparse, and its own cells can carry a repair of this `error`.
+/// The same if the plan's own cells can carry a repair of this `error`. That may be far less where the plan is
+/// sparse, or cells are forbidden.
 pub(super) fn routed_repair(plan: &Plan, error: &Float) -> Option<Float> {
     let (gibbs, whole) = (plan.gibbs.as_ref()?, &plan.subproblem);
     let (limit, lines) = (OWN_DEPTH - whole.ln_lightest(), whole.line_count() as f64);
-    if whole.problem.is_unbalanced() || gibbs.cells_within(limit) > SPARSE * lines {
+    let count = gibbs.cells_within(limit);
+    let is_sparse = count <= SPARSE * lines;
+    if whole.problem.is_unbalanced() || !(is_sparse || whole.cost().has_forbidden_cells()) {
         return None;
     }
-    let (own, bounds) = (OwnCells::of(gibbs, limit, error.to_f64()), whole.cost().bounds());
+    let (own, bounds) =
+        (OwnCells::of(gibbs, (limit, count), error.to_f64()), whole.cost().bounds());
     let in_units = |cost: f64| bounds.unit.clone() * cost;
     let [low, high] = own.costs;
     let size = low.abs().max(high.abs());
@@ -51,7 +55,7 @@ pub(super) fn routed_repair(plan: &Plan, error: &Float) -> Option<Float> {
     // those, bound what the values change by.
     let potentials =
         gibbs.potentials.iter().flatten().fold(Float::new(53), |most, x| most.max(&x.as_abs()));
-    proof::can_route(&whole.problem, gibbs, limit).then(|| {
+    (is_sparse && proof::can_route(&whole.problem, gibbs, limit)).then(|| {
         (in_units(size + blur) * lines).min(&potentials) + gibbs.gamma.clone() * (limit * lines)
     })
 }
@@ -66,11 +70,14 @@ struct OwnCells {
 }
 
 impl OwnCells {
-    fn of(plan: &GibbsPlan, depth: f64, error: f64) -> Self {
-        /// A cell is light this far below a line's weight, in logarithm: a factor of 100.
-        const LIGHT: f64 = 4.6;
+    /// There are about `count` within `depth`.
+    fn of(plan: &GibbsPlan, (depth, count): (f64, f64), error: f64) -> Self {
+        /// A cell is light this many times below a line's weight, or below the line's mean cell if that is less.
+        const LIGHT: f64 = 100.0;
+        let shorter = plan.domain.shorter_side() as f64;
+        let light = LIGHT.max(count / shorter).ln();
         let (domain, [of_rows, of_columns]) = (&plan.domain, &plan.domain.ln_masses);
-        let heavy = (-(domain.shorter_side() as f64).ln() - LIGHT).max((2.0 * error).ln());
+        let heavy = (-shorter.ln() - light).max((2.0 * error).ln());
         plan.prepare_rows(ACCURACY);
         let bands = in_bands(domain.rows.len(), domain.cells(), |band| {
             let (mut reader, mut costs) = (plan.reader(depth), [f64::INFINITY, f64::NEG_INFINITY]);
@@ -81,7 +88,7 @@ impl OwnCells {
                     costs = [costs[0].min(cost), costs[1].max(cost)];
                     let lines = [(of_rows[i], of_columns[j]), (of_columns[j], of_rows[i])];
                     for (ways, (from, to)) in ways.iter_mut().zip(lines) {
-                        if exponent >= heavy || to <= from && exponent >= to - LIGHT {
+                        if exponent >= heavy || to <= from && exponent >= to - light {
                             ways.allow(j);
                         }
                     }
