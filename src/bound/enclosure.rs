@@ -60,8 +60,8 @@ impl Enclosure {
 
     /// The number that `value` stands for, with a relative error below 2^-`bits`.
     pub fn near(value: &Float, bits: u32) -> Self {
-        let radius = Self::point(value).abs() * Self::point(&(Float::with_val(2, 2) >> bits));
-        Self::point(value).widened(&radius.high)
+        let relative = Float::with_val(2, 2) >> bits;
+        Self::point(value).widened(&rounded(value.prec(), &*value.as_abs() * &relative, Round::Up))
     }
 
     /// The precision of the ends.
@@ -71,7 +71,9 @@ impl Enclosure {
 
     /// Everything within `radius` of this.
     pub fn widened(&self, radius: &Float) -> Self {
-        self + Self::new(-radius.clone(), radius.clone())
+        let bits = self.bits().max(radius.prec());
+        let low = rounded(bits, &self.low - radius, Round::Down);
+        Self::new(low, rounded(bits, &self.high + radius, Round::Up))
     }
 
     /// What two enclosures of the same number say together.
@@ -134,15 +136,26 @@ impl Enclosure {
     }
 
     fn minus(&self, other: &Self) -> Self {
-        self.plus(&-other)
+        let bits = self.bits().max(other.bits());
+        let low = rounded(bits, &self.low - &other.high, Round::Down);
+        Self::new(low, rounded(bits, &self.high - &other.low, Round::Up))
     }
 
     fn times(&self, other: &Self) -> Self {
         // An infinite end stands for a finite number, so zero times it is zero.
-        self.over_corners(other, |bits, a, b, round| match a.is_zero() || b.is_zero() {
+        let product = |bits, a: &Float, b: &Float, round| match a.is_zero() || b.is_zero() {
             true => Float::new(bits),
             false => rounded(bits, a * b, round),
-        })
+        };
+        if other.low < 0 {
+            return self.over_corners(other, product);
+        }
+        // The usual case, in which the signs tell the two corners.
+        let bits = self.bits().max(other.bits());
+        let for_low = if self.low < 0 { &other.high } else { &other.low };
+        let for_high = if self.high < 0 { &other.low } else { &other.high };
+        let low = product(bits, &self.low, for_low, Round::Down);
+        Self::new(low, product(bits, &self.high, for_high, Round::Up))
     }
 
     fn over(&self, other: &Self) -> Self {
@@ -248,6 +261,25 @@ mod tests {
             for (enclosure, exact) in results {
                 assert!(holds(&enclosure, &exact) && enclosure.width() < 1e-4, "{a}, {b}");
             }
+        }
+    }
+
+    #[test]
+    fn wide_operands_give_their_extreme_corners() {
+        let ends = [-5, -2, 0, 3, 7];
+        let pairs = ends.iter().flat_map(|&low| ends.map(|high| [low, high]));
+        let pairs: Vec<[i32; 2]> = pairs.filter(|[low, high]| low <= high).collect();
+        let between = |[low, high]: [i32; 2]| {
+            Enclosure::new(Float::with_val(20, low), Float::with_val(20, high))
+        };
+        for (&a, &b) in pairs.iter().flat_map(|a| pairs.iter().map(move |b| (a, b))) {
+            let hull = |operation: fn(i32, i32) -> i32| {
+                let mut corners = [0, 1, 2, 3].map(|k| operation(a[k / 2], b[k % 2]));
+                corners.sort_unstable();
+                between([corners[0], corners[3]])
+            };
+            assert_eq!(between(a) * between(b), hull(Mul::mul), "{a:?}, {b:?}");
+            assert_eq!(between(a) - between(b), hull(Sub::sub), "{a:?}, {b:?}");
         }
     }
 

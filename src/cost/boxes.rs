@@ -1,61 +1,56 @@
-//! A k-d tree on points in up to three dimensions, and bounds on a potential less the cost over its boxes.
+//! A tree of boxes around points in up to three dimensions.
 //!
-//! A box bounds its points' potentials by their largest, and also by a plane. Where mass moves far, the
-//! potentials are steep, and only the plane is near enough to rule anything out.
+//! It is every third level of a k-d tree, so that one vector tests all the children of a box.
 
 use std::ops::Range;
 
 use super::metric::Metric;
 use crate::bound::guard::F64_ROUNDOFF;
-use crate::system::{checkpoint, memory, parallel};
+use crate::system::{checkpoint, memory};
 
 /// Missing axes are zero.
 pub(crate) type Point = [f64; 3];
 
-/// The most points in a box that is not split. Testing a box costs about as much as four points.
-const LEAF: usize = 16;
+/// The children of a box: as many as the widest vector has lanes.
+pub(super) const CHILDREN: usize = 8;
 
-/// A bound takes some ten roundings, each of a number no larger than the sum of its terms' sizes.
-const ROUNDINGS: f64 = 16.0;
+/// The most points in a box that is not split: two such vectors.
+pub(super) const LEAF: usize = 16;
 
-/// Sweeps of Gauss and Seidel for a plane. Any plane gives a true bound.
-const SWEEPS: usize = 4;
+/// Boxes or points side by side, axis by axis.
+pub(super) type Axes<const N: usize> = [[f64; N]; 3];
 
+/// The children of one box.
 #[derive(Debug)]
-struct Node {
-    centre: Point,
+pub(super) struct Siblings {
+    pub centre: Axes<CHILDREN>,
     /// No point is further from the centre on an axis.
-    radius: Point,
-    span: Range<usize>,
+    pub radius: Axes<CHILDREN>,
 }
 
-/// Node k has the children 2k + 1 and 2k + 2.
+/// The points of a box that is not split, in the order of the k-d tree. Zeros fill the rest.
+#[derive(Debug)]
+pub(super) struct Leaf {
+    pub points: Axes<LEAF>,
+    numbers: [u32; LEAF],
+    count: usize,
+}
+
+impl Leaf {
+    #[inline(always)]
+    pub fn numbers(&self) -> &[u32] {
+        &self.numbers[..self.count]
+    }
+}
+
+/// The boxes are numbered level by level: first the roots, and last the leaves.
 #[derive(Debug)]
 pub(crate) struct Boxes {
-    metric: Metric,
-    nodes: Vec<Node>,
-    /// With their numbers, and each box's together.
-    points: Vec<(Point, u32)>,
-}
-
-/// Bounds the values in a box: by `top`, and by `height` + `slope` . (y - centre).
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Ceiling {
-    top: f64,
-    height: f64,
-    slope: Point,
-}
-
-/// What a search looks for.
-pub(crate) trait Seeker {
-    /// Whether its floor rises with what it finds, so that the likelier boxes should come first.
-    const IS_GREEDY: bool = true;
-
-    /// A box is passed over if no value less its cost can reach this.
-    fn floor(&self, node: usize) -> f64;
-
-    /// Is shown a point's number and its cost. It may end the search by giving `false`.
-    fn visit(&mut self, number: usize, cost: f64) -> bool;
+    pub(super) metric: Metric,
+    pub(super) roots: usize,
+    /// For each box that is split.
+    pub(super) children: Vec<Siblings>,
+    pub(super) leaves: Vec<Leaf>,
 }
 
 impl Metric {
@@ -76,40 +71,46 @@ impl Metric {
 }
 
 #[inline(always)]
-fn each(value: impl FnMut(usize) -> f64) -> Point {
-    std::array::from_fn(value)
-}
-
-#[inline(always)]
-fn total(term: impl Fn(usize) -> f64) -> f64 {
-    term(0) + term(1) + term(2)
+pub(super) fn each(value: impl Fn(usize) -> f64) -> Point {
+    [value(0), value(1), value(2)]
 }
 
 impl Boxes {
     pub(super) fn new(metric: Metric, points: impl ExactSizeIterator<Item = Point>) -> Self {
-        memory::require(64.0 * points.len() as f64, "a tree of the points");
+        memory::require(128.0 * points.len() as f64, "a tree of the points");
         let mut points: Vec<_> = points.zip(0..).collect();
-        let leaves = points.len().div_ceil(LEAF).next_power_of_two();
-        let mut nodes = vec![Node::around(&points, 0..points.len())];
-        for parent in 0..leaves - 1 {
-            let Node { radius, span, .. } = &nodes[parent];
-            let axis = (0..3).max_by(|&a, &b| radius[a].total_cmp(&radius[b])).unwrap_or(0);
-            let (start, middle, end) = (span.start, span.start.midpoint(span.end), span.end);
-            checkpoint(end - start);
-            points[start..end].select_nth_unstable_by(middle - start, |a, b| {
-                a.0[axis].total_cmp(&b.0[axis]).then(a.1.cmp(&b.1))
-            });
-            nodes.extend([start..middle, middle..end].map(|span| Node::around(&points, span)));
+        let halvings = points.len().div_ceil(LEAF).next_power_of_two().ilog2();
+        let (mut spans, mut children) = (Vec::from_iter(Some(0..points.len())), Vec::new());
+        let above_roots = halvings % CHILDREN.ilog2();
+        for done in 1..=halvings {
+            spans = spans.into_iter().flat_map(|span| halved(&mut points, span)).collect();
+            if done > above_roots && done % CHILDREN.ilog2() == above_roots {
+                let (siblings, _) = spans.as_chunks::<CHILDREN>();
+                children.extend(siblings.iter().map(|spans| Siblings::around(&points, spans)));
+            }
         }
-        nodes[leaves - 1..]
-            .iter()
-            .for_each(|leaf| points[leaf.span.clone()].sort_unstable_by_key(|point| point.1));
-        Self { metric, nodes, points }
+        let leaves = spans.into_iter().map(|span| Leaf::of(&mut points[span])).collect();
+        Self { metric, roots: 1 << above_roots, children, leaves }
+    }
+
+    /// The number of the first child of box `k`. Its siblings follow it.
+    #[inline(always)]
+    pub(super) fn first_child(&self, k: usize) -> usize {
+        self.roots + CHILDREN * k
+    }
+
+    /// The leaves inside box `k`.
+    pub(super) fn leaves_in(&self, k: usize) -> Range<usize> {
+        let (mut first, mut count) = (k, 1);
+        while first < self.children.len() {
+            (first, count) = (self.first_child(first), count * CHILDREN);
+        }
+        first - self.children.len()..first - self.children.len() + count
     }
 
     /// The points' numbers, with each box's together. A tree of points in this order keeps them in it.
     pub fn order(&self) -> impl Iterator<Item = usize> {
-        self.points.iter().map(|point| point.1 as usize)
+        self.leaves.iter().flat_map(Leaf::numbers).map(|&number| number as usize)
     }
 
     /// For each box, `join` over the `value` of each of its points' numbers.
@@ -118,150 +119,62 @@ impl Boxes {
         value: impl Fn(usize) -> T,
         join: impl Fn(T, T) -> T,
     ) -> Vec<T> {
-        let first_leaf = self.nodes.len() / 2;
-        let of_leaf = |node: &Node| {
-            let values = self.points[node.span.clone()].iter().map(|point| value(point.1 as usize));
+        let of_leaf = |leaf: &Leaf| {
+            let values = leaf.numbers().iter().map(|&number| value(number as usize));
             values.reduce(&join).expect("no box is empty")
         };
-        let leaves: Vec<T> = self.nodes[first_leaf..].iter().map(of_leaf).collect();
-        let mut all = vec![leaves[0]; first_leaf];
+        let leaves: Vec<T> = self.leaves.iter().map(of_leaf).collect();
+        let mut all = vec![leaves[0]; self.children.len()];
         all.extend(leaves);
-        (0..first_leaf).rev().for_each(|k| all[k] = join(all[2 * k + 1], all[2 * k + 2]));
+        for k in (0..self.children.len()).rev() {
+            let children = &all[self.first_child(k)..][..CHILDREN];
+            all[k] = children[1..].iter().copied().fold(children[0], &join);
+        }
         all
     }
+}
 
-    /// The ceilings of these values, one for each point's number. A value is finite or minus infinity.
-    pub fn ceilings(&self, values: &[f64]) -> Vec<Ceiling> {
-        let values: Vec<f64> = self.points.iter().map(|point| values[point.1 as usize]).collect();
-        parallel::map(self.nodes.len(), 64, &|k| {
-            let Node { centre, span, .. } = &self.nodes[k];
-            checkpoint(span.len());
-            let members = self.points[span.clone()].iter().zip(&values[span.clone()]);
-            let finite = members.filter(|member| member.1.is_finite());
-            let members = finite.map(|(point, &value)| (each(|a| point.0[a] - centre[a]), value));
-            let slope = fitted_slope(members.clone());
-            let unbounded = Ceiling { top: f64::NEG_INFINITY, height: f64::NEG_INFINITY, slope };
-            members.fold(unbounded, |Ceiling { top, height, slope }, (offset, value)| {
-                let size = value.abs() + total(|a| (slope[a] * offset[a]).abs());
-                let own = value - total(|a| slope[a] * offset[a]) + ROUNDINGS * F64_ROUNDOFF * size;
-                Ceiling { top: top.max(value), height: height.max(own), slope }
-            })
-        })
-    }
+/// Splits these points at the median of their widest axis.
+fn halved(points: &mut [(Point, u32)], span: Range<usize>) -> [Range<usize>; 2] {
+    checkpoint(span.len());
+    let (points, middle) = (&mut points[span.clone()], span.start.midpoint(span.end));
+    let [_, radius] = box_around(points);
+    let axis = (0..3).max_by(|&a, &b| radius[a].total_cmp(&radius[b])).unwrap_or(0);
+    points.select_nth_unstable_by(middle - span.start, |a, b| {
+        a.0[axis].total_cmp(&b.0[axis]).then(a.1.cmp(&b.1))
+    });
+    [span.start..middle, middle..span.end]
+}
 
-    /// Shows `seeker` every point whose value, less `factor` times its exact cost from `from`, may reach the
-    /// floor of each box around it. Tells whether it came to the end.
-    #[inline(always)]
-    pub fn search<S: Seeker>(
-        &self,
-        ceilings: &[Ceiling],
-        (from, factor): (Point, f64),
-        seeker: &mut S,
-    ) -> bool {
-        // A tree of 2^32 points has one waiting box for each level.
-        let (mut waiting, mut count) = ([(0, f64::INFINITY); 32], 1);
-        while count > 0 {
-            count -= 1;
-            let (k, bound) = waiting[count];
-            if bound < seeker.floor(k) {
-                continue;
-            }
-            if k >= self.nodes.len() / 2 {
-                checkpoint(LEAF);
-                for (point, number) in &self.points[self.nodes[k].span.clone()] {
-                    if !seeker.visit(*number as usize, self.metric.of(each(|a| from[a] - point[a])))
-                    {
-                        return false;
-                    }
-                }
-                continue;
-            }
-            let [left, right] =
-                [2 * k + 1, 2 * k + 2].map(|k| (k, self.bound(k, &ceilings[k], from, factor)));
-            waiting[count..count + 2].copy_from_slice(&if !S::IS_GREEDY || left.1 > right.1 {
-                [right, left]
-            } else {
-                [left, right]
-            });
-            count += 2;
-        }
-        true
-    }
-
-    /// No point of box `k` has a larger value less `factor` times its cost. The factor may be negative.
-    #[inline(always)]
-    fn bound(&self, k: usize, ceiling: &Ceiling, from: Point, factor: f64) -> f64 {
-        let (Node { centre, radius, .. }, Ceiling { top, height, slope }) =
-            (&self.nodes[k], ceiling);
-        let offset = each(|a| from[a] - centre[a]);
-        let furthest = self.metric.of(each(|a| offset[a].abs() + radius[a]));
-        let terms = factor.abs() * furthest + total(|a| slope[a].abs() * radius[a]);
-        let raised =
-            |value: f64, rest: f64| value + rest + ROUNDINGS * F64_ROUNDOFF * (value.abs() + terms);
-        if *top == f64::NEG_INFINITY {
-            return *top;
-        }
-        if factor < 0.0 {
-            return raised(*top, -factor * furthest);
-        }
-        let nearest = self.metric.of(each(|a| (offset[a].abs() - radius[a]).max(0.0)));
-        let within = |a: usize, y: f64| y.max(-radius[a]).min(radius[a]);
-        let on_plane = match self.metric {
-            // On each axis a concave function, which is largest at its peak or at the end nearest to that.
-            Metric::SqEuclidean => total(|a| {
-                let y = within(a, offset[a] + slope[a] / (2.0 * factor));
-                slope[a] * y - factor * (y - offset[a]) * (y - offset[a])
-            }),
-            Metric::Manhattan => total(|a| {
-                let y = if slope[a].abs() > factor {
-                    radius[a].copysign(slope[a])
-                } else {
-                    within(a, offset[a])
-                };
-                slope[a] * y - factor * (y - offset[a]).abs()
-            }),
-            // A distance is no less than its part along the line to the centre.
-            Metric::Euclidean | Metric::ExpEuclidean => {
-                let distance = self.metric.of(offset);
-                let pull =
-                    if distance > f64::MIN_POSITIVE.sqrt() { factor / distance } else { 0.0 };
-                total(|a| (slope[a] + pull * offset[a]).abs() * radius[a])
-                    - pull * distance * distance
-            }
-        };
-        raised(*top, -factor * nearest).min(raised(*height, on_plane))
+/// Halves down to single points, so that neighbours in the order are neighbours in space.
+fn order_fully(points: &mut [(Point, u32)]) {
+    if points.len() > 1 {
+        halved(points, 0..points.len()).into_iter().for_each(|half| order_fully(&mut points[half]));
     }
 }
 
-impl Node {
-    fn around(points: &[(Point, u32)], span: Range<usize>) -> Self {
-        let along = |a: usize| points[span.clone()].iter().map(move |point| point.0[a]);
-        let ends = [0, 1, 2]
-            .map(|a| (along(a).fold(f64::MAX, f64::min), along(a).fold(f64::MIN, f64::max)));
-        let centre = each(|a| ends[a].0.midpoint(ends[a].1));
-        let radius = each(|a| {
-            (ends[a].1 - centre[a]).max(centre[a] - ends[a].0) * (1.0 + 4.0 * F64_ROUNDOFF)
-        });
-        Self { centre, radius, span }
+/// The centre and the radius.
+fn box_around(points: &[(Point, u32)]) -> [Point; 2] {
+    let along = |a: usize| points.iter().map(move |point| point.0[a]);
+    let low = each(|a| along(a).fold(f64::MAX, f64::min));
+    let high = each(|a| along(a).fold(f64::MIN, f64::max));
+    let centre = each(|a| low[a].midpoint(high[a]));
+    [centre, each(|a| (high[a] - centre[a]).max(centre[a] - low[a]) * (1.0 + 4.0 * F64_ROUNDOFF))]
+}
+
+impl Siblings {
+    fn around(points: &[(Point, u32)], spans: &[Range<usize>; CHILDREN]) -> Self {
+        let boxes = spans.clone().map(|span| box_around(&points[span]));
+        let [centre, radius] = [0, 1].map(|part| [0, 1, 2].map(|a| boxes.map(|own| own[part][a])));
+        Self { centre, radius }
     }
 }
 
-/// About the slope of the plane that fits these values best in squares.
-fn fitted_slope(members: impl Iterator<Item = (Point, f64)> + Clone) -> Point {
-    let (mut count, mut mean, mut mean_value) = (0.0, [0.0; 3], 0.0);
-    for (offset, value) in members.clone() {
-        (count, mean, mean_value) =
-            (count + 1.0, each(|a| mean[a] + offset[a]), mean_value + value);
+impl Leaf {
+    fn of(members: &mut [(Point, u32)]) -> Self {
+        order_fully(members);
+        let all: [_; LEAF] = std::array::from_fn(|k| members.get(k).copied().unwrap_or_default());
+        let points = [0, 1, 2].map(|a| all.map(|member| member.0[a]));
+        Self { points, numbers: all.map(|member| member.1), count: members.len() }
     }
-    let (mut products, mut pulls) = ([[0.0; 3]; 3], [0.0; 3]);
-    for (offset, value) in members {
-        let offset = each(|a| offset[a] - mean[a] / count);
-        pulls = each(|a| pulls[a] + offset[a] * (value - mean_value / count));
-        products = [0, 1, 2].map(|a| each(|b| products[a][b] + offset[a] * offset[b]));
-    }
-    let mut slope = [0.0; 3];
-    for a in (0..3 * SWEEPS).map(|step| step % 3).filter(|&a| products[a][a] > 0.0) {
-        slope[a] += (pulls[a] - total(|b| products[a][b] * slope[b])) / products[a][a];
-    }
-    if slope.iter().all(|x| x.is_finite()) { slope } else { [0.0; 3] }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use rug::Float;
 
 use super::bounds::F64Bounds;
-use super::boxes::Seeker;
+use super::ceilings::Seeker;
 use super::f64_rows::{F64Rows, each_row};
 use super::geometry::{Geometry, Grids};
 use super::metric::Metric;
@@ -134,7 +134,7 @@ impl Seeker for Rivals<'_> {
         least_rival(least_rival(self.best, self.bounds), self.bounds)
     }
 
-    fn visit(&mut self, column: usize, cost: f64) -> bool {
+    fn visit(&mut self, column: usize, _: f64, cost: f64) -> bool {
         self.best = self.best.max(self.sign * cost);
         if self.sign * cost >= least_rival(self.best, self.bounds) {
             memory::grow(&mut self.cells, 1);

@@ -2,6 +2,7 @@
 
 mod bounds;
 mod boxes;
+mod ceilings;
 mod derivative;
 mod extremes;
 mod f64_rows;
@@ -22,7 +23,8 @@ use std::sync::{Arc, Mutex};
 use rug::{Float, Rational};
 
 pub(crate) use bounds::{F64Bounds, ORDINARY_SIZES};
-pub(crate) use boxes::{Boxes, Ceiling, Point, Seeker};
+pub(crate) use boxes::{Boxes, Point};
+pub(crate) use ceilings::{Ceilings, Seeker};
 pub(crate) use derivative::{CellGradient, Sums};
 pub(crate) use f64_rows::F64Rows;
 pub(crate) use fractions::Fractions;

@@ -33,7 +33,7 @@ impl<F: Fn(usize) -> bool, G: Fn(usize) -> bool> Seeker for Largest<'_, F, G> {
     }
 
     #[inline(always)]
-    fn visit(&mut self, line: usize, cost: f64) -> bool {
+    fn visit(&mut self, line: usize, _: f64, cost: f64) -> bool {
         let value = self.potentials[line] - self.cost_factor * cost;
         if value > self.best && !(self.skips_line)(line) {
             (self.best, self.line) = (value, Some(line));

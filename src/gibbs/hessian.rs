@@ -9,13 +9,9 @@ use rand_chacha::ChaCha8Rng;
 
 use super::kernel::SparseKernel;
 use super::rule::Rule;
-use crate::linalg::{DisjointSets, Edge, SampledFactor, Side};
+use crate::linalg::{DisjointSets, Edge, SampledFactor, Side, samples_of_a_node};
 use crate::system::parallel;
 use crate::system::simd::{self, vectorized};
-
-/// The fewest cells that are sampled from a line. Where lines are long, products are dear beside the
-/// factor, and the root of their length is about the best.
-const LEAST_SAMPLES: f64 = 4.0;
 
 /// A rougher direction after this many is better than a longer wait for it.
 const MOST_ITERATIONS: u64 = 60;
@@ -73,26 +69,14 @@ pub(crate) fn newton_direction(
 fn sampled_edges(kernel: &SparseKernel<impl Rule>, damping: &[f64]) -> Vec<Edge> {
     let [mu, nu] = &kernel.sums;
     let nodes = mu.len() + nu.len();
-    let rows = || kernel.bands.iter().flat_map(|band| band.rows());
-    let cells: usize = rows().map(|(_, columns, _)| columns.len()).sum();
-    let samples = (cells as f64 / nodes as f64).sqrt().max(LEAST_SAMPLES);
-    // A cell's chance is its mass times the larger of these for its two lines.
-    let [of_rows, of_columns] =
-        [mu, nu].map(|sums| simd::zipped(sums, sums, |sum, _| samples / sum));
+    let cells = kernel.bands.iter().map(|band| band.count).sum();
+    let samples = samples_of_a_node(cells, nodes);
+    let rates = [mu, nu].map(|sums| simd::zipped(sums, sums, |sum, _| samples / sum));
+    let edge = |i: usize, j: usize, cell: f64| (i as u32, (mu.len() + j) as u32, cell);
     let drawn = parallel::map(kernel.bands.len(), 1, &|band| {
         let (mut edges, mut random) = (Vec::new(), ChaCha8Rng::seed_from_u64(band as u64));
-        for (i, columns, cells) in kernel.bands[band].rows() {
-            // One draw for the row, stepped through its cells, varies less than one for each cell.
-            let (mut owed, of_row) = (f64::from(random.random::<f32>()), of_rows[i]);
-            for (&j, &cell) in columns.iter().zip(cells) {
-                let rate = of_row.max(of_columns[j as usize]);
-                owed += (cell * rate).min(1.0);
-                if owed >= 1.0 {
-                    owed -= 1.0;
-                    edges.push((i as u32, mu.len() as u32 + j, cell.max(rate.recip())));
-                }
-            }
-        }
+        let uniform = || f64::from(random.random::<f32>());
+        kernel.bands[band].draw(&rates, uniform, |i, j, cell| edges.push(edge(i, j, cell)));
         edges
     });
     let (mut edges, mut sets) = (drawn.concat(), DisjointSets::new(nodes));
@@ -104,12 +88,12 @@ fn sampled_edges(kernel: &SparseKernel<impl Rule>, damping: &[f64]) -> Vec<Edge>
         return edges;
     }
     let mut bridges: Vec<Edge> = Vec::new();
-    for (i, columns, cells) in rows() {
-        for (&j, &cell) in columns.iter().zip(cells) {
-            if part[i] != part[mu.len() + j as usize] && cell > LEAST_BRIDGE * damping[j as usize] {
-                bridges.push((i as u32, mu.len() as u32 + j, cell));
+    for band in &kernel.bands {
+        band.each_cell(|i, j, cell| {
+            if part[i] != part[mu.len() + j] && cell > LEAST_BRIDGE * damping[j] {
+                bridges.push(edge(i, j, cell));
             }
-        }
+        });
     }
     if bridges.len() > nodes {
         bridges.sort_unstable_by_key(|bridge| !bridge.2.to_bits());

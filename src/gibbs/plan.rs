@@ -12,7 +12,7 @@ use super::domain::{Access, Domain};
 use super::scaled::ScaledPotentials;
 use super::shortlist::Shortlist;
 use crate::bound::guard::GAMMA_GUARD_BITS;
-use crate::cost::{Ceiling, CostReader, MpCosts, Seeker};
+use crate::cost::{Ceilings, CostReader, MpCosts, Seeker};
 use crate::exact::{Exact, bits_to_hold};
 use crate::linalg::Side;
 
@@ -31,7 +31,7 @@ pub(crate) struct GibbsPlan {
     /// The costs to that precision, and 1 / gamma.
     in_mp: OnceLock<(MpCosts, Float)>,
     /// Those of each side's raised potentials, if the domain has boxes.
-    ceilings: [OnceLock<Vec<Ceiling>>; 2],
+    ceilings: [OnceLock<Ceilings>; 2],
     /// With the depth that it serves.
     pub(super) shortlist: Option<(Arc<Shortlist>, f64)>,
 }
@@ -96,7 +96,7 @@ impl GibbsPlan {
     }
 
     /// Does once what each thread would otherwise do on its first search of a side's boxes.
-    pub(super) fn ceilings(&self, side: Side) -> &[Ceiling] {
+    pub(super) fn ceilings(&self, side: Side) -> &Ceilings {
         self.ceilings[side].get().unwrap_or_else(|| {
             let raised: Vec<f64> =
                 self.scaled.values[side].iter().map(|&x| self.scaled.raised(x)).collect();

@@ -35,13 +35,18 @@ impl GibbsPlan {
         RowReader::new(self, depth, shortlist.map(|(list, _)| &**list))
     }
 
-    /// About how many cells a reader of this depth visits, from a sample of the rows.
-    pub fn cells_within(&self, depth: f64) -> f64 {
+    /// Visits the cells that a reader of this depth finds in a sample of the rows.
+    pub(super) fn sample_rows(&self, depth: f64, mut visit: impl FnMut(&[(u32, f64)])) {
         let (rows, mut reader) = (self.domain.rows.len(), self.reader(depth));
-        let count = |i| reader.screen(i).len();
         // An odd stride does not line up with the columns of an image.
-        let counts: Vec<usize> = (0..rows).step_by((rows / SAMPLED_ROWS) | 1).map(count).collect();
-        let estimate = counts.iter().sum::<usize>() as f64 * rows as f64 / counts.len() as f64;
+        (0..rows).step_by((rows / SAMPLED_ROWS) | 1).for_each(|i| visit(reader.screen(i)));
+    }
+
+    /// About how many cells a reader of this depth visits, from that sample.
+    pub fn cells_within(&self, depth: f64) -> f64 {
+        let (mut cells, mut rows) = (0, 0);
+        self.sample_rows(depth, |row| (cells, rows) = (cells + row.len(), rows + 1));
+        let estimate = cells as f64 * self.domain.rows.len() as f64 / f64::from(rows);
         // One full row in the sample of a sparse cost would stand for thousands.
         self.domain.listed_cells().map_or(estimate, |listed| estimate.min(listed))
     }
@@ -157,7 +162,7 @@ struct Gather<'a, F, P> {
     most: usize,
 }
 
-impl<F: Fn(usize) -> f64, P: Fn(usize, f64) -> bool> Seeker for Gather<'_, F, P> {
+impl<F: Fn(usize) -> f64, P: Fn(usize, f64, f64) -> bool> Seeker for Gather<'_, F, P> {
     const IS_GREEDY: bool = false;
 
     #[inline(always)]
@@ -166,8 +171,8 @@ impl<F: Fn(usize) -> f64, P: Fn(usize, f64) -> bool> Seeker for Gather<'_, F, P>
     }
 
     #[inline(always)]
-    fn visit(&mut self, j: usize, cost: f64) -> bool {
-        if (self.passes)(j, cost) {
+    fn visit(&mut self, j: usize, g: f64, cost: f64) -> bool {
+        if (self.passes)(j, g, cost) {
             self.survivors.push((j as u32, cost));
         }
         self.survivors.len() <= self.most
@@ -261,7 +266,7 @@ impl<'a> RowReader<'a> {
                 let lowered = |node| -scaled.raised(-floor(node));
                 let mut gather = Gather {
                     floor: lowered,
-                    passes,
+                    passes: |j, g, cost| test.passes(g, of_column(j), cost),
                     survivors,
                     most: domain.columns.len() / (CROWDED / 4),
                 };
@@ -293,10 +298,8 @@ impl<'a> RowReader<'a> {
             for lane in 0..LANES {
                 mask |= u32::from(passes(g[lane], floors[lane], costs[lane])) << lane;
             }
-            while mask != 0 {
-                let lane = mask.trailing_zeros() as usize % LANES;
+            for lane in simd::lanes_in(mask) {
                 survivors.push(((k * LANES + lane) as u32, costs[lane]));
-                mask &= mask - 1;
             }
         });
         let tail = (g_chunks.len() * LANES..costs.len())

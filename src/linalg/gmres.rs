@@ -8,7 +8,7 @@ use crate::system::simd::{self, vectorized};
 /// Solves `apply(x) = rhs` until the residual has shrunk by the factor `forcing`, in at most `most`
 /// products. Also gives their number.
 pub(crate) fn gmres(
-    apply: impl Fn(&[f64]) -> Vec<f64>,
+    mut apply: impl FnMut(&[f64]) -> Vec<f64>,
     rhs: &[f64],
     forcing: f64,
     most: usize,

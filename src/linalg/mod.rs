@@ -26,7 +26,7 @@ pub(crate) use offsets::{Ln, OffsetFactor};
 pub use operator::{MatrixFree, Operator};
 pub(crate) use pattern::{Pattern, UNREACHED, distances};
 pub(crate) use range_minimum::RangeMinimum;
-pub(crate) use sampled::{Edge, SampledFactor};
+pub(crate) use sampled::{Edge, SampledFactor, samples_of_a_node};
 pub(crate) use semidefinite::solve_semidefinite;
 pub(crate) use sets::DisjointSets;
 pub(crate) use side::Side;

@@ -27,103 +27,131 @@ impl Weight for Ln {
     fn over(self, whole: Self) -> f64 {
         if self.0 == whole.0 { 1.0 } else { (self.0 - whole.0).exp() }
     }
-
-    fn key(self) -> f64 {
-        self.0
-    }
 }
 
 pub(crate) struct OffsetFactor {
-    nodes: usize,
-    edges: usize,
-    /// Each node in the order of elimination, with the ends of its `spokes` and of its `parts`.
-    stars: Vec<(usize, usize, usize)>,
-    spokes: Vec<Route>,
-    /// A spoke's offset is a weighted mean over its parallel edges: the edge, the spoke, the weight.
-    parts: Vec<(u32, u32, f64)>,
+    /// Each node in the order of elimination, with the end of its spokes.
+    stars: Vec<(u32, u32)>,
+    /// Each spoke's neighbour, and its share of the star.
+    neighbours: Vec<u32>,
+    shares: Vec<f64>,
+    routes: Vec<Route>,
+    /// For the edges that may be given an offset: the spoke that each is a part of, and its signed share of that.
+    inlets: Vec<(u32, f64)>,
 }
 
-/// How a spoke's flow goes on along its new edge.
+/// How a spoke's flow goes on along its new edge. A star's first spoke has none.
+#[derive(Clone, Copy)]
 struct Route {
-    to: u32,
+    /// The partner's place in the star, and this spoke's weight over the partner's.
     partner: u32,
-    share: f64,
-    /// Its weight over its partner's, and over its new edge's.
     over_partner: f64,
-    over_edge: f64,
+    /// The later spoke that the edge is a part of, and what this flow adds to that spoke's offset.
+    next: u32,
+    gain: f64,
 }
 
 impl OffsetFactor {
-    /// The graph must be connected.
-    pub fn new(nodes: usize, edges: &[Edge<Ln>]) -> Self {
-        let mut factor = Self {
-            nodes,
-            edges: edges.len(),
-            stars: Vec::with_capacity(nodes),
-            spokes: Vec::new(),
-            parts: Vec::new(),
-        };
-        let mut places = vec![0; nodes];
+    /// The graph must be connected. Only the first `given` edges may have offsets.
+    pub fn new(nodes: usize, edges: &[Edge<Ln>], given: usize) -> Self {
+        let (mut stars, mut inlets) = (Vec::with_capacity(nodes), vec![(0, 0.0); given]);
+        let (mut neighbours, mut shares, mut routes) =
+            (Vec::new(), Vec::new(), Vec::<Route>::new());
+        // The spoke that made each new edge, and each neighbour's place in the present star.
+        let (mut makers, mut places) = (Vec::new(), vec![0; nodes]);
         eliminate(edges, vec![Ln::ZERO; nodes], |star| {
-            memory::grow(&mut factor.spokes, star.spokes.len());
-            memory::grow(&mut factor.parts, star.links.len());
-            for (spoke, place) in star.spokes.iter().zip(0..) {
+            let (first, count) = (routes.len(), star.spokes.len());
+            memory::grow(&mut routes, count);
+            memory::grow(&mut shares, count);
+            memory::grow(&mut neighbours, count);
+            memory::grow(&mut makers, count);
+            makers.extend((first as u32..).take(count).skip(1));
+            for (place, spoke) in star.spokes.iter().enumerate() {
                 places[spoke.to as usize] = place;
-                factor.spokes.push(Route {
-                    to: spoke.to,
+                neighbours.push(spoke.to);
+                shares.push(spoke.share);
+                routes.push(Route {
                     partner: spoke.partner as u32,
-                    share: spoke.share,
-                    over_partner: spoke.weight.over(star.spokes[spoke.partner].weight),
-                    over_edge: spoke.earlier.recip(),
+                    over_partner: spoke.share / star.spokes[spoke.partner].share,
+                    next: 0,
+                    gain: spoke.earlier.recip(),
                 });
             }
+            // A spoke's offset is the weighted mean of those of its parallel edges.
             for &(link, to, weight) in &star.links {
-                let (place, sign) = (places[to as usize], if link % 2 == 0 { 1.0 } else { -1.0 });
-                factor.parts.push((
-                    link / 2,
-                    place,
-                    sign * weight.over(star.spokes[place as usize].weight),
-                ));
+                let (edge, place) = (link as usize / 2, places[to as usize]);
+                let sign = if link % 2 == 0 { 1.0 } else { -1.0 };
+                let (spoke, part) =
+                    ((first + place) as u32, sign * weight.over(star.spokes[place].weight));
+                if let Some(inlet) = inlets.get_mut(edge) {
+                    *inlet = (spoke, part);
+                } else if let Some(new) = edge.checked_sub(edges.len()) {
+                    let route = &mut routes[makers[new] as usize];
+                    (route.next, route.gain) = (spoke, route.gain * part);
+                }
             }
-            factor.stars.push((star.node, factor.spokes.len(), factor.parts.len()));
+            stars.push((star.node as u32, routes.len() as u32));
         });
-        factor
+        Self { stars, neighbours, shares, routes, inlets }
     }
 
     /// The values on the nodes, up to a constant. Each edge wants its first node to exceed its second
-    /// by its offset: those of `first` for the first edges, and zero for the rest.
-    pub fn solve(&self, first: impl Iterator<Item = f64>) -> Vec<f64> {
-        // Elimination adds an edge for each spoke at most.
-        let mut offsets = memory::with_capacity(self.edges + self.spokes.len());
-        offsets.extend(first);
-        offsets.resize(self.edges, 0.0);
-        let (mut values, mut wanted) = (vec![0.0; self.nodes], Vec::new());
-        let (mut first_spoke, mut first_part) = (0, 0);
-        for &(node, spokes_end, parts_end) in &self.stars {
-            let spokes = &self.spokes[std::mem::replace(&mut first_spoke, spokes_end)..spokes_end];
-            wanted.clear();
-            wanted.resize(spokes.len(), 0.0);
-            for &(edge, place, weight) in
-                &self.parts[std::mem::replace(&mut first_part, parts_end)..parts_end]
-            {
-                wanted[place as usize] += weight * offsets[edge as usize];
-            }
-            values[node] =
-                spokes.iter().zip(&wanted).map(|(spoke, wanted)| spoke.share * wanted).sum();
-            // What is left is a flow into each neighbour. The new edges carry it, from the lightest up.
-            wanted.iter_mut().for_each(|wanted| *wanted = values[node] - *wanted);
-            for (place, spoke) in spokes.iter().enumerate().skip(1).rev() {
-                wanted[spoke.partner as usize] += spoke.over_partner * wanted[place];
-            }
-            offsets.extend(
-                spokes.iter().zip(&wanted).skip(1).map(|(spoke, flow)| flow * spoke.over_edge),
-            );
+    /// by its offset: those that are `given` for the first edges, and zero for the rest. `wanted` is scratch space.
+    pub fn solve(&self, given: impl Iterator<Item = f64>, wanted: &mut Vec<f64>) -> Vec<f64> {
+        wanted.clear();
+        memory::grow(wanted, self.routes.len());
+        wanted.resize(self.routes.len(), 0.0);
+        for (&(spoke, part), offset) in self.inlets.iter().zip(given) {
+            wanted[spoke as usize] += part * offset;
         }
-        for (k, &(node, end, _)) in self.stars.iter().enumerate().rev() {
-            let spokes = &self.spokes[k.checked_sub(1).map_or(0, |k| self.stars[k].1)..end];
-            values[node] +=
-                spokes.iter().map(|spoke| spoke.share * values[spoke.to as usize]).sum::<f64>();
+        let spokes = |k: usize| {
+            k.checked_sub(1).map_or(0, |k| self.stars[k].1) as usize..self.stars[k].1 as usize
+        };
+        let mut values = vec![0.0; self.stars.len()];
+        for (k, &(node, _)) in self.stars.iter().enumerate() {
+            let (span, first) = (spokes(k), spokes(k).start);
+            let shares = self.shares[span.clone()].iter().zip(&wanted[span.clone()]);
+            let own: f64 = shares.map(|(share, wanted)| share * wanted).sum();
+            values[node as usize] = own;
+            // What is left is a flow into each neighbour. The new edges carry it, from the lightest up.
+            for spoke in span.skip(1).rev() {
+                let (route, flow) = (self.routes[spoke], own - wanted[spoke]);
+                wanted[first + route.partner as usize] -= route.over_partner * flow;
+                wanted[route.next as usize] += route.gain * flow;
+            }
+        }
+        for (k, &(node, _)) in self.stars.iter().enumerate().rev() {
+            let shares = self.shares[spokes(k)].iter().zip(&self.neighbours[spokes(k)]);
+            values[node as usize] +=
+                shares.map(|(share, &to)| share * values[to as usize]).sum::<f64>();
         }
         values
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng};
+    use rand_chacha::ChaCha8Rng;
+
+    use super::*;
+    use crate::system::simd::{minus, spread};
+
+    /// The tree is eliminated exactly, and the cycle through new edges that are each joined to the next.
+    #[test]
+    fn offsets_that_agree_are_met_on_a_tree_and_on_a_cycle_at_any_weights() {
+        const NODES: u32 = 500;
+        let mut random = ChaCha8Rng::seed_from_u64(0);
+        let values: Vec<f64> = (0..NODES).map(|_| random.random()).collect();
+        let tree: Vec<_> = (1..NODES).map(|node| [node, random.random_range(0..node)]).collect();
+        let cycle = (0..NODES).map(|k| [k * 7 % NODES, (k + 1) * 7 % NODES]).collect();
+        for ends in [tree, cycle] {
+            let weighted = |&[a, b]: &[u32; 2]| (a, b, Ln(-2000.0 * random.random::<f64>()));
+            let edges: Vec<_> = ends.iter().map(weighted).collect();
+            let offsets = ends.iter().map(|&[a, b]| values[a as usize] - values[b as usize]);
+            let factor = OffsetFactor::new(values.len(), &edges, edges.len());
+            let found = factor.solve(offsets, &mut Vec::new());
+            assert!(spread(&minus(&found, &values)) < 1e-10);
+        }
     }
 }

@@ -21,8 +21,6 @@ pub(super) trait Weight: Copy {
     fn times(self, factor: f64) -> Self;
     /// The share of `whole` that this is, or 0 if that is zero.
     fn over(self, whole: Self) -> f64;
-    /// A number that rises with the weight.
-    fn key(self) -> f64;
 }
 
 impl Weight for f64 {
@@ -39,16 +37,20 @@ impl Weight for f64 {
     fn over(self, whole: Self) -> f64 {
         if whole > 1e-300 { self / whole } else { 0.0 }
     }
-
-    fn key(self) -> f64 {
-        self
-    }
 }
 
 /// A weighted edge between two nodes.
 pub(crate) type Edge<W = f64> = (u32, u32, W);
 
-/// Links to eliminated nodes are skipped, not removed.
+/// How many of a node's edges to draw from a graph, for a factor that preconditions it. Where nodes have many,
+/// products are dear beside the factor, and the root of their number is about the best.
+pub(crate) fn samples_of_a_node(edges: usize, nodes: usize) -> f64 {
+    /// With fewer, the draw leaves many nodes apart.
+    const FEWEST: f64 = 4.0;
+    (edges as f64 / nodes as f64).sqrt().max(FEWEST)
+}
+
+/// A link to an eliminated node stays until its room is wanted. Such a node has the degree [`NONE`].
 struct Graph<W> {
     /// Each node's links: the number, the neighbour and the weight. Edge e is the links 2e, from its first
     /// node, and 2e + 1.
@@ -78,10 +80,24 @@ impl<W: Weight> Graph<W> {
 
     fn add(&mut self, (first, second, weight): Edge<W>) {
         for (from, to) in [(first as usize, second), (second as usize, first)] {
+            let links = &self.links[from];
+            if links.len() == links.capacity() && 2 * self.degree[from] as usize <= links.len() {
+                self.drop_stale(from);
+            }
             self.links[from].push((self.count, to, weight));
             self.count += 1;
             self.degree[from] += 1;
         }
+    }
+
+    /// Removes a node's links to eliminated ones. It has no branch, since none could be predicted.
+    fn drop_stale(&mut self, node: usize) {
+        let (links, mut kept) = (&mut self.links[node], 0);
+        for k in 0..links.len() {
+            links[kept] = links[k];
+            kept += usize::from(self.degree[links[k].1 as usize] != NONE);
+        }
+        links.truncate(kept);
     }
 }
 
@@ -107,93 +123,103 @@ pub(super) struct Spoke<W> {
     pub partner: usize,
 }
 
-/// Nodes by degree. An entry may be stale, and is checked when it is taken.
-struct Queue {
-    buckets: Vec<Vec<u32>>,
-    lowest: usize,
+/// The order of elimination: sweeps over the nodes, each of which takes those of low degree.
+///
+/// That fills in about as little as always taking the least, and stays in the caches if near nodes have near numbers.
+struct Sweeps {
+    /// The nodes of this sweep, the number that it has passed, and the largest degree that it takes.
+    nodes: Vec<u32>,
+    passed: usize,
+    most: u32,
+    /// Nodes that are eliminated exactly and so go first, which makes the factor of a tree exact.
+    exact: Vec<u32>,
 }
 
-impl Queue {
-    const TOP: usize = 255;
+impl Sweeps {
+    /// Two neighbours are joined by one edge, with nothing to draw.
+    const EXACT_DEGREE: u32 = 2;
 
-    fn push(&mut self, node: u32, degree: u32) {
-        let bucket = Self::TOP.min(degree as usize);
-        self.buckets[bucket].push(node);
-        self.lowest = self.lowest.min(bucket);
-    }
+    /// A sweep may take the lowest of this many parts of the nodes.
+    const PARTS: usize = 4;
 
-    fn pop(&mut self, degree: &[u32]) -> Option<usize> {
+    fn next(&mut self, degree: &[u32]) -> Option<usize> {
         loop {
-            let Some(node) = self.buckets.get_mut(self.lowest)?.pop() else {
-                self.lowest += 1;
-                continue;
+            if self.exact.is_empty() && self.passed == self.nodes.len() {
+                self.nodes.retain(|&node| degree[node as usize] != NONE);
+                let mut degrees: Vec<u32> =
+                    self.nodes.iter().map(|&node| degree[node as usize]).collect();
+                let place = degrees.len().checked_sub(1)? / Self::PARTS;
+                (self.passed, self.most) = (0, *degrees.select_nth_unstable(place).1);
+            }
+            let (node, most) = match self.exact.pop() {
+                Some(node) => (node, Self::EXACT_DEGREE),
+                None => {
+                    self.passed += 1;
+                    (self.nodes[self.passed - 1], self.most)
+                }
             };
-            match degree[node as usize] {
-                NONE => {}
-                now if Self::TOP.min(now as usize) > self.lowest => self.push(node, now),
-                _ => return Some(node as usize),
+            if degree[node as usize] <= most {
+                return Some(node as usize);
             }
         }
     }
 }
 
-/// Eliminates every node, least degree first, and shows each to `visit`. `ground` is the diagonal.
+/// Eliminates every node, and shows each to `visit`. `ground` is the diagonal.
 /// The same input always gives the same stars.
 pub(super) fn eliminate<W: Weight>(
     edges: &[Edge<W>],
     mut ground: Vec<W>,
     mut visit: impl FnMut(&Star<W>),
 ) {
-    let nodes = ground.len();
-    let mut graph = Graph::new(nodes, edges);
-    let mut queue = Queue { buckets: vec![Vec::new(); Queue::TOP + 1], lowest: 0 };
-    (0..nodes).for_each(|node| queue.push(node as u32, graph.degree[node]));
-
+    let nodes: Vec<u32> = (0..ground.len() as u32).collect();
+    let mut graph = Graph::new(nodes.len(), edges);
+    let mut place = vec![NONE; nodes.len()];
+    let mut sweeps = Sweeps { passed: nodes.len(), most: 0, exact: nodes.clone(), nodes };
     let mut star = Star { node: 0, pivot: W::ZERO, spokes: Vec::new(), links: Vec::new() };
-    let (mut place, mut degrees_before) = (vec![NONE; nodes], Vec::new());
+    let (mut neighbours, mut keys) = (Vec::<(u32, W, f64)>::new(), Vec::new());
     let mut random = ChaCha8Rng::seed_from_u64(0);
-    while let Some(node) = queue.pop(&graph.degree) {
+    while let Some(node) = sweeps.next(&graph.degree) {
         checkpoint(100);
         graph.degree[node] = NONE;
         let Star { spokes, links, .. } = &mut star;
-        spokes.clear();
-        links.clear();
-        for (link, to, weight) in std::mem::take(&mut graph.links[node]).into_iter().rev() {
-            let (degree, place) = (&mut graph.degree[to as usize], &mut place[to as usize]);
-            if *degree != NONE {
-                match spokes.get_mut(*place as usize) {
-                    Some(spoke) => spoke.weight = spoke.weight.plus(weight),
-                    None => {
-                        *place = spokes.len() as u32;
-                        spokes.push(Spoke { to, weight, share: 0.0, earlier: 0.0, partner: 0 });
-                        degrees_before.push((to, *degree));
-                    }
+        graph.drop_stale(node);
+        *links = std::mem::take(&mut graph.links[node]);
+        neighbours.clear();
+        for &(_, to, weight) in &*links {
+            graph.degree[to as usize] -= 1;
+            match neighbours.get_mut(place[to as usize] as usize) {
+                Some(neighbour) => neighbour.1 = neighbour.1.plus(weight),
+                None => {
+                    place[to as usize] = neighbours.len() as u32;
+                    neighbours.push((to, weight, 0.0));
                 }
-                *degree -= 1;
-                links.push((link, to, weight));
             }
         }
-        spokes.sort_unstable_by(|a, b| b.weight.key().total_cmp(&a.weight.key()));
-        let pivot = spokes.iter().fold(ground[node], |sum, spoke| sum.plus(spoke.weight));
+        let pivot = neighbours.iter().fold(ground[node], |sum, neighbour| sum.plus(neighbour.1));
+        // Whole numbers sort several times as fast: the leading half of a share, and then its place.
+        keys.clear();
+        for ((_, weight, share), k) in neighbours.iter_mut().zip(0u64..) {
+            *share = weight.over(pivot);
+            keys.push(!share.to_bits() >> 32 << 32 | k);
+        }
+        keys.sort_unstable();
+        spokes.clear();
         let mut earlier = 0.0;
-        for k in 0..spokes.len() {
-            let Spoke { to, weight, .. } = spokes[k];
-            let (share, drawn) = (weight.over(pivot), earlier * f64::from(random.random::<f32>()));
+        for (to, weight, share) in keys.iter().map(|&key| neighbours[key as u32 as usize]) {
             // Each neighbour is tied to a heavier one, chosen by weight.
-            let partner =
-                spokes[..k].partition_point(|spoke| spoke.earlier <= drawn).saturating_sub(1);
-            spokes[k] = Spoke { to, weight, share, earlier, partner };
+            let drawn = earlier * f64::from(random.random::<f32>());
+            let partner = spokes.partition_point(|spoke| spoke.earlier <= drawn).saturating_sub(1);
+            if let Some(partner) = spokes.get(partner) {
+                graph.add((to, partner.to, weight.times(earlier)));
+            }
+            spokes.push(Spoke { to, weight, share, earlier, partner });
             place[to as usize] = NONE;
             ground[to as usize] = ground[to as usize].plus(ground[node].times(share));
-            if k > 0 {
-                graph.add((to, spokes[partner].to, weight.times(earlier)));
-            }
             earlier += share;
         }
-        for (to, _) in degrees_before.drain(..).filter(|&(to, was)| graph.degree[to as usize] < was)
-        {
-            queue.push(to, graph.degree[to as usize]);
-        }
+        let is_exact = |to: &u32| graph.degree[*to as usize] <= Sweeps::EXACT_DEGREE;
+        sweeps.exact.extend(spokes.iter().map(|spoke| spoke.to).filter(is_exact));
         (star.node, star.pivot) = (node, pivot);
         visit(&star);
     }

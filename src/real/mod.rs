@@ -25,7 +25,7 @@ pub use dd::Dd;
 pub(crate) use entrywise::Entrywise;
 pub use info::FormatInfo;
 pub use kernel::pass::{Pass, RowScaling};
-pub(crate) use limbs::Mp256;
+pub(crate) use limbs::InLimbs;
 pub use log::Log;
 pub use mp::Mp;
 pub use number::Real;

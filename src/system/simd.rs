@@ -205,6 +205,16 @@ pub(crate) fn position_by(x: &[f64], sought: impl Fn(f64) -> bool) -> Option<usi
     Some(start + x[start..].iter().position(|&x| sought(x))?)
 }
 
+/// The lanes whose bits are set in `mask`, ascending.
+#[inline(always)]
+pub(crate) fn lanes_in(mut mask: u32) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let lane = (mask != 0).then(|| mask.trailing_zeros() as usize % LANES);
+        mask &= mask.wrapping_sub(1);
+        lane
+    })
+}
+
 /// The largest value less the least.
 pub(crate) fn spread(values: &[f64]) -> f64 {
     max(values) + max_of(values, |x| -x)

@@ -1,9 +1,9 @@
 //! A Sinkhorn pass over every open cell in f64: on a stored kernel, on rows made as they are needed, or
 //! on a separable kernel.
 
+use super::band::{self, Band};
 use super::log_separable::LogSeparable;
 use super::rounded::MOST_STORED_BYTES;
-use super::sparse::{self, Band};
 use crate::gibbs::domain::{Access, Domain};
 use crate::gibbs::full_rows::FullRows;
 use crate::gibbs::plan::GibbsPlan;
@@ -137,7 +137,7 @@ impl<'a> DenseKernel<'a> {
                         Cells::Listed(bands) => {
                             let peaks;
                             (*bands, peaks) =
-                                sparse::screen(self.plan, f64::INFINITY, self.accuracy, steps);
+                                band::screen(self.plan, f64::INFINITY, self.accuracy, steps);
                             peaks
                         }
                     };
@@ -153,7 +153,7 @@ impl<'a> DenseKernel<'a> {
                         f64::kernel_pass(cells, Pass::new(&v, &mut rows, scaling, &mut columns));
                         [rows, columns]
                     }
-                    Cells::Listed(bands) => sparse::pass(bands, &v, factor),
+                    Cells::Listed(bands) => band::pass(bands, &v, factor),
                 };
                 RowFit {
                     row_steps: rule.steps(Side::Rows, &simd::plus(&simd::lns(&rows), peaks)),

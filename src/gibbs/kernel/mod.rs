@@ -3,9 +3,10 @@
 //! | Arithmetic | Every cell | On a grid | The cells that matter |
 //! | --- | --- | --- | --- |
 //! | A named method's format, rounded as it would be | `rounded` | `rounded_separable` | `rounded`, on the `layout` of a sparse cost |
-//! | f64, relative to potentials in MPFR | `dense` | `log_separable` | `sparse` |
+//! | f64, relative to potentials in MPFR | `dense` | `log_separable` | `sparse`, in each `band` of rows |
 //! | Limbs or MPFR | | | `multiprecision` |
 
+mod band;
 mod dense;
 mod layout;
 mod log_separable;

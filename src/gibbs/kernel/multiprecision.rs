@@ -3,28 +3,38 @@
 use rug::Float;
 
 use crate::exact::mp_bytes;
+use crate::gibbs::domain::Domain;
 use crate::gibbs::plan::GibbsPlan;
-use crate::gibbs::precise::{ByColumn, LimbEntries, MpfrEntries, PreciseEntries};
+use crate::gibbs::precise::{ByColumn, EntriesVisitor, PreciseEntries};
 use crate::linalg::Side;
-use crate::real::{Entrywise, Mp, Mp256, Real};
+use crate::real::{Entrywise, Real};
 use crate::system::{checkpoint, in_bands, memory, simd};
 
 /// The kernel K of a plan on the cells within some depth, between scalings u and v that start at 1.
 pub(crate) struct MpKernel {
-    cells: Cells,
+    cells: Box<dyn Cells>,
     bits: u32,
     pub scalings: [Vec<Float>; 2],
     /// K v and K' u.
     products: [Vec<Float>; 2],
 }
 
-enum Cells {
-    OnLimbs(Rows<Mp256>),
-    InMpfr(Rows<Mp>),
+/// The cells in any arithmetic.
+trait Cells: Send + Sync {
+    /// K v and K' u, to at least `bits` bits of their terms.
+    fn products(&self, scalings: &[Vec<Float>; 2], bits: u32) -> [Vec<Float>; 2];
+
+    /// Whether fewer bits take just as long.
+    fn has_fixed_width(&self) -> bool;
 }
 
-/// The columns and the entries of each row.
-pub(crate) struct Rows<T>(Vec<(Vec<u32>, Vec<T>)>);
+struct Rows<T: Real> {
+    /// The columns and the entries of each.
+    rows: Vec<(Vec<u32>, Vec<T>)>,
+    format: fn(u32) -> T::Format,
+    number: fn(&Float) -> T,
+    has_fixed_width: bool,
+}
 
 impl MpKernel {
     /// Refuses a kernel of this depth and precision if it would not fit in memory.
@@ -36,16 +46,10 @@ impl MpKernel {
     /// With entries of `entry_bits` bits, and scalings of the plan's.
     pub fn new(plan: &GibbsPlan, depth: f64, entry_bits: u32) -> Self {
         Self::require_room(plan, depth, entry_bits);
-        let cells = match LimbEntries::new(plan, depth, entry_bits) {
-            Some(entries) => Cells::OnLimbs(Rows::new(plan, &entries)),
-            None => Cells::InMpfr(Rows::new(plan, &MpfrEntries::new(plan, depth, entry_bits))),
-        };
+        let cells = plan.visit_entries(depth, entry_bits, Storing(&plan.domain));
         let scalings =
             plan.potentials.each_ref().map(|side| vec![Float::with_val(plan.bits, 1); side.len()]);
-        let products = match &cells {
-            Cells::OnLimbs(rows) => rows.products::<LimbEntries>(&scalings, plan.bits),
-            Cells::InMpfr(rows) => rows.products::<MpfrEntries>(&scalings, plan.bits),
-        };
+        let products = cells.products(&scalings, plan.bits);
         Self { cells, bits: plan.bits, scalings, products }
     }
 
@@ -61,17 +65,14 @@ impl MpKernel {
         let changes = Side::BOTH
             .map(|side| self.scalings[side].iter().zip(&steps[side]).map(change).collect());
         add(&mut self.scalings, &changes);
-        match &self.cells {
-            Cells::OnLimbs(rows) => {
-                self.products = rows.products::<LimbEntries>(&self.scalings, self.bits)
-            }
-            // A change is one limb long, and a small one reaches only the last bits of a product.
-            Cells::InMpfr(rows) => {
-                let size = Float::with_val(53, simd::max_of(&steps.concat(), f64::abs)) << power;
-                let bits = self.bits.saturating_add_signed(size.get_exp().unwrap_or(0).min(0));
-                add(&mut self.products, &rows.products::<MpfrEntries>(&changes, bits.max(53)));
-            }
+        if self.cells.has_fixed_width() {
+            self.products = self.cells.products(&self.scalings, self.bits);
+            return;
         }
+        // A change is one limb long, and a small one reaches only the last bits of a product.
+        let size = Float::with_val(53, simd::max_of(&steps.concat(), f64::abs)) << power;
+        let bits = self.bits.saturating_add_signed(size.get_exp().unwrap_or(0).min(0));
+        add(&mut self.products, &self.cells.products(&changes, bits.max(53)));
     }
 }
 
@@ -79,9 +80,13 @@ fn add(numbers: &mut [Vec<Float>; 2], more: &[Vec<Float>; 2]) {
     numbers.iter_mut().flatten().zip(more.iter().flatten()).for_each(|(x, more)| *x += more);
 }
 
-impl<T: Real> Rows<T> {
-    fn new(plan: &GibbsPlan, entries: &impl PreciseEntries<Number = T>) -> Self {
-        let bands = in_bands(plan.domain.rows.len(), 300.0 * plan.domain.cells(), |band| {
+struct Storing<'a>(&'a Domain);
+
+impl EntriesVisitor for Storing<'_> {
+    type Output = Box<dyn Cells>;
+
+    fn visit<E: PreciseEntries>(self, entries: &E) -> Box<dyn Cells> {
+        let bands = in_bands(self.0.rows.len(), 300.0 * self.0.cells(), |band| {
             let mut reader = entries.reader();
             let row = |i| {
                 let mut row = reader(i);
@@ -91,26 +96,33 @@ impl<T: Real> Rows<T> {
             };
             band.map(row).collect::<Vec<_>>()
         });
-        Self(bands.into_iter().flatten().collect())
+        Box::new(Rows {
+            rows: bands.into_iter().flatten().collect(),
+            format: E::format,
+            number: E::number,
+            has_fixed_width: E::HAS_FIXED_WIDTH,
+        })
+    }
+}
+
+impl<T: Real> Cells for Rows<T> {
+    fn has_fixed_width(&self) -> bool {
+        self.has_fixed_width
     }
 
-    /// K v and K' u, to at least `bits` bits of their terms.
-    fn products<E: PreciseEntries<Number = T>>(
-        &self,
-        [u, v]: &[Vec<Float>; 2],
-        bits: u32,
-    ) -> [Vec<Float>; 2] {
-        let (format, cells) =
-            (E::format(bits), self.0.iter().map(|row| row.0.len()).sum::<usize>());
+    fn products(&self, [u, v]: &[Vec<Float>; 2], bits: u32) -> [Vec<Float>; 2] {
+        let format = (self.format)(bits);
+        let cells: usize = self.rows.iter().map(|row| row.0.len()).sum();
+        let v: Vec<T> = v.iter().map(self.number).collect();
         // Up to eight bands, each with several cells for every one of its column sums.
         let effort = (100.0 * cells as f64).min(30e3 * (cells / v.len() / 4).min(8) as f64);
-        let bands = in_bands(self.0.len(), effort, |band| {
+        let bands = in_bands(self.rows.len(), effort, |band| {
             let mut columns = ByColumn::new(vec![T::from_f64(0.0, format); v.len()]);
-            let mut v = ByColumn::new(v.iter().map(E::number).collect());
+            let mut v = ByColumn::new(v.clone());
             let row = |i: usize| {
-                let (places, entries) = &self.0[i];
+                let (places, entries) = &self.rows[i];
                 checkpoint(entries.len() * bits as usize);
-                columns.with(places, |sums| T::axpy(&E::number(&u[i]), entries, sums));
+                columns.with(places, |sums| T::axpy(&(self.number)(&u[i]), entries, sums));
                 v.with(places, |v| T::dot(entries, v, format)).to_float()
             };
             (band.map(row).collect::<Vec<Float>>(), columns.all)

@@ -18,7 +18,7 @@ const FACTOR_EXPONENT_BITS: u32 = 27;
 /// Makes the errors of three factors small beside that of an exponent.
 const FACTOR_GUARD_BITS: u32 = 8;
 
-pub(crate) struct MpfrEntries<'a> {
+pub(super) struct MpfrEntries<'a> {
     plan: &'a GibbsPlan,
     depth: f64,
     bits: u32,
@@ -57,6 +57,7 @@ fn factor(plan: &GibbsPlan, term: &Float) -> Float {
 
 impl PreciseEntries for MpfrEntries<'_> {
     type Number = Mp;
+    const HAS_FIXED_WIDTH: bool = false;
 
     fn format(bits: u32) -> u32 {
         bits

@@ -11,6 +11,9 @@ use crate::real::Real;
 pub(crate) trait PreciseEntries: Sync {
     type Number: Real;
 
+    /// Whether fewer bits take just as long.
+    const HAS_FIXED_WIDTH: bool;
+
     /// A format of `bits` bits, or of all that there are.
     fn format(bits: u32) -> <Self::Number as Real>::Format;
 

@@ -5,8 +5,11 @@
 //! lines, unless the link is so faint that this would be lost beside the cells inside. Then it is
 //! summed from the cells that cross.
 
+use std::ops::{Add, Mul};
+
 use super::largest::Link;
 use crate::linalg::Dendrogram;
+use crate::system::checkpoint;
 
 pub(crate) struct Cuts {
     pub dendrogram: Dendrogram,
@@ -46,4 +49,27 @@ impl Cuts {
             }
         }
     }
+}
+
+/// Bounds the sum over the links of the relative changes that would balance every cut, if there is a link.
+/// `residuals` are the sizes of what the cuts lack, each over its link, and `ratio(k)` is link k + 1 over link k.
+///
+/// A cut's residual alone is mended by a flow between the heads of its two clusters, along links that come no later than
+/// its own. So a link changes by at most the residuals from its own on.
+pub(crate) fn change_of_links<T>(
+    residuals: impl DoubleEndedIterator<Item = T> + ExactSizeIterator,
+    ratio: impl Fn(usize) -> T,
+) -> Option<T>
+where
+    T: Clone + for<'a> Add<&'a T, Output = T> + Mul<Output = T>,
+{
+    let mut from_last = residuals.enumerate().rev();
+    let mut change = from_last.next()?.1;
+    let mut total = change.clone();
+    for (k, residual) in from_last {
+        checkpoint(1000);
+        change = change * ratio(k) + &residual;
+        total = total + &change;
+    }
+    Some(total)
 }

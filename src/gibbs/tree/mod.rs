@@ -13,7 +13,7 @@ mod spanning;
 mod system;
 
 pub(crate) use boundaries::Boundaries;
-pub(crate) use cuts::Cuts;
+pub(crate) use cuts::{Cuts, change_of_links};
 pub(crate) use graph::{GraphCell, LinkGraph};
 pub(crate) use largest::Link;
 pub(crate) use spanning::SpanningTree;

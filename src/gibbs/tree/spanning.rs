@@ -37,8 +37,17 @@ impl SpanningTree {
     pub fn in_order(plan: &GibbsPlan, gamma: &Exact, links: Vec<Link>) -> Self {
         let rows = plan.domain.rows.len();
         let exponents_in = |plan: &GibbsPlan| {
-            let mut cells = plan.cell_reader();
-            links.iter().map(|&[i, j]| cells.get(i, j - rows).0.clone()).collect::<Vec<_>>()
+            /// The nanoseconds of an exponent.
+            const EFFORT: f64 = 500.0;
+            plan.prepare();
+            let bands = in_bands(links.len(), EFFORT * links.len() as f64, |band| {
+                let mut cells = plan.cell_reader();
+                links[band]
+                    .iter()
+                    .map(|&[i, j]| cells.get(i, j - rows).0.clone())
+                    .collect::<Vec<_>>()
+            });
+            bands.into_iter().flatten().collect::<Vec<_>>()
         };
         let mut exponents = exponents_in(plan);
         let size =

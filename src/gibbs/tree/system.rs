@@ -6,22 +6,20 @@
 
 use super::cuts::Cuts;
 use super::graph::{GraphCell, LineSums, LinkGraph};
+use super::largest::Link;
 use super::spanning::SpanningTree;
-use crate::linalg::{Dendrogram, Ln, OffsetFactor, Side, gmres};
+use crate::linalg::{Dendrogram, Ln, OffsetFactor, Side, gmres, samples_of_a_node};
 use crate::system::{add_bands, checkpoint, memory, parallel, simd};
 
 /// A link this far below its cluster's largest, in logarithm, is faint. Beside such a link the sum of
 /// the lines has lost three digits, and Newton's linear model holds for only a small part of the way.
 const FAINT: f64 = 7.0;
 
-/// About this many cells are sampled from each line and from each faint cut.
-const SAMPLES: f64 = 5.0;
-
 /// A cut's residual is given to the preconditioner as a flow between the heads of its two clusters, on
 /// an edge of this share of its link: too little to matter as a conductance.
 const CARRIER: f64 = 1e-4;
 
-/// The most products in one solve. A dozen digits take about forty.
+/// The most products in one solve. A digit takes three to six.
 const MOST_PRODUCTS: usize = 60;
 
 /// Cells that make a task worth its overhead.
@@ -60,6 +58,11 @@ impl GraphCuts {
         }
         Self { cuts, links, crossings, crossing_cells }
     }
+
+    /// The nodes of each link.
+    pub fn ends_of_links(&self, graph: &LinkGraph) -> Vec<Link> {
+        self.links.iter().map(|&k| graph.cells[k as usize].link()).collect()
+    }
 }
 
 impl SpanningTree {
@@ -83,6 +86,9 @@ pub(crate) struct CutSystem<'a> {
     /// The exponent of each link.
     pub ln_links: Vec<f64>,
     pub lines: [LineSums; 2],
+    /// Each cell's column, and where each row's cells start and the last one's end. A product reads no more of the graph.
+    columns: Vec<u32>,
+    starts: Vec<usize>,
     /// The signed flow of each crossing cell, over its cut's link.
     crossing_flows: Vec<Vec<f64>>,
     /// What turns each node's flow, and then each merge's, into the unit of the cut that it is added to.
@@ -112,7 +118,20 @@ impl<'a> CutSystem<'a> {
             .zip(&ln_links)
             .map(|(merge, ln)| (ln - units[merge.parent]).exp())
             .collect();
-        Self { graph, cuts, ln_links, lines, crossing_flows, node_factors, merge_factors }
+        let columns = graph.cells.iter().map(|cell| cell.column).collect();
+        let start = |i: usize| graph.cells.partition_point(|cell| (cell.row as usize) < i);
+        let starts = (0..=graph.rows).map(start).collect();
+        Self {
+            graph,
+            cuts,
+            ln_links,
+            lines,
+            columns,
+            starts,
+            crossing_flows,
+            node_factors,
+            merge_factors,
+        }
     }
 
     /// The flow out across each faint cut, over its link.
@@ -139,17 +158,20 @@ impl<'a> CutSystem<'a> {
         // Each band has a sum for every line, so there are few.
         let count = (cells.len() / CELLS_OF_A_TASK.max(4 * step.len())).clamp(1, 4);
         let lines = add_bands(parallel::map(count, 1, &|band| {
-            let span = band * cells.len() / count..(band + 1) * cells.len() / count;
-            let [by_row, by_column] = self.lines.each_ref().map(|side| &side.shares[span.clone()]);
-            let (mut shares, mut lines) = (by_row.iter().zip(by_column), vec![0.0; step.len()]);
-            checkpoint(span.len());
-            for row in cells[span].chunk_by(|a, b| a.row == b.row) {
-                let mut sum = 0.0;
-                for (cell, (of_row, of_column)) in row.iter().zip(&mut shares) {
-                    sum += of_row * rise(cell);
-                    lines[cell.column as usize] -= of_column * rise(cell);
+            let first_row = |band| self.starts.partition_point(|&k| k < band * cells.len() / count);
+            let mut lines = vec![0.0; step.len()];
+            for i in first_row(band)..first_row(band + 1) {
+                let (span, own, mut sum) = (self.starts[i]..self.starts[i + 1], step[i], 0.0);
+                checkpoint(span.len());
+                let [by_row, by_column] = &self.lines;
+                let shares =
+                    by_row.shares[span.clone()].iter().zip(&by_column.shares[span.clone()]);
+                for (&j, (of_row, of_column)) in self.columns[span].iter().zip(shares) {
+                    let rise = own - step[j as usize];
+                    sum += of_row * rise;
+                    lines[j as usize] -= of_column * rise;
                 }
-                lines[row[0].row as usize] = sum;
+                lines[i] = sum;
             }
             lines
         }));
@@ -163,9 +185,10 @@ impl<'a> CutSystem<'a> {
     /// largest share of any line or faint cut, and reweighted.
     pub fn preconditioner(&self) -> Preconditioner {
         let (graph, [by_row, by_column]) = (self.graph, &self.lines);
+        let samples = samples_of_a_node(graph.cells.len(), graph.nodes());
         let chance = |(cell, (of_row, of_column)): (&GraphCell, (&f64, &f64))| {
             let [i, j] = cell.link();
-            SAMPLES * (of_row / by_row.sums[i]).max(of_column / by_column.sums[j - graph.rows])
+            samples * (of_row / by_row.sums[i]).max(of_column / by_column.sums[j - graph.rows])
         };
         let mut chances: Vec<f64> = graph
             .cells
@@ -174,7 +197,7 @@ impl<'a> CutSystem<'a> {
             .map(chance)
             .collect();
         for (crossings, flows) in self.cuts.crossings.iter().zip(&self.crossing_flows) {
-            let scale = SAMPLES / simd::l1_norm(flows);
+            let scale = samples / simd::l1_norm(flows);
             for (&(k, _), flow) in crossings.iter().zip(flows) {
                 chances[k as usize] = chances[k as usize].max(scale * flow.abs());
             }
@@ -194,7 +217,7 @@ impl<'a> CutSystem<'a> {
                 edges.push((cell.row, cell.column, Ln(graph.ln(cell) - chance.min(1.0).ln())));
             }
         }
-        Preconditioner(OffsetFactor::new(graph.nodes(), &edges))
+        Preconditioner(OffsetFactor::new(graph.nodes(), &edges, self.ln_links.len()))
     }
 
     /// The step that adds `residuals` to the flows across the cuts, each over its link, within the
@@ -205,16 +228,18 @@ impl<'a> CutSystem<'a> {
         residuals: &[f64],
         forcing: f64,
     ) -> (Vec<f64>, u64) {
-        let apply = |step: &[f64]| preconditioner.solve(&self.product(step));
-        gmres(apply, &preconditioner.solve(residuals), forcing, MOST_PRODUCTS)
+        let mut scratch = Vec::new();
+        let start = preconditioner.solve(residuals, &mut scratch);
+        let apply = |step: &[f64]| preconditioner.solve(&self.product(step), &mut scratch);
+        gmres(apply, &start, forcing, MOST_PRODUCTS)
     }
 }
 
 pub(crate) struct Preconditioner(OffsetFactor);
 
 impl Preconditioner {
-    fn solve(&self, residuals: &[f64]) -> Vec<f64> {
-        let step = self.0.solve(residuals.iter().map(|residual| residual / CARRIER));
+    fn solve(&self, residuals: &[f64], scratch: &mut Vec<f64>) -> Vec<f64> {
+        let step = self.0.solve(residuals.iter().map(|residual| residual / CARRIER), scratch);
         let mean = simd::sum(&step) / step.len() as f64;
         step.into_iter().map(|x| x - mean).collect()
     }

@@ -25,5 +25,4 @@ mod words;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
-pub(super) use number::InLimbs;
-pub(crate) use number::Mp256;
+pub(crate) use number::InLimbs;

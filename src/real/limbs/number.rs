@@ -31,15 +31,16 @@ pub(crate) struct InLimbs<const N: usize> {
     head: i64,
 }
 
-/// The widest numbers on limbs.
-pub(crate) type Mp256 = InLimbs<MOST_LIMBS>;
+impl<const N: usize> InLimbs<N> {
+    /// The most bits at which hardly any result goes to MPFR: ten more to spare make that one in 2^18.
+    pub const QUICK_BITS: u32 = {
+        let bits = (Fraction::<Word, N>::BITS - SPARE_BITS - 10) as u32;
+        if bits < Packed::MOST_BITS { bits } else { Packed::MOST_BITS }
+    };
 
-impl Mp256 {
-    pub const MOST_BITS: u32 = Packed::MOST_BITS;
-
-    /// The format `mp256`.
-    pub fn widest() -> Packed {
-        Packed::new(Layout::mp(Self::MOST_BITS).into())
+    /// The format `mp` of that many bits.
+    pub fn quick_format() -> Packed {
+        Packed::new(Layout::mp(Self::QUICK_BITS).into())
     }
 }
 

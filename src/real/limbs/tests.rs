@@ -12,7 +12,7 @@ use crate::real::{Operand, Operation, Pass, Precision, Real, RowScaling};
 
 /// The usual formats, the narrowest and widest of each number of limbs, and those that end on a limb.
 const FORMATS: &str = "f80 f128 mp128 mp256 e11m1 mp2 e2m85 e5m51 mp53 mp86 mp87 e4m103 e30m104 mp138 \
-    mp139 e9m207 e15m255 f80:ftz f128:ftz e4m60:ftz:seq f80:seq mp200:seq f80:acc=f128 f128:acc=e6m40 \
+    mp139 mp180 e7m155 mp190 mp191 e9m207 e15m255 f80:ftz f128:ftz e4m60:ftz:seq f80:seq mp200:seq f80:acc=f128 f128:acc=e6m40 \
     e5m30:acc=mp60:ftz mp64:acc=e8m250:seq";
 
 struct Case {
@@ -30,9 +30,11 @@ macro_rules! in_every_case {
             for instructions in Instructions::available() {
                 let mut case =
                     Case { format, instructions, random: SeedableRng::seed_from_u64(seed) };
-                match [InLimbs::<2>::carries, InLimbs::<3>::carries].map(|test| test(format)) {
-                    [true, _] => case.$method::<2>(),
-                    [_, true] => case.$method::<3>(),
+                let tests = [InLimbs::<2>::carries, InLimbs::<3>::carries, InLimbs::<4>::carries];
+                match tests.map(|test| test(format)) {
+                    [true, ..] => case.$method::<2>(),
+                    [_, true, _] => case.$method::<3>(),
+                    [.., true] => case.$method::<4>(),
                     _ => case.$method::<6>(),
                 }
             }

@@ -19,8 +19,9 @@ use crate::transport::solution::Solution;
 /// floor of f64; beyond that, settling the links is quicker.
 pub(super) const WORTH_AIMING: f64 = 1e-12;
 
-/// The share of a foreseen target that is aimed at. A near miss would cost a second round and audit.
-const TARGET_SHARE: f64 = 0.5;
+/// The share of a foreseen target that is aimed at. That takes a few more iterations, and a near miss would
+/// take a second kernel and audit.
+const TARGET_SHARE: f64 = 0.2;
 
 /// The marginal error that should let the values pass, judged by the dual value of a plan that is
 /// nearly solved. It is `tolerance` unless a smaller one would do, and is worth aiming at.

@@ -47,6 +47,8 @@ pub(super) struct BlockSolver {
     above: Path,
     /// How slow Sinkhorn's method was there at last, so that a later round need not find that out again.
     slowness: f64,
+    /// The tolerance that the plan has met in f64, from which a later round has less far to go.
+    reached: Option<f64>,
     /// Whether that way may begin on coarser points or at the last stage, and then whether it did.
     takes_shortcut: bool,
     /// The best plan so far at the problem's gamma.
@@ -67,6 +69,7 @@ impl BlockSolver {
             subproblem,
             above: Path::default(),
             slowness: 0.0,
+            reached: None,
             takes_shortcut: true,
             plan: None,
             is_near: true,
@@ -95,7 +98,9 @@ impl BlockSolver {
                 self.require_room_in_mp(target);
             }
             let floor = if is_plain { Accuracy::F64_FLOOR } else { HAND_OVER };
-            let status = self.solve_in_f64(target.marginal.to_f64().max(floor), driver);
+            let tolerance = target.marginal.to_f64().max(floor);
+            let status = self.solve_in_f64(tolerance, driver);
+            self.reached = (status == Status::Converged).then_some(tolerance);
             if status.is_limit() || is_plain && status == Status::Converged {
                 return status;
             }
@@ -118,9 +123,9 @@ impl BlockSolver {
         let exact = ExactBalance::new(&subproblem.problem, &subproblem);
         let mut stages = CutStages::new(&subproblem, &exact, &rule, target.links_in_f64());
         let status = self.settle(&mut stages, driver);
-        let status = match (&mut self.plan, &stages.graph) {
-            (Some(plan), Some(graph)) if target.in_mp => {
-                refine_in_mp(plan, graph, &stages.context, target, driver)
+        let status = match (&mut self.plan, &stages.settled) {
+            (Some(plan), Some(settled)) if target.in_mp => {
+                refine_in_mp(plan, settled, &stages.context, target, driver)
             }
             _ => status,
         };
@@ -235,6 +240,7 @@ impl BlockSolver {
             let mut stages =
                 F64Stages::new((&self.subproblem, &self.subproblem), &self.rule, tolerance);
             stages.slowness = self.slowness;
+            stages.first_error = self.reached.unwrap_or(stages.first_error);
             let status = stages.solve(&mut plan, stage, driver).status;
             if status != Status::Stalled {
                 self.plan = Some(self.restored(plan));

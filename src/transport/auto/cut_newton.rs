@@ -11,7 +11,7 @@ use super::shifts::{Demand, shift_far_clusters};
 use super::target::MOST_DRIFT;
 use crate::bound::guard::F64_ROUNDOFF;
 use crate::gibbs::GibbsPlan;
-use crate::gibbs::tree::{CutSystem, GraphCuts, Link, LinkGraph, SpanningTree};
+use crate::gibbs::tree::{CutSystem, GraphCuts, Link, LinkGraph, Preconditioner, SpanningTree};
 use crate::linalg::Side;
 use crate::run::{Cause, Iterative, Patience, Step};
 use crate::system::simd::{self, vectorized};
@@ -80,11 +80,15 @@ impl CutContext<'_> {
     }
 }
 
+/// The cuts of a graph, and the preconditioner for them. Both still serve after a step within [`LINEAR`].
+pub(super) type Equations = (GraphCuts, Preconditioner);
+
 pub(super) struct CutNewton<'a, 'b> {
     context: &'a mut CutContext<'b>,
     /// Where the cells were chosen.
     anchor: GibbsPlan,
     graph: LinkGraph,
+    equations: Option<Equations>,
     depths: [f64; 2],
     steps_since_screen: u32,
     tolerance: f64,
@@ -109,6 +113,7 @@ impl<'a, 'b> CutNewton<'a, 'b> {
             context,
             anchor,
             graph,
+            equations: None,
             depths,
             steps_since_screen: 0,
             tolerance,
@@ -138,12 +143,12 @@ impl<'a, 'b> CutNewton<'a, 'b> {
         ))
     }
 
-    /// Hands over the cells, and the plan unless it is lost.
-    pub fn finish(self, plan: &mut GibbsPlan) -> LinkGraph {
+    /// Hands over the plan unless it is lost, and the cells with their equations if the last step was short.
+    pub fn finish(self, plan: &mut GibbsPlan) -> Option<(LinkGraph, Equations)> {
         if self.graph.drift.iter().all(|drift| drift.is_finite()) {
             *plan = self.plan();
         }
-        self.graph
+        Some((self.graph, self.equations?))
     }
 
     fn drift(&self) -> f64 {
@@ -170,7 +175,7 @@ impl<'a, 'b> CutNewton<'a, 'b> {
         }
         self.context.links = links;
         (self.graph, self.depths) = self.context.graph(&plan, self.tolerance);
-        (self.anchor, self.steps_since_screen) = (plan, 0);
+        (self.anchor, self.equations, self.steps_since_screen) = (plan, None, 0);
         Ok(())
     }
 
@@ -211,7 +216,12 @@ impl<'a, 'b> CutNewton<'a, 'b> {
 
     /// Takes Newton's step. Gives its largest change of a link and of any cell, both undamped, and the
     /// products that it took.
-    fn newton_step(&mut self, cuts: &GraphCuts, demands: &[Demand]) -> ([f64; 2], u64) {
+    fn newton_step(
+        &mut self,
+        cuts: &GraphCuts,
+        preconditioner: &mut Option<Preconditioner>,
+        demands: &[Demand],
+    ) -> ([f64; 2], u64) {
         let system = CutSystem::new(&self.graph, cuts);
         // Each link adds a few roundings of its exponent, of either sign.
         self.floor = 16.0 * F64_ROUNDOFF * simd::dot(&system.ln_links, &system.ln_links).sqrt();
@@ -231,7 +241,8 @@ impl<'a, 'b> CutNewton<'a, 'b> {
         // The error of a solve should be about that of the linear model, or else the tolerance.
         let forcing =
             self.length.max(self.tolerance / self.length / FINER).clamp(FORCING[0], FORCING[1]);
-        let (step, products) = system.solve(&system.preconditioner(), &residuals, forcing);
+        let preconditioner = preconditioner.get_or_insert_with(|| system.preconditioner());
+        let (step, products) = system.solve(preconditioner, &residuals, forcing);
         if !step.iter().all(|step| step.is_finite()) {
             return ([f64::INFINITY; 2], products);
         }
@@ -265,7 +276,8 @@ impl Iterative for CutNewton<'_, '_> {
             self.screen_again()?;
         }
         let line_move = if self.length > LINEAR { self.fit_lines() } else { 0.0 };
-        let mut cuts = GraphCuts::new(&self.graph);
+        let (cuts, mut preconditioner) = self.equations.take().unzip();
+        let mut cuts = cuts.unwrap_or_else(|| GraphCuts::new(&self.graph));
         let mut demands = Demand::across(&cuts.cuts, self.context.exact);
         let shift = if self.length > LINEAR { self.shift_clusters(&cuts, &demands) } else { 0.0 };
         self.is_lost = shift.is_infinite();
@@ -280,12 +292,15 @@ impl Iterative for CutNewton<'_, '_> {
                 cuts = GraphCuts::new(&self.graph);
                 demands = Demand::across(&cuts.cuts, self.context.exact);
             }
-            let ([length, spread], more) = self.newton_step(&cuts, &demands);
+            let ([length, spread], more) = self.newton_step(&cuts, &mut preconditioner, &demands);
             (self.length, reach, products) = (self.length.max(length), spread, products + more);
         }
+        if self.length.max(reach) <= LINEAR {
+            self.equations = preconditioner.map(|preconditioner| (cuts, preconditioner));
+        }
         self.first_length.get_or_insert(self.length);
-        let done =
-            self.length.max(reach) <= self.tolerance.max(self.floor) && self.drift() <= MOST_DRIFT;
+        let enough = self.tolerance.max(self.floor).min(LINEAR);
+        let done = self.length.max(reach) <= enough && self.drift() <= MOST_DRIFT;
         if !done
             && (self.patience.idle_after(self.length, |length| length / 2.0) > self.most_idle
                 || !self.drift().is_finite())

@@ -1,6 +1,6 @@
 //! A stage that settles every link.
 
-use super::cut_newton::{CutContext, CutNewton};
+use super::cut_newton::{CutContext, CutNewton, Equations};
 use super::f64_stage;
 use super::path::{StageSolver, patience};
 use crate::gibbs::GibbsPlan;
@@ -38,8 +38,8 @@ pub(super) struct CutStages<'a> {
     is_predictable: bool,
     /// Whether there is a start at a larger gamma to try next.
     may_go_back: bool,
-    /// The cells of the last stage, if it was settled.
-    pub graph: Option<LinkGraph>,
+    /// The cells and the equations of the last stage, if it was settled.
+    pub settled: Option<(LinkGraph, Equations)>,
 }
 
 impl<'a> CutStages<'a> {
@@ -50,7 +50,7 @@ impl<'a> CutStages<'a> {
         tolerance: f64,
     ) -> Self {
         let context = CutContext { subproblem, exact, links: None, deeper: 0.0, is_chain: None };
-        Self { context, rule, tolerance, is_predictable: false, may_go_back: false, graph: None }
+        Self { context, rule, tolerance, is_predictable: false, may_go_back: false, settled: None }
     }
 }
 
@@ -90,10 +90,12 @@ impl StageSolver for CutStages<'_> {
             (self.context.links, self.context.is_chain) = (links_before, Some(false));
             return self.solve(plan, stage, driver);
         }
-        let (first, graph) = (method.first_length.unwrap_or(f64::INFINITY), method.finish(plan));
+        let (first, ended) = (method.first_length.unwrap_or(f64::INFINITY), method.finish(plan));
         let has_converged = status == Status::Converged;
-        self.context.links = if has_converged { Some(graph.links()) } else { links_before };
-        self.graph = has_converged.then_some(graph).filter(|_| stage.is_last());
+        let settled = ended.filter(|_| has_converged);
+        let links = settled.as_ref().map(|(graph, (cuts, _))| cuts.ends_of_links(graph));
+        self.context.links = links.or(links_before);
+        self.settled = settled.filter(|_| stage.is_last());
         self.is_predictable = if has_converged { first < PREDICTABLE } else { self.is_predictable };
         StageEnd { was_easy: has_converged && first < PREDICTABLE, status }
     }

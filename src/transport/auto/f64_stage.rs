@@ -16,7 +16,7 @@ use crate::transport::solution::Solution;
 use crate::transport::subproblem::Subproblem;
 
 /// The tolerance of a stage that only leads to the next.
-pub(super) const LOOSE: f64 = 1e-3;
+const LOOSE: f64 = 1e-3;
 
 /// What such a stage may leave of any one line's weight. An outlying cluster that lacks more would be
 /// four times as far from its place at each later stage.
@@ -62,6 +62,8 @@ pub(super) struct F64Stages<'a> {
     cells: Vec<f64>,
     /// Sinkhorn's iterations for each factor of e in the error, at the last stage.
     pub slowness: f64,
+    /// About the error that a stage starts from.
+    pub first_error: f64,
     /// About how many cells mattered at the last stage.
     support: f64,
     is_predictable: bool,
@@ -82,9 +84,16 @@ impl<'a> F64Stages<'a> {
             storage,
             cells,
             slowness: 0.0,
+            first_error: USUAL_START,
             support: f64::INFINITY,
             is_predictable: false,
         }
+    }
+
+    /// Notes about how many cells of `plan` matter, for the next stage to compare with.
+    pub fn count_support(&mut self, plan: &GibbsPlan) -> f64 {
+        self.support = plan.cells_within(sparse_newton::depth(&plan.domain, LOOSE));
+        self.support
     }
 
     /// A faint link that a loose stage ignores is far out of sight a few stages later, unless others
@@ -93,9 +102,8 @@ impl<'a> F64Stages<'a> {
         if stage.is_last() {
             return foreseen_target(plan, rule, self.tolerance);
         }
-        let domain = &plan.domain;
-        let support = plan.cells_within(sparse_newton::depth(domain, LOOSE));
-        let before = std::mem::replace(&mut self.support, support);
+        let (domain, before) = (&plan.domain, self.support);
+        let support = self.count_support(plan);
         let is_near_a_tree = support < 3.0 * domain.line_count() as f64;
         let is_steady =
             (support > 0.75 * before || self.is_predictable) && support < 0.3 * domain.cells();
@@ -194,7 +202,7 @@ impl<'a> F64Stages<'a> {
         };
         let of_lines = StageTolerance { marginal: tolerance, line, least_share };
         // Sinkhorn's method is about twice as slow at each stage as at the last.
-        let expected = 2.0 * self.slowness * (USUAL_START / tolerance).ln();
+        let expected = 2.0 * self.slowness * (self.first_error / tolerance).ln();
         if expected.max(FEWEST_PASSES) > budget {
             // A tentative stage is held to a tighter tolerance than those that may follow it.
             self.slowness = if stage.is_tentative { self.slowness } else { f64::INFINITY };

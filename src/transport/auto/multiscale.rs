@@ -11,9 +11,8 @@ use std::sync::Arc;
 
 use rug::{Float, Rational};
 
-use super::f64_stage::{F64Stages, LOOSE};
+use super::f64_stage::F64Stages;
 use super::path::StageSolver;
-use super::sparse_newton;
 use crate::cost::Point;
 use crate::exact::{Exact, weights};
 use crate::gibbs::kernel::Storage;
@@ -211,20 +210,29 @@ impl<'a> Multiscale<'a> {
 
 impl StageSolver for Multiscale<'_> {
     fn solve(&mut self, plan: &mut GibbsPlan, stage: Stage, driver: &mut Driver) -> StageEnd {
-        while let [.., (_, finer, rule), (coarse, ..)] = &mut self.scales[..] {
+        let starts_coarse = !self.coarse.is_empty();
+        while let [.., (fine, finer, rule), (coarse, ..)] = &mut self.scales[..] {
             // No coarse stage is the last, and none is called easy, so none is tentative.
             let status = coarse.solve(plan, Stage { level: 1, ..stage }, driver).status;
-            let support = plan.cells_within(sparse_newton::depth(&plan.domain, LOOSE));
+            let support = coarse.count_support(plan);
             let is_smooth = support >= LEAST_SUPPORT * plan.domain.line_count() as f64
                 && self.coarse[0].grain <= plan.gamma.clone() * COARSEST_GRAIN;
             if is_smooth && !stage.is_last() && status == Status::Converged {
                 return status.into();
             }
+            // At one gamma, Sinkhorn's method is about as slow on any scale.
+            fine.slowness = coarse.slowness;
             *plan = carried_to(plan, finer, rule);
             self.scales.pop();
             self.coarse = &self.coarse[1..];
         }
-        self.scales[0].0.solve(plan, stage, driver)
+        let finest = &mut self.scales[0].0;
+        let end = finest.solve(plan, stage, driver);
+        if starts_coarse {
+            // A plan that was just carried over is rough, and has far fewer cells in sight than its solution.
+            finest.count_support(plan);
+        }
+        end
     }
 }
 

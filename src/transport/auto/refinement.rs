@@ -5,12 +5,12 @@
 
 use rug::{Assign, Float};
 
-use super::cut_newton::CutContext;
+use super::cut_newton::{CutContext, Equations};
 use super::target::{LEAST_FORCING, Target};
 use crate::gibbs::GibbsPlan;
 use crate::gibbs::kernel::MpKernel;
 use crate::gibbs::tree::{
-    Boundaries, CutSystem, Cuts, GraphCuts, LinkGraph, Preconditioner, SpanningTree,
+    Boundaries, CutSystem, Cuts, LinkGraph, Preconditioner, SpanningTree, change_of_links,
 };
 use crate::linalg::Side;
 use crate::real::Mp;
@@ -27,7 +27,7 @@ const PATIENCE: u64 = 3;
 /// Refines `plan`, which is that of `graph`.
 pub(super) fn refine_in_mp(
     plan: &mut GibbsPlan,
-    graph: &LinkGraph,
+    (graph, (cuts, preconditioner)): &(LinkGraph, Equations),
     context: &CutContext,
     target: &Target,
     driver: &mut Driver,
@@ -36,10 +36,9 @@ pub(super) fn refine_in_mp(
     let (gamma, depth) = (subproblem.problem.gamma(), target.depth(subproblem));
     let mut anchor = plan.with_bits(gamma, bits);
     anchor.shorten(depth);
-    let cuts = GraphCuts::new(graph);
-    let system = CutSystem::new(graph, &cuts);
+    let system = CutSystem::new(graph, cuts);
     // The same links in the same order give the same cuts in both arithmetics.
-    let links = cuts.links.iter().map(|&k| graph.cells[k as usize].link()).collect();
+    let links = cuts.ends_of_links(graph);
     let boundaries = Boundaries::new(
         SpanningTree::in_order(&anchor, gamma, links),
         bits_of(&target.least()) + 8,
@@ -61,7 +60,7 @@ pub(super) fn refine_in_mp(
             .iter()
             .map(|exponent| over_link(&Float::with_val(53, exponent), 53))
             .collect(),
-        preconditioner: system.preconditioner(),
+        preconditioner,
         boundaries: &boundaries,
         system: &system,
         target,
@@ -76,7 +75,7 @@ struct Refinement<'a> {
     kernel: MpKernel,
     boundaries: &'a Boundaries,
     system: &'a CutSystem<'a>,
-    preconditioner: Preconditioner,
+    preconditioner: &'a Preconditioner,
     shares: [Vec<Float>; 2],
     /// What must flow out across each faint cut, over its link.
     demands: Vec<Float>,
@@ -118,15 +117,24 @@ impl Refinement<'_> {
         faint.iter().zip(across).for_each(|(&k, lack)| cuts[k] = lack);
         (error, cuts)
     }
+
+    /// What the proof of every entry will make of these residuals.
+    fn of_all_links(&self, cuts: &[Float]) -> Float {
+        let lns = &self.system.ln_links;
+        let ratio = |k: usize| Float::with_val(53, (lns[k + 1] - lns[k]).exp());
+        change_of_links(cuts.iter().map(|lack| lack.clone().abs()), ratio).unwrap_or(Float::new(53))
+    }
 }
 
 impl Iterative for Refinement<'_> {
     fn step(&mut self) -> Result<Step, Cause> {
         let (error, cuts) = self.residuals();
         let worst = cuts.iter().fold(Float::new(53), |worst, lack| worst.max(&lack.as_abs()));
-        let of_links = self.target.links.iter().map(|target| worst.clone() / target);
-        let excess = of_links
-            .fold(error.clone() / &self.target.marginal, |excess, other| excess.max(&other));
+        let of_links = match &self.target.links_together {
+            Some(target) => Some(self.of_all_links(&cuts) / target),
+            None => self.target.links.as_ref().map(|target| worst.clone() / target),
+        };
+        let excess = of_links.iter().fold(error.clone() / &self.target.marginal, Float::max);
         let mut step = Step::new(error, 2);
         if excess <= 1 {
             return Ok(Step { done: true, ..step });
@@ -141,7 +149,7 @@ impl Iterative for Refinement<'_> {
         let residuals: Vec<f64> = cuts.into_iter().map(|lack| (lack >> power).to_f64()).collect();
         // GMRES measures the step, which the largest residual over its link may exceed a thousand times.
         let forcing = (1e-3 / excess.to_f64()).max(LEAST_FORCING);
-        let (moves, products) = self.system.solve(&self.preconditioner, &residuals, forcing);
+        let (moves, products) = self.system.solve(self.preconditioner, &residuals, forcing);
         let (of_rows, of_columns) = moves.split_at(self.shares[Side::Rows].len());
         // 1 + d for e^d is as good as Newton's own model.
         self.kernel

@@ -27,6 +27,9 @@ const LARGEST_CAP: f64 = 150.0;
 /// The share of its weight that damps each column at the least, which keeps the Hessian definite.
 const LEAST_DAMPING: f64 = 1e-14;
 
+/// A linear solve at least halves its residual.
+const LOOSEST_FORCING: f64 = 0.5;
+
 /// Lengths that a step tries.
 const TRIES: u32 = 12;
 
@@ -55,6 +58,9 @@ pub(super) struct SparseNewton<'a> {
     of_lines: StageTolerance,
     cap: f64,
     pub error: f64,
+    /// The share of the error that the last step left.
+    progress: f64,
+
     /// Products since the last step was counted.
     matvecs: u64,
     patience: Patience<f64>,
@@ -73,6 +79,8 @@ impl<'a> SparseNewton<'a> {
             of_lines,
             cap: FIRST_CAP,
             error: f64::NAN,
+            progress: 0.0,
+
             matvecs: 0,
             patience: Patience::default(),
             idle: 0,
@@ -176,6 +184,7 @@ impl Iterative for SparseNewton<'_> {
         if self.idle > most_idle || !self.error.is_finite() {
             return Err(Cause::RoundingFloor);
         }
+        let before = self.error;
         if self.excess() <= 1.0 {
             // Only the bound on the cells left out is in the way.
             self.kernel = self.screened().0;
@@ -194,6 +203,7 @@ impl Iterative for SparseNewton<'_> {
             }
         }
         self.smooth(1);
+        self.progress = self.error / before;
         self.idle = self.patience.idle_after(self.excess(), |error| error / 2.0);
         Ok(Step { done: self.is_done(), ..self.report() })
     }
@@ -212,10 +222,11 @@ impl DualModel<f64> for Line<'_, '_> {
         let rule = self.method.rule();
         let ground = rule.softness(Side::Columns) + LEAST_DAMPING;
         simd::axpy(ground, &rule.shares[Side::Columns], &mut damping);
-        let SparseNewton { kernel, error, cap, matvecs, .. } = self.method;
-        // Eisenstat and Walker's forcing term: the root of the error gives an order of 1.5, and the
-        // last step need not go much past the tolerance.
-        let forcing = error.sqrt().min(0.1).max(0.3 / excess).min(0.3);
+        let SparseNewton { kernel, error, progress, cap, matvecs, .. } = self.method;
+        // Eisenstat and Walker's forcing terms. The root of the error gives an order of 1.5. But while the curvature
+        // holds steps back, a closer solve than their progress gains nothing, and neither does one far past the tolerance.
+        let needless = progress.powi(2).max(0.3 / excess).min(LOOSEST_FORCING);
+        let forcing = error.sqrt().min(0.1).max(needless);
         let (step, products) = newton_direction(kernel, residual.to_vec(), &damping, forcing);
         *matvecs += 2 * (products + 1);
         // The damping holds a step to about the cap only if the solve is exact.

@@ -43,6 +43,8 @@ pub(super) struct Target {
     pub marginal: Float,
     /// The error of each link, in proportion to itself, if the links are to be settled.
     pub links: Option<Float>,
+    /// If given, the links are settled once their errors add up to this. `links` is enough for that at the worst.
+    pub links_together: Option<Float>,
     /// Whether the plan is finished and read in MPFR.
     pub in_mp: bool,
 }
@@ -63,15 +65,15 @@ impl Target {
             target *= steepness;
         }
         let in_mp = options.digits.is_some() || target < Accuracy::F64_FLOOR;
-        let mut target = Self { marginal: target, links: None, in_mp };
+        let mut target = Self { marginal: target, links: None, links_together: None, in_mp };
         if in_mp {
             target.settle(target.marginal.clone());
         }
         if let Some(digits) = options.digits.filter(|_| options.prove == Prove::All) {
             // The proof adds up the links, and each of them the cuts that come after it.
-            target.settle(
-                Digits(digits).fraction().low / (4.0 * (whole.line_count() as f64).powi(2)),
-            );
+            let together = Digits(digits).fraction().low / 4u32;
+            target.settle(together.clone() / (whole.line_count() as f64).powi(2));
+            target.links_together = Some(together);
         }
         target
     }
@@ -84,7 +86,7 @@ impl Target {
     pub fn settle(&mut self, error: Float) {
         let error = self.links.iter().fold(error, Float::min).min(&Float::with_val(53, SETTLED));
         self.in_mp |= error < LINKS_FLOOR;
-        self.links = Some(error);
+        (self.links, self.links_together) = (Some(error), None);
     }
 
     /// Asks for potentials that are right to `tolerance` times `range`, which is in units of gamma.

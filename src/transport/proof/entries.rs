@@ -11,7 +11,7 @@ use super::sums::ProvedSums;
 use crate::bound::Enclosure;
 use crate::exact::Exact;
 use crate::gibbs::GibbsPlan;
-use crate::gibbs::tree::{Boundaries, LinkGraph, SpanningTree};
+use crate::gibbs::tree::{Boundaries, LinkGraph, SpanningTree, change_of_links};
 use crate::linalg::Side;
 use crate::system::checkpoint;
 use crate::transport::balance::ExactBalance;
@@ -56,17 +56,8 @@ pub(super) fn ln_ratio_bound(
     let boundaries = Boundaries::new(tree, input.bits);
     let (exponents, residuals) =
         (&boundaries.tree.exponents, cut_residuals(input, plan, sums, &boundaries));
-    // A cut's residual alone is mended by a flow between the heads of its two clusters, along links that
-    // come no later than its own. So a link changes by at most the residuals from its own on.
-    let (mut rho, mut total) = (Enclosure::of(0, BOUND_BITS), Enclosure::of(0, BOUND_BITS));
-    for (k, residual) in residuals.into_iter().enumerate().rev() {
-        checkpoint(1000);
-        if let Some(next) = exponents.get(k + 1) {
-            rho = rho * ratio(next, &exponents[k]);
-        }
-        rho = rho + residual;
-        total = total + &rho;
-    }
+    let total = change_of_links(residuals.into_iter(), |k| ratio(&exponents[k + 1], &exponents[k]))
+        .unwrap_or(Enclosure::of(0, BOUND_BITS));
     // |ln(1 + rho)| <= |rho| / (1 - |rho|), and no rho exceeds their total.
     if total.high < 1 { &total / (-&total + 1.0) } else { unknown }
 }

@@ -36,11 +36,13 @@ impl InputBounds {
     pub fn new(problem: &Transport, bits: u32, share_bits: u32) -> Self {
         let (whole, guarded) = (Subproblem::whole(problem, true), bits + 32);
         // Three bits more cover the four roundings in a share.
-        let shares = Side::BOTH.map(|side| {
+        let shares = Side::in_parallel(whole.line_count(), |side| {
             let shares = whole.shares(side, share_bits + 3);
             shares.iter().map(|share| Enclosure::near(share, share_bits)).collect::<Vec<_>>()
         });
-        let entropies = Side::BOTH.map(|side| entropy(&whole.shares(side, guarded + 3), guarded));
+        let entropies = Side::in_parallel(whole.line_count(), |side| {
+            entropy(&whole.shares(side, guarded + 3), guarded)
+        });
         Self {
             gamma: Enclosure::exact(problem.gamma(), guarded),
             total: Enclosure::of(&whole.total, share_bits),

@@ -11,7 +11,7 @@ use rug::{Assign, Float};
 use super::input::InputBounds;
 use crate::bound::Enclosure;
 use crate::bound::guard::SUM_GUARD_BITS;
-use crate::gibbs::precise::{ByColumn, LimbEntries, MpfrEntries, PreciseEntries, PreciseRow};
+use crate::gibbs::precise::{ByColumn, EntriesVisitor, PreciseEntries, PreciseRow};
 use crate::gibbs::{Domain, GibbsPlan, PlanSums};
 use crate::linalg::Side;
 use crate::real::{Entrywise, Real};
@@ -78,10 +78,8 @@ impl ProvedSums {
                 apart[domain.rows[i]].get_or_init(|| distance(row));
             }
         };
-        let computed = match LimbEntries::new(gibbs, depth, bits + 2) {
-            Some(entries) => sums_of(&entries, domain, bits, &compare),
-            None => sums_of(&MpfrEntries::new(gibbs, depth, bits + 2), domain, bits, &compare),
-        };
+        let computed =
+            gibbs.visit_entries(depth, bits + 2, Summing { domain, bits, inspect: &compare });
         let sums = Self::new(input, domain, computed);
         let of_row = |(i, known): (usize, OnceLock<Float>)| {
             let unvisited = || written.map(|plan| distance(shares_of_row(input, plan, i)));
@@ -135,28 +133,40 @@ fn shares_of_row(input: &InputBounds, plan: &Plan, i: usize) -> Vec<(usize, Floa
 /// Is shown a row, and the columns and shares of its cells that matter.
 type Inspect<'a> = dyn Fn(usize, &mut dyn Iterator<Item = (usize, Float)>) + Sync + 'a;
 
-fn sums_of<E: PreciseEntries>(
-    entries: &E,
-    domain: &Domain,
+struct Summing<'a> {
+    domain: &'a Domain,
     bits: u32,
-    inspect: &Inspect,
-) -> PlanSums {
-    PlanSums::in_mp_by(domain, bits + MORE_SUM_BITS, |band, sums| {
-        let (mut reader, format) = (entries.reader(), E::format(sums.cost.prec()));
-        let [of_rows, of_columns] = &mut sums.marginals;
-        let mut column_sums =
-            ByColumn::new(vec![E::Number::from_f64(0.0, format); of_columns.len()]);
-        for (i, row_sum) in band.zip(of_rows) {
-            let PreciseRow { columns, entries, exponents, costs } = reader(i);
-            *row_sum += E::Number::sum(&entries, format).to_float();
-            sums.cost += E::Number::dot(&entries, &costs, format).to_float();
-            sums.negentropy += E::Number::dot(&entries, &exponents, format).to_float();
-            column_sums.with(&columns, |sums| _ = sums.plus(&entries[..]));
-            inspect(
-                i,
-                &mut columns.iter().map(|&j| j as usize).zip(entries.iter().map(Real::to_float)),
-            );
-        }
-        of_columns.iter_mut().zip(column_sums.all).for_each(|(sum, part)| *sum += part.to_float());
-    })
+    inspect: &'a Inspect<'a>,
+}
+
+impl EntriesVisitor for Summing<'_> {
+    type Output = PlanSums;
+
+    fn visit<E: PreciseEntries>(self, entries: &E) -> PlanSums {
+        let Self { domain, bits, inspect } = self;
+        PlanSums::in_mp_by(domain, bits + MORE_SUM_BITS, |band, sums| {
+            let (mut reader, format) = (entries.reader(), E::format(sums.cost.prec()));
+            let [of_rows, of_columns] = &mut sums.marginals;
+            let mut column_sums =
+                ByColumn::new(vec![E::Number::from_f64(0.0, format); of_columns.len()]);
+            for (i, row_sum) in band.zip(of_rows) {
+                let PreciseRow { columns, entries, exponents, costs } = reader(i);
+                *row_sum += E::Number::sum(&entries, format).to_float();
+                sums.cost += E::Number::dot(&entries, &costs, format).to_float();
+                sums.negentropy += E::Number::dot(&entries, &exponents, format).to_float();
+                column_sums.with(&columns, |sums| _ = sums.plus(&entries[..]));
+                inspect(
+                    i,
+                    &mut columns
+                        .iter()
+                        .map(|&j| j as usize)
+                        .zip(entries.iter().map(Real::to_float)),
+                );
+            }
+            of_columns
+                .iter_mut()
+                .zip(column_sums.all)
+                .for_each(|(sum, part)| *sum += part.to_float());
+        })
+    }
 }
