@@ -106,7 +106,7 @@ pub(super) struct Star<W> {
     pub node: usize,
     /// The sum of its weights and its ground.
     pub pivot: W,
-    /// Heaviest first. Each but the first is joined by a new edge, numbered in turn, to an earlier one.
+    /// By falling share, to six digits. Each but the first is joined by a new edge, numbered in turn, to an earlier one.
     pub spokes: Vec<Spoke<W>>,
     /// The links that make up the spokes: each one's number, neighbour and weight.
     pub links: Vec<(u32, u32, W)>,

@@ -221,6 +221,21 @@ fn transposing_reversing_and_shifting_move_the_potentials_alike() {
 }
 
 #[test]
+fn a_few_proved_digits_do_not_loosen_a_tight_tolerance() {
+    // In these, the links that are enough for the proof leave the potentials over twenty times too far off.
+    for seed in [69, 517, 763] {
+        let problem = assignment(&mut Dice::new(seed), 4 + seed as usize % 9 * 4).problem();
+        let mut options = Options::default().tolerance("1e-14").unwrap();
+        options.digits = Some(3);
+        let found = potentials(plan(&unsink::solve(&problem, &options).unwrap()));
+        let right = potentials(plan(&proved(&problem, 30)));
+        // The allowance is 1e-6 of their range. Links that are settled to the tolerance give 1e-14 of it.
+        let allowed = allowance(&right, &problem) * 1e-8;
+        assert!(furthest(found.iter().zip(&right)) <= allowed, "seed {seed}");
+    }
+}
+
+#[test]
 fn a_measure_against_itself_needs_no_settling() {
     let dice = &mut Dice::new(0);
     let points: Vec<usize> = (0..150).map(|k| 1000 * k + dice.below(900)).collect();

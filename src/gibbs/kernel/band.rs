@@ -42,6 +42,24 @@ macro_rules! with_width {
     };
 }
 
+/// The runs of `W` columns that cover a row so far, and the end of the last.
+#[derive(Default)]
+struct Runs<const W: usize> {
+    count: usize,
+    end: u32,
+}
+
+impl<const W: usize> Runs<W> {
+    /// Takes in the next column `j`, of so many `columns`. A run that would pass the last of those starts earlier.
+    #[inline(always)]
+    fn cover(&mut self, j: u32, columns: usize) {
+        // Without a branch, since where a run ends cannot be predicted.
+        let is_new = j >= self.end;
+        self.count += usize::from(is_new);
+        self.end = select_unpredictable(is_new, (j + W as u32).min(columns as u32), self.end);
+    }
+}
+
 /// The numbers of the columns of the run that begins at `start`.
 #[inline(always)]
 fn run<const W: usize>(x: &[f64], start: u32) -> [f64; W] {
@@ -185,26 +203,24 @@ impl Band {
         spare: &mut (Vec<u32>, Vec<f64>),
     ) -> f64 {
         let (starts, exponents) = spare;
+        debug_assert!(row.is_sorted_by(|a, b| a.0 < b.0));
         self.count += row.len();
         with_width!(self, |W| {
             starts.resize(row.len(), 0);
             exponents.clear();
             exponents.resize(W * row.len(), f64::NEG_INFINITY);
-            let (mut runs, mut end) = (0, 0);
-            // Without a branch, since where a run ends cannot be predicted.
+            let mut runs = Runs::<W>::default();
             for &(j, exponent) in row {
-                let is_new = j >= end;
-                runs += usize::from(is_new);
-                end = select_unpredictable(is_new, (j + W as u32).min(columns as u32), end);
-                starts[runs - 1] = end - W as u32;
-                exponents[W * runs - (end - j) as usize] = exponent;
+                runs.cover(j, columns);
+                starts[runs.count - 1] = runs.end - W as u32;
+                exponents[W * runs.count - (runs.end - j) as usize] = exponent;
             }
-            let cells = &mut exponents[..W * runs];
+            let cells = &mut exponents[..W * runs.count];
             let peak = simd::max(cells);
             for cell in cells.iter_mut() {
                 *cell = simd::exp(*cell - peak);
             }
-            self.extend(&starts[..runs], cells);
+            self.extend(&starts[..runs.count], cells);
             self.ends.push(self.starts.len());
             peak
         })
@@ -265,18 +281,18 @@ pub(super) fn screen(
     (regrouped(pieces, domain.columns.len()), peaks.concat())
 }
 
-/// Whether the cells would fill half of wide runs, by a sample of the rows. Those are then the quicker, and take
-/// at most half as much memory again.
+/// Whether the cells of a sample of the rows would, on average, fill half of their wide runs. Those are then the quicker.
 fn has_full_runs(plan: &GibbsPlan, depth: f64) -> bool {
-    let (mut cells, mut runs) = (0, 0);
+    let (columns, mut excess) = (plan.domain.columns.len(), 0.0);
+    if columns < WIDE {
+        return false;
+    }
     plan.sample_rows(depth, |row| {
-        cells += row.len();
-        row.iter().fold(0, |end, &(j, _)| {
-            runs += usize::from(j >= end);
-            if j >= end { j + WIDE as u32 } else { end }
-        });
+        let mut runs = Runs::<WIDE>::default();
+        row.iter().for_each(|&(j, _)| runs.cover(j, columns));
+        excess += row.len() as f64 / (WIDE * runs.count.max(1)) as f64 - 0.5;
     });
-    plan.domain.columns.len() >= WIDE && 2 * cells >= WIDE * runs
+    excess >= 0.0
 }
 
 /// Joins bands until each is worth a task, and has several cells for each of its column sums.

@@ -9,8 +9,8 @@ use crate::gibbs::rule::Rule;
 use crate::linalg::Side;
 use crate::system::{add_bands, parallel, simd};
 
-/// The memory for each cell, counting the copies that choosing the cells again makes.
-pub(crate) const BYTES_OF_A_CELL: f64 = 30.0;
+/// The memory for each cell, in runs that are half full, and twice over while the cells are chosen again.
+pub(crate) const BYTES_OF_A_CELL: f64 = 36.0;
 
 /// A row that has to move further than this, in logarithm, had none of its own cells in sight.
 const LONGEST_FIT: f64 = 1e3;

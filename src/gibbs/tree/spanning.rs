@@ -33,7 +33,7 @@ impl SpanningTree {
         Self { plan, links, exponents }
     }
 
-    /// The same for links that are in order as far as f64 can tell, and must stay in it.
+    /// The same for links that are nearly in order, and must stay as they are.
     pub fn in_order(plan: &GibbsPlan, gamma: &Exact, links: Vec<Link>) -> Self {
         let rows = plan.domain.rows.len();
         let exponents_in = |plan: &GibbsPlan| {

@@ -74,7 +74,7 @@ impl<W: Words, const N: usize> Floats<W, N> {
     /// xr (1 + e)(1 + e^2)(1 + e^4)..., and e < 2^-49.
     ///
     /// xr loses 2N, e is off by 4N + 2, and each of up to three factors loses 4N: 110 at most. The
-    /// factors left out are worth 64, and normalizing may double it all.
+    /// factors left out are worth 64 at most, and normalizing may double it all.
     #[inline(always)]
     pub fn over(self, divisor: Self, rounding: &Rounding<N>) -> (Self, W::Mask) {
         // The first limb is off by a unit of its own, which moves this by two; f64 adds under a half.
@@ -85,7 +85,8 @@ impl<W: Words, const N: usize> Floats<W, N> {
         );
         let mut significand = self.significand.times(reciprocal);
         let mut lack = divisor.significand.times(reciprocal).shifted_left(W::splat(1)).complement();
-        for _ in 0..N.next_power_of_two().ilog2() {
+        // k factors leave out e^(2^k), which must be within 2^6 of a unit.
+        for _ in 0..(Fraction::<W, N>::BITS as u32 - 6).div_ceil(49).next_power_of_two().ilog2() {
             significand = significand.plus_product(significand, lack);
             lack = lack.times(lack);
         }

@@ -80,7 +80,7 @@ impl CutContext<'_> {
     }
 }
 
-/// The cuts of a graph, and the preconditioner for them. Both still serve after a step within [`LINEAR`].
+/// The cuts of a graph, and the preconditioner for them. Both serve for as long as the steps are within [`LINEAR`].
 pub(super) type Equations = (GraphCuts, Preconditioner);
 
 pub(super) struct CutNewton<'a, 'b> {

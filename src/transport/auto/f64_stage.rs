@@ -35,7 +35,7 @@ const PREDICTABLE: f64 = 0.02;
 const PATIENCE: u64 = 30;
 
 /// Past this, a sparse plan for costs that are not a matrix is a last resort.
-const MODEST_BYTES: f64 = 1.2e9;
+const MODEST_BYTES: f64 = 1.5e9;
 
 /// The nanoseconds of a Newton stage for each cell that matters, for each line, and for each cell that
 /// is screened; and those of Anderson's own work on each line and in each step. They were fitted to

@@ -130,8 +130,10 @@ impl Iterative for Refinement<'_> {
     fn step(&mut self) -> Result<Step, Cause> {
         let (error, cuts) = self.residuals();
         let worst = cuts.iter().fold(Float::new(53), |worst, lack| worst.max(&lack.as_abs()));
-        let of_links = match &self.target.links_together {
-            Some(target) => Some(self.of_all_links(&cuts) / target),
+        let of_links = match &self.target.apart_and_together {
+            Some([apart, together]) => {
+                Some((self.of_all_links(&cuts) / together).max(&(worst.clone() / apart)))
+            }
             None => self.target.links.as_ref().map(|target| worst.clone() / target),
         };
         let excess = of_links.iter().fold(error.clone() / &self.target.marginal, Float::max);

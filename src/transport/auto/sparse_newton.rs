@@ -60,7 +60,6 @@ pub(super) struct SparseNewton<'a> {
     pub error: f64,
     /// The share of the error that the last step left.
     progress: f64,
-
     /// Products since the last step was counted.
     matvecs: u64,
     patience: Patience<f64>,
@@ -80,7 +79,6 @@ impl<'a> SparseNewton<'a> {
             cap: FIRST_CAP,
             error: f64::NAN,
             progress: 0.0,
-
             matvecs: 0,
             patience: Patience::default(),
             idle: 0,

@@ -43,8 +43,9 @@ pub(super) struct Target {
     pub marginal: Float,
     /// The error of each link, in proportion to itself, if the links are to be settled.
     pub links: Option<Float>,
-    /// If given, the links are settled once their errors add up to this. `links` is enough for that at the worst.
-    pub links_together: Option<Float>,
+    /// Where `links` is only the worst case of a proof: the error that each link needs apart from that proof, and the sum of
+    /// their errors that the proof needs. Those two are enough.
+    pub apart_and_together: Option<[Float; 2]>,
     /// Whether the plan is finished and read in MPFR.
     pub in_mp: bool,
 }
@@ -65,15 +66,18 @@ impl Target {
             target *= steepness;
         }
         let in_mp = options.digits.is_some() || target < Accuracy::F64_FLOOR;
-        let mut target = Self { marginal: target, links: None, links_together: None, in_mp };
+        let mut target = Self { marginal: target, links: None, apart_and_together: None, in_mp };
         if in_mp {
             target.settle(target.marginal.clone());
         }
         if let Some(digits) = options.digits.filter(|_| options.prove == Prove::All) {
             // The proof adds up the links, and each of them the cuts that come after it.
-            let together = Digits(digits).fraction().low / 4u32;
+            let (apart, together) = (target.least(), Digits(digits).fraction().low / 4u32);
             target.settle(together.clone() / (whole.line_count() as f64).powi(2));
-            target.links_together = Some(together);
+            // No block knows what the others add to that sum.
+            let is_one_block = whole.problem.blocks().len() == 1;
+            target.apart_and_together =
+                is_one_block.then_some([apart.min(&Float::with_val(53, SETTLED)), together]);
         }
         target
     }
@@ -86,7 +90,7 @@ impl Target {
     pub fn settle(&mut self, error: Float) {
         let error = self.links.iter().fold(error, Float::min).min(&Float::with_val(53, SETTLED));
         self.in_mp |= error < LINKS_FLOOR;
-        (self.links, self.links_together) = (Some(error), None);
+        (self.links, self.apart_and_together) = (Some(error), None);
     }
 
     /// Asks for potentials that are right to `tolerance` times `range`, which is in units of gamma.
