@@ -58,7 +58,7 @@ pub(super) struct SparseNewton<'a> {
     of_lines: StageTolerance,
     cap: f64,
     pub error: f64,
-    /// The share of the error that the last step left.
+    /// The share of the error that the last step left, or 0 once only light lines are off, which it does not show.
     progress: f64,
     /// Products since the last step was counted.
     matvecs: u64,
@@ -201,7 +201,7 @@ impl Iterative for SparseNewton<'_> {
             }
         }
         self.smooth(1);
-        self.progress = self.error / before;
+        self.progress = if self.error > self.tolerance { self.error / before } else { 0.0 };
         self.idle = self.patience.idle_after(self.excess(), |error| error / 2.0);
         Ok(Step { done: self.is_done(), ..self.report() })
     }
