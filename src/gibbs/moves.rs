@@ -52,7 +52,8 @@ impl GibbsPlan {
         let potentials = Side::BOTH.map(|side| {
             parallel::map(scalings[side].len(), 32, &|k| {
                 checkpoint(bits as usize);
-                Float::with_val(bits, scalings[side][k].clone().ln() * &self.gamma)
+                // Near 1 this is a short series, and the difference is exact.
+                Float::with_val(bits, (scalings[side][k].clone() - 1u32).ln_1p() * &self.gamma)
                     + &self.potentials[side][k]
             })
         });

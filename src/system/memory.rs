@@ -74,6 +74,13 @@ pub(crate) fn with_capacity<T>(count: usize) -> Vec<T> {
     items
 }
 
+/// A list of these items, likewise.
+pub(crate) fn collected<T>(items: impl ExactSizeIterator<Item = T>) -> Vec<T> {
+    let mut all = with_capacity(items.len());
+    all.extend(items);
+    all
+}
+
 /// Zeros whose pages are first touched by whichever thread fills them.
 pub(crate) fn zeros(count: usize) -> Vec<f64> {
     require(8.0 * count as f64, "a matrix of this size");

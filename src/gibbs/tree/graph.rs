@@ -82,7 +82,7 @@ impl LinkGraph {
         );
         let count: usize = bands.iter().map(|band| band.1.len()).sum();
         memory::require(BYTES_OF_A_CELL * count as f64, "settling every link of the plan");
-        let (mut cells, mut deep) = (Vec::with_capacity(count), Vec::<(Float, usize)>::new());
+        let (mut cells, mut deep) = (memory::with_capacity(count), Vec::<(Float, usize)>::new());
         for (_, band, deep_in_band) in bands {
             deep.extend(deep_in_band.into_iter().map(|(exponent, k)| (exponent, cells.len() + k)));
             cells.extend(band);
@@ -127,7 +127,7 @@ impl LinkGraph {
 
     /// The exponents and the numbers of the cells of a maximum spanning forest, largest first.
     pub fn forest(&self) -> Vec<(f64, u32)> {
-        let mut between: Vec<u32> = (0..self.cells.len() as u32).collect();
+        let mut between = memory::collected(0..self.cells.len() as u32);
         let scan = |components: &[u32]| {
             let mut best = vec![(f64::NEG_INFINITY, 0); self.nodes()];
             checkpoint(between.len());
@@ -160,7 +160,7 @@ impl LinkGraph {
         let line = |cell: &GraphCell| cell.link()[side] - first;
         let mut peaks = vec![f64::NEG_INFINITY; [self.rows, self.nodes() - self.rows][side]];
         checkpoint(self.cells.len());
-        let mut shares: Vec<f64> = self.cells.iter().map(|cell| self.ln(cell)).collect();
+        let mut shares = memory::collected(self.cells.iter().map(|cell| self.ln(cell)));
         for (cell, &ln) in self.cells.iter().zip(&shares) {
             if ln > peaks[line(cell)] {
                 peaks[line(cell)] = ln;

@@ -100,7 +100,7 @@ impl<'a> CutSystem<'a> {
     pub fn new(graph: &'a LinkGraph, cuts: &'a GraphCuts) -> Self {
         let ln = |k: u32| graph.ln(&graph.cells[k as usize]);
         let ln_links: Vec<f64> = cuts.links.iter().map(|&k| ln(k)).collect();
-        let lines = Side::BOTH.map(|side| graph.line_sums(side));
+        let lines = Side::in_parallel(graph.nodes(), |side| graph.line_sums(side));
         let flows = |(crossings, &k): (&Vec<(u32, f64)>, &usize)| {
             checkpoint(crossings.len());
             crossings.iter().map(|&(cell, sign)| sign * (ln(cell) - ln_links[k]).exp()).collect()
@@ -118,7 +118,7 @@ impl<'a> CutSystem<'a> {
             .zip(&ln_links)
             .map(|(merge, ln)| (ln - units[merge.parent]).exp())
             .collect();
-        let columns = graph.cells.iter().map(|cell| cell.column).collect();
+        let columns = memory::collected(graph.cells.iter().map(|cell| cell.column));
         let start = |i: usize| graph.cells.partition_point(|cell| (cell.row as usize) < i);
         let starts = (0..=graph.rows).map(start).collect();
         Self {
@@ -190,12 +190,8 @@ impl<'a> CutSystem<'a> {
             let [i, j] = cell.link();
             samples * (of_row / by_row.sums[i]).max(of_column / by_column.sums[j - graph.rows])
         };
-        let mut chances: Vec<f64> = graph
-            .cells
-            .iter()
-            .zip(by_row.shares.iter().zip(&by_column.shares))
-            .map(chance)
-            .collect();
+        let shares = by_row.shares.iter().zip(&by_column.shares);
+        let mut chances = memory::collected(graph.cells.iter().zip(shares).map(chance));
         for (crossings, flows) in self.cuts.crossings.iter().zip(&self.crossing_flows) {
             let scale = samples / simd::l1_norm(flows);
             for (&(k, _), flow) in crossings.iter().zip(flows) {

@@ -13,7 +13,7 @@ use crate::exact::Exact;
 use crate::gibbs::GibbsPlan;
 use crate::gibbs::tree::{Boundaries, LinkGraph, SpanningTree, change_of_links};
 use crate::linalg::Side;
-use crate::system::checkpoint;
+use crate::system::{checkpoint, parallel};
 use crate::transport::balance::ExactBalance;
 use crate::transport::subproblem::Subproblem;
 
@@ -22,6 +22,9 @@ const BOUND_BITS: u32 = 53;
 
 /// Cells within this of their bottlenecks, in logarithm, compete for the tree where f64 cannot tell.
 const RIVAL_DEPTH: f64 = 1.0;
+
+/// Each takes a few microseconds.
+const LINKS_OF_A_TASK: usize = 128;
 
 /// R for a [`sharpened`](super::sums::sharpened) plan whose `sums` are known. It may be infinite.
 pub(super) fn ln_ratio_bound(
@@ -56,7 +59,11 @@ pub(super) fn ln_ratio_bound(
     let boundaries = Boundaries::new(tree, input.bits);
     let (exponents, residuals) =
         (&boundaries.tree.exponents, cut_residuals(input, plan, sums, &boundaries));
-    let total = change_of_links(residuals.into_iter(), |k| ratio(&exponents[k + 1], &exponents[k]))
+    let ratios = parallel::map(exponents.len().saturating_sub(1), LINKS_OF_A_TASK, &|k| {
+        checkpoint(1000);
+        ratio(&exponents[k + 1], &exponents[k])
+    });
+    let total = change_of_links(residuals.into_iter(), |k| ratios[k].clone())
         .unwrap_or(Enclosure::of(0, BOUND_BITS));
     // |ln(1 + rho)| <= |rho| / (1 - |rho|), and no rho exceeds their total.
     if total.high < 1 { &total / (-&total + 1.0) } else { unknown }
@@ -99,13 +106,17 @@ fn cut_residuals(
             if side == Side::Rows { lack } else { -lack }.widened(&error.high)
         })
     };
-    let mut lacks: Vec<Enclosure> = Side::BOTH.into_iter().flat_map(line).collect();
+    let mut lacks: Vec<Enclosure> =
+        Side::in_parallel(plan.domain.line_count(), |side| Vec::from_iter(line(side)))
+            .into_iter()
+            .flatten()
+            .collect();
     cuts.dendrogram.accumulate(&mut lacks, |_, sum, part| *sum = &*sum + part);
-    let merges = cuts.dendrogram.merges.iter().zip(&tree.exponents);
     let size = |lack: &Enclosure| Enclosure::of(&lack.abs().high, BOUND_BITS);
-    let mut residuals: Vec<Enclosure> = merges
-        .map(|(merge, link)| size(&lacks[merge.head]) * ratio(&Float::new(2), link))
-        .collect();
+    let mut residuals = parallel::map(tree.links.len(), LINKS_OF_A_TASK, &|k| {
+        checkpoint(1000);
+        size(&lacks[cuts.dendrogram.merges[k].head]) * ratio(&Float::new(2), &tree.exponents[k])
+    });
     if cuts.faint.is_empty() {
         return residuals;
     }
