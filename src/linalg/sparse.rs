@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::exact::{Exact, Table};
+use crate::exact::{Exact, Listed, Table};
 use crate::system::{Error, Result, checkpoint, memory};
 
 /// A matrix that stores only some cells; the others are zero. Cloning it shares the cells.
@@ -81,19 +81,13 @@ impl<T> Sparse<T> {
     where
         T: Clone,
     {
-        let mut starts = vec![0; self.columns + 1];
-        self.entries.iter().for_each(|(j, _)| starts[j + 1] += 1);
-        (0..self.columns).for_each(|j| starts[j + 1] += starts[j]);
-        let (mut next, mut entries) = (starts.clone(), memory::with_capacity(self.entries.len()));
-        entries.extend(self.entries.iter().inspect(|_| checkpoint(size_of::<T>())).cloned());
-        for i in 0..self.rows() {
-            checkpoint(self.row(i).len());
-            for (j, value) in self.row(i) {
-                entries[next[*j]] = (i, value.clone());
-                next[*j] += 1;
-            }
-        }
-        Self { columns: self.rows(), starts: starts.into(), entries: Arc::new(entries) }
+        let places = |i| self.row(i).iter().map(|entry| entry.0 as u32);
+        let (rows, numbers) = Listed::new(self.columns, (0..self.rows()).map(places)).transposed();
+        let column = |j| {
+            let cells = rows.row(j).iter().zip(&numbers[rows.span(j)]);
+            cells.map(|(&i, &k)| (i as usize, self.entries[k].1.clone()))
+        };
+        Self::from_rows(self.rows(), (0..self.columns).map(column))
     }
 }
 
