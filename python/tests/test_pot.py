@@ -303,3 +303,13 @@ def test_no_doubt_of_a_solve_is_lost():
     with pytest.warns(UserWarning, match="no right digit"):
         pot.solve_sample(x, x + 1e-9, reg=0.1, unbalanced=1, debias=True)
     assert pot.solve_sample(x, x + 0.1, reg=0.1, unbalanced=1, debias=True).value > 1e-3
+
+
+def test_an_early_stop_that_was_asked_for_and_a_useless_start_pass_in_silence():
+    half, nearly, costs = [0.5, 0.5], [0.5 + 1e-10, 0.5 - 1e-10], [[0, 1e6], [1e6, 0]]
+    start = [np.inf, 0], [0, 0]
+    # The drop-in knows these two warnings by their text.
+    own = unsink.solve(costs, half, nearly, 0.01, max_iter=1, start=start)
+    assert own.status == "converged" and len(own.warnings) == 2
+    with warnings.catch_warnings(action="error"):
+        pot.sinkhorn2(half, nearly, costs, 0.01, numItermax=1, warn=False, warmstart=start)
