@@ -15,6 +15,7 @@ mod limit;
 mod limits;
 mod methods;
 mod multiscale;
+mod planted;
 mod presolve;
 mod random;
 mod reference;

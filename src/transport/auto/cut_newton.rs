@@ -158,20 +158,24 @@ impl<'a, 'b> CutNewton<'a, 'b> {
     fn screen_again(&mut self) -> Result<(), Cause> {
         let (mut plan, gamma) = (self.plan(), self.context.subproblem.problem.gamma());
         let mut links = Some(self.graph.links());
+        let mut depth = self.context.deeper.max(self.depths[0]);
         for pass in (0..FAR_PASSES).filter(|_| self.is_lost) {
             let tree = SpanningTree::new(&plan, gamma, links.take());
-            let (shifted, far) = shift_far_clusters(
-                &tree,
-                self.context.exact,
-                self.context.deeper.max(self.depths[0]) / 4.0,
-            );
+            let (shifted, far) = shift_far_clusters(&tree, self.context.exact, depth / 4.0);
             if far > MOST_FAR_CLUSTERS && pass == 0 {
                 self.chances = self.chances.checked_sub(1).ok_or(Cause::RoundingFloor)?;
-            } else if far == 0 {
-                links = Some(tree.links);
+            }
+            if far > 0 {
+                plan = shifted.with_bits(gamma, plan.bits);
+                continue;
+            }
+            links = Some(tree.links);
+            if pass > 0 || self.context.deeper > self.depths[1] {
                 break;
             }
-            plan = shifted.with_bits(gamma, plan.bits);
+            // The screen gets no deeper, so it would miss the same cell again: one that crosses a faint
+            // cut, but whose bottleneck is an ordinary link. That cluster is half the usual depth off.
+            depth = self.depths[0];
         }
         self.context.links = links;
         (self.graph, self.depths) = self.context.graph(&plan, self.tolerance);
@@ -193,6 +197,8 @@ impl<'a, 'b> CutNewton<'a, 'b> {
     /// Balances each faint cluster in turn. Gives the longest shift, which is infinite if a cluster
     /// was left alone since the cells that it needs are out of sight.
     fn shift_clusters(&mut self, cuts: &GraphCuts, demands: &[Demand]) -> f64 {
+        // A cut may have become faint since the screen, and then has its cells to the usual depth alone.
+        let reach = if self.steps_since_screen > 1 { self.depths[0] } else { f64::INFINITY };
         let (graph, mut longest, mut lns) = (&mut self.graph, 0f64, [Vec::new(), Vec::new()]);
         for ((crossings, &k), &demand) in cuts.crossings.iter().zip(&cuts.cuts.faint).zip(demands) {
             checkpoint(crossings.len());
@@ -205,7 +211,7 @@ impl<'a, 'b> CutNewton<'a, 'b> {
             let shift = demand.shift(along, against);
             let is_in_sight = shift.abs() <= self.depths[1].max(FAR);
             longest = longest.max(if is_in_sight { shift.abs() } else { f64::INFINITY });
-            let shift = if is_in_sight { shift } else { 0.0 };
+            let shift = if is_in_sight { shift.clamp(-reach, reach) } else { 0.0 };
             cuts.cuts
                 .dendrogram
                 .members(k)
@@ -289,6 +295,8 @@ impl Iterative for CutNewton<'_, '_> {
             self.is_chain() || self.length < NEWTON_RANGE || self.length > before / 2.0;
         if is_worth_a_step && self.length.is_finite() {
             if shift > LONG_SHIFT {
+                // The light lines that hang on a cluster were left behind, and are as far off as it moved.
+                self.fit_lines();
                 cuts = GraphCuts::new(&self.graph);
                 demands = Demand::across(&cuts.cuts, self.context.exact);
             }

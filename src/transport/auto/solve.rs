@@ -260,7 +260,8 @@ impl Refinable for Auto<'_> {
             }
         };
         let mut unsettled = "the faint entries and the potentials are";
-        if self.digits.is_none() {
+        // A proof of the plan in l1 says nothing of a light line, unless the links were settled for it.
+        if self.digits.is_none() || rest == 0.0 && !self.is_settled {
             (rest, unsettled) = self.rest(&audit, &plan);
         }
         let is_close = plan
