@@ -174,7 +174,8 @@ impl<'a, 'b> CutNewton<'a, 'b> {
                 break;
             }
             // The screen gets no deeper, so it would miss the same cell again: one that crosses a faint
-            // cut, but whose bottleneck is an ordinary link. That cluster is half the usual depth off.
+            // cut, but whose bottleneck is an ordinary link. Its cluster is at least half the usual
+            // depth from balance, so a quarter of that depth finds it.
             depth = self.depths[0];
         }
         self.context.links = links;
@@ -198,7 +199,7 @@ impl<'a, 'b> CutNewton<'a, 'b> {
     /// was left alone since the cells that it needs are out of sight.
     fn shift_clusters(&mut self, cuts: &GraphCuts, demands: &[Demand]) -> f64 {
         // A cut may have become faint since the screen, and then has its cells to the usual depth alone.
-        let reach = if self.steps_since_screen > 1 { self.depths[0] } else { f64::INFINITY };
+        let most = if self.steps_since_screen > 1 { self.depths[0] } else { f64::INFINITY };
         let (graph, mut longest, mut lns) = (&mut self.graph, 0f64, [Vec::new(), Vec::new()]);
         for ((crossings, &k), &demand) in cuts.crossings.iter().zip(&cuts.cuts.faint).zip(demands) {
             checkpoint(crossings.len());
@@ -211,7 +212,7 @@ impl<'a, 'b> CutNewton<'a, 'b> {
             let shift = demand.shift(along, against);
             let is_in_sight = shift.abs() <= self.depths[1].max(FAR);
             longest = longest.max(if is_in_sight { shift.abs() } else { f64::INFINITY });
-            let shift = if is_in_sight { shift.clamp(-reach, reach) } else { 0.0 };
+            let shift = if is_in_sight { shift.clamp(-most, most) } else { 0.0 };
             cuts.cuts
                 .dendrogram
                 .members(k)
