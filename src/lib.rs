@@ -93,6 +93,8 @@ pub mod solver {
     pub use crate::run::{Driver, Iterative, Limits, Observer, Options, Progress, Prove, Step};
     pub use crate::system::Interrupt;
     #[doc(hidden)]
+    pub use crate::system::environment::{Restore, default_floats};
+    #[doc(hidden)]
     pub use crate::system::parallel::pool;
     pub use crate::transport::{
         divergence, divergence_observed, pairwise, solve_many, solve_many_with,

@@ -9,6 +9,7 @@ use crate::arrays::{Floats, Numbers};
 pub struct Gradient {
     cells: Numbers,
     assurance: String,
+    error: String,
     warnings: Vec<String>,
 }
 
@@ -20,6 +21,7 @@ impl Gradient {
                 false => Numbers::Floats(Floats(found.to_f64())),
             },
             assurance: found.assurance.to_string(),
+            error: found.error_decimal(),
             warnings: found.warnings.iter().map(reworded).collect(),
         }
     }

@@ -5,6 +5,7 @@ mod arrays;
 mod divergence;
 mod estimate;
 mod explain;
+mod floats;
 mod gradient;
 mod plan;
 mod problem;
@@ -49,6 +50,7 @@ mod _native {
         divergence::{Terms, divergence},
         estimate::{elp, regress},
         explain::explain,
+        floats::DefaultFloats,
         plan::Plan,
         problem::Transport,
         solve::{solve, unsolved},

@@ -8,7 +8,6 @@ use unsink::real::decimal;
 use unsink::rug::Float;
 use unsink::{Error, ErrorKind, Options, Result, Solution, problem};
 
-use crate::account::reworded;
 use crate::arrays::{Floats, Numbers, Table};
 use crate::gradient::Gradient;
 use crate::problem::{Statement, Transport};
@@ -129,24 +128,25 @@ impl Plan {
         self.run(py, move |own| Ok(own.plan()?.log_row(i).iter().map(decimal).collect()))
     }
 
-    /// The warnings that come with the potentials.
-    fn settle(&self, py: Python) -> PyResult<Vec<String>> {
-        self.run(py, |own| {
-            Ok(own
-                .plan()?
-                .potentials()
-                .iter()
-                .flat_map(|both| &both.warnings)
-                .map(reworded)
-                .collect())
+    /// f and g, each as a matrix of one row.
+    fn potentials(&self, py: Python, as_text: bool) -> PyResult<Option<[Numbers; 2]>> {
+        self.run(py, move |own| {
+            let Some(both) = own.plan()?.potentials() else { return Ok(None) };
+            let numbers = |side: &[Float]| {
+                Ok::<_, Error>(match as_text {
+                    true => Numbers::text(&Matrix::new(1, side.len(), side.to_vec())?),
+                    false => Numbers::Floats(Floats(Matrix::from_fn(1, side.len(), |_, k| {
+                        side[k].to_f64()
+                    }))),
+                })
+            };
+            Ok(Some([numbers(&both.f)?, numbers(&both.g)?]))
         })
     }
 
-    fn potentials(&self, py: Python) -> PyResult<Option<[Vec<String>; 2]>> {
-        let written = |side: &Vec<Float>| side.iter().map(decimal).collect();
-        self.run(py, move |own| {
-            Ok(own.plan()?.potentials().map(|both| [&both.f, &both.g].map(written)))
-        })
+    /// As JSON.
+    fn witness(&self, py: Python) -> PyResult<String> {
+        self.run(py, |own| unsink::io::Witness::new(own.plan()?)?.to_json())
     }
 
     /// The plan or its transpose, times each column of `v`.

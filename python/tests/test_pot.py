@@ -294,7 +294,7 @@ for line in "pot.dist", "import unsink.pot.plot", "pot.solve([[1]], reg=1, reg_t
 
 def test_no_doubt_of_a_solve_is_lost():
     half, nearly = [0.5, 0.5], [0.5 + 1e-10, 0.5 - 1e-10]
-    with pytest.warns(UserWarning, match="not settled"):
+    with pytest.warns(UserWarning, match="did not converge"):
         pot.sinkhorn2(half, nearly, [[0, 1e6], [1e6, 0]], 0.01, numItermax=1, warn=True)
     ones, costs = np.float32([1, 1]), np.float32([[300, 600], [600, 300]])
     with pytest.warns(UserWarning, match="float32 cannot hold a plan of mass"):
@@ -308,8 +308,16 @@ def test_no_doubt_of_a_solve_is_lost():
 def test_an_early_stop_that_was_asked_for_and_a_useless_start_pass_in_silence():
     half, nearly, costs = [0.5, 0.5], [0.5 + 1e-10, 0.5 - 1e-10], [[0, 1e6], [1e6, 0]]
     start = [np.inf, 0], [0, 0]
-    # The drop-in knows these two warnings by their text.
+    # The drop-in knows this warning by its text.
     own = unsink.solve(costs, half, nearly, 0.01, max_iter=1, start=start)
-    assert own.status == "converged" and len(own.warnings) == 2
+    assert own.status == "iteration_limit" and len(own.warnings) == 1
     with warnings.catch_warnings(action="error"):
         pot.sinkhorn2(half, nearly, costs, 0.01, numItermax=1, warn=False, warmstart=start)
+
+
+def test_potentials_that_are_returned_are_proved():
+    half, costs = [0.5, 0.5], [[1, 2], [4, 1]]
+    f, _ = pot.solve(costs, half, half, reg=0.01).potentials
+    _, log = pot.sinkhorn(half, half, costs, 0.01, method="sinkhorn_log", log=True)
+    assert 0.01 * (log["log_u"][0] - log["log_u"][1]) == pytest.approx(-1, abs=1e-8)
+    assert 0.01 * (f[0] - f[1]) == pytest.approx(-1, abs=1e-8)

@@ -26,7 +26,7 @@ def command(folder, arguments):
 def test_the_command_gives_the_same_values_and_messages(tmp_path):
     (tmp_path / "cost.csv").write_text("0,1\n2,0\n")
     ran = command(tmp_path, "solve --cost cost.csv --gamma 0.3 --json")
-    expected = unsink.solve([["0", "1"], ["2", "0"]], None, None, "0.3")
+    expected = unsink.solve([["0", "1"], ["2", "0"]], None, None, "0.3", prove="plan")
     assert (ran.returncode, json.loads(ran.stdout)["objective"]) == (0, str(expected.objective))
 
     with pytest.raises(ValueError) as refusal:

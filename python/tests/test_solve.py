@@ -108,12 +108,12 @@ def test_elp_with_a_cap_a_prior_and_free_mass():
         unsink.elp([[1, 1]], [2])
 
 
-def test_potentials_and_logarithms_are_settled_when_first_used():
+def test_potentials_and_logarithms_are_proved_by_default():
     found = unsink.solve([[0, 1], [3, 0]], None, None, "1e-6")
     assert found.potentials.f[0] - found.potentials.f[1] == pytest.approx(-1, abs=1e-9)
     assert found.log_plan[0, 1] == pytest.approx(-2e6 - np.log(2), abs=1e-6)
     assert float(found.log_plan_decimal[1, 0]) == pytest.approx(-2e6 - np.log(2), abs=1e-6)
-    assert found.proved_digits is None and not found.warnings
+    assert found.certificate.entry_error <= Decimal("1e-6") and not found.warnings
     assert np.array_equal(pickle.loads(pickle.dumps(found)).log_plan, found.log_plan)
 
 
@@ -132,9 +132,9 @@ def test_prove_chooses_what_the_digits_cover():
 
 def test_potentials_that_hang_on_the_last_bit_of_a_weight_warn():
     found = unsink.solve([[0, 1], [0, 1], [3, 0]], [0.1, 0.2, 0.7], [0.3, 0.7], "0.01")
-    with pytest.warns(UserWarning, match="rescaling of nu"):
-        assert found.potentials.g[0] - found.potentials.g[1] == pytest.approx(-0.627, abs=1e-3)
-    assert len(found.warnings) == 1
+    (warning,) = found.warnings
+    assert "rescaling of nu" in warning
+    assert found.potentials.g[0] - found.potentials.g[1] == pytest.approx(-0.627, abs=1e-3)
 
 
 def test_multipliers_give_the_variables():

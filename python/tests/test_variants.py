@@ -99,7 +99,10 @@ def test_the_divergence_of_a_shifted_cloud_and_its_gradients():
     found = unsink.divergence(unsink.Points(x, x + [0.1, 0], "sqeuclidean"), mu, mu, 0.2)
     assert float(found.value) == pytest.approx(0.01, rel=1e-6)
     np.testing.assert_allclose(found.gradient("y"), np.outer(mu, [0.2, 0]), atol=1e-8)
-    assert found.gradient_assurance("y") == "checked"
+    assert found.gradient_assurance("y") == "from_proof"
+    off = abs(found.gradient("y") - np.outer(mu, [0.2, 0])).max()
+    # The shifted points are rounded.
+    assert off - 1e-16 <= found.gradient_error("y") <= 1e-6 * 0.2 * mu.max()
     with pytest.raises(ValueError, match="three matrices"):
         found.gradient("cost")
     with pytest.raises(ValueError, match="points"):

@@ -3,11 +3,14 @@
 The name puts these after the tests that fork, which is unsafe once JAX has started its threads.
 """
 
+from decimal import Decimal
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
+import unsink
 from unsink import pot
 from unsink.jax import divergence, objective
 
@@ -80,3 +83,67 @@ def test_the_drop_in_hands_jax_arrays_to_pot():
     assert isinstance(
         pot.emd2(jnp.asarray(NU), jnp.asarray(NU), jnp.asarray(squares(Y, Y))), jax.Array
     )
+
+
+def is_flushing():
+    return not np.float64(5e-324) * 2
+
+
+def in_callback(work):
+    """What `work` returns in a callback of compiled code, where XLA flushes subnormals."""
+    found = []
+
+    def call(x):
+        found.extend([is_flushing(), work(), is_flushing()])
+        return x
+
+    jax.jit(lambda x: jax.pure_callback(call, x, x + 1))(1.0).block_until_ready()
+    assert found[::2] == [True, True]
+    return found[1]
+
+
+def test_threads_that_start_in_a_callback_do_not_flush():
+    def solved():
+        # No other test has a pool of this size.
+        r = unsink.solve([[0, 1e-308], [3e-308, 0]], None, None, 1e-308, digits=20, threads=5)
+        return r.proved_digits, round(r.plan_decimal[0, 0], 6)
+
+    assert in_callback(solved) == solved() == (20, Decimal("0.440399"))
+
+
+def test_subnormals_are_converted_in_a_callback_as_anywhere():
+    swap, halves = [[0, 1], [1, 0]], np.full(2, 0.5, "f4")
+    light, narrow = np.array([1e-40, 1], "f4"), np.array([[0, 1e-40], [3e-40, 0]], "f4")
+    gamma, tiny = narrow[0, 1], np.array([[0, 1e-308], [3e-308, 0]])
+
+    def arrays():
+        return [
+            unsink.solve(swap, light, halves, 1).plan,
+            unsink.solve(swap, [8e-309, 1], ["1/2", 0.5], 1).plan,
+            unsink.solve(swap, [8e-309, "1"], halves, 1).plan,
+            unsink.solve(narrow, None, None, gamma).plan,
+            unsink.solve(tiny, None, None, 1e-308).potentials.f,
+            unsink.solve_many(swap, [light, light], halves, 1)[1].plan,
+            unsink.pairwise(tiny, [halves], 1e-308),
+            unsink.elp(prior=[8e-309, 1]).x,
+            pot.sinkhorn(light, halves, np.array(swap, "f4"), 1),
+            pot.solve(narrow, reg=gamma).value_linear,
+            np.array([cell.correct_digits for cell in unsink.sweep(swap, light, halves, 1)][1:]),
+        ]
+
+    for inside, outside in zip(in_callback(arrays), arrays(), strict=True):
+        assert np.all(outside != 0) and inside.tobytes() == outside.tobytes()
+
+
+def test_an_observer_has_the_callers_environment():
+    seen = set()
+    in_callback(
+        lambda: unsink.solve(squares(X, Y), MU, NU, 1, observer=lambda _: seen.add(is_flushing()))
+    )
+    assert seen == {True}
+
+
+def test_a_subnormal_value_leaves_jit_whole():
+    cost = np.array([[0, 1e-308], [3e-308, 0]])
+    expected = float(unsink.solve(cost, None, None, 1e-308).objective)
+    assert float(jax.jit(objective)(cost, None, None, 1e-308)) == expected != 0

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from . import _exact
 from ._exact import Number
+from ._floats import rounded
 from ._problem import Metric, Points
-from ._settings import Limits, split
+from ._settings import Limits, Prove, split
 from ._solve import divergence, solve
 
 
@@ -47,7 +48,8 @@ class Function:
             options["match_totals"] = "mu"
         found: Any
         if self.metric is None:
-            found = solve(places[0], mu, nu, gamma, **options)
+            prove: Prove = "all" if any(wanted) else "plan"
+            found = solve(places[0], mu, nu, gamma, prove=prove, **options)
             value, names = found.objective, ["cost"]
         else:
             found = divergence(Points(places[0], places[1], self.metric), mu, nu, gamma, **options)
@@ -62,4 +64,4 @@ class Function:
             for name, argument, is_wanted in variables
             if is_wanted
         ]
-        return [np.asarray(float(value)), *gradients]
+        return [rounded(value), *gradients]

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
+from ._floats import in_default_floats
 
 Number: TypeAlias = str | SupportsFloat
 """Text such as "0.1" or "1/3", an int, a float, a Decimal, a Fraction, or mpmath's or NumPy's."""
@@ -28,8 +29,13 @@ _WIDE_ROUNDINGS = 16
 _NARROW_ROUNDINGS = 2
 
 
+@in_default_floats
 def text(number: object, name: str) -> str:
     """The number as text that the engine reads back exactly."""
+    return _text(number, name)
+
+
+def _text(number: object, name: str) -> str:
     if isinstance(number, np.ndarray) and number.ndim == 0:
         number = number[()]
     if isinstance(number, str | Decimal):
@@ -97,6 +103,7 @@ def received(cells: _native.Floats | list[Any]) -> NDArray[Any]:
     return np.asarray(cells)
 
 
+@in_default_floats
 def as_array(values: Any, name: str) -> NDArray[Any]:
     """An array of the same numbers. Left alone, NumPy would round a mixed list to one type."""
     if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
@@ -119,6 +126,7 @@ def floats(array: NDArray[Any]) -> NDArray[np.float64] | None:
     return _plain(cells) if isinstance(cells, np.ndarray) else None
 
 
+@in_default_floats
 def differ_by_roundoff(mu: NDArray[Any] | None, nu: NDArray[Any] | None, eps: float = 0) -> bool:
     """Whether the totals differ, but only as those of weights normalized in their own type do.
 
@@ -129,6 +137,7 @@ def differ_by_roundoff(mu: NDArray[Any] | None, nu: NDArray[Any] | None, eps: fl
     return 0 < abs(total(mu) - total(nu)) <= allowed * total(mu)
 
 
+@in_default_floats
 def total(weights: NDArray[Any] | None) -> float:
     """The sum, or NaN where only the engine can read the weights. Uniform ones have 1."""
     try:
@@ -209,6 +218,7 @@ def _plain(array: NDArray[Any]) -> Any:
     return np.require(array, requirements=["C", "A"]).view(array.dtype.type)
 
 
+@in_default_floats
 def _cells(array: NDArray[Any], name: str) -> Any:
     kind = array.dtype.kind
     if kind in "iu" and max(-int(array.min()), int(array.max())) > _EXACT_IN_FLOAT:
@@ -222,7 +232,7 @@ def _cells(array: NDArray[Any], name: str) -> Any:
     if kind not in "OSTU":
         raise ValueError(f"{name}: the array's type, {array.dtype}, is not a real number")
     cells = array.astype(str) if kind == "S" else array
-    return [text(cell, _place(name, index)) for index, cell in np.ndenumerate(cells)]
+    return [_text(cell, _place(name, index)) for index, cell in np.ndenumerate(cells)]
 
 
 def _place(name: str, index: tuple[int, ...]) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 
 from . import _exact, _native, _problem
 from ._exact import Numbers, Table
+from ._floats import in_default_floats, rounded
 
 Function: TypeAlias = Callable[[Any, Any, Any, Any], Numbers]
 """Takes the costs, mu, nu and gamma in one dtype, and returns a plan."""
@@ -59,13 +60,14 @@ def named(functions: Iterable[Function], taken: Iterable[str]) -> list[tuple[str
 
 def call(name: str, function: Function, precision: str, numbers: list[Any]) -> _native.Table:
     """Runs a function on the numbers that the engine rounded, and hands its plan back."""
-    cost, mu, nu, (gamma,) = (np.asarray(x).ravel().astype(dtype_of(precision)) for x in numbers)
+    cost, mu, nu, (gamma,) = (rounded(x, dtype_of(precision)).ravel() for x in numbers)
     # Leaving the format's range is what a sweep is for, and is reported in its cells.
     with np.errstate(all="ignore"):
         plan = function(cost.reshape(len(mu), len(nu)), mu, nu, gamma)
     return plan_table(plan, f"the plan of {name}").native()
 
 
+@in_default_floats
 def plan_table(plan: Any, name: str) -> Table:
     """A plan to be scored, with infinity for NaN, which no exact table holds."""
     array = _exact.as_array(_problem.dense(plan), name)

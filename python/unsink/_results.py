@@ -1,5 +1,6 @@
 """What a solve returns."""
 
+import json
 import operator
 import warnings
 from collections.abc import Sequence
@@ -14,6 +15,7 @@ from numpy.typing import NDArray
 
 from . import _exact, _labels, _native
 from ._exact import Numbers, Table, decimal, received
+from ._floats import in_default_floats
 from ._settings import Settings
 
 Status: TypeAlias = Literal[
@@ -93,9 +95,9 @@ class _Differentiable(_Run):
 
     def _gradient(self, wrt: str, *of: str, decimal: bool) -> Any:
         found = self._engine().gradient(str(wrt), *of, bool(decimal))
-        self._assurances[wrt, *of] = found["assurance"]
+        self._keep_standing(found, wrt, *of)
         notes = found["warnings"]
-        if found["assurance"] == "checked" and self.proved_digits is not None:
+        if found["assurance"] == "checked" and self._settings.digits is not None:
             notes.append(f"the gradient in {wrt} is checked, but not proved as the values are")
         for note in notes:
             self._note(note)
@@ -103,13 +105,17 @@ class _Differentiable(_Run):
         cells = received(found["cells"])
         return cells.item() if wrt == "gamma" else cells[:, 0] if wrt in ("mu", "nu") else cells
 
-    def _assurance(self, wrt: str, *of: str) -> Assurance:
-        if (wrt, *of) not in self._assurances:
-            self._assurances[wrt, *of] = self._engine().gradient(str(wrt), *of, False)["assurance"]
-        return self._assurances[wrt, *of]
+    def _standing(self, wrt: str, *of: str) -> tuple[Assurance, Decimal]:
+        """What stands behind a gradient, and its error."""
+        if (wrt, *of) not in self._standings:
+            self._keep_standing(self._engine().gradient(str(wrt), *of, False), wrt, *of)
+        return self._standings[wrt, *of]
+
+    def _keep_standing(self, found: dict[str, Any], *key: str) -> None:
+        self._standings[key] = found["assurance"], Decimal(found["error"])
 
     @cached_property
-    def _assurances(self) -> dict[tuple[str, ...], Assurance]:
+    def _standings(self) -> dict[tuple[str, ...], tuple[Assurance, Decimal]]:
         return {}
 
     def _note(self, warning: str) -> None:
@@ -139,9 +145,7 @@ class Solution(_Differentiable):
     """The result of a transport solve. Only the status "converged" vouches for it.
 
     The plan and the potentials are worked out when first asked for. Like the values, they are None
-    where the run left none. The potentials and the logarithms may take a solve of their own, to
-    settle the faint cells that they hang on. What that finds is warned of, and added to `warnings`.
-
+    where the run left none. The `certificate` says how right each is.
     `mass` is the total of an unbalanced plan, and `exact_cost` the least cost at gamma 0.
     """
 
@@ -165,6 +169,7 @@ class Solution(_Differentiable):
         self._check_mass()
         return np.asarray(self._plan.floats()) if self._plan else None
 
+    @in_default_floats
     def _fits(self, dtype: Any = np.float64) -> bool:
         """Whether the mass, which a small rho can make anything, is in the range of this type."""
         if not self.mass:
@@ -236,11 +241,19 @@ class Solution(_Differentiable):
         product = received(self._engine().apply(factor, is_transposed, bool(decimal)))
         return product.ravel() if array.ndim == 1 else product
 
+    def witness(self) -> dict[str, Any]:
+        """The problem and the potentials as exact strings, from which anyone can prove the result.
+
+        `json.dump` writes it as the command's `--witness` does. A seed, gamma 0 and a result
+        without potentials have none, and raise ValueError.
+        """
+        return dict(json.loads(self._engine().witness()))
+
     def gradient(self, wrt: Variable, of: Value = "objective", decimal: bool = False) -> Any:
         """The gradient of a value: an array in the shape of `wrt`, or a number for gamma.
 
-        In a balanced problem the gradient in the weights has a weighted mean of 0. It warns if
-        nothing vouches for it, or if it is only checked where the values are proved.
+        In a balanced problem the gradient in the weights has a weighted mean of 0. It is right to
+        100 tolerances of its largest entry, or warns. With `digits` it warns if it is only checked.
         """
         if not decimal and wrt in ("cost", "x", "y"):
             self._check_mass()
@@ -248,43 +261,44 @@ class Solution(_Differentiable):
 
     def gradient_assurance(self, wrt: Variable, of: Value = "objective") -> Assurance:
         """What stands behind that gradient."""
-        return self._assurance(wrt, str(of))
+        return self._standing(wrt, str(of))[0]
+
+    def gradient_error(self, wrt: Variable, of: Value = "objective") -> Decimal:
+        """The most that an entry of that gradient is off by, before it is rounded to float64."""
+        return self._standing(wrt, str(of))[1]
 
     @cached_property
+    @in_default_floats
     def potentials(self) -> Potentials | None:
         """The dual variables, rounded to float64."""
+        if self._plan:
+            return self._potentials(False)
         whole = self.potentials_decimal
         return Potentials(*(side.astype(np.float64) for side in whole)) if whole else None
 
     @cached_property
     def potentials_decimal(self) -> Potentials | None:
         """The dual variables with every digit, as arrays of Decimals."""
-        plan = self._settled
-        sides = plan.potentials() if plan else None
-        return Potentials(*map(received, sides)) if sides else None
+        return self._potentials(True)
+
+    def _potentials(self, decimal: bool) -> Potentials | None:
+        sides = self._plan.potentials(decimal) if self._plan else None
+        return Potentials(*(received(side).ravel() for side in sides)) if sides else None
 
     @cached_property
     def log_plan(self) -> NDArray[np.float64] | None:
         """The natural logarithms of the entries, which exist where those are too small to write."""
-        if plan := self._settled:
-            return np.asarray(plan.log_floats())
+        if self._plan:
+            return np.asarray(self._plan.log_floats())
         whole = self.log_plan_decimal
         return None if whole is None else whole.astype(np.float64)
 
     @cached_property
     def log_plan_decimal(self) -> NDArray[np.object_] | None:
         """The logarithms with every digit."""
-        if plan := self._settled:
+        if plan := self._plan:
             return np.array([received(plan.log_row(i)) for i in range(plan.shape[0])])
         return None
-
-    @cached_property
-    def _settled(self) -> _native.Plan | None:
-        for warning in self._plan.settle() if self._plan else ():
-            self._note(warning)
-            if self.status == "converged":
-                warnings.warn(warning, stacklevel=2)
-        return self._plan
 
 
 @dataclass(frozen=True)
@@ -311,7 +325,11 @@ class Divergence(_Differentiable):
 
     def gradient_assurance(self, wrt: Variable) -> Assurance:
         """What stands behind that gradient."""
-        return self._assurance(wrt)
+        return self._standing(wrt)[0]
+
+    def gradient_error(self, wrt: Variable) -> Decimal:
+        """The most that an entry of that gradient is off by, before it is rounded to float64."""
+        return self._standing(wrt)[1]
 
 
 @dataclass(frozen=True)
@@ -395,6 +413,7 @@ def _proof(proved: Any) -> Proof | None:
     return Proof(_interval(proved[0]), decimal(proved[1])) if proved else None
 
 
+@in_default_floats
 def estimate(found: dict[str, Any]) -> Estimate:
     objective, residual, gap, _ = map(decimal, found["values"])
     x = received(found["x"])
@@ -410,6 +429,7 @@ def estimate(found: dict[str, Any]) -> Estimate:
     )
 
 
+@in_default_floats
 def fit(found: dict[str, Any]) -> Fit:
     objective, _, gap, intercept = map(decimal, found["values"])
     coefficients = received(found["x"])

@@ -6,6 +6,7 @@ from typing import Any, Unpack
 
 from . import _native, _observer, _problem, _results
 from ._exact import Number, Numbers
+from ._floats import in_default_floats
 from ._observer import Observer
 from ._problem import Cost, Grid, Points, Posing, Problem, Totals
 from ._results import Divergence, Solution
@@ -39,8 +40,9 @@ def solve(
     """Minimise <cost, X> + gamma * sum x ln x over X >= 0 with row sums mu and column sums nu.
 
     `cost` is a matrix, in which inf forbids a cell, or a `Grid` or `Points`. Weights of None are
-    uniform. `digits` solves until that many are proved; `certify` proves bounds for any result.
-    With `prove="plan"` neither covers the single entries and the potentials. `observer` is
+    uniform. "auto" has converged when its certificate proves the result to 100 times `tol`, or to
+    `digits` digits. With `prove="plan"` that leaves out the single entries and the potentials,
+    which is quicker. `certify` proves bounds for a named method's result. `observer` is
     called with the `Progress` of each iteration, and stops the run by returning True.
 
     A gamma of 0 gives the limit: the least cost, and the plan of greatest entropy that has it.
@@ -57,6 +59,7 @@ def solve(
     return _run(problem, settings, _problem.labels(cost, mu, nu), guess, observer)
 
 
+@in_default_floats
 def _guess(start: Any) -> Any:
     if isinstance(start, Solution):
         # A pickle from before plans were stored has only its potentials.

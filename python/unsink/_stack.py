@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from . import _exact, _native, _problem, _results
 from ._exact import Number, Numbers
+from ._floats import rounded
 from ._problem import Cost, Grid, Points, Posing, Scaling, on_each
 from ._results import Solution
 from ._settings import Limits, Prove, Settings, Tuning, split
@@ -170,4 +171,4 @@ def pairwise(
     for note in notes:
         warnings.warn(note, stacklevel=2)
     costs = _exact.received([value or "nan" for value in values]).reshape(count, count)
-    return costs if decimal else costs.astype(np.float64)
+    return costs if decimal else rounded(costs)

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from ._autodiff import Function, Options
+from ._floats import rounded
 from ._problem import Metric
 
 __all__ = ["divergence", "objective"]
@@ -58,7 +59,8 @@ def _on_host(function: Function, arguments: Any, moving: tuple[int, ...]) -> Any
 
     def call(*held: Any) -> list[Any]:
         arrays = [None if x is None else np.asarray(x) for x in held]
-        return [x.astype(dtype) for x in function(arrays, [k in moving for k in range(len(held))])]
+        wanted = [k in moving for k in range(len(held))]
+        return [rounded(x, dtype) for x in function(arrays, wanted)]
 
     # Outside a trace, errors keep their own types.
     if not any(isinstance(x, jax.core.Tracer) for x in arguments):

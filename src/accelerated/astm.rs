@@ -8,6 +8,7 @@ use super::triangles::{Smooth, StepSize, Stride, Triangles};
 use crate::linalg::vector::{blend, difference, larger};
 use crate::real::Real;
 use crate::run::{Cause, Iterative, Step};
+use crate::system::environment::default_floats;
 use crate::system::{Error, Result};
 
 /// When [`Astm`] is done. Each `radius` is an R with `V[start](minimizer) <= R^2`.
@@ -71,6 +72,7 @@ impl<T: Real, F: Smooth<T>, P: Prox<T>> Astm<T, F, P> {
         step_size: StepSize<T>,
         stop: Stop<T>,
     ) -> Result<Self> {
+        let _floats = default_floats();
         let state = Triangles::new(start.clone(), step_size)?;
         if !prox.admits(&start) {
             return Err(Error::invalid("the starting point is not inside the feasible set"));
@@ -115,6 +117,7 @@ impl<T: Real, F: Smooth<T>, P: Prox<T>> Astm<T, F, P> {
 
 impl<T: Real, F: Smooth<T>, P: Prox<T>> Iterative for Astm<T, F, P> {
     fn step(&mut self) -> Result<Step, Cause> {
+        let _floats = default_floats();
         let calls_before = self.state.oracle_calls;
         let stride = self.state.advance(&mut self.function, &self.prox)?;
         self.iterations += 1;

@@ -2,6 +2,7 @@
 
 use crate::linalg::vector::{all_finite, larger};
 use crate::real::Real;
+use crate::system::environment::default_floats;
 use crate::system::{Error, Result};
 
 /// A strongly convex function f on a simple set Q.
@@ -29,6 +30,7 @@ impl<T: Real> RelativeEntropy<T> {
     /// With a `mass`, Q is the simplex of that total; without, it is every `x >= 0`.
     /// All numbers are finite, and all but the costs are above 0.
     pub fn new(cost: Vec<T>, prior: &[T], gamma: T, mass: Option<T>) -> Result<Self> {
+        let _floats = default_floats();
         require_lengths("costs", &cost, "prior weights", prior)?;
         let zero = gamma.int(0);
         let positive = |x: &T| *x > zero && x.is_finite();
@@ -83,6 +85,7 @@ pub struct ElasticNet<T> {
 impl<T: Real> ElasticNet<T> {
     /// The penalty with these weights for each variable: `l1` at least 0, and `l2` above 0.
     pub fn new(l1: Vec<T>, l2: Vec<T>) -> Result<Self> {
+        let _floats = default_floats();
         require_lengths("l1 weights", &l1, "l2 weights", &l2)?;
         let zero = l1[0].int(0);
         let signs = l1.iter().all(|l1| *l1 >= zero) && l2.iter().all(|l2| *l2 > zero);

@@ -9,6 +9,7 @@ use super::triangles::{Smooth, StepSize};
 use crate::linalg::vector::{absolute_dot, blend, difference, l2_norm, max_norm};
 use crate::real::Real;
 use crate::run::{Cause, Iterative, Step};
+use crate::system::environment::default_floats;
 use crate::system::{Error, Result};
 
 /// The paper's Algorithm 2 on a [`Program`]. Call [`Iterative::step`], or give it to a [`Driver`].
@@ -57,6 +58,7 @@ impl<'a, T: Real> Pdastm<'a, T> {
         step_size: StepSize<T>,
         tolerances: Tolerances,
     ) -> Result<Self> {
+        let _floats = default_floats();
         Self::aiming(
             program,
             step_size,
@@ -101,12 +103,14 @@ impl<'a, T: Real> Pdastm<'a, T> {
 
     /// The objective at [`Pdastm::x`].
     pub fn objective(&self) -> T {
+        let _floats = default_floats();
         self.dual.program.objective.value(self.x())
     }
 }
 
 impl<T: Real> Iterative for Pdastm<'_, T> {
     fn step(&mut self) -> Result<Step, Cause> {
+        let _floats = default_floats();
         let cones = DualCones(self.dual.program);
         self.state.step(&mut self.dual, &cones)
     }
@@ -117,6 +121,7 @@ struct DualCones<'a, T>(&'a Program<'a, T>);
 
 impl<T: Real> Prox<T> for DualCones<'_, T> {
     fn step(&self, point: &mut [T], weight: &T, gradient: &[T]) {
+        let _floats = default_floats();
         Euclidean.step(point, weight, gradient);
         for constraint in &self.0.constraints {
             constraint.cone.project_on_dual(&mut point[constraint.rows.clone()]);

@@ -7,6 +7,7 @@ use super::objective::Objective;
 use crate::linalg::Operator;
 use crate::linalg::vector::all_finite;
 use crate::real::Real;
+use crate::system::environment::default_floats;
 use crate::system::{Error, Result};
 
 /// Minimize a strongly convex objective, with each `b - A x` in its cone: the paper's (P1).
@@ -39,6 +40,7 @@ impl<'a, T: Real> Program<'a, T> {
         b: Vec<T>,
         cone: impl Cone<T> + 'a,
     ) -> Result<Self> {
+        let _floats = default_floats();
         let ((rows, columns), variables) = (a.shape(), self.objective.variables());
         let place = format!("constraint {}", self.constraints.len() + 1);
         if rows == 0 || columns == 0 || (rows, columns) != (b.len(), variables) {

@@ -5,9 +5,10 @@ use std::f64::consts::LN_10;
 use rug::Float;
 use rug::float::Round;
 
+use super::enclose::Enclose;
 use super::enclosure::Enclosure;
 use super::interval::Interval;
-use crate::exact::{ln_f64, rounded_up};
+use crate::exact::ln_f64;
 
 /// What a near miss counts for, in powers of ten, so that a miss is never taken for none.
 const LEAST_SHORTFALL: f64 = 0.1;
@@ -23,18 +24,23 @@ impl Digits {
 
     /// 10^-D.
     pub fn fraction(self) -> Enclosure {
-        let [low, high] =
-            [Round::Down, Round::Up].map(|round| parsed(&format!("1e-{}", self.0), 64, round));
-        Enclosure::new(low, high)
+        let power = |round| Float::with_val_round(64, Float::u_pow_u(10, self.0), round).0;
+        Enclosure::of(1, 64) / Enclosure::new(power(Round::Down), power(Round::Up))
     }
 
     /// The digits that were `asked` for, if they have no `shortfall`, and otherwise the most that have none.
     pub fn proved(asked: Option<u32>, shortfall: &dyn Fn(Self) -> f64) -> Option<u32> {
+        /// Most proofs without a count of digits were made in f64.
+        const USUAL: u32 = 16;
         let passes = |digits: u32| shortfall(Self(digits)) == 0.0;
         if asked.is_some_and(passes) {
             return asked;
         }
-        let (mut proved, mut unproved) = (0, asked.unwrap_or(Self::MOST + 1));
+        let (mut proved, mut unproved) = match asked {
+            Some(asked) => (0, asked),
+            None if passes(USUAL) => (USUAL, Self::MOST + 1),
+            None => (0, USUAL),
+        };
         while unproved - proved > 1 {
             let middle = proved.midpoint(unproved);
             *if passes(middle) { &mut proved } else { &mut unproved } = middle;
@@ -44,14 +50,14 @@ impl Digits {
 
     /// A bound on an error, as it is printed, must be at most 10^-D.
     pub fn shortfall_of_bound(self, bound: &Float) -> f64 {
-        orders_above(&parsed(&rounded_up(bound), 64, Round::Up), &self.fraction().low)
+        orders_above(&printed_bound(bound), &self.fraction().low)
     }
 
     /// An interval, as it is printed, must be at most 10^-D of its value wide. A value closer to zero
     /// than 10^-D `scale` needs only an interval of that width. A value whose sign is not known yet
     /// is taken to be zero, so it may need more than its shortfall says.
     pub fn shortfall_of_interval(self, interval: &Interval, scale: &dyn Fn() -> Enclosure) -> f64 {
-        let (printed, fraction) = (as_printed(interval), self.fraction());
+        let (printed, fraction) = (interval.as_printed(), self.fraction());
         let (width, size) = (printed.width(), printed.abs());
         let relative = (&size * &fraction).low;
         if width <= relative {
@@ -74,17 +80,11 @@ pub(crate) fn orders_above(value: &Float, limit: &Float) -> f64 {
     if value <= limit {
         return 0.0;
     }
-    ((ln_f64(value) - ln_f64(limit)) / LN_10).max(LEAST_SHORTFALL)
+    let orders = (ln_f64(value) - ln_f64(limit)) / LN_10;
+    if orders.is_nan() { f64::INFINITY } else { orders.max(LEAST_SHORTFALL) }
 }
 
-fn as_printed(interval: &Interval) -> Enclosure {
-    let [low, high] = interval.to_decimals();
-    // A digit is under four bits, so reading the ends back widens them by next to nothing.
-    let bits = 4 * low.len().max(high.len()) as u32 + 64;
-    Enclosure::new(parsed(&low, bits, Round::Down), parsed(&high, bits, Round::Up))
-}
-
-fn parsed(text: &str, bits: u32, round: Round) -> Float {
-    let rounded = |number| Float::with_val_round(bits, number, round).0;
-    Float::parse(text).map_or_else(|_| Float::with_val(bits, f64::NAN), rounded)
+/// No less than the text of a bound, which has three digits and is rounded up.
+pub(crate) fn printed_bound(bound: &Float) -> Float {
+    Float::with_val_round(53, bound * 1.01, Round::Up).0
 }

@@ -6,6 +6,7 @@ use rug::Float;
 use rug::float::Round;
 use rug::ops::AssignRound;
 
+use super::enclose::Enclose;
 use crate::exact::Exact;
 
 /// Holds an unknown real number. Each operation holds every result that its operands allow, at the
@@ -83,12 +84,6 @@ impl Enclosure {
         Self { low: low.clone(), high: high.clone() }
     }
 
-    /// The larger of two numbers.
-    pub fn max(&self, other: &Self) -> Self {
-        let larger = |a: &Float, b: &Float| if a > b { a.clone() } else { b.clone() };
-        Self { low: larger(&self.low, &other.low), high: larger(&self.high, &other.high) }
-    }
-
     /// The smaller of two numbers.
     pub fn min(&self, other: &Self) -> Self {
         -(-self).max(&-other)
@@ -99,22 +94,14 @@ impl Enclosure {
         self.max(&Self::of(0, self.bits()))
     }
 
-    pub fn abs(&self) -> Self {
-        self.max(&-self).positive_part()
+    /// A number between the ends, if both are finite.
+    pub fn middle(&self) -> Float {
+        Float::with_val(self.bits() + 1, &self.low + &self.high) >> 1
     }
 
     /// No less than `high - low`.
     pub fn width(&self) -> Float {
         rounded(64, &self.high - &self.low, Round::Up)
-    }
-
-    pub fn exp(&self) -> Self {
-        self.rising(Float::exp_round)
-    }
-
-    /// The logarithm of a number that is known to be positive.
-    pub fn ln(&self) -> Self {
-        self.rising(Float::ln_round)
     }
 
     /// The root of a number that is known not to be negative.
@@ -127,6 +114,20 @@ impl Enclosure {
         function(&mut low, Round::Down);
         function(&mut high, Round::Up);
         Self::new(low, high)
+    }
+
+    fn over_corners(&self, other: &Self, at: fn(u32, &Float, &Float, Round) -> Float) -> Self {
+        let bits = self.bits().max(other.bits());
+        let (ours, theirs) = ([&self.low, &self.high], [&other.low, &other.high]);
+        let corners = |round| [0, 1, 2, 3].map(|k| at(bits, ours[k / 2], theirs[k % 2], round));
+        let ([a, b, c, d], [p, q, r, s]) = (corners(Round::Down), corners(Round::Up));
+        Self::new(a.min(&b).min(&c).min(&d), p.max(&q).max(&r).max(&s))
+    }
+}
+
+impl Enclose for Enclosure {
+    fn is_above(&self, x: f64) -> bool {
+        self.low > x
     }
 
     fn plus(&self, other: &Self) -> Self {
@@ -168,12 +169,29 @@ impl Enclosure {
         })
     }
 
-    fn over_corners(&self, other: &Self, at: fn(u32, &Float, &Float, Round) -> Float) -> Self {
-        let bits = self.bits().max(other.bits());
-        let (ours, theirs) = ([&self.low, &self.high], [&other.low, &other.high]);
-        let corners = |round| [0, 1, 2, 3].map(|k| at(bits, ours[k / 2], theirs[k % 2], round));
-        let ([a, b, c, d], [p, q, r, s]) = (corners(Round::Down), corners(Round::Up));
-        Self::new(a.min(&b).min(&c).min(&d), p.max(&q).max(&r).max(&s))
+    fn negated(&self) -> Self {
+        -self
+    }
+
+    fn exp_m1(&self) -> Self {
+        self.rising(Float::exp_m1_round)
+    }
+
+    fn max(&self, other: &Self) -> Self {
+        let larger = |a: &Float, b: &Float| if a > b { a.clone() } else { b.clone() };
+        Self { low: larger(&self.low, &other.low), high: larger(&self.high, &other.high) }
+    }
+
+    fn abs(&self) -> Self {
+        self.max(&-self).positive_part()
+    }
+
+    fn exp(&self) -> Self {
+        self.rising(Float::exp_round)
+    }
+
+    fn ln(&self) -> Self {
+        self.rising(Float::ln_round)
     }
 }
 

@@ -27,6 +27,22 @@ impl Interval {
         Float::with_val(53, x - &self.low).max(&Float::with_val(53, &self.high - x))
     }
 
+    /// Holds the ends that [`Interval::to_decimals`] gives. Ends that have crossed prove nothing.
+    pub(crate) fn as_printed(&self) -> Enclosure {
+        if !(self.low <= self.high) {
+            return Enclosure::of(f64::NAN, 53);
+        }
+        let ends = Enclosure::new(self.low.clone(), self.high.clone());
+        let differs_by = match self.low == self.high {
+            true => {
+                Float::with_val(53, &*self.low.as_abs()) >> self.low.prec().min(self.high.prec())
+            }
+            false => ends.width(),
+        };
+        // Over three more digits are printed than agree, and one is under 2^-8 of that difference.
+        ends.widened(&(differs_by >> 8))
+    }
+
     /// Both ends in decimal, rounded outward a few digits past where they differ.
     pub fn to_decimals(&self) -> [String; 2] {
         let width = Float::with_val(53, &self.high - &self.low);

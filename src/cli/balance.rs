@@ -10,7 +10,7 @@ use super::progress::{Watch, stated};
 use super::reading::print_files;
 use super::traffic::{self, TotalsFlags};
 use crate::io::{Source, read_seed, write_factors};
-use crate::system::Result;
+use crate::system::{Result, parallel};
 use crate::transport::{Plan, solve_observed};
 
 const MEANING: &str = "The objective is the relative entropy to the seed, sum x ln(x / seed).";
@@ -54,6 +54,7 @@ pub(super) fn run(arguments: Arguments) -> Result<u8> {
     let outputs: Vec<&Path> = plan.iter().chain(&factors).map(PathBuf::as_path).collect();
     outputs.iter().try_for_each(|&path| traffic::check_table(Some(path), &inputs, &options))?;
     output::check_outputs(&outputs, &inputs)?;
+    solver.choose_proof(&mut options, !outputs.is_empty());
     let state = || {
         let input =
             read_seed(&seed, [mu.as_ref(), nu.as_ref()], totals.totals(), &reading.options())?;
@@ -65,10 +66,8 @@ pub(super) fn run(arguments: Arguments) -> Result<u8> {
     };
 
     let mut watch = Watch::new("balance");
-    let solution = super::solve::with_potentials(factors.is_some(), &options, || {
-        Ok((solve_observed(&problem, &options, &mut |step| watch.observe(step))?, ()))
-    })?
-    .0;
+    let solution =
+        parallel::in_pool(|| solve_observed(&problem, &options, &mut |step| watch.observe(step)))?;
     drop(watch);
 
     let written = traffic::write(plan.as_deref(), solution.plan.as_ref(), &input.labels);

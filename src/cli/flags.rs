@@ -123,9 +123,10 @@ pub(super) struct SolverFlags {
     /// Solve until this many digits are proved (auto only)
     #[arg(long, value_name = "D")]
     digits: Option<u32>,
-    /// What a proof of transport covers: all, or only the values and the plan in l1
-    #[arg(long, value_name = "all|plan", default_value = "all")]
-    prove: Prove,
+    /// What is proved of transport: all, or only the values and the sums [default: all with --digits, --certify
+    /// or a file of entries, potentials or factors]
+    #[arg(long, value_name = "all|plan")]
+    prove: Option<Prove>,
     #[command(flatten)]
     limits: LimitFlags,
 }
@@ -137,11 +138,18 @@ impl SolverFlags {
             precision: self.precision.clone(),
             tolerance: self.tol.clone(),
             digits: self.digits,
-            prove: self.prove,
+            prove: self.prove.unwrap_or_default(),
             limits: self.limits.limits()?,
             ..Options::default()
         };
         options.check().map(|()| options)
+    }
+
+    /// Asks for no more than the values if only those are handed out, and nothing else was asked for.
+    pub(super) fn choose_proof(&self, options: &mut Options, writes_entries: bool) {
+        if self.prove.is_none() && options.digits.is_none() && !options.certify && !writes_entries {
+            options.prove = Prove::Plan;
+        }
     }
 }
 

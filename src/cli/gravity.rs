@@ -84,6 +84,7 @@ pub(super) struct Arguments {
 pub(super) fn run(arguments: Arguments) -> Result<u8> {
     let Arguments { plan, figure, .. } = &arguments;
     let mut options = arguments.solver.options()?;
+    arguments.solver.choose_proof(&mut options, plan.is_some());
     let files = arguments.files()?;
     let Arguments { network, link_costs, cost, trips, mu, nu, .. } = &arguments;
     let inputs = [network, link_costs, cost, trips, mu, nu, &files.intrazonal_file];

@@ -1,7 +1,6 @@
 //! `unsink solve`.
 
 use std::path::{Path, PathBuf};
-use std::time::Instant;
 
 use rug::Float;
 
@@ -10,8 +9,9 @@ use super::output;
 use super::progress::{Watch, stated};
 use super::reading::print_files;
 use crate::exact::{Exact, brief};
+use crate::io::Witness;
 use crate::io::{Labels, LogPlan, TableFormat, Trace, resolved, write_potentials, write_table};
-use crate::run::{Limits, Method, Observer, Options};
+use crate::run::{Method, Observer, Options};
 use crate::system::{Error, Result, parallel};
 use crate::transport::{Plan, Solution, Transport, solve_observed};
 
@@ -99,6 +99,9 @@ struct Outputs {
     /// Write the dual variables, f and then g
     #[arg(long, value_name = "FILE")]
     potentials: Option<PathBuf>,
+    /// Write the problem and the potentials as JSON, from which anyone can prove the result again
+    #[arg(long, value_name = "FILE")]
+    witness: Option<PathBuf>,
     /// Write a row of CSV for each iteration
     #[arg(long, value_name = "FILE")]
     trace: Option<PathBuf>,
@@ -130,6 +133,8 @@ pub(super) fn run_by<R: Send>(
     let Arguments { gamma, problem, solver: flags, tuning, outputs } = arguments;
     let mut options = tuning.options(&flags)?;
     outputs.check(&problem, &options)?;
+    let files = [&outputs.plan, &outputs.log_plan, &outputs.potentials, &outputs.witness];
+    flags.choose_proof(&mut options, files.iter().any(|file| file.is_some()));
     if options.keep_zeros && matches!(options.method, Method::Auto | Method::Newton) {
         output::warn(&[format!("--keep-zeros has no effect on {}", options.method)]);
     }
@@ -140,10 +145,10 @@ pub(super) fn run_by<R: Send>(
         return Ok(output::print_unsolved(&options, outputs.json));
     };
 
+    outputs.witness.iter().try_for_each(|_| Witness::check(&transport))?;
     let mut trace = outputs.trace.as_ref().map(|_| Trace::default());
     let mut watch = Watch::new(options.method).aiming_at(&target(&options));
-    let is_wanted = outputs.potentials.is_some() || outputs.log_plan.is_some();
-    let (solution, more) = with_potentials(is_wanted, &options, || {
+    let (solution, more) = parallel::in_pool(|| {
         solver(&transport, &options, &mut |progress| {
             trace.iter_mut().for_each(|trace| trace.record(progress));
             watch.observe(progress)
@@ -156,25 +161,6 @@ pub(super) fn run_by<R: Send>(
     let code = print(&solution, more, outputs.json);
     print_files(&files, outputs.json);
     written.and(code)
-}
-
-/// Runs `solve`, and settles the potentials if that `is_wanted`, in what it leaves of the time.
-pub(super) fn with_potentials<R: Send>(
-    is_wanted: bool,
-    options: &Options,
-    mut solve: impl FnMut() -> Result<(Solution, R)> + Send,
-) -> Result<(Solution, R)> {
-    let mut settle = || {
-        let (mut solution, more) = solve()?;
-        let started = Instant::now();
-        let potentials =
-            solution.plan.as_ref().filter(|_| is_wanted).and_then(|plan| plan.potentials());
-        solution.warnings.extend(potentials.iter().flat_map(|own| own.warnings.clone()));
-        solution.seconds += started.elapsed().as_secs_f64();
-        Ok((solution, more))
-    };
-    let clock = Limits { interrupt: None, ..options.limits.clone() };
-    parallel::in_pool(|| clock.share(&mut settle))
 }
 
 /// About the residual at which the run will end.
@@ -214,6 +200,7 @@ impl Outputs {
         }
         let paths: Vec<&Path> = [&self.plan, &self.log_plan, &self.potentials, &self.trace]
             .into_iter()
+            .chain([&self.witness])
             .flatten()
             .map(|path| &**path)
             .collect();
@@ -257,6 +244,10 @@ impl Outputs {
             }),
             self.potentials.as_ref().map(|path| match plan.and_then(|plan| plan.potentials()) {
                 Some(potentials) => write_potentials(path, potentials, labels),
+                None => skip(path, "potentials"),
+            }),
+            self.witness.as_ref().map(|path| match plan.filter(|it| it.potentials().is_some()) {
+                Some(plan) => Witness::new(plan)?.write(path),
                 None => skip(path, "potentials"),
             }),
             self.trace.as_ref().zip(trace).map(|(path, trace)| trace.write(path)),

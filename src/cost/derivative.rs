@@ -40,19 +40,6 @@ pub(crate) struct Sums {
     pub terms: Float,
 }
 
-impl Sums {
-    /// These less `factor` times others of the same shape.
-    pub fn less(mut self, factor: &Float, other: &Self) -> Self {
-        for (sum, term) in self.values.cells_mut().iter_mut().zip(other.values.cells()) {
-            checkpoint(term.prec() as usize);
-            sum.set_prec(sum.prec().max(term.prec()));
-            *sum -= factor * term;
-        }
-        self.terms += &*factor.as_abs() * &other.terms;
-        self
-    }
-}
-
 /// The gradient of a cost's scale in its cells.
 pub(crate) enum ScaleGradient {
     /// One over this many, in each finite cell.
@@ -154,6 +141,19 @@ impl Cost {
             let mut meetings = keys(Side::Columns, j).into_iter().filter_map(|key| rows.get(&key));
             meetings.find(|&&i| !(is_within && i == j)).map(|&i| (i, j))
         })
+    }
+
+    /// No cost changes faster with one coordinate of one point.
+    pub(crate) fn steepest_slope(&self) -> Float {
+        let (bounds, scale) = (self.bounds(), self.scale(f64::MANTISSA_DIGITS));
+        let largest = bounds.largest() + bounds.unit.clone() * bounds.error();
+        let slope = match self.metric() {
+            Some(Metric::SqEuclidean) => (largest / scale).sqrt() * 2u32,
+            Some(Metric::ExpEuclidean) => largest * DECAY_THOUSANDTHS / 1000u32,
+            Some(Metric::Euclidean | Metric::Manhattan) | None => scale.recip(),
+        };
+        // This covers the roundings here.
+        slope * (1.0 + 1e-9)
     }
 
     /// The points, or the refusal of a gradient in them.

@@ -9,6 +9,16 @@ use super::metric::Metric;
 use super::source::Source;
 use crate::system::checkpoint;
 
+/// How costs that need not be fractions follow from their [`Fractions::argument`], s.
+pub(crate) enum Irrational {
+    /// The square root of s.
+    Root,
+    /// exp(a - b sqrt s), for fractions a and b > 0 that all cells share.
+    Exponential,
+    /// -ln s.
+    Logarithm,
+}
+
 pub(crate) struct Fractions(Arc<Source>);
 
 impl Fractions {
@@ -36,6 +46,30 @@ impl Fractions {
                 is_square.then(|| (above.sqrt(), below.sqrt()).into())
             }
             Metric::ExpEuclidean => (sum == 0 && geometry.origin == 0).then(|| 1.into()),
+        }
+    }
+
+    /// `None` if every cost is a fraction.
+    pub fn irrational(&self) -> Option<Irrational> {
+        match &*self.0 {
+            Source::Tabulated(cells) => cells.logarithm.then_some(Irrational::Logarithm),
+            Source::Geometry(geometry) => match geometry.metric {
+                Metric::SqEuclidean | Metric::Manhattan => None,
+                Metric::Euclidean => Some(Irrational::Root),
+                Metric::ExpEuclidean => Some(Irrational::Exponential),
+            },
+        }
+    }
+
+    /// What the cost of an allowed cell is made from: its number in the table, or its sum over the axes.
+    pub fn argument(&self, i: usize, j: usize) -> Rational {
+        checkpoint(200);
+        match &*self.0 {
+            Source::Tabulated(cells) => {
+                let (i, j) = cells.place(i, j).expect("the cell is allowed");
+                cells.table.get(i, j).rational()
+            }
+            Source::Geometry(geometry) => sum_over_axes(geometry, i, j),
         }
     }
 }

@@ -27,7 +27,7 @@ pub(crate) use boxes::{Boxes, Point};
 pub(crate) use ceilings::{Ceilings, Seeker};
 pub(crate) use derivative::{CellGradient, Sums};
 pub(crate) use f64_rows::F64Rows;
-pub(crate) use fractions::Fractions;
+pub(crate) use fractions::{Fractions, Irrational};
 pub(crate) use geometry::{Geometry, Grids};
 #[cfg(feature = "io")]
 pub(crate) use identity::Part;
@@ -40,6 +40,7 @@ use self::tabulated::Tabulated;
 use crate::bound::guard::COST_GUARD_BITS;
 use crate::exact::{Exact, Listed, Table, brief};
 use crate::linalg::Side;
+use crate::system::environment::default_floats;
 use crate::system::{Error, Matrix, Result, checkpoint, scope};
 
 /// The cost of moving a unit of mass from each row to each column. Cloning it shares the data.
@@ -164,6 +165,7 @@ impl Cost {
 
     /// The cell's cost, to within a unit in the last of `bits` bits.
     pub fn value(&self, i: usize, j: usize, bits: u32) -> Float {
+        let _floats = default_floats();
         let costs = MpCosts::uncached(&self.source, self.divisor(bits + 2), bits + 2);
         Float::with_val(bits, costs.reader().get(i, j))
     }
@@ -180,10 +182,7 @@ impl Cost {
 
     /// What those are divided by, if it is known as a fraction.
     pub(crate) fn divisor_as_fraction(&self) -> Option<Rational> {
-        summary::as_fraction(
-            &self.source,
-            self.divisor.as_ref().map_or(CostScale::None, |it| it.scale),
-        )
+        summary::as_fraction(&self.source, self.scaling())
     }
 
     /// Evaluates rows on these `columns`, which ascend, within [`Cost::bounds`].
@@ -193,9 +192,19 @@ impl Cost {
 
     /// The table that the user gave, if the costs are just that.
     pub(crate) fn given_table(&self) -> Option<&Table> {
+        self.unscaled_table().filter(|_| self.divisor.is_none())
+    }
+
+    /// The same before any scaling.
+    pub(crate) fn unscaled_table(&self) -> Option<&Table> {
         let cells = self.source.tabulated()?;
         let whole = if cells.listed.is_some() { cells.given.as_ref() } else { Some(&cells.table) };
-        whole.filter(|_| self.divisor.is_none() && !cells.logarithm)
+        whole.filter(|_| !cells.logarithm)
+    }
+
+    /// What was given to [`Cost::scaled`].
+    pub(crate) fn scaling(&self) -> CostScale {
+        self.divisor.as_ref().map_or(CostScale::None, |divisor| divisor.scale)
     }
 
     /// The unit and the error of the costs in f64.

@@ -10,6 +10,7 @@ use super::metric::{DECAY_THOUSANDTHS, Metric};
 use super::source::Source;
 use crate::exact::{Exact, Table};
 use crate::linalg::Side;
+use crate::system::environment::default_floats;
 use crate::system::{Error, Result, checkpoint};
 
 impl Cost {
@@ -29,6 +30,7 @@ impl Cost {
     /// What [`Cost::scaled`] divided the costs by, to within a unit in the last of `bits` bits.
     /// It is 1 if they are not scaled.
     pub fn scale(&self, bits: u32) -> Float {
+        let _floats = default_floats();
         let Some(divisor) = self.divisor(bits) else { return Float::with_val(bits, 1) };
         let Some(origin) = self.decay_origin() else { return Float::with_val(bits, divisor) };
         // An exponent in MPFR's range has at most 32 bits before its point.

@@ -4,6 +4,7 @@ use rug::{Float, Integer, Rational};
 
 use super::number::Exact;
 use super::table::{Table, place};
+use crate::system::environment::in_default_floats;
 use crate::system::{Error, Matrix, Result, checkpoint, memory};
 
 /// A number that can be input: a float, an integer, a `rug` number, or text such as `"0.1"` and `"1/3"`.
@@ -31,7 +32,7 @@ macro_rules! to_exact {
 to_exact! {
     Exact => |x| Ok(x.clone());
     f64 => |x| Exact::try_from(*x);
-    f32 => |x| Exact::try_from(f64::from(*x));
+    f32 => |x| Exact::try_from(in_default_floats(*x, f64::from));
     i32, i64, u32, u64, usize => |x| Ok(Exact::from(*x));
     i8, i16, u8, u16 => |x| Ok(Exact::from(i32::from(*x)));
     str, String => |x| x.parse();

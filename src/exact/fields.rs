@@ -14,7 +14,7 @@ pub(crate) trait Field: Sized {
 /// Writes the fields of a struct in this order, and with their types declares it too.
 macro_rules! fields {
     ($(#[$doc:meta])* struct $name:ident { $($(#[$note:meta])* $field:ident: $type:ty,)+ }) => {
-        $(#[$doc])* struct $name { $($(#[$note])* $field: $type,)+ }
+        $(#[$doc])* pub(super) struct $name { $($(#[$note])* pub $field: $type,)+ }
         fields!($name: $($field),+);
     };
     ($name:ident: $($field:ident),+) => {

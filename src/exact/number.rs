@@ -10,6 +10,7 @@ use rug::{Float, Integer, Rational};
 
 use super::decimal::{brief, place_point};
 use super::float::make_odd;
+use crate::system::environment::{default_floats, in_default_floats};
 use crate::system::{Error, ErrorKind, Result};
 
 /// A rational number or an infinity, exactly as the user gave it. Never NaN.
@@ -27,6 +28,7 @@ pub struct Exact(Repr);
 /// The first two variants keep the cells of large tables off the heap.
 #[derive(Clone)]
 enum Repr {
+    // Never minus zero.
     Binary(f64),
     Decimal { negative: bool, digits: u64, exponent: i32 },
     Ratio(Box<Rational>),
@@ -50,7 +52,8 @@ impl Exact {
     /// How this number compares with zero.
     pub fn sign(&self) -> Ordering {
         match &self.0 {
-            Repr::Binary(x) => x.partial_cmp(&0.0).unwrap_or(Ordering::Equal),
+            // By its bits, since the caller's thread may take a subnormal for zero.
+            Repr::Binary(x) => x.to_bits().cast_signed().cmp(&0),
             Repr::Decimal { negative: true, .. } => Ordering::Less,
             Repr::Decimal { .. } => Ordering::Greater,
             Repr::Ratio(x) => x.cmp0(),
@@ -60,7 +63,7 @@ impl Exact {
     /// The value, or `None` for an infinity.
     pub fn to_rational(&self) -> Option<Rational> {
         match &self.0 {
-            Repr::Binary(x) => Rational::from_f64(*x),
+            Repr::Binary(x) => in_default_floats(*x, Rational::from_f64),
             &Repr::Decimal { negative, digits, exponent } => {
                 Some(times_power_of_ten(negative, digits.into(), exponent))
             }
@@ -76,6 +79,7 @@ impl Exact {
 
     /// The nearest MPFR number of this many bits.
     pub fn to_float(&self, bits: u32) -> Float {
+        let _floats = default_floats();
         let mut out = Float::new(bits);
         self.round_into(&mut out, Round::Nearest);
         out
@@ -87,10 +91,11 @@ impl Exact {
         match &self.0 {
             Repr::Binary(x) => *x,
             &Repr::Decimal { negative, digits, exponent } => {
-                let magnitude = decimal_to_f64(digits, exponent);
+                let magnitude =
+                    in_default_floats(digits, |digits| decimal_to_f64(digits, exponent));
                 if negative { -magnitude } else { magnitude }
             }
-            Repr::Ratio(_) => self.rounded_to_odd(64).to_f64(),
+            Repr::Ratio(_) => in_default_floats(self, |x| x.rounded_to_odd(64).to_f64()),
         }
     }
 
@@ -250,7 +255,8 @@ impl TryFrom<f64> for Exact {
         if x.is_nan() {
             return Err(Error::invalid("NaN is not a number"));
         }
-        Ok(Self(Repr::Binary(x + 0.0)))
+        // No arithmetic, since the caller's thread may flush subnormals.
+        Ok(if x.to_bits() == (-0f64).to_bits() { Self::ZERO } else { Self(Repr::Binary(x)) })
     }
 }
 

@@ -7,9 +7,11 @@
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::kernel::SparseKernel;
+use super::kernel::{Band, SparseKernel};
 use super::rule::Rule;
-use crate::linalg::{DisjointSets, Edge, SampledFactor, Side, samples_of_a_node};
+use crate::linalg::{
+    ConjugateGradients, DisjointSets, Edge, SampledFactor, Side, samples_of_a_node,
+};
 use crate::system::parallel;
 use crate::system::simd::{self, vectorized};
 
@@ -23,60 +25,58 @@ const LEAST_BRIDGE: f64 = 1e-3;
 /// `forcing`, in l1. Also gives the number of products.
 pub(crate) fn newton_direction(
     kernel: &SparseKernel<impl Rule>,
-    mut residual: Vec<f64>,
+    residual: Vec<f64>,
     damping: &[f64],
     forcing: f64,
 ) -> (Vec<f64>, u64) {
-    let rows = kernel.sums[0].len();
     let softness = kernel.rule.softness(Side::Rows);
-    let ground =
-        kernel.sums[0].iter().map(|sum| softness * sum).chain(damping.iter().copied()).collect();
-    let factor = SampledFactor::new(&sampled_edges(kernel, damping), ground);
-    let mut both = vec![0.0; rows + residual.len()];
+    let ground = kernel.sums[0].iter().map(|sum| softness * sum).chain(damping.iter().copied());
+    let edges = sampled_edges(&kernel.bands, &kernel.sums, damping);
+    let factor = SampledFactor::new(&edges, ground.collect());
     let diagonal = simd::plus(&kernel.sums[Side::Columns], damping);
     let enough = forcing * simd::l1_norm(&residual);
-    let [mut solution, mut search] = [(); 2].map(|()| vec![0.0; residual.len()]);
-    let (mut energy, mut products) = (f64::INFINITY, 0);
-    while products < MOST_ITERATIONS && simd::l1_norm(&residual) > enough {
-        both[..rows].fill(0.0);
-        both[rows..].copy_from_slice(&residual);
-        factor.solve(&mut both);
-        let before =
-            std::mem::replace(&mut energy, vectorized!(simd::dot(&both[rows..], &residual)));
-        let memory = energy / before;
-        search = simd::zipped(&both[rows..], &search, |new, old| new + memory * old);
-        let mut image = kernel.spread(&search);
-        products += 1;
-        let length = vectorized!({
-            for ((image, diagonal), search) in image.iter_mut().zip(&diagonal).zip(&search) {
-                *image = diagonal * search - *image;
-            }
-            energy / simd::dot(&image, &search)
-        });
-        if !(length > 0.0 && length.is_finite()) {
+    let mut solver = ConjugateGradients::new(residual);
+    while solver.products < MOST_ITERATIONS && simd::l1_norm(&solver.residual) > enough {
+        let image = |x: &[f64]| complement(&diagonal, x, kernel.spread(x));
+        if !solver.step(&on_columns(&factor, kernel.sums[0].len(), &solver.residual), image) {
             break;
         }
-        vectorized!({
-            simd::axpy(length, &search, &mut solution);
-            simd::axpy(-length, &image, &mut residual);
-        });
     }
-    (solution, products)
+    (solver.solution, solver.products)
+}
+
+/// `diagonal` times `x`, less what the rows `spread` of it.
+pub(super) fn complement(diagonal: &[f64], x: &[f64], mut spread: Vec<f64>) -> Vec<f64> {
+    vectorized!(for ((image, diagonal), x) in spread.iter_mut().zip(diagonal).zip(x) {
+        *image = diagonal * x - *image;
+    });
+    spread
+}
+
+/// The columns' part of the factor's solution, for a `residual` that is zero on the rows.
+pub(super) fn on_columns(factor: &SampledFactor, rows: usize, residual: &[f64]) -> Vec<f64> {
+    let mut both = vec![0.0; rows];
+    both.extend_from_slice(residual);
+    factor.solve(&mut both);
+    both.split_off(rows)
 }
 
 /// Cells drawn in proportion to their mass and reweighted, and the heaviest of those that join what
 /// the draw left apart. Nodes are the rows and then the columns.
-fn sampled_edges(kernel: &SparseKernel<impl Rule>, damping: &[f64]) -> Vec<Edge> {
-    let [mu, nu] = &kernel.sums;
+pub(super) fn sampled_edges(
+    bands: &[Band],
+    [mu, nu]: &[Vec<f64>; 2],
+    damping: &[f64],
+) -> Vec<Edge> {
     let nodes = mu.len() + nu.len();
-    let cells = kernel.bands.iter().map(|band| band.count).sum();
+    let cells = bands.iter().map(|band| band.count).sum();
     let samples = samples_of_a_node(cells, nodes);
     let rates = [mu, nu].map(|sums| simd::zipped(sums, sums, |sum, _| samples / sum));
     let edge = |i: usize, j: usize, cell: f64| (i as u32, (mu.len() + j) as u32, cell);
-    let drawn = parallel::map(kernel.bands.len(), 1, &|band| {
+    let drawn = parallel::map(bands.len(), 1, &|band| {
         let (mut edges, mut random) = (Vec::new(), ChaCha8Rng::seed_from_u64(band as u64));
         let uniform = || f64::from(random.random::<f32>());
-        kernel.bands[band].draw(&rates, uniform, |i, j, cell| edges.push(edge(i, j, cell)));
+        bands[band].draw(&rates, uniform, |i, j, cell| edges.push(edge(i, j, cell)));
         edges
     });
     let (mut edges, mut sets) = (drawn.concat(), DisjointSets::new(nodes));
@@ -88,7 +88,7 @@ fn sampled_edges(kernel: &SparseKernel<impl Rule>, damping: &[f64]) -> Vec<Edge>
         return edges;
     }
     let mut bridges: Vec<Edge> = Vec::new();
-    for band in &kernel.bands {
+    for band in bands {
         band.each_cell(|i, j, cell| {
             if part[i] != part[mu.len() + j] && cell > LEAST_BRIDGE * damping[j] {
                 bridges.push(edge(i, j, cell));

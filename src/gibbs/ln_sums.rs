@@ -10,7 +10,7 @@ use crate::linalg::Side;
 use crate::system::{EIGHT_BANDS, checkpoint, in_bands};
 
 /// Sums in f64 leave out cells below e^-650, so they serve for lines down to this, in logarithm.
-const LIGHT: f64 = -550.0;
+pub(crate) const LIGHT: f64 = -550.0;
 
 /// A sum of exponentials, in a unit that keeps it in range.
 #[derive(Clone)]
@@ -42,8 +42,7 @@ impl GibbsPlan {
     /// The logarithms of the lines' sums, from `sums` where those are in range. They were taken to `bits`
     /// bits of the lines' masses, and so are the others. `gamma` is as for [`GibbsPlan::with_bits`].
     pub fn ln_sums(&self, sums: &[Vec<Float>; 2], gamma: &Exact, bits: u32) -> [Vec<Float>; 2] {
-        // A logarithm is below 2^30, and needs as many more bits.
-        let wide = if bits <= f64::MANTISSA_DIGITS { bits } else { bits + SUM_GUARD_BITS };
+        let wide = bits_of_logarithm(bits);
         let domain = &self.domain;
         let mut lns = Side::BOTH.map(|side| {
             let lines = sums[side].iter().zip(&domain.ln_masses[side]);
@@ -56,15 +55,28 @@ impl GibbsPlan {
         });
         if lns.iter().flatten().any(Option::is_none) {
             let is_wanted = lns.each_ref().map(|side| side.iter().map(Option::is_none).collect());
-            let found = self.scaled_sums(&is_wanted, gamma, wide);
+            let found = self.ln_sums_of(&is_wanted, gamma, bits);
             for (ln, found) in lns.iter_mut().flatten().zip(found.into_iter().flatten()) {
-                let Some(ScaledSum { mut ln_unit, sum }) = found else { continue };
-                ln_unit.set_prec(ln_unit.prec() + SUM_GUARD_BITS);
-                *ln = Some(ln_unit + sum.ln());
+                *ln = found.or(ln.take());
             }
         }
         let empty = || Float::with_val(53, f64::NEG_INFINITY);
         lns.map(|side| side.into_iter().map(|ln| ln.unwrap_or_else(empty)).collect())
+    }
+
+    /// The same for the lines that are wanted and have a cell in sight, from their cells.
+    pub fn ln_sums_of(
+        &self,
+        is_wanted: &[Vec<bool>; 2],
+        gamma: &Exact,
+        bits: u32,
+    ) -> [Vec<Option<Float>>; 2] {
+        let ln = |ScaledSum { mut ln_unit, sum }| {
+            ln_unit.set_prec(ln_unit.prec() + SUM_GUARD_BITS);
+            ln_unit + sum.ln()
+        };
+        let sums = self.scaled_sums(is_wanted, gamma, bits_of_logarithm(bits));
+        sums.map(|side| side.into_iter().map(|sum| sum.map(ln)).collect())
     }
 
     /// The same plan, with exponents that are good to 2^-`bits` on its lightest line too.
@@ -113,4 +125,9 @@ impl GibbsPlan {
             all
         })
     }
+}
+
+/// A logarithm is below 2^30, and needs as many more bits.
+fn bits_of_logarithm(bits: u32) -> u32 {
+    if bits <= f64::MANTISSA_DIGITS { bits } else { bits + SUM_GUARD_BITS }
 }

@@ -11,6 +11,7 @@ use rug::{Assign, Float};
 use super::domain::{Access, Domain};
 use super::scaled::ScaledPotentials;
 use super::shortlist::Shortlist;
+use crate::bound::Enclosure;
 use crate::bound::guard::GAMMA_GUARD_BITS;
 use crate::cost::{Ceilings, CostReader, MpCosts, Seeker};
 use crate::exact::{Exact, bits_to_hold};
@@ -93,6 +94,23 @@ impl GibbsPlan {
         let bounds = self.domain.cost().bounds();
         let dearest = bounds.largest() + bounds.unit.clone() * bounds.error();
         bits_to_hold(self.potentials.iter().flatten().chain([&dearest]), &self.gamma, 0)
+    }
+
+    /// Bounds the size of any finite potential.
+    pub fn largest_potential(&self) -> Enclosure {
+        let scaled = &self.scaled;
+        let largest = scaled.raised(scaled.largest[0].max(scaled.largest[1])) + scaled.absolute;
+        Enclosure::point(&scaled.unscaled(largest))
+    }
+
+    /// Bounds the size of the cost of a cell whose exponent is no larger than `size`. For a cell that is
+    /// lower, the product of its cost and its entry is less than that of this bound and e^-`size`.
+    pub fn dearest_within(&self, size: f64) -> Enclosure {
+        let bounds = self.domain.cost().bounds();
+        let of_terms = self.largest_potential().high * 2u32 + self.gamma.clone() * size.max(1.0);
+        let of_any = bounds.largest() + bounds.unit.clone() * bounds.error();
+        // Twice covers the roundings here.
+        Enclosure::point(&of_any.min(&of_terms)) * 2.0
     }
 
     /// Does once what each thread would otherwise do on its first search of a side's boxes.

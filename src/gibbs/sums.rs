@@ -18,7 +18,7 @@ use crate::system::{EIGHT_BANDS, add_bands, band_count, checkpoint, in_bands, me
 const ENTRY_GUARD_BITS: u32 = 8;
 
 /// In f64, entries below e^this are taken as zero, so that their products stay clear of subnormals.
-const LEAST_EXPONENT: f64 = -650.0;
+pub(super) const LEAST_EXPONENT: f64 = -650.0;
 
 /// Totals and costs of at least this size lose nothing that matters to underflow in f64.
 const LEAST_SIZE: f64 = 1e-200;

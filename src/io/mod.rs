@@ -50,6 +50,7 @@ mod traffic;
 mod transport;
 mod vector;
 mod vocabulary;
+mod witness;
 mod write;
 mod xlsx;
 
@@ -74,6 +75,7 @@ pub use traffic::{
     TripFiles,
 };
 pub use transport::{Margin, TransportFiles, TransportInput};
+pub use witness::Witness;
 pub use write::{TableFormat, write_table};
 #[cfg(feature = "cli")]
 pub(crate) use {results::write_factors, traffic::read_seed};

@@ -1,6 +1,8 @@
 //! Matrices, and the factorizations and graph algorithms that the solvers use.
 
 pub(crate) mod active_set;
+mod bridges;
+pub(crate) mod conjugate;
 pub(crate) mod elimination;
 pub(crate) mod flow;
 mod gmres;
@@ -19,14 +21,16 @@ pub(crate) mod vector;
 
 pub use crate::exact::Table;
 pub use crate::system::Matrix;
+pub(crate) use bridges::{Branch, depth_first_forest};
+pub(crate) use conjugate::ConjugateGradients;
 pub(crate) use elimination::{Elimination, Links};
 pub(crate) use flow::can_carry;
 pub(crate) use gmres::gmres;
 pub(crate) use offsets::{Ln, OffsetFactor};
 pub use operator::{MatrixFree, Operator};
-pub(crate) use pattern::{Pattern, UNREACHED, distances};
+pub(crate) use pattern::Pattern;
 pub(crate) use range_minimum::RangeMinimum;
-pub(crate) use sampled::{Edge, SampledFactor, samples_of_a_node};
+pub(crate) use sampled::{Edge, SampledFactor, Weight, samples_of_a_node};
 pub(crate) use semidefinite::solve_semidefinite;
 pub(crate) use sets::DisjointSets;
 pub(crate) use side::Side;

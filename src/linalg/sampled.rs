@@ -15,7 +15,7 @@ use crate::system::{checkpoint, memory};
 const NONE: u32 = u32::MAX;
 
 /// A weight that is never negative.
-pub(super) trait Weight: Copy {
+pub(crate) trait Weight: Copy {
     const ZERO: Self;
     fn plus(self, other: Self) -> Self;
     fn times(self, factor: f64) -> Self;

@@ -12,6 +12,7 @@ use super::names::{self, Base, parse_base};
 use super::stored_kernel::KernelFormat;
 use super::{Dd, FormatInfo, Log, Real};
 use crate::exact::quoted;
+use crate::system::environment::default_floats;
 use crate::system::{Error, Result};
 
 /// A format chosen by name at run time, as `--precision` does.
@@ -70,6 +71,7 @@ impl Precision {
 
     /// The name, precision and range of this format.
     pub fn info(&self) -> FormatInfo {
+        let _floats = default_floats();
         struct Info;
         impl Visitor for Info {
             type Output = FormatInfo;
@@ -115,6 +117,7 @@ impl Precision {
 
     /// Runs `visitor` in the type that implements this format.
     pub fn visit<V: Visitor>(&self, visitor: V) -> V::Output {
+        let _floats = default_floats();
         let Base::Binary(binary) = self.base else {
             return self.visit_over::<Dd, V>((), visitor);
         };

@@ -13,6 +13,7 @@ use super::picture::{Bins, Colour, address, grey};
 use crate::exact::{brief, ln_f64};
 use crate::io::write_records;
 use crate::study::{Event, Explanation, Sample, short};
+use crate::system::environment::default_floats;
 use crate::system::{Caller, Matrix, Result};
 
 const SIDE: f64 = 300.0;
@@ -23,11 +24,13 @@ const SPARE: Colour = [0xfa, 0xe6, 0xd2];
 
 /// The report of a run that was watched, as one page.
 pub fn explanation_html(explanation: &Explanation) -> Result<String> {
+    let _floats = default_floats();
     Ok(page(explanation)?.html())
 }
 
 /// Writes `trace.csv`, the page of [`explanation_html`] as `report.html`, and its figures as SVG files.
 pub fn write_explanation(out: &Path, explanation: &Explanation) -> Result<()> {
+    let _floats = default_floats();
     prepare_folder(out)?;
     write_records(
         &out.join("trace.csv"),

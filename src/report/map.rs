@@ -5,6 +5,7 @@ use std::f64::consts::LN_10;
 use super::canvas::{COLOURS, Canvas, FAINT, INK, LETTER, Label, MUTED, Point, wrapped};
 use crate::exact::{Exact, brief};
 use crate::study::{Cell, Mark, Summary, SweepResult, ln, short};
+use crate::system::environment::default_floats;
 
 /// The least digits of each class, with its shade. The shades darken evenly, so they survive colour
 /// blindness and grey print. They are ColorBrewer's YlGnBu, by Cynthia Brewer.
@@ -56,6 +57,7 @@ impl Columns {
 /// The map of a sweep: each cell's correct digits and cause of failure, with silent failures
 /// outlined and a pointer at the predicted breakdown. With many problems it shows their medians.
 pub fn map_svg(result: &SweepResult) -> String {
+    let _floats = default_floats();
     let (methods, precisions) = (result.methods(), result.precisions());
     let logs: Vec<f64> = result.gammas().iter().map(log10).collect();
     let labels: Vec<Label> = logs.iter().map(|&log| Label::of_log(log)).collect();

@@ -11,6 +11,7 @@ use crate::study::{
     SECONDS, grouped, rivalries,
 };
 use crate::system::Result;
+use crate::system::environment::default_floats;
 
 /// The name, the axis and the value of each way to count work.
 const MEASURES: [(&str, &str, Measure); 2] =
@@ -18,6 +19,7 @@ const MEASURES: [(&str, &str, Measure); 2] =
 
 /// Writes `report.html`, its figures as SVG files, and each table of the findings as CSV.
 pub fn write_findings(out: &Path, findings: &Findings) -> Result<()> {
+    let _floats = default_floats();
     prepare_folder(out)?;
     let (tables, controls, verdicts) =
         (findings.tables(), findings.controls(), findings.verdicts());

@@ -8,15 +8,18 @@ use crate::exact::{Table, brief};
 use crate::io::write_records;
 use crate::study::{Cell, Ended, Summary, SweepResult, folder, short};
 use crate::system::Result;
+use crate::system::environment::default_floats;
 
 /// The report of a sweep, as one page. For a problem on a grid, `images` are its mu and nu; the
 /// report then solves it once more, to draw the plan.
 pub fn sweep_html(result: &SweepResult, images: Option<&[Table; 2]>) -> Result<String> {
+    let _floats = default_floats();
     Ok(page(result, images)?.html())
 }
 
 /// Writes `cells.csv`, `summary.csv`, the page of [`sweep_html`] as `report.html`, and its figures as SVG files.
 pub fn write_sweep(out: &Path, result: &SweepResult, images: Option<&[Table; 2]>) -> Result<()> {
+    let _floats = default_floats();
     folder::create(out)?;
     write_records(&out.join("cells.csv"), &Cell::COLUMNS, result.cells.iter().map(Cell::record))?;
     let summaries = result.summaries();

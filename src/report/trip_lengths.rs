@@ -2,10 +2,12 @@
 
 use super::axis::Axis;
 use super::chart::{Chart, Panel, Series};
+use crate::system::environment::default_floats;
 use crate::traffic::TripLengths;
 
 /// The share of trips in each band of cost, modelled and observed, as SVG.
 pub fn trip_lengths_svg(lengths: &TripLengths) -> String {
+    let _floats = default_floats();
     let edges = &lengths.edges;
     let outline = |shares: &[f64]| {
         let steps = edges.windows(2).zip(shares);

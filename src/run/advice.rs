@@ -28,6 +28,15 @@ impl Advice<'_> {
         Some(format!("{limit}, but more would not help: {cause}"))
     }
 
+    /// [`Advice::on`] for a run that proved its plan, but not the rest.
+    pub fn on_entries(self, status: Status) -> Option<String> {
+        let cause = self.on(status)?;
+        Some(format!(
+            "{cause}. The values and the sums of the lines are proved, but not every entry and potential; \
+             `prove = Prove::Plan` asks for no more"
+        ))
+    }
+
     /// The message of a result, unless it converged.
     pub fn on(self, status: Status) -> Option<String> {
         let Self { options, format, errors, was_claimed } = self;

@@ -9,6 +9,7 @@ use super::held::HeldState;
 use super::limits::{AUDIT_GRACE, ITERATION_GRACE, Limits};
 use super::patience::Patience;
 use super::status::{Cause, Status};
+use crate::system::environment::default_floats;
 use crate::system::scope::{self, Scope};
 use crate::system::{Error, Result, checkpoint, memory};
 
@@ -112,6 +113,7 @@ impl<'a> Driver<'a> {
     /// Iterates until the method is done, stalls, fails or meets a limit.
     /// `Converged` here is the method's own claim, which is not yet audited.
     pub fn run(&mut self, method: &mut dyn Iterative) -> Status {
+        let _floats = default_floats();
         // Outside the library's own solves, a method may not expect to be cut off in mid-step.
         if scope::current().is_none() {
             return self.iterate(method);
@@ -206,9 +208,8 @@ impl<'a> Driver<'a> {
         if let Some((inspector, state)) = self.inspector.as_mut().zip(state) {
             inspector(&progress, state);
         }
-        // The observer is the caller's code, which must not be unwound.
         let stops =
-            |observer: &mut &mut Observer| scope::inside(None, || observer(&progress)).is_break();
+            |observer: &mut &mut Observer| scope::outside(|| observer(&progress)).is_break();
         self.ended = if self.observer.as_mut().is_some_and(stops) {
             Some(Status::Interrupted)
         } else if self.iterations >= self.max_iterations {

@@ -28,6 +28,16 @@ crate::system::names::named!(Method, "method", {
     Newton => "newton",
 });
 
+/// The values of a transport problem that its caller hands on, and so must have proved.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Values {
+    #[default]
+    All,
+    /// All but the transport cost.
+    Objectives,
+    None,
+}
+
 /// What a proof covers.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]

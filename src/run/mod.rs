@@ -24,6 +24,7 @@ pub use estimate::{Estimate, Proof};
 pub(crate) use goal::{Goal, bits_of};
 pub(crate) use held::{HeldPlan, HeldRows, HeldState, ln_scalings};
 pub use limits::Limits;
+pub(crate) use method::Values;
 pub use method::{Method, Prove};
 pub use options::Options;
 pub(crate) use patience::Patience;

@@ -3,11 +3,12 @@
 use rug::{Complete, Rational};
 
 use super::limits::Limits;
-use super::method::{Method, Prove};
+use super::method::{Method, Prove, Values};
 use crate::bound::Digits;
 use crate::exact::Exact;
 use crate::exact::weights::amount;
 use crate::real::{FormatInfo, Precision};
+use crate::system::environment::default_floats;
 use crate::system::{Error, Result};
 
 /// How to solve. The default is `auto`, to a marginal error of 1e-8.
@@ -29,10 +30,12 @@ pub struct Options {
     pub tolerance: Option<Exact>,
     /// `auto` only: solve until this many digits are proved, at most [`Options::MAX_DIGITS`].
     pub digits: Option<u32>,
-    /// Prove bounds for whatever the method returns.
+    /// Prove bounds for whatever a named method returns. For transport, `auto` always does.
     pub certify: bool,
-    /// What `digits` and `certify` prove.
+    /// What is proved.
     pub prove: Prove,
+    /// The values that `auto` must prove.
+    pub(crate) values: Values,
     /// Bounds on iterations and time.
     pub limits: Limits,
     /// Keep in the iteration the rows, columns and cells that are zero in every feasible plan.
@@ -72,6 +75,7 @@ impl Options {
     /// The tolerance in this format. By default it is the square root of the unit roundoff,
     /// rounded down to a power of ten, but not below 1e-4 for `stm` and for `pdastm` without restart.
     pub fn tolerance_in(&self, format: &FormatInfo) -> Exact {
+        let _floats = default_floats();
         let least =
             if self.is_sublinear() { Rational::from((1, 10_000)).into() } else { Exact::ZERO };
         self.tolerance.clone().unwrap_or_else(|| format.default_tolerance().max(least))
@@ -132,6 +136,7 @@ impl Options {
 
     /// Refuses options that contradict each other, or are out of range. Every solve does this.
     pub fn check(&self) -> Result<()> {
+        let _floats = default_floats();
         let method = self.method;
         if method == Method::Auto && self.precision.is_some() {
             return Err(Error::invalid(

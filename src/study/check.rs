@@ -8,6 +8,7 @@ use super::jobs::{self, Watcher};
 use super::reference::{Reference, correct_digits, difference, side_by_side};
 use crate::exact::{Table, brief, weights};
 use crate::linalg::Side;
+use crate::system::environment::default_floats;
 use crate::system::{Error, Result, parallel};
 use crate::transport::Transport;
 
@@ -82,6 +83,7 @@ pub fn check_observed(
     plan: &Table,
     watcher: &mut Watcher,
 ) -> Result<Option<Check>> {
+    let _floats = default_floats();
     refuse_misfit(problem, plan)?;
     let not_finite = plan.cells().filter(|cell| !cell.is_finite()).count();
     let work = |(): &()| {

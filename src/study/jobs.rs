@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 
+use crate::system::environment::Environment;
 use crate::system::scope::{self, Scope};
 use crate::system::{Interrupt, Result, parallel};
 
@@ -30,11 +31,13 @@ pub(super) fn run<J: Sync, R: Send>(
     let (interrupt, next) = (Interrupt::default(), AtomicUsize::new(0));
     let scope = Scope::nested(None, Some(&interrupt));
     let is_stopped = || scope.limit_met(Duration::ZERO).is_some();
+    let caller = Environment::of_caller();
     let (sender, receiver) = mpsc::channel();
     let worker = |sender: mpsc::Sender<_>| {
         let claimed = std::iter::repeat_with(|| next.fetch_add(1, Relaxed));
         for k in claimed.take_while(|&k| k < jobs.len() && !is_stopped()) {
-            let result = scope.run(Duration::ZERO, || work(&jobs[k]));
+            // The scope displaces the caller's environment, which a job can then lend to their function.
+            let result = caller.lend(|| scope.run(Duration::ZERO, || work(&jobs[k])));
             // The receiver outlives the workers.
             let _ = sender.send((k, if is_stopped() { Ok(result.ok().flatten()) } else { result }));
         }
@@ -47,7 +50,7 @@ pub(super) fn run<J: Sync, R: Send>(
             Err(RecvTimeoutError::Timeout) => {}
             Err(RecvTimeoutError::Disconnected) => break,
         }
-        if failure.is_some() || watcher(finished.len(), jobs.len()).is_break() {
+        if failure.is_some() || caller.lend(|| watcher(finished.len(), jobs.len())).is_break() {
             interrupt.abandon();
         }
     });

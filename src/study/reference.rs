@@ -38,10 +38,6 @@ impl Reference {
         let solution = solve(problem, &options)?;
         match (solution.plan, solution.certificate) {
             _ if solution.status == Status::Interrupted => Ok(None),
-            // Ties among irrational costs at gamma 0 are checked far past these digits, but not proved.
-            (Some(plan), _) if problem.is_limit() && solution.status == Status::Converged => {
-                Ok(Some(Self { plan, bound: options.accuracy().to_float(53) }))
-            }
             (Some(plan), Some(proof)) if proof.plan_error < 1e-3 => {
                 Ok(Some(Self { plan, bound: proof.plan_error }))
             }

@@ -30,7 +30,7 @@ pub(crate) fn band_count(rows: usize, effort: f64) -> usize {
 }
 
 /// The rows in each band but the last.
-fn band_height(rows: usize, effort: f64) -> usize {
+pub(crate) fn band_height(rows: usize, effort: f64) -> usize {
     /// Each band may hold a vector of column sums.
     const MOST_BANDS: usize = 32;
     let bands = ((effort / EFFORT_OF_A_BAND) as usize).clamp(1, MOST_BANDS);

@@ -4,6 +4,7 @@
 mod available;
 pub(crate) mod bands;
 mod checkpoint;
+pub(crate) mod environment;
 pub(crate) mod error;
 pub(crate) mod matrix;
 pub(crate) mod memory;
@@ -13,7 +14,7 @@ pub(crate) mod scope;
 pub(crate) mod simd;
 mod wording;
 
-pub(crate) use bands::{EIGHT_BANDS, add_bands, band_count, in_bands};
+pub(crate) use bands::{EIGHT_BANDS, add_bands, band_count, band_height, in_bands};
 pub(crate) use checkpoint::checkpoint;
 pub use error::{Error, ErrorKind, Result};
 pub use matrix::Matrix;

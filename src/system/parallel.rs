@@ -1,11 +1,13 @@
 //! Threads and parallel loops. Nothing else calls rayon.
 //!
-//! These carry the caller's scope to the threads that help it. They are also compiled once, where
-//! rayon's iterators are compiled anew for each closure and each format.
+//! These carry the caller's scope to the threads that help it, and give those the default
+//! floating-point environment. They are also compiled once, where rayon's iterators are compiled
+//! anew for each closure and each format.
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use super::checkpoint::{check_now, checkpoint};
+use super::environment::default_floats;
 use super::error::{Error, Result};
 use super::{memory, scope};
 
@@ -27,6 +29,8 @@ pub(crate) fn start(threads: Option<usize>) -> Result<()> {
 /// A separate pool: by default with a thread for each core.
 #[doc(hidden)]
 pub fn pool(threads: Option<usize>) -> Result<ThreadPool> {
+    // Its threads keep the environment that they start in, and it may serve other callers later.
+    let _floats = default_floats();
     builder(threads)?.build().map_err(|error| cannot_start(&error))
 }
 
@@ -46,7 +50,7 @@ fn cannot_start(error: &dyn std::fmt::Display) -> Error {
 /// Runs `work` on a thread of the pool, where a short loop need not wait for the others to wake.
 pub(crate) fn in_pool<R: Send>(work: impl FnOnce() -> R + Send) -> R {
     let scope = scope::current();
-    scope::inside(None, || rayon::scope(|_| scope::inside(scope, work)))
+    scope::outside(|| rayon::scope(|_| scope::inside(scope, work)))
 }
 
 /// Runs both, perhaps at once.
@@ -54,9 +58,7 @@ pub(crate) fn join(first: &mut (dyn FnMut() + Send), second: &mut (dyn FnMut() +
     check_now();
     let [ours, theirs] = [(); 2].map(|()| scope::current());
     // While it waits, this thread may take up a task that is under other limits, or none.
-    scope::inside(None, || {
-        rayon::join(|| scope::inside(ours, first), || scope::inside(theirs, second))
-    });
+    scope::outside(|| rayon::join(|| scope::inside(ours, first), || scope::inside(theirs, second)));
 }
 
 /// Calls `work` with the index and the items of each chunk of `size`. A task takes up to `grain` chunks.

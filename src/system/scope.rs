@@ -10,6 +10,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
+use super::environment::{Environment, default_floats};
 use super::error::{Error, ErrorKind, Result};
 
 /// Stops solves from another thread, as a handler of Ctrl-C does. Clones are the same interrupt.
@@ -110,8 +111,18 @@ pub(crate) fn current() -> Option<Arc<Scope>> {
     CURRENT.with_borrow(Clone::clone)
 }
 
-/// Runs `work` in this scope, or in none.
+/// Runs `work` in this scope, or in none, and in the default floating-point environment.
 pub(crate) fn inside<R>(scope: Option<Arc<Scope>>, work: impl FnOnce() -> R) -> R {
+    let _floats = default_floats();
+    under(scope, work)
+}
+
+/// Runs what may be the caller's code: in their floating-point environment, and never unwound.
+pub(crate) fn outside<R>(work: impl FnOnce() -> R) -> R {
+    Environment::of_caller().lend(|| under(None, work))
+}
+
+fn under<R>(scope: Option<Arc<Scope>>, work: impl FnOnce() -> R) -> R {
     struct Restore(Option<Arc<Scope>>);
 
     impl Drop for Restore {

@@ -81,6 +81,12 @@ pub(crate) fn dot(x: &[f64], y: &[f64]) -> f64 {
     reduce((x, y), 0.0, |x, y| x * y, |a, b| a + b)
 }
 
+/// The sum of the sizes of its terms.
+#[inline(always)]
+pub(crate) fn dot_of_sizes(x: &[f64], y: &[f64]) -> f64 {
+    reduce((x, y), 0.0, |x, y| (x * y).abs(), |a, b| a + b)
+}
+
 /// The sum.
 #[inline(always)]
 pub(crate) fn sum(x: &[f64]) -> f64 {
@@ -218,4 +224,25 @@ pub(crate) fn lanes_in(mut mask: u32) -> impl Iterator<Item = usize> {
 /// The largest value less the least.
 pub(crate) fn spread(values: &[f64]) -> f64 {
     max(values) + max_of(values, |x| -x)
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng};
+    use rand_chacha::ChaCha8Rng;
+    use rug::Float;
+
+    /// The proof in f64 allows it four.
+    #[test]
+    fn the_exponential_is_within_two_roundings() {
+        let mut random = ChaCha8Rng::seed_from_u64(0);
+        // The series is longest halfway between the powers of two.
+        let halfway = (-1021..1022).map(|k| (f64::from(k) + 0.5) * std::f64::consts::LN_2);
+        let anywhere =
+            (0..100_000).map(|k| random.random_range(-708.0..709.0) / f64::from(1 << (k % 12)));
+        for x in halfway.chain(anywhere).chain([-708.0, 0.0, 709.0]) {
+            let ratio = super::exp(x) / Float::with_val(100, x).exp();
+            assert!((ratio - 1u32).abs() <= f64::EPSILON, "{x}");
+        }
+    }
 }

@@ -12,7 +12,7 @@ use rug::ops::Pow;
 use super::Distribution;
 use crate::exact::weights::amount;
 use crate::exact::{Exact, decimal_rounded};
-use crate::run::{Driver, Observer, Options, Progress, Status};
+use crate::run::{Driver, Observer, Options, Progress, Prove, Status};
 use crate::system::{Error, Result};
 use crate::transport::{Transport, solve_under};
 
@@ -206,8 +206,10 @@ impl Search<'_, '_> {
         let gamma = Exact::try_from(&beta.clone().recip())?;
         loop {
             let tolerance = Some(format!("1e-{digits}").parse()?);
-            let trial =
-                self.solves.run(gamma.clone(), &Options { tolerance, ..Options::default() })?;
+            let trial = self.solves.run(
+                gamma.clone(),
+                &Options { tolerance, prove: Prove::Plan, ..Options::default() },
+            )?;
             let (Status::Converged, Some(mean)) = (trial.solution.status, &trial.mean_cost) else {
                 return Err(Halt::Unfinished(Box::new(trial)));
             };

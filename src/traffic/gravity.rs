@@ -8,6 +8,7 @@ use super::calibration::calibrate;
 use super::{Distribution, Fit, Skim};
 use crate::exact::{Exact, Table, weights};
 use crate::run::{Observer, Options};
+use crate::system::environment::default_floats;
 use crate::system::{Error, ErrorKind, Result, parallel};
 use crate::transport::{Plan, Transport, solve_observed};
 
@@ -76,6 +77,7 @@ impl Gravity {
 
     /// The model with the totals of these trips, less those on forbidden cells.
     pub fn from_trips(skim: Skim, trips: Table) -> Result<Self> {
+        let _floats = default_floats();
         check_trips(&skim, &trips)?;
         let (cost, columns) = (&skim.cost, trips.columns());
         let counted = |i: usize, j: usize| {
@@ -141,6 +143,7 @@ impl Gravity {
         options: &Options,
         observer: &mut Observer,
     ) -> Result<Distribution> {
+        let _floats = default_floats();
         let target = match (deterrence, &self.observed) {
             (Deterrence::Gamma(gamma), _) => {
                 let problem = self.problem.with_gamma(gamma.clone())?;
@@ -163,6 +166,7 @@ impl Gravity {
 
     /// How far the trips of `plan`, a plan of this model, go; and how well they fit any observed.
     pub fn fit(&self, plan: &Plan) -> Result<Fit> {
+        let _floats = default_floats();
         let shape = (self.skim.table.rows(), self.skim.table.columns());
         if (plan.rows(), plan.columns()) != shape {
             return Err(Error::invalid("the plan is not one of this model"));

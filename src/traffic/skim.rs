@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use crate::cost::Cost;
 use crate::exact::{Exact, Table};
 use crate::linalg::Side;
+use crate::system::environment::default_floats;
 use crate::system::{Error, Matrix, Result};
 
 /// What a trip within a zone costs.
@@ -44,6 +45,7 @@ impl Skim {
         destinations: Option<Vec<String>>,
         intrazonal: &Intrazonal,
     ) -> Result<Self> {
+        let _floats = default_floats();
         let (rows, columns) = (costs.rows(), costs.columns());
         let own = own_columns(origins.as_deref(), destinations.as_deref(), (rows, columns))?;
         if let Intrazonal::Each(each) = intrazonal

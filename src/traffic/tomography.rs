@@ -10,6 +10,7 @@ use crate::elp::{Elp, solve_elp_observed};
 use crate::exact::{Exact, Table};
 use crate::linalg::Sparse;
 use crate::run::{Estimate, Options, Status};
+use crate::system::environment::{Environment, default_floats};
 use crate::system::{Error, ErrorKind, Matrix, Result, parallel};
 
 /// For each row of loads, the flows x of greatest entropy with `routing x = loads`.
@@ -114,9 +115,12 @@ impl Tomography {
         options: &Options,
         observer: &(dyn Fn(usize) -> ControlFlow<()> + Sync),
     ) -> Result<Flows> {
+        let _floats = default_floats();
         options.check()?;
         let (started, done, first_refused) =
             (Instant::now(), AtomicUsize::new(0), AtomicUsize::new(usize::MAX));
+        let caller = Environment::of_caller();
+        let observer = |done| caller.lend(|| observer(done));
         let solve = |row: usize| {
             let estimate = self.program(row, options).and_then(|program| {
                 solve_elp_observed(&program, options, &mut |_| observer(done.load(Relaxed)))
@@ -224,6 +228,7 @@ impl Flows {
 
     /// The error against the true flows, which have the shape of [`Flows::table`].
     pub fn error(&self, truth: &Table) -> Result<FlowError> {
+        let _floats = default_floats();
         check_cells(truth, "the true flows")?;
         let fits = truth.rows() == self.slices.len()
             && self.slices.iter().all(|slice| slice.x.len() == truth.columns());

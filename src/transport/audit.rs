@@ -2,9 +2,11 @@
 
 use rug::{Assign, Float};
 
+use super::certificate::Certificate;
 use super::plan::Plan;
 use super::subproblem::Subproblem;
-use crate::exact::{ln_at, weights};
+use crate::bound::Interval;
+use crate::exact::{bits_to_hold, ln_at, weights};
 use crate::gibbs::{Accuracy, PlanSums};
 use crate::linalg::Side;
 use crate::system::checkpoint;
@@ -17,33 +19,46 @@ pub(crate) struct Audit {
     pub transport_cost: Float,
     pub mass: Float,
     pub marginal_error: Float,
-    /// The largest error of a row's or a column's sum, over its own weight.
-    pub line_error: Float,
 }
 
 impl Audit {
     /// The values of a plan.
     pub fn of(plan: &Plan) -> Self {
-        let (sums, subproblem) = (plan.sums(), &plan.subproblem);
-        let mut audit = Self::new(&sums, subproblem, plan.accuracy);
-        // Targets can be far out of the range of the sums.
-        if let (Some(targets), Some(gibbs), None) =
-            (&subproblem.ln_targets, &plan.gibbs, &plan.entries)
-        {
-            let lns =
-                gibbs.ln_sums(&sums.marginals, subproblem.problem.gamma(), plan.accuracy.bits);
-            let lines = lns.iter().flatten().zip(targets.iter().flatten());
-            let worst = lines.map(|(sum, target)| Float::with_val(53, sum - target).abs());
-            audit.line_error = worst.fold(Float::new(53), |most, error| most.max(&error)).exp_m1();
+        Self::new(&plan.sums(), &plan.subproblem, plan.accuracy)
+    }
+
+    /// Each value moved into its interval, so that it has the digits that were proved. A plan's own
+    /// values can lie outside, since it is not exactly feasible.
+    pub fn within(self, certificate: &Certificate) -> Self {
+        let moved = |value: Float, interval: &Interval| {
+            let Interval { low, high } = interval;
+            let nearest = value.clone().max(low).min(high);
+            // A printed number is off by less than its last bit, so that much is kept clear of the ends.
+            let last_bits = Float::with_val(53, &*nearest.as_abs()) >> (value.prec() - 3);
+            let margin = last_bits.min(&(Float::with_val(53, high - low) / 4u32));
+            if !margin.is_normal() {
+                let end = if value < *low { low } else { high };
+                return if interval.contains(&value) { value } else { end.clone() };
+            }
+            let bits = bits_to_hold([&nearest], &margin, 2).max(value.prec());
+            let (low, high) =
+                (Float::with_val(bits, low + &margin), Float::with_val(bits, high - &margin));
+            Float::with_val(bits, value).max(&low).min(&high)
+        };
+        Self {
+            objective: moved(self.objective, &certificate.objective),
+            objective_kl: moved(self.objective_kl, &certificate.objective_kl),
+            transport_cost: moved(self.transport_cost, &certificate.transport_cost),
+            mass: certificate.mass.iter().fold(self.mass, moved),
+            ..self
         }
-        audit
     }
 
     /// That of a plan that could not be measured.
     pub fn unknown() -> Self {
-        let [objective, objective_kl, transport_cost, mass, marginal_error, line_error] =
-            [(); 6].map(|()| Float::with_val(64, f64::NAN));
-        Self { objective, objective_kl, transport_cost, mass, marginal_error, line_error }
+        let [objective, objective_kl, transport_cost, mass, marginal_error] =
+            [(); 5].map(|()| Float::with_val(64, f64::NAN));
+        Self { objective, objective_kl, transport_cost, mass, marginal_error }
     }
 
     /// The values of the plan that was summed.
@@ -51,8 +66,7 @@ impl Audit {
         // Eleven bits make 53 a whole limb. Sums and differences of values get 32 more.
         let bits = accuracy.bits + 11;
         let [rows, columns] = Side::in_parallel(subproblem.line_count(), |side| {
-            let [mut error, mut line_error, mut cross_entropy] =
-                [64, 53, bits + 32].map(Float::new);
+            let [mut error, mut cross_entropy] = [64, bits + 32].map(Float::new);
             let mut lack = Float::new(bits);
             let shares = subproblem.shares(side, bits).into_iter().zip(&subproblem.ln_masses[side]);
             for ((share, &ln_share), sum) in shares.zip(&plan.marginals[side]) {
@@ -65,13 +79,10 @@ impl Audit {
                 lack.assign(&share - sum);
                 lack.abs_mut();
                 error += &lack;
-                lack /= share;
-                line_error.max_mut(&lack);
             }
-            (error, line_error, cross_entropy)
+            (error, cross_entropy)
         });
-        let (error, line_error, cross_entropy) =
-            (rows.0 + columns.0, rows.1.max(&columns.1), rows.2 + columns.2);
+        let (error, cross_entropy) = (rows.0 + columns.0, rows.1 + columns.1);
         let total = Float::with_val(bits + 32, &subproblem.total);
         let of_total = total.clone().ln() * plan.mass(bits + 32);
         let gamma = subproblem.problem.gamma().to_float(bits);
@@ -84,7 +95,6 @@ impl Audit {
             transport_cost: value(Float::new(bits + 32)),
             mass: Float::with_val(accuracy.bits, plan.mass(bits + 32) * &total),
             marginal_error: Float::with_val(53, error),
-            line_error,
         };
         if subproblem.problem.penalty().is_some() {
             let [divergence, rest] = penalized_terms(plan, subproblem, accuracy);

@@ -30,7 +30,7 @@ impl Solution {
         summary.value(
             "mass",
             self.mass.as_ref(),
-            self.mass.as_ref().and_then(|_| self.error_of_mass(mass)),
+            self.mass.as_ref().and_then(|value| self.error_of(value, mass)),
         );
         summary.interval("optimum", mass);
         summary.line("marginal error", self.marginal_error.as_ref().map(brief));

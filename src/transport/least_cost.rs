@@ -2,6 +2,7 @@
 
 use rug::{Float, Rational};
 
+use super::face::Face;
 use super::potentials::Potentials;
 use super::problem::Transport;
 use crate::bound::Enclosure;
@@ -10,10 +11,11 @@ use crate::bound::Enclosure;
 pub(crate) struct LeastCost {
     /// The problem at gamma 0.
     pub problem: Transport,
+    pub face: Face,
     pub cost: Enclosure,
     pub exact: Option<Rational>,
     /// An optimal solution of the dual.
     pub potentials: Potentials,
-    /// If some irrational reduced costs were taken for zero: a bound on their size.
+    /// If the face holds cells whose reduced costs are too small to tell from zero, but not all zero: a bound on those.
     pub unproved_ties: Option<Float>,
 }

@@ -3,8 +3,11 @@
 mod audit;
 mod auto;
 mod balance;
+mod certificate;
 mod display;
 mod divergence;
+mod face;
+mod face_plan;
 mod faults;
 mod gradient;
 mod least_cost;
@@ -31,6 +34,7 @@ mod tests;
 mod warm;
 
 pub(crate) use audit::Audit;
+pub use certificate::Certificate;
 pub use divergence::{Divergence, DivergenceCertificate, divergence, divergence_observed};
 pub(crate) use faults::Faults;
 pub use gradient::{Assurance, Gradient, Value, Variable};
@@ -40,7 +44,7 @@ pub use plan::Plan;
 pub use potentials::Potentials;
 pub use problem::Transport;
 pub use proof::certify;
-pub use solution::{Certificate, Solution};
+pub use solution::Solution;
 pub(crate) use solve::{message_of, solve_under};
 pub use solve::{solve, solve_in, solve_observed};
 pub use stack::{Pairwise, pairwise, solve_many, solve_many_with};

@@ -6,14 +6,15 @@ use std::sync::{Arc, OnceLock};
 use rug::Float;
 
 use super::least_cost::LeastCost;
-use super::potentials::{Potentials, fragile_link};
+use super::potentials::Potentials;
 use super::problem::Transport;
 use super::subproblem::Subproblem;
-use crate::exact::{Exact, bits_to_hold, brief};
-use crate::gibbs::{Accuracy, Cells, GibbsPlan, PlanSums};
+use crate::exact::{bits_to_hold, brief};
+use crate::gibbs::{Accuracy, Cells, F64_EXPONENTS, GibbsPlan, PlanSums};
 use crate::linalg::Side;
 use crate::run::{HeldPlan, HeldRows};
-use crate::system::{Error, Matrix, Result, scope};
+use crate::system::environment::default_floats;
+use crate::system::{Error, Matrix, Result};
 
 /// How much mass goes from each row to each column, both counted from 0.
 ///
@@ -30,37 +31,19 @@ pub struct Plan {
     /// Whether `entries` is a method's, and so is zero on forbidden cells. A user's may not be.
     pub(super) is_held: bool,
     pub(crate) accuracy: Accuracy,
-    /// How `auto` left the links. Other plans promise nothing of them.
-    pub(crate) settling: Option<Settling>,
+    /// Whether even its faintest entries mean something, and so are written.
+    pub(crate) has_proved_entries: bool,
     /// At gamma 0 the rest describes the plan of greatest entropy on the cells that optimal plans may use.
     pub(crate) limit: Option<Arc<LeastCost>>,
-    /// Shared among clones, so that the links are settled once.
-    pub(super) handed_out: Arc<OnceLock<Settled>>,
+    /// Worked out when first read, and shared among clones.
+    pub(super) potentials: Arc<OnceLock<Potentials>>,
+    pub(super) for_logarithms: Arc<OnceLock<GibbsPlan>>,
 }
-
-/// The potentials that are handed out, and their plan. An unbalanced one has a mass of its own.
-#[derive(Clone)]
-pub(super) struct Settled {
-    pub subproblem: Arc<Subproblem>,
-    pub gibbs: Arc<GibbsPlan>,
-    pub potentials: Potentials,
-}
-
-/// Whether the faint links of a plan are right, on which its potentials hang.
-#[derive(Clone)]
-pub(crate) enum Settling {
-    /// Nothing more will be tried. `accuracy` is what was asked for.
-    Done { is_settled: bool, accuracy: Exact },
-    /// Gives the same plan with its links settled, or what hindered that. It goes on from these blocks.
-    Later(Arc<dyn Fn() -> Result<Plan, String> + Send + Sync>, Arc<[PausedBlock]>),
-}
-
-/// A block as `auto` left it, with its potentials and their bits.
-pub(crate) type PausedBlock = (Arc<Subproblem>, [Vec<Float>; 2], u32);
 
 impl Plan {
     /// The plan of these entries, which must be finite and not negative.
     pub fn from_matrix(problem: &Transport, cells: Matrix<Float>) -> Result<Self> {
+        let _floats = default_floats();
         check_shape(problem, "the plan is", cells.rows(), cells.columns())?;
         if let Some(k) = cells.cells().iter().position(|cell| !cell.is_finite() || *cell < 0) {
             let (i, j) = (k / cells.columns(), k % cells.columns());
@@ -79,6 +62,7 @@ impl Plan {
     /// The plan exp((f_i + g_j - c_ij) / gamma), on the cells that are not zero in every feasible
     /// plan, times the reference of an unbalanced problem. Each potential must be finite, or minus infinity.
     pub fn from_potentials(problem: &Transport, f: &[Float], g: &[Float]) -> Result<Self> {
+        let _floats = default_floats();
         check_shape(problem, "the potentials are for", f.len(), g.len())?;
         if problem.is_limit() {
             return Err(Error::invalid(
@@ -118,7 +102,6 @@ impl Plan {
     ) -> Self {
         let gibbs =
             potentials.map(|potentials| Arc::new(subproblem.gibbs(potentials, accuracy.bits)));
-        let handed_out = Arc::default();
         Self {
             subproblem,
             gibbs,
@@ -126,19 +109,16 @@ impl Plan {
             entries_in_f64: None,
             is_held: false,
             accuracy,
-            settling: None,
+            has_proved_entries: false,
             limit: None,
-            handed_out,
+            potentials: Arc::default(),
+            for_logarithms: Arc::default(),
         }
     }
 
     /// The same potentials, with the entries that a method held.
     pub(crate) fn holding(self, held: HeldPlan) -> Self {
         Self { entries: Some(held.cells), entries_in_f64: held.in_f64, is_held: true, ..self }
-    }
-
-    pub(crate) fn with_settling(self, settling: Option<Settling>) -> Self {
-        Self { settling, ..self }
     }
 
     /// The problem that it is a plan for.
@@ -158,86 +138,60 @@ impl Plan {
 
     /// The dual variables, if the method has them. At gamma 0 they are an optimal solution of the dual.
     ///
-    /// They can hang on cells far below the tolerance, so the first call after a plain solve by `auto`
-    /// settles those, under the limits of that solve. See [`Potentials::warnings`].
+    /// They can hang on cells far below the tolerance, so only the certificate says how right they are.
     pub fn potentials(&self) -> Option<&Potentials> {
-        match &self.limit {
-            Some(least) => Some(&least.potentials),
-            None => self.settled().map(|settled| &settled.potentials),
+        let _floats = default_floats();
+        if let Some(least) = &self.limit {
+            return Some(&least.potentials);
         }
-    }
-
-    /// The plan of [`Plan::potentials`], if those are settled on demand.
-    pub(super) fn with_links_settled(&self) -> Self {
-        match (&self.settling, self.settled()) {
-            (Some(Settling::Later(..)), Some(Settled { subproblem, gibbs, .. })) => {
-                let potentials = Some(gibbs.potentials.clone());
-                Self::new(Arc::clone(subproblem), potentials, None, self.accuracy)
-            }
-            _ => self.clone(),
-        }
-    }
-
-    pub(super) fn settled(&self) -> Option<&Settled> {
         let gibbs = self.gibbs.as_ref()?;
-        if let Some(known) = self.handed_out.get() {
-            return Some(known);
-        }
-        // Worked out before the lock is taken, since the pool's threads must not wait on it.
-        let with_warnings = |warnings| Settled {
-            subproblem: Arc::clone(&self.subproblem),
-            gibbs: Arc::new(self.for_logarithms(gibbs)),
-            potentials: Potentials { warnings, ..Potentials::new(&self.subproblem, gibbs) },
-        };
-        let unsettled = |reason: &str| {
-            with_warnings(vec![format!(
-                "the potentials are not settled, and may be far off: {reason}"
-            )])
-        };
-        let found = match &self.settling {
-            None => with_warnings(Vec::new()),
-            Some(Settling::Done { is_settled: false, .. }) => unsettled("the run did not converge"),
-            Some(Settling::Done { accuracy, .. }) => {
-                with_warnings(fragile_link(&self.subproblem, gibbs, accuracy).into_iter().collect())
-            }
-            Some(Settling::Later(settle, _)) => match settle() {
-                Ok(plan) => plan.settled()?.clone(),
-                Err(reason) => {
-                    // A caller who gave up waiting may try again.
-                    scope::cancel_if_interrupted();
-                    unsettled(&reason)
-                }
-            },
-        };
-        Some(self.handed_out.get_or_init(|| found))
+        Some(once(&self.potentials, || Potentials::new(&self.subproblem, gibbs)))
     }
 
-    /// In MPFR a logarithm has as many bits after the point as its entry has in all.
-    fn for_logarithms(&self, gibbs: &GibbsPlan) -> GibbsPlan {
-        let largest = self.subproblem.cost().bounds().largest();
-        // The 16 are for the sum of three such terms, and for the logarithm of the total.
-        let bits = bits_to_hold(
-            gibbs.potentials.iter().flatten().chain([&largest]),
-            &gibbs.gamma,
-            gibbs.bits + 16,
-        );
-        gibbs.with_bits(
-            self.subproblem.problem.gamma(),
-            if self.accuracy.is_f64() { gibbs.bits } else { bits },
-        )
+    /// The plan of the potentials, in which a logarithm is as right after the point as its entry is in all.
+    pub(super) fn for_logarithms(&self) -> Option<&GibbsPlan> {
+        let gibbs = self.gibbs.as_deref()?;
+        Some(once(&self.for_logarithms, || {
+            let largest = self.subproblem.cost().bounds().largest();
+            let terms = gibbs.potentials.iter().flatten().chain([&largest]);
+            // The 16 are for the sum of three such terms, and for the logarithm of the total.
+            let bits = bits_to_hold(terms, &gibbs.gamma, gibbs.bits + 16);
+            // An entry in f64 is no closer than the rounding of an exponent of this size.
+            let is_held = f64::from(bits - gibbs.bits - 16).exp2() <= F64_EXPONENTS / 2.0;
+            let bits = if self.accuracy.is_f64() && is_held { gibbs.bits } else { bits };
+            gibbs.with_bits(self.subproblem.problem.gamma(), bits)
+        }))
     }
 
     /// The plan as written, in any of its forms, is within this times (T + its own mass) of the
-    /// exact plan of its potentials or cells, in l1.
+    /// exact plan of its potentials or cells, in l1. If that mass is near T, this times T serves.
     pub(crate) fn writing_error(&self) -> Float {
-        // In f64 an exponent is off by its noise, on each of its two sides of zero, and also in
-        // proportion to itself. Its mean size is the entropy, which is under ln(2^92) = 64.
-        let noise = 2.0 * self.accuracy.noise + 64.0 * self.subproblem.cost().bounds().relative;
-        let noise = if self.entries.is_none() && self.accuracy.is_f64() { noise } else { 0.0 };
-        // In units of 2^-bits: the cells left out, the exponent's error, the exponential, the product
-        // with the total and the printing take under 8. In f64 the exponent itself is rounded four
-        // times, which takes 4 x 64. The factor of 2^14 leaves the system's `exp` a wide margin.
-        (Float::with_val(53, 1) << 14 >> self.accuracy.bits) + noise
+        // The mean size of an exponent is the entropy.
+        self.error_at(self.subproblem.cells().ln() + 2.0)
+    }
+
+    /// Bounds |ln(x / y)| for each entry x that is written, and its exact y.
+    pub(crate) fn entry_writing_error(&self) -> Float {
+        // None is written that is 2^16 below its lines, or past MPFR's range. There an exponent is off by
+        // 2^-15 of its last bit, in proportion to itself.
+        let deepest = (65_536.0 - self.subproblem.ln_lightest()).min(2f64.powi(30));
+        let in_f64 = 2.0 * F64_EXPONENTS + 50.0;
+        self.error_at(in_f64) + (Float::with_val(53, deepest) >> (self.accuracy.bits + 15))
+    }
+
+    /// The relative error of a written entry whose exponent in f64 has this `size`.
+    fn error_at(&self, size: f64) -> Float {
+        let roundoff = Float::with_val(53, 1) >> self.accuracy.bits;
+        match self.gibbs.as_ref().filter(|_| self.entries.is_none() && self.accuracy.is_f64()) {
+            // An exponent is off by its noise, on each of its two sides of zero, and in proportion to itself. The
+            // cells left out, the exponential, the products with the total and the printing take under 16 roundings.
+            Some(gibbs) => {
+                let noise = gibbs.scaled.noise().min(self.accuracy.noise);
+                roundoff * 16u32 + 2.0 * (noise + gibbs.scaled.relative * size)
+            }
+            // Those take under 8, and a method's own entries a few more. This leaves them a wide margin.
+            None => roundoff << 14,
+        }
     }
 
     /// The sums over the plan's shares of the total.
@@ -271,6 +225,14 @@ impl Plan {
             (0..self.subproblem.columns.len()).collect()
         }
     }
+}
+
+/// The value is worked out before the lock is taken, since the pool's threads must not wait on it.
+fn once<T>(cell: &OnceLock<T>, work: impl FnOnce() -> T) -> &T {
+    cell.get().unwrap_or_else(|| {
+        let value = work();
+        cell.get_or_init(|| value)
+    })
 }
 
 fn check_shape(problem: &Transport, subject: &str, rows: usize, columns: usize) -> Result<()> {

@@ -23,18 +23,21 @@ pub struct Potentials {
     pub f: Vec<Float>,
     /// One for each column.
     pub g: Vec<Float>,
-    /// Why potentials from `auto` may not be right to the accuracy asked for. Usually empty.
-    pub warnings: Vec<String>,
 }
 
 impl Potentials {
     pub(crate) fn new(subproblem: &Subproblem, gibbs: &GibbsPlan) -> Self {
         let problem = &subproblem.problem;
         let mut sides = gibbs.potentials.clone();
-        // A target hangs on its potential over rho.
-        let resolution = gibbs.bits + problem.softness_bits(&gibbs.gamma)[1];
+        // A target hangs on its potential over rho, and a proof divides the error of a sum by the softness.
+        let of_softness =
+            if problem.is_unbalanced() { problem.softness_bits(&gibbs.gamma) } else { [0; 2] };
+        let resolution = gibbs.bits + of_softness[0] + of_softness[1];
         subproblem.scale_by_total(&mut sides[0], 1, resolution);
-        let bits = sides.iter().flatten().map(Float::prec).max().unwrap_or(0) + 64;
+        // Blocks are moved apart by as much as the costs, and the 64 are for sums over them and over the lines.
+        let largest = subproblem.is_masked().then(|| problem.cost().bounds().largest());
+        let bits =
+            bits_to_hold(sides.iter().flatten().chain(&largest), &gibbs.gamma, resolution) + 64;
         let counts = [problem.cost().rows(), problem.cost().columns()];
         let mut all = counts.map(|count| vec![Float::with_val(bits, f64::NEG_INFINITY); count]);
         for (side, values) in Side::BOTH.into_iter().zip(&sides) {
@@ -48,7 +51,11 @@ impl Potentials {
             separate_blocks(subproblem, gibbs, &mut all);
         }
         if problem.has_product_reference() {
-            Subproblem::whole(problem, true).absorb_reference(&mut all, -1, gibbs.bits);
+            Subproblem::whole(problem, true).absorb_reference(
+                &mut all,
+                -1,
+                gibbs.bits + of_softness[0],
+            );
         }
         let mean = |side: Side| {
             let terms = subproblem.shares(side, bits).into_iter().zip(subproblem.lines(side));
@@ -62,25 +69,27 @@ impl Potentials {
         let bits = bits.max(bits_to_hold([&shift], &gibbs.gamma, resolution));
         for side in Side::BOTH.into_iter().filter(|_| problem.is_unbalanced()) {
             for (k, potential) in all[side].iter_mut().enumerate() {
-                let is_lone =
-                    problem.block_of(side, k).is_none() && problem.weight(side, k).sign().is_gt();
-                *potential = if is_lone {
-                    Float::with_val(bits, f64::INFINITY)
-                } else {
-                    Float::with_val(bits, &*potential)
-                };
+                if problem.block_of(side, k).is_none() && problem.weight(side, k).sign().is_gt() {
+                    *potential = Float::with_val(bits, f64::INFINITY);
+                }
             }
         }
         let [f, g] = all;
-        let f: Vec<Float> = f.into_iter().map(|f| f - &shift).collect();
-        let g: Vec<Float> = g.into_iter().map(|g| g + &shift).collect();
+        let f: Vec<Float> = f.iter().map(|f| Float::with_val(bits, f - &shift)).collect();
+        let g: Vec<Float> = g.iter().map(|g| Float::with_val(bits, g + &shift)).collect();
         let bits = bits_to_hold(f.iter().chain(&g), &gibbs.gamma, resolution);
         let [f, g] = [f, g].map(|side| side.iter().map(|x| Float::with_val(bits, x)).collect());
-        Self { f, g, warnings: Vec::new() }
+        Self { f, g }
+    }
+
+    /// Bounds how far the text of those is from their exact values, over gamma, for a plan of `bits` bits. The
+    /// last rounding and the printing each take one unit, and all the steps before them less than another.
+    pub(crate) fn error(bits: u32) -> Float {
+        Float::with_val(53, 4) >> bits
     }
 }
 
-/// A warning if the rescaling of nu moves more mass than some link of a settled plan can take without
+/// A warning if the rescaling of nu moves more mass than some link of a proved plan can take without
 /// changing by `accuracy` of itself. The potentials are then those of the rescaled problem alone.
 pub(super) fn fragile_link(
     subproblem: &Subproblem,

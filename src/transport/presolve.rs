@@ -53,12 +53,31 @@ impl Presolved {
             true => split(cost, &whole, &mu, &nu)?,
             false => (vec![whole], vec![&total / nu_total]),
         };
+        Ok(Self::of_blocks([mu, nu], total, blocks, factors))
+    }
+
+    /// For weights that are known to be the sums of a plan with mass in every allowed cell.
+    pub fn of_full_support(cost: &Cost, mu: Vec<Exact>, nu: Vec<Exact>) -> Result<Self> {
+        let (rows, columns) =
+            (occupied(cost, Side::Rows, &mu)?, occupied(cost, Side::Columns, &nu)?);
+        let whole = Block { rows, columns };
+        let blocks = grouped(&whole, &pattern_of(cost, &whole).components());
+        let (total, factors) = (weights::sum(mu.iter().cloned()), vec![1.into(); blocks.len()]);
+        Ok(Self::of_blocks([mu, nu], total, blocks, factors))
+    }
+
+    fn of_blocks(
+        [mu, nu]: [Vec<Exact>; 2],
+        total: Rational,
+        blocks: Vec<Block>,
+        factors: Vec<Rational>,
+    ) -> Self {
         let mut block_of = [vec![None; mu.len()], vec![None; nu.len()]];
         for (k, block) in blocks.iter().enumerate() {
             block.rows.iter().for_each(|&i| block_of[0][i] = Some(k));
             block.columns.iter().for_each(|&j| block_of[1][j] = Some(k));
         }
-        Ok(Self { mu, nu, total, blocks, factors, block_of })
+        Self { mu, nu, total, blocks, factors, block_of }
     }
 }
 

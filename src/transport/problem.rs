@@ -70,6 +70,16 @@ impl Transport {
         Ok(Self { cost, gamma, penalty: penalty.map(Arc::new), presolved })
     }
 
+    /// Spares the maximum flow, for weights that are known to be the sums of a plan with mass in every allowed cell.
+    pub(super) fn of_full_support(
+        cost: Cost,
+        [mu, nu]: [Vec<Exact>; 2],
+        gamma: Exact,
+    ) -> Result<Self> {
+        let presolved = Arc::new(Presolved::of_full_support(&cost, mu, nu)?);
+        Ok(Self { cost, gamma, penalty: None, presolved })
+    }
+
     /// The same problem at another gamma.
     pub fn with_gamma(&self, gamma: Exact) -> Result<Self> {
         check_gamma(&gamma, self.penalty())?;

@@ -9,6 +9,7 @@ use crate::bound::guard::LONG_SUM_GUARD_BITS;
 use crate::exact::mp_bytes;
 use crate::gibbs::GibbsPlan;
 use crate::linalg::{Side, Sparse};
+use crate::system::environment::default_floats;
 use crate::system::simd::{self, vectorized};
 use crate::system::{
     Error, Matrix, Result, add_bands, band_count, checkpoint, in_bands, memory, scope,
@@ -60,6 +61,7 @@ impl Plan {
 
     /// [`Plan::apply`] to each column of `v`.
     pub fn apply_matrix(&self, v: &Matrix<f64>) -> Result<Matrix<f64>> {
+        let _floats = default_floats();
         self.check_factor(Side::Columns, v, |x| x.is_finite())?;
         if self.has_few_cells() {
             return self.sparse_product(Side::Rows, v);
@@ -81,6 +83,7 @@ impl Plan {
 
     /// [`Plan::apply_transpose`] to each column of `v`.
     pub fn apply_transpose_matrix(&self, v: &Matrix<f64>) -> Result<Matrix<f64>> {
+        let _floats = default_floats();
         self.check_factor(Side::Rows, v, |x| x.is_finite())?;
         if self.has_few_cells() {
             return self.sparse_product(Side::Columns, v);
@@ -123,8 +126,13 @@ impl Plan {
 
     /// The entries of [`Plan::sparse_row`] that are not zero in `f64`.
     pub fn to_sparse(&self) -> Result<Sparse<f64>> {
+        let has_full_face = self.has_full_face();
         scope::guarded(|| {
             let rounded = |i| -> Vec<(usize, f64)> {
+                if has_full_face {
+                    let row = self.row_f64(i).into_iter().enumerate();
+                    return row.filter(|&(_, entry)| entry != 0.0).collect();
+                }
                 let row = self.sparse_row(i).into_iter().map(|(j, entry)| (j, entry.to_f64()));
                 row.filter(|&(_, entry)| entry != 0.0).collect()
             };
@@ -137,12 +145,20 @@ impl Plan {
     /// Whether the entries that matter are found so quickly that a product in MPFR beats one on whole rows.
     pub(super) fn has_few_cells(&self) -> bool {
         if self.is_held {
-            return self.subproblem.listed_cells().is_some();
+            return self.subproblem.listed_cells().is_some() && !self.has_full_face();
         }
         let of_cells =
             |gibbs: &GibbsPlan| gibbs.cells_within(gibbs.domain.depth_for_bits(self.accuracy.bits));
         let gibbs = self.gibbs.as_deref().filter(|_| self.entries.is_none());
         gibbs.is_some_and(|gibbs| of_cells(gibbs) * EFFORTS[1] < gibbs.domain.cells() * EFFORTS[0])
+    }
+
+    /// Whether this is a plan at gamma 0 with so many cells that whole rows in f64 are the quicker way to them.
+    fn has_full_face(&self) -> bool {
+        let is_full = |cells: f64| cells * EFFORTS[1] >= self.subproblem.cells() * EFFORTS[0];
+        self.limit.is_some()
+            && self.entries_in_f64.is_some()
+            && self.subproblem.listed_cells().is_some_and(is_full)
     }
 
     fn sparse_product(&self, side: Side, v: &Matrix<f64>) -> Result<Matrix<f64>> {

@@ -2,11 +2,12 @@
 
 use rug::{Assign, Float};
 
-use super::plan::{Plan, Settled, Settling};
+use super::plan::Plan;
 use crate::bound::Exponential;
-use crate::exact::Exact;
+use crate::exact::{Exact, ln_f64};
 use crate::gibbs::F64_EXPONENTS;
 use crate::linalg::Side;
+use crate::system::environment::default_floats;
 use crate::system::simd::{self, vectorized};
 use crate::system::{Matrix, Result, checkpoint, memory, parallel, scope};
 
@@ -16,7 +17,28 @@ const CELLS_OF_A_TASK: usize = 16_384;
 /// As far as the readers of this library go, in logarithm.
 const WRITTEN_DEPTH: f64 = Exact::MAX_EXPONENT as f64 * std::f64::consts::LN_10;
 
+/// No share below e^-this is written, since its product with the least total would leave the range of MPFR.
+const LEAST_WRITTEN: f64 = 6e8;
+
+/// Nothing below e^-this is a number in f64.
+const LEAST_IN_F64: f64 = 746.0;
+
 impl Plan {
+    /// A warning if a line of an unbalanced plan is so light that its entries are written as zero.
+    pub(super) fn unwritten_line(&self) -> Option<String> {
+        let is_unwritten = |&ln_mass: &f64| ln_mass - WRITTEN_DEPTH < -LEAST_WRITTEN;
+        let first = |side: Side| {
+            Some((side, self.subproblem.ln_masses[side].iter().position(is_unwritten)?))
+        };
+        let (side, k) = Side::BOTH.into_iter().find_map(first)?;
+        Some(format!(
+            "{} {} holds under e^-6e8 of the mass, so its entries are too small to write and are given as 0; \
+             their logarithms are proved",
+            side.line_name(),
+            self.subproblem.cost().label(side, self.subproblem.lines(side)[k])
+        ))
+    }
+
     /// The place of row `i` among those that the plan works on.
     fn place_of(&self, i: usize) -> Option<usize> {
         assert!(
@@ -28,11 +50,12 @@ impl Plan {
     }
 
     /// Row `i`. Entries some 300 orders below both their weights, and below the plan's precision,
-    /// are zero. Where the links were settled, only those 20,000 orders below are.
+    /// are zero. Where every entry is proved, only those 20,000 orders below are.
     ///
     /// # Panics
     /// If there is no row `i`. So do the other methods that give a row.
     pub fn row(&self, i: usize) -> Vec<Float> {
+        let _floats = default_floats();
         let mut row = vec![Float::new(self.accuracy.bits); self.columns()];
         self.written_row(i).into_iter().for_each(|(j, entry)| row[j] = entry);
         row
@@ -40,13 +63,13 @@ impl Plan {
 
     /// The columns and entries of [`Plan::row`] that are not zero.
     pub(crate) fn written_row(&self, i: usize) -> Vec<(usize, Float)> {
-        let is_settled = matches!(self.settling, Some(Settling::Done { is_settled: true, .. }));
-        let depth = if is_settled { WRITTEN_DEPTH } else { F64_EXPONENTS };
+        let depth = if self.has_proved_entries { WRITTEN_DEPTH } else { F64_EXPONENTS };
         self.row_within(i, self.depth().max(depth))
     }
 
     /// The columns and entries of row `i`, without those that vanish at the plan's precision.
     pub fn sparse_row(&self, i: usize) -> Vec<(usize, Float)> {
+        let _floats = default_floats();
         self.row_within(i, self.depth())
     }
 
@@ -59,6 +82,7 @@ impl Plan {
 
     /// Row `i`, rounded to `f64`.
     pub fn row_f64(&self, i: usize) -> Vec<f64> {
+        let _floats = default_floats();
         let mut row = vec![0.0; self.columns()];
         self.f64_rows()(i, &mut row);
         row
@@ -72,7 +96,8 @@ impl Plan {
 
     /// The same for [`Plan::log_row`].
     pub fn log_to_f64(&self) -> Result<Matrix<f64>> {
-        self.settled();
+        let _floats = default_floats();
+        self.for_logarithms();
         self.matrix(|| {
             |i, row: &mut [f64]| {
                 row.iter_mut().zip(self.log_row(i)).for_each(|(out, ln)| *out = ln.to_f64())
@@ -101,10 +126,10 @@ impl Plan {
     /// The natural logarithms of row `i`, with minus infinity for a zero. They exist where an entry is
     /// too small to write, and are those of [`Plan::potentials`], where the potentials are the plan.
     pub fn log_row(&self, i: usize) -> Vec<Float> {
-        let Some(Settled { subproblem, gibbs, .. }) =
-            self.entries.is_none().then(|| self.settled()).flatten()
-        else {
-            return self.row(i).into_iter().map(Float::ln).collect();
+        let _floats = default_floats();
+        let subproblem = &self.subproblem;
+        let Some(gibbs) = self.for_logarithms().filter(|_| self.entries.is_none()) else {
+            return self.row(i).into_iter().map(|entry| self.ln_of(entry)).collect();
         };
         let bits = gibbs.bits;
         let mut row = vec![Float::with_val(bits, f64::NEG_INFINITY); self.columns()];
@@ -123,6 +148,14 @@ impl Plan {
         row
     }
 
+    /// A named method's logarithms are rounded correctly, as its entries are.
+    fn ln_of(&self, entry: Float) -> Float {
+        match self.limit.is_some() && self.accuracy.is_f64() {
+            true => Float::with_val(f64::MANTISSA_DIGITS, ln_f64(&entry)),
+            false => entry.ln(),
+        }
+    }
+
     fn depth(&self) -> f64 {
         self.subproblem.depth_for_bits(self.accuracy.bits)
     }
@@ -133,11 +166,13 @@ impl Plan {
         let in_f64 = self.gibbs.as_ref().filter(|gibbs| {
             self.entries.is_none()
                 && gibbs.scaled.noise() <= self.accuracy.noise
-                && total.is_normal()
+                && (f64::MIN_POSITIVE..1e280).contains(&total)
         });
         let mut reader = in_f64.map(|gibbs| gibbs.full_rows(self.accuracy.noise));
         let has_all = subproblem.columns.iter().copied().eq(0..self.columns());
         let mut buffer = vec![0.0; if has_all { 0 } else { subproblem.columns.len() }];
+        let (ln_total, of_deep) =
+            (ln_f64(&Float::with_val(53, &subproblem.total)), (-F64_EXPONENTS).exp());
         move |i, out| {
             let entries = if has_all { &mut *out } else { &mut buffer[..] };
             match (&self.entries_in_f64, &mut reader, subproblem.place(Side::Rows, i)) {
@@ -145,11 +180,16 @@ impl Plan {
                 (None, Some(reader), Some(i)) => {
                     reader.exponents(i, entries);
                     vectorized!(for entry in entries {
-                        *entry = simd::exp(*entry) * total;
+                        // A share may be below the range of f64 where its entry is not.
+                        let is_deep = *entry < -F64_EXPONENTS;
+                        let share =
+                            simd::exp(if is_deep { *entry + F64_EXPONENTS } else { *entry });
+                        let share = if *entry + ln_total < -LEAST_IN_F64 { 0.0 } else { share };
+                        *entry = share * total * if is_deep { of_deep } else { 1.0 };
                     });
                 }
                 _ => {
-                    let depth = self.depth().max(F64_EXPONENTS);
+                    let depth = self.depth().max(LEAST_IN_F64 + ln_total.clamp(0.0, LEAST_IN_F64));
                     return self.visit(i, depth, |j, entry| out[j] = entry.to_f64());
                 }
             }
@@ -176,28 +216,30 @@ impl Plan {
         let Some(gibbs) = &self.gibbs else { return };
         let (mut reader, total) =
             (gibbs.reader(depth), Float::with_val(bits + 8, &subproblem.total));
-        if self.accuracy.is_f64() {
-            let mut entry = |j: usize, exponent: f64| {
-                let mut share = Float::with_val(bits, exponent.exp());
-                if exponent.abs() > F64_EXPONENTS {
-                    share.assign(exponent);
-                    share.exp_mut();
-                }
-                visit(subproblem.columns[j], share * &total);
-            };
-            // A row is all in one arithmetic, so that an entry does not depend on how it is asked for.
-            return match gibbs.scaled.noise_at(gibbs.scaled.values[Side::Rows][i])
-                > self.accuracy.noise
-            {
-                true => reader.in_mp(i, |j, exponent, _| entry(j, exponent.to_f64())),
-                false => reader.in_f64(i, f64::INFINITY, entry),
-            };
-        }
         let mut exponential = Exponential::new();
-        reader.in_mp(i, |j, exponent, _| {
+        let mut entry = |j: usize, near: f64, exponent: Option<&Float>| {
             let mut share = Float::new(bits);
-            exponential.assign(&mut share, exponent);
+            match exponent {
+                _ if near < -LEAST_WRITTEN => return,
+                Some(exponent) => exponential.assign(&mut share, exponent),
+                None => share.assign(near.exp()),
+            }
             visit(subproblem.columns[j], share * &total);
+        };
+        let is_in_range = |near: f64| self.accuracy.is_f64() && near.abs() <= F64_EXPONENTS;
+        // A row is all in one arithmetic, so that an entry does not depend on how it is asked for.
+        if gibbs.scaled.noise_at(gibbs.scaled.values[Side::Rows][i]) > self.accuracy.noise {
+            return reader.in_mp(i, |j, exponent, _| {
+                let near = exponent.to_f64();
+                entry(j, near, Some(exponent).filter(|_| !is_in_range(near)));
+            });
+        }
+        let mut in_mp = None;
+        reader.in_f64(i, f64::INFINITY, |j, near| match is_in_range(near) {
+            true => entry(j, near, None),
+            false => {
+                entry(j, near, Some(in_mp.get_or_insert_with(|| gibbs.cell_reader()).get(i, j).0))
+            }
         });
     }
 }

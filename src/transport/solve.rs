@@ -3,6 +3,7 @@
 use std::ops::ControlFlow;
 
 use super::problem::Transport;
+use super::proof::Demand;
 use super::solution::Solution;
 use super::{auto, limit, named, proof};
 use crate::exact::brief;
@@ -97,7 +98,7 @@ pub fn solve_in<T: Real>(
 /// Fills in a solution, and gives the status that it has earned.
 type Solve<'a> = dyn FnMut(&mut Driver, &mut Solution) -> Result<Status> + 'a;
 
-/// Runs `solve`, and adds the proof if one is asked for and not yet made, and the account of the run.
+/// Runs `solve`, and adds a named method's proof if one is asked for, and the account of the run.
 fn conclude(
     problem: &Transport,
     options: &Options,
@@ -110,27 +111,24 @@ fn conclude(
     found.warnings.extend(large_rescaling(problem, options));
     let status = driver.conduct(|driver| {
         let status = solve(driver, &mut found)?;
-        // At gamma 0 the least cost may be enclosed already, and the plan not yet proved.
-        let is_proved =
-            found.certificate.is_some() && (options.digits.is_some() || !problem.is_limit());
-        if options.certify && !is_proved {
-            found.certificate = Some(match &found.plan {
-                Some(plan) => proof::prove(plan, options.prove)?.0,
-                None => proof::without_plan(problem),
-            });
+        if options.certify && options.method != Method::Auto {
+            match &found.plan {
+                Some(plan) => {
+                    let proof = proof::prove(plan, options.prove)?;
+                    found.set_proof(&proof, Demand::of(options).proved_digits(&proof, problem));
+                }
+                None => found.certificate = Some(proof::without_plan(problem)),
+            }
         }
         Ok(status)
     })?;
     if options.method == Method::Auto {
         found.implied_marginal_error.clone_from(&found.marginal_error);
+        found.certificate.get_or_insert_with(|| proof::nothing_proved(problem));
     }
     found.warnings.extend(coarse_entries(&found, options).filter(|_| status == Status::Converged));
     Ok(Solution {
         status,
-        proved_digits: found
-            .certificate
-            .as_ref()
-            .and_then(|certificate| proof::proved_digits(certificate, problem, options)),
         message: message_of(&found, options, status),
         iterations: driver.iterations(),
         matvecs: driver.matvecs(),
@@ -143,6 +141,9 @@ fn conclude(
 pub(crate) fn message_of(found: &Solution, options: &Options, status: Status) -> Option<String> {
     let (format, errors) = (&found.precision, errors_in_words(found));
     let advice = Advice { options, format, errors, was_claimed: found.claimed_convergence };
+    if found.proves_plan && status != Status::Converged {
+        return advice.on_entries(status);
+    }
     // The other methods build a new kernel when they need one.
     match found.needs_lost_cells && options.method == Method::Sinkhorn {
         true => advice.on_lost_cells(status),

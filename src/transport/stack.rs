@@ -12,7 +12,8 @@ use super::solve::solve_observed;
 use crate::cost::Cost;
 use crate::exact::weights::{require_positive, total};
 use crate::exact::{Exact, mp_bytes};
-use crate::run::{Limits, Method, Options, Status};
+use crate::run::{Limits, Method, Options, Prove, Status};
+use crate::system::environment::Environment;
 use crate::system::{Error, Matrix, Result, memory, parallel, scope};
 
 /// Each thread gets about this many tasks, so that a few slow problems do not leave the others idle.
@@ -44,8 +45,10 @@ pub fn solve_many_with<R: Send>(
     state: impl Fn(usize) -> Result<Transport> + Sync,
     keep: impl Fn(usize, Solution) -> Result<R> + Sync,
 ) -> Result<Vec<R>> {
+    let caller = Environment::of_caller();
     for_each(count, options, &|k| {
-        let kept = solved(&|| state(k), options).and_then(|solution| keep(k, solution));
+        let solution = solved(&|| caller.lend(|| state(k)), options);
+        let kept = solution.and_then(|solution| caller.lend(|| keep(k, solution)));
         kept.map_err(|error| error.at(format_args!("problem {}", k + 1)))
     })
 }
@@ -65,7 +68,8 @@ pub struct Pairwise {
 
 /// The transport cost between each two of the `histograms`, under the limits of [`solve_many`].
 ///
-/// Where the cost is symmetric and forbids no cell, `auto` solves each pair once.
+/// Where the cost is symmetric and forbids no cell, `auto` solves each pair once. Only the values are proved,
+/// as by [`Prove::Plan`].
 pub fn pairwise(
     cost: &Cost,
     histograms: &[Vec<Exact>],
@@ -92,6 +96,7 @@ pub fn pairwise(
     let partners = |a| (if is_mirrored { a } else { 0 }..count).map(move |b| (a, b));
     let pairs: Vec<(usize, usize)> = (0..count).flat_map(partners).collect();
     let place = |(a, b): (usize, usize)| format!("histograms {} and {}", a + 1, b + 1);
+    let options = &Options { prove: Prove::Plan, ..options.clone() };
     let outcomes = for_each(pairs.len(), options, &|k| {
         let [mu, nu] = [pairs[k].0, pairs[k].1].map(|k| &histograms[k]);
         let state = || Transport::new(cost.clone(), mu.clone(), nu.clone(), gamma.clone());

@@ -25,7 +25,7 @@ pub(crate) struct Subproblem {
     pub domain: Arc<Domain>,
     pub total: Rational,
     /// If the problem is unbalanced: the logarithms of the weights that were given.
-    ln_weights: Arc<[Vec<f64>; 2]>,
+    pub ln_weights: Arc<[Vec<f64>; 2]>,
     /// If this belongs to an unbalanced plan: the logarithms of its targets over the total.
     pub ln_targets: Option<[Vec<Float>; 2]>,
     /// What such a plan's f lacks of the true one, and its g has too much.
@@ -100,6 +100,13 @@ impl Subproblem {
         let domain = Arc::new(Domain::new(problem.cost(), lines, ln_shares, groups));
         let (ln_weights, constant) = (Arc::new(ln_weights), Float::new(2));
         Self { problem: problem.clone(), domain, total, ln_weights, ln_targets: None, constant }
+    }
+
+    /// Whether it has just the cells that are positive in the optimal plan.
+    pub fn is_without_zeros(&self) -> bool {
+        let blocks = self.problem.blocks();
+        let lines: usize = blocks.iter().map(|block| block.rows.len() + block.columns.len()).sum();
+        self.line_count() == lines && self.is_masked() == (blocks.len() > 1)
     }
 
     /// The targets of these potentials of an unbalanced problem, to `bits` bits.

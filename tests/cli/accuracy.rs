@@ -1,7 +1,7 @@
 //! What the command says of the accuracy of its results.
 
 use approx::assert_abs_diff_eq;
-use serde_json::{Value, json};
+use serde_json::json;
 
 use crate::{Desk, number};
 
@@ -17,11 +17,17 @@ fn last_fields(text: &str) -> Vec<f64> {
 }
 
 #[test]
-fn a_plain_solve_settles_what_it_writes() {
+fn a_plain_solve_proves_what_it_writes() {
     let desk = crossing();
     let result =
         desk.json("solve --cost cost.csv --gamma 1e-6 --potentials fg.csv --log-plan ln.csv", 0);
-    assert_eq!((&result["warnings"], &result["proved_digits"]), (&json!([]), &Value::Null));
+    assert_eq!(result["warnings"], json!([]));
+    assert!(number(&result["certificate"]["entry_error"]) <= 1e-6);
+    assert!(number(&result["certificate"]["potential_error"]) <= 1e-12);
+    let of_values = desk.json("solve --cost cost.csv --gamma 1e-6", 0);
+    assert_eq!(of_values["certificate"]["entry_error"], "inf");
+    let asked = desk.json("solve --cost cost.csv --gamma 1e-6 --prove all", 0);
+    assert_eq!(asked["certificate"], result["certificate"]);
     let potentials = last_fields(&desk.read("fg.csv"));
     assert_abs_diff_eq!(potentials[0] - potentials[1], -1.0, epsilon = 1e-9);
     assert_abs_diff_eq!(last_fields(&desk.read("ln.csv"))[0], -2e6 - 2f64.ln(), epsilon = 1e-6);
@@ -55,9 +61,13 @@ fn the_summary_has_only_right_digits() {
         out.lines().find_map(|line| line.strip_prefix("transport cost")).unwrap().trim().to_string()
     };
     // 2 / (1 + e^2) is 0.2384058440442351118805417173952...
-    assert_eq!(cost("--gamma 1"), "0.2384");
+    let plain = cost("--gamma 1");
+    assert!((8..16).contains(&plain.len()) && plain.starts_with("0.238405"), "{plain}");
     assert!(cost("--gamma 1 --digits 20").starts_with("0.23840584404423511188"));
-    assert!(cost("--gamma 0.01").starts_with("0 +- 1"));
+    // 2 / (1 + e^200) is 2.7677930534734750e-87.
+    let faint = cost("--gamma 0.01");
+    assert!(faint.starts_with("2.76779") && faint.ends_with("e-87"), "{faint}");
+    assert!(cost("--gamma 1e-6").starts_with("0 +- "));
     // Nothing checks a named method's values, so they are not cut to look checked, unless a proof does.
     assert!(cost("--gamma 1 --method sinkhorn").len() > 15);
     let proved = cost("--gamma 1 --method sinkhorn --tol 1e-4 --certify");

@@ -9,7 +9,8 @@ fn close_clouds_get_their_own_digits() {
     desk.write("y.csv", "1e-13,0\n1.0000000000001,0\n1e-13,2\n");
     let clouds = "divergence --mu-points x.csv --nu-points y.csv --metric sqeuclidean --gamma 0.5";
     let plain = desk.json(clouds, 0);
-    assert!((number(&plain["value"]) / 1e-26 - 1.0).abs() < 1e-8 && plain["certificate"].is_null());
+    assert!((number(&plain["value"]) / 1e-26 - 1.0).abs() < 1e-8);
+    assert!(plain["proved_digits"].as_u64() >= Some(6));
     let proved = desk.json(&format!("{clouds} --digits 20"), 0);
     assert_eq!(
         (number(&proved["certificate"]["value"][0]), &proved["proved_digits"]),

@@ -12,6 +12,7 @@ mod sparse;
 mod studies;
 mod traffic;
 mod variants;
+mod witness;
 
 use std::fs;
 use std::process::{Command, Output};

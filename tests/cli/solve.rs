@@ -14,10 +14,9 @@ fn moved() -> f64 {
 fn json_has_the_closed_form() {
     let result = Desk::new().json("solve --cost cost.csv --gamma 1/3", 0);
     assert_eq!((&result["status"], &result["method"]), (&"converged".into(), &"auto".into()));
-    assert_eq!(
-        (result.get("cause"), result.get("certificate")),
-        (Some(&Value::Null), Some(&Value::Null))
-    );
+    assert_eq!(result.get("cause"), Some(&Value::Null));
+    let ends = [0, 1].map(|k| number(&result["certificate"]["transport_cost"][k]));
+    assert!((ends[0]..=ends[1]).contains(&(1.0 / (1.0 + 3f64.exp()))));
     assert!(
         result["iterations"].is_u64()
             && result["seconds"].is_f64()

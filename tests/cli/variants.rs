@@ -21,7 +21,7 @@ fn gamma_zero_gives_the_exact_cost_and_the_limit_plan() {
 
     let images = desk.json("solve --mu a.png --nu b.png --gamma 0", 0);
     assert!(images["exact_cost"].is_null() && images["certificate"]["transport_cost"].is_array());
-    assert!(images["warnings"][0].as_str().unwrap().contains("only checked"));
+    assert!(images["warnings"].as_array().unwrap().is_empty());
 }
 
 #[test]

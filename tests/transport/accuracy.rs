@@ -9,6 +9,7 @@ use unsink::solver::Prove;
 use unsink::{Cost, Exact, Options, Solution, Status, Transport};
 
 use crate::cases::{images, tables_in, texts};
+use crate::clouds::Data;
 use crate::random::{Dice, seeds};
 use crate::support::*;
 
@@ -56,11 +57,13 @@ fn assert_plain_is_right(
         assert!((sum - rational(&weight)).abs() <= weight.to_float(64) * 1e-6, "{context}");
     }
     let [ours, right] = [&solution, right].map(|solution| potentials(plan(solution)));
-    assert_eq!(plan(&solution).potentials().unwrap().warnings, [""; 0], "{context}");
+    let certificate = solution.certificate.as_ref().unwrap();
     assert!(
-        !has_one_block || furthest(ours.iter().zip(&right)) <= allowance(&right, problem),
+        certificate.entry_error <= 1e-6 && certificate.potential_error <= allowance(problem),
         "{context}"
     );
+    assert!(solution.proved_digits.is_some(), "{context}");
+    assert!(!has_one_block || furthest(ours.iter().zip(&right)) <= allowance(problem), "{context}");
 }
 
 #[test]
@@ -70,7 +73,7 @@ fn potentials_from_another_solver() {
             ["f", "g"].iter().flat_map(|key| texts(&expected[key])).map(float).collect();
         let solution = plain(&problem);
         let error = furthest(potentials(plan(&solution)).iter().zip(&right));
-        assert!(error <= allowance(&right, &problem), "{name}: {error:.3e}");
+        assert!(error <= allowance(&problem), "{name}: {error:.3e}");
         for (key, value) in
             [("objective", &solution.objective), ("transport_cost", &solution.transport_cost)]
         {
@@ -84,8 +87,9 @@ fn potentials_from_another_solver() {
         assert!(certificate.potential_error <= problem.gamma().to_float(64) * 1e-50, "{name}");
         let error = furthest(potentials(plan(&solution)).iter().zip(&right));
         // The reference has 87 digits.
+        let largest = right.iter().fold(Float::new(53), |most, x| most.max(&x.as_abs()));
         assert!(
-            error <= allowance(&right, &problem) * 1e-79 + &certificate.potential_error,
+            error <= largest * 1e-84 + allowance(&problem) * 1e-79 + &certificate.potential_error,
             "{name}"
         );
     }
@@ -102,11 +106,7 @@ fn crossing_cells_of_any_faintness() {
             assert!((f[0].clone() - &f[1] + 1u32).abs() <= error, "gamma {gamma}");
             let crossing =
                 [plan(&solution).log_row(0).remove(1), plan(&solution).log_row(1).remove(0)];
-            assert!(
-                furthest(crossing.iter().zip([&ln_crossing; 2]))
-                    <= ln_crossing.clone().abs() * error,
-                "gamma {gamma}"
-            );
+            assert!(furthest(crossing.iter().zip([&ln_crossing; 2])) <= error, "gamma {gamma}");
         }
         let right = proved(&problem, 30);
         let error = (float(&decimal(&plan(&right).log_row(0)[1])) - &ln_crossing).abs();
@@ -229,8 +229,7 @@ fn a_few_proved_digits_do_not_loosen_a_tight_tolerance() {
         options.digits = Some(3);
         let found = potentials(plan(&unsink::solve(&problem, &options).unwrap()));
         let right = potentials(plan(&proved(&problem, 30)));
-        // The allowance is 1e-6 of their range. Links that are settled to the tolerance give 1e-14 of it.
-        let allowed = allowance(&right, &problem) * 1e-8;
+        let allowed = problem.gamma().to_float(64) * 1e-12;
         assert!(furthest(found.iter().zip(&right)) <= allowed, "seed {seed}");
     }
 }
@@ -309,10 +308,15 @@ fn a_proof_of_the_plan_alone_says_so() {
     let certificate = solution.certificate.unwrap();
     assert!(certificate.entry_error.is_infinite() && certificate.potential_error.is_infinite());
     assert_eq!(solution.proved_digits, Some(20));
-    // Unsettled, a plain plan has no right crossing cell, and with `certify` it has.
-    assert!(certify(&problem, plan(&plain(&problem))).unwrap().entry_error > 1);
-    (options.digits, options.prove, options.certify) = (None, Prove::All, true);
-    assert!(unsink::solve(&problem, &options).unwrap().certificate.unwrap().entry_error < 1e-6);
+    // Where the cost does not hang on a faint link, the plan alone leaves it wrong.
+    let problem = Numbers::parse("1 2 \n 4 1", "1/2 1/2", "1/2 1/2", "0.01").problem();
+    let quick = unsink::solve(&problem, &Options::default().prove(Prove::Plan)).unwrap();
+    assert!(
+        quick.status == Status::Converged
+            && quick.certificate.as_ref().unwrap().entry_error.is_infinite()
+    );
+    assert!(certify(&problem, plan(&quick)).unwrap().entry_error > 1);
+    assert!(certify(&problem, plan(&plain(&problem))).unwrap().entry_error < 1e-6);
 }
 
 #[test]
@@ -322,36 +326,66 @@ fn potentials_that_hang_on_a_rescaling_are_warned_of() {
     let floats =
         Numbers { mu: as_floats(&decimals.mu), nu: as_floats(&decimals.nu), ..decimals.clone() };
     for (numbers, difference, warnings) in [(&decimals, 0.996, 0), (&floats, -0.627, 1)] {
-        let solution = plain(&numbers.problem());
-        let both = plan(&solution).potentials().unwrap();
-        assert!((both.g[0].to_f64() - both.g[1].to_f64() - difference).abs() < 1e-3);
-        assert_eq!(both.warnings.len(), warnings);
+        for options in [Options::default(), Options::default().digits(10)] {
+            let solution = unsink::solve(&numbers.problem(), &options).unwrap();
+            let both = plan(&solution).potentials().unwrap();
+            assert!((both.g[0].to_f64() - both.g[1].to_f64() - difference).abs() < 1e-3);
+            assert_eq!(solution.warnings.len(), warnings);
+        }
     }
     assert!(proved(&floats.problem(), 30).warnings[0].contains("nu was rescaled"));
 }
 
 #[test]
-fn what_a_limit_leaves_unsettled_is_warned_of() {
-    let problem =
-        Numbers::parse("0 1e12 \n 1e12 0", "1/2 1/2", "0.500000001 0.499999999", "1").problem();
-    let whole = plain(&problem);
-    assert_value(&whole.transport_cost, &float("1000"), &problem, "a dear remainder");
-    let within = |iterations: u64| {
-        let mut options = Options::default();
-        options.limits.max_iterations = iterations;
-        unsink::solve(&problem, &options).unwrap()
-    };
-    let least = (1..whole.iterations)
-        .map(within)
-        .find(|solution| solution.status == Status::Converged)
-        .unwrap();
-    assert!(least.warnings[0].contains("not settled"), "{:?}", least.warnings);
-    assert!(plan(&least).potentials().unwrap().warnings[0].contains("not settled"));
+fn no_limit_leaves_a_converged_run_unproved() {
+    let dear = Numbers::parse("0 1e12 \n 1e12 0", "1/2 1/2", "0.500000001 0.499999999", "1");
+    let faint = Numbers::parse("1 2 \n 4 1", "1/2 1/2", "1/2 1/2", "0.01");
+    for (numbers, cost, names_prove) in [(dear, "1000", false), (faint, "1", true)] {
+        let (problem, mut has_named_prove) = (numbers.problem(), false);
+        for iterations in 0..=plain(&problem).iterations {
+            let found =
+                unsink::solve(&problem, &Options::default().max_iterations(iterations)).unwrap();
+            let certificate = found.certificate.as_ref().unwrap();
+            assert!(reaches(&certificate.transport_cost, &float(cost), &float("1e-20")));
+            match found.status {
+                Status::Converged => {
+                    assert_value(&found.transport_cost, &float(cost), &problem, cost);
+                    assert!(certificate.entry_error <= 1e-6 && found.warnings.is_empty());
+                }
+                status => assert_eq!(status, Status::IterationLimit),
+            }
+            has_named_prove |= found.message.is_some_and(|message| message.contains("`prove"));
+        }
+        assert!(has_named_prove || !names_prove);
+    }
+}
+
+#[test]
+fn a_cost_that_lies_on_faint_cells_is_right_in_proportion() {
+    for (gamma, digits) in
+        [("0.05", None), ("0.005", None), ("1e-4", None), ("0.005", Some(30)), ("1e-4", Some(30))]
+    {
+        let problem = Numbers::parse("0 1 \n 3 0", "1/2 1/2", "1/2 1/2", gamma).problem();
+        let right: Float = 2u32 / ((2u32 / float(gamma)).exp() + 1u32);
+        for prove in [Prove::All, Prove::Plan] {
+            let mut options = Options::default().prove(prove);
+            options.digits = digits;
+            let found = unsink::solve(&problem, &options).unwrap();
+            assert_eq!(found.status, Status::Converged, "gamma {gamma}");
+            let allowed = right.clone() * 0.1f64.powi(digits.map_or(6, |digits| digits as i32));
+            assert!((found.transport_cost.unwrap() - &right).abs() <= allowed, "gamma {gamma}");
+            let cost = found.certificate.unwrap().transport_cost;
+            assert!(cost.contains(&right) && width(&cost) <= allowed, "gamma {gamma}");
+        }
+    }
+    // Below the least number that is read, it is only bounded.
+    let vanishing = plain(&Numbers::parse("0 1 \n 3 0", "1/2 1/2", "1/2 1/2", "1e-9").problem());
+    assert!(vanishing.certificate.unwrap().transport_cost.high < float("3e-20000"));
 }
 
 #[test]
 fn dense_plans_are_settled_whether_or_not_a_link_is_faint() {
-    // Each line of the crossing example, taken 1,020 times: too many cells to list without trying otherwise.
+    // Each line of the crossing example, taken 1,020 times: so that the plan is dense.
     let n = 2040;
     let cost = Matrix::from_fn(n, n, |i, j| [[0.0, 1.0], [3.0, 0.0]][i % 2][j % 2]);
     let cost = Cost::table(cost.try_into().unwrap()).unwrap();
@@ -387,4 +421,51 @@ fn an_outlier_among_decimal_points_blurs_no_other_cost() {
         furthest(potentials(plan(&proved(&of_points, 25))).iter().zip(&potentials(plan(&right))))
             < 2e-28
     );
+}
+
+#[test]
+fn logarithms_are_right_after_the_point_however_large() {
+    for gamma in ["0.1", "3e-3", "3e-9", "3e-13", "3e-20"] {
+        let problem = Numbers::parse("0 1 2 \n 3 0 1", "1/2 1/2", "1/4 1/4 1/2", gamma).problem();
+        let [found, right] = [plain(&problem), proved(&problem, 20)];
+        let [ours, theirs] = [&found, &right].map(|own| {
+            let logarithms = (0..2).flat_map(|i| plan(own).log_row(i));
+            logarithms.map(|ln| float(&decimal(&ln))).collect::<Vec<_>>()
+        });
+        let allowed = found.certificate.unwrap().entry_error + 1e-20;
+        assert!(furthest(ours.iter().zip(&theirs)) <= allowed, "gamma {gamma}");
+    }
+}
+
+#[test]
+fn a_printed_value_lies_in_its_printed_interval() {
+    for seed in seeds(600) {
+        let problem = Data::random(seed, [2, 3, 1], Metric::SqEuclidean, "0.1").problem();
+        let found = unsink::solve(&problem, &Options::default().prove(Prove::Plan)).unwrap();
+        let values = [&found.objective, &found.objective_kl, &found.transport_cost];
+        for (value, interval) in values.iter().zip(intervals(found.certificate.as_ref().unwrap())) {
+            let value = float(&decimal(value.as_ref().unwrap()));
+            assert!(reaches(interval, &value, &Float::new(2)), "seed {seed}");
+        }
+    }
+}
+
+/// In six dimensions a few points lie apart, and hang on the rest by faint links.
+#[test]
+fn small_entries_of_clouds_in_many_dimensions() {
+    for (shape, gamma) in [([300, 300, 6], "5e-3"), ([300, 280, 6], "2e-3"), ([2000, 4, 3], "0.02")]
+    {
+        let mut data = Data::random(1, shape, Metric::SqEuclidean, gamma);
+        [data.mu, data.nu] = [shape[0], shape[1]]
+            .map(|count| Matrix::new(count, 1, weights::uniform(count)).unwrap());
+        let (problem, context) = (data.problem(), format!("gamma {gamma}"));
+        let (found, right) = (plain(&problem), proved(&problem, 15));
+        assert_plain_is_right(&problem, &right, true, &context);
+        let allowed = found.certificate.as_ref().unwrap().entry_error.clone() + 2e-15;
+        for i in (0..shape[0]).step_by(7) {
+            let pairs = plan(&found).row(i).into_iter().zip(plan(&right).row(i));
+            let ratios = pairs.map(|(ours, theirs)| (theirs / ours).ln().abs());
+            assert!(ratios.into_iter().all(|ratio| ratio <= allowed), "{context}, row {i}");
+        }
+    }
 }

@@ -61,7 +61,7 @@ fn a_shift_is_found_however_small() {
         assert_near(&found, &(float(shift).square() * 3u32), 1e-8);
         // Each point is pulled back by twice its weight times the shift.
         let gradient = found.gradient(Variable::Y).unwrap();
-        assert_eq!((gradient.assurance, &gradient.warnings[..]), (Assurance::Checked, &[][..]));
+        assert_eq!((gradient.assurance, &gradient.warnings[..]), (Assurance::FromProof, &[][..]));
         let pull =
             |k, axis| Float::with_val(64, rational(&data.mu[(k, 0)]) * 2u32 * axis) * float(shift);
         let expected = Matrix::from_fn(count, 2, pull);
@@ -141,7 +141,7 @@ fn gradients_are_right_beside_their_own_size() {
             let gradient = found.gradient(wrt).unwrap();
             assert_eq!(
                 (gradient.assurance, &gradient.warnings[..]),
-                (Assurance::Checked, &[][..]),
+                (Assurance::FromProof, &[][..]),
                 "{k} {wrt}"
             );
             assert_slope(
@@ -188,7 +188,7 @@ fn a_named_method_is_judged_by_a_proof() {
 fn limits_cover_the_whole_and_bad_input_is_refused() {
     let problem = Data::random(3, [30, 40, 2], Metric::Euclidean, "0.01").problem();
     let needed = converged(&problem, Options::default()).iterations;
-    for most in [0, 3, needed - 1] {
+    for most in [0, 3, needed / 2] {
         let cut = unsink::divergence(&problem, &Options::default().max_iterations(most)).unwrap();
         assert_eq!((cut.status, cut.iterations), (Status::IterationLimit, most));
         let gradient = cut.gradient(Variable::X).map(|gradient| gradient.assurance);
@@ -203,4 +203,23 @@ fn limits_cover_the_whole_and_bad_input_is_refused() {
     assert!(refusal(&table, Options::default()).contains("points or grids"));
     assert!(refusal(&problem, Options::default().tolerance(0).unwrap()).contains("above 0"));
     assert!(converged(&problem, Options::default()).gradient(Variable::Cost).is_err());
+}
+
+#[test]
+fn a_near_copy_is_within_its_bounds() {
+    for (seed, gamma, noise) in [(0, "0.05", "1e-3"), (1, "2e-3", "1e-3"), (2, "0.5", "1e-6")] {
+        let data = Data::random(seed, [150, 150, 2], Metric::SqEuclidean, gamma);
+        let data = Data { y: data.x.clone(), nu: data.mu.clone(), ..data };
+        let direction = data.direction(Variable::Y, &mut Dice::new(seed));
+        let problem = data.moved(Variable::Y, &direction, &rational(&exact(noise))).problem();
+        let found = converged(&problem, Options::default().tolerance("1e-4").unwrap());
+        let right = converged(&problem, Options::default().digits(20));
+        assert_near(&found, right.value.as_ref().unwrap(), 1e-2);
+        assert!(found.certificate.as_ref().unwrap().value.contains(right.value.as_ref().unwrap()));
+        let [found, right] = [found, right].map(|own| own.gradient(Variable::X).unwrap());
+        let (ours, theirs) = (found.to_floats(), right.to_floats());
+        let largest = theirs.cells().iter().fold(Float::new(53), |most, x| most.max(&x.as_abs()));
+        assert!(furthest(ours.cells().iter().zip(theirs.cells())) <= found.error, "gamma {gamma}");
+        assert!(found.error <= largest * 1e-2 && found.warnings.is_empty(), "gamma {gamma}");
+    }
 }

@@ -128,7 +128,8 @@ fn hundreds_of_points() {
             let slopes = data.slopes(wrt, &direction, "1e-10", |moved| values(moved, 20));
             for (of, slope) in VALUES.into_iter().zip(&slopes) {
                 let gradient = solution.gradient(wrt, of).unwrap();
-                assert_eq!(gradient.assurance, Assurance::Checked);
+                assert_eq!(gradient.assurance == Assurance::FromProof, of != Value::TransportCost);
+                assert!(gradient.warnings.is_empty());
                 assert_slope(
                     &gradient.to_floats(),
                     &direction,
@@ -249,4 +250,60 @@ fn what_cannot_be_vouched_for_is_flagged_or_refused() {
             .contains("row 1, column 2 ties with row 2, column 1")
     );
     assert!(refusal(&tied, Variable::X, Value::Objective).contains("a table"));
+}
+
+/// Holds every gradient of a loose solve, and its error, against that of a proved one.
+fn assert_errors_hold(data: &Data, options: &Options, context: &str) {
+    let problem = data.problem();
+    let (found, right) = (unsink::solve(&problem, options).unwrap(), proved(&problem, 30));
+    let in_costs = if data.cost.is_some() { Variable::Cost } else { Variable::X };
+    for wrt in [in_costs, Variable::Mu, Variable::Nu, Variable::Gamma] {
+        for of in [Value::Objective, Value::TransportCost] {
+            let [found, right] = [&found, &right].map(|own| own.gradient(wrt, of).unwrap());
+            let off = furthest(found.to_floats().cells().iter().zip(right.to_floats().cells()));
+            assert!(
+                off <= found.error.clone() + &right.error,
+                "{context}: {of} in {wrt}, by {off}"
+            );
+        }
+    }
+}
+
+#[test]
+fn the_error_of_a_gradient_holds_whatever_was_proved() {
+    for seed in seeds(48) {
+        let dice = &mut Dice::new(seed);
+        let gamma = dice.pick(&["1", "0.1", "0.01", "1e-3"]);
+        let metric = dice.pick(&[Metric::SqEuclidean, Metric::Euclidean, Metric::Manhattan]);
+        let mut data = Data::random(seed, [3, 4, 2], metric, gamma);
+        match seed % 4 {
+            0 => (data.mu, data.nu) = (column("1 1 1"), column("3/4 3/4 3/4 3/4")),
+            1 => data.mu = column("1.2 1.8 0"),
+            // No cell then has a slope in the second coordinate.
+            2 => [&mut data.x, &mut data.y].into_iter().for_each(|points| {
+                (0..points.rows()).for_each(|k| points.row_mut(k)[1] = 0.into());
+            }),
+            _ => {}
+        }
+        data.penalty =
+            dice.pick(&[None, None, Some("1"), Some("inf,0.5")]).map(|rho| rho.parse().unwrap());
+        for prove in [Prove::Plan, Prove::All] {
+            let options = Options::default().tolerance("1e-4").unwrap().prove(prove);
+            assert_errors_hold(&data, &options, &format!("seed {seed}"));
+        }
+    }
+    let empty_row = Data::table("7 2 2 \n 5 9 0 \n 9 6 7", ["0.4 0.6 0", "0.2 0.3 0.5", "0.3"]);
+    assert_errors_hold(&empty_row, &Options::default().tolerance("1e-4").unwrap(), "an empty row");
+}
+
+#[test]
+fn the_only_row_has_no_slope_in_its_weight() {
+    for gamma in ["0.05", "1e120"] {
+        let problem = Data::table("0.1 0.7", ["3", "0.75 2.25", gamma]).problem();
+        let solution = unsink::solve(&problem, &Options::default()).unwrap();
+        assert_eq!(
+            solution.gradient(Variable::Mu, Value::ObjectiveKl).unwrap().to_f64()[(0, 0)],
+            0.0
+        );
+    }
 }

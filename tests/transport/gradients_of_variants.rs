@@ -99,7 +99,8 @@ fn hundreds_of_unbalanced_points() {
         let slopes = data.slopes(wrt, &direction, "1e-10", |moved| values(moved, 20));
         for (of, slope) in VALUES.into_iter().zip(&slopes) {
             let gradient = solution.gradient(wrt, of).unwrap();
-            assert_eq!(gradient.assurance, Assurance::Checked);
+            assert_eq!(gradient.assurance == Assurance::FromProof, of != Value::TransportCost);
+            assert!(gradient.warnings.is_empty());
             assert_slope(
                 &gradient.to_floats(),
                 &direction,
@@ -171,7 +172,7 @@ fn the_least_cost_has_the_slopes_of_its_plan_and_its_dual() {
                 let gradient = solution.gradient(wrt, of).unwrap();
                 assert_eq!(
                     (gradient.assurance, &gradient.warnings[..]),
-                    (Assurance::Checked, &[][..])
+                    (Assurance::FromProof, &[][..])
                 );
                 assert_slope(
                     &gradient.to_floats(),

@@ -4,6 +4,7 @@ use rand::RngExt;
 use unsink::linalg::{Matrix, Table};
 use unsink::problem::{CostScale, Metric, weights};
 use unsink::rug::{Float, Rational};
+use unsink::solver::Prove;
 use unsink::{Cost, Exact, Method, Options, Solution, Status, Transport, certificate::certify};
 
 use crate::cases::{read, texts};
@@ -45,7 +46,7 @@ fn known_costs_and_plans_are_found() {
             assert!(distance(&problem, &written(plan), &right) < accuracy);
             assert!(written(plan).iter().zip(&right).all(|(a, b)| a.is_zero() == b.is_zero()));
             assert!(certify(&problem, plan).unwrap().plan_error < 100.0 * accuracy);
-            assert_eq!(solution.proved_digits, (accuracy < 1e-30).then_some(40));
+            assert_eq!(solution.proved_digits == Some(40), accuracy < 1e-30);
             assert_dual_is_optimal(&problem, &solution, accuracy, "a known case");
         }
     }
@@ -116,7 +117,7 @@ fn hundreds_of_lopsided_points_on_a_line_have_their_closed_form() {
 }
 
 #[test]
-fn irrational_costs_are_enclosed_and_their_ties_are_only_checked() {
+fn irrational_costs_are_enclosed_and_their_ties_are_proved() {
     // Each pixel of a diagonal moves one step along it, which ties with longer moves.
     let image = |first: usize| {
         (0..25)
@@ -131,9 +132,7 @@ fn irrational_costs_are_enclosed_and_their_ties_are_only_checked() {
             && width(interval) < 1e-30
     );
     assert!(
-        tied.exact_cost.is_none()
-            && tied.proved_digits.is_none()
-            && tied.warnings[0].contains("only checked")
+        tied.exact_cost.is_none() && tied.proved_digits == Some(30) && tied.warnings.is_empty()
     );
     assert!(tied.plan.unwrap().row_f64(0)[24] > 0.01);
 
@@ -225,4 +224,208 @@ fn the_dual_solution_is_a_start_and_no_plan() {
     let both = solution.plan.as_ref().unwrap().potentials().unwrap();
     let refusal = unsink::problem::Plan::from_potentials(&problem, &both.f, &both.g).unwrap_err();
     assert!(refusal.to_string().contains("gamma 0"), "{refusal}");
+}
+
+/// Each way of asking that gives a plan in its own arithmetic or at its own accuracy.
+fn ways_to_ask() -> Vec<Options> {
+    let at = |tolerance: &str| Options::default().tolerance(tolerance).unwrap();
+    let mut ways = vec![at("1e-2"), Options::default(), at("1e-30"), Options::default().digits(25)];
+    ways.extend(ways.clone().into_iter().map(|mut options| {
+        options.prove = Prove::Plan;
+        options
+    }));
+    ways
+}
+
+fn stored_copy(problem: &Transport, options: &Options, solution: &Solution) -> Solution {
+    Solution::from_stored(&solution.to_stored().unwrap(), problem, options).unwrap()
+}
+
+#[test]
+fn a_bridge_is_exact_in_every_reader() {
+    // A tree, and then two cycles that a bridge joins.
+    let forest = Numbers::parse("0 1 \n 1 0", "600000005 399999995", "6e8 4e8", "0");
+    let joined = Numbers::parse(
+        "0 0 1 9 \n 0 0 9 9 \n 9 9 0 0 \n 9 9 0 0",
+        "400000005 2e8 299999995 1e8",
+        "3e8 3e8 1e8 3e8",
+        "0",
+    );
+    for (problem, j) in [(forest.problem(), 1), (joined.problem(), 2)] {
+        for options in ways_to_ask() {
+            let solution = unsink::solve(&problem, &options).unwrap();
+            assert_eq!(solution.status, Status::Converged);
+            let copy = stored_copy(&problem, &options, &solution);
+            let unit: Vec<f64> = (0..problem.nu().len()).map(|k| f64::from(k == j)).collect();
+            for found in [&solution, &copy] {
+                let plan = found.plan.as_ref().unwrap();
+                let in_f64 = [
+                    plan.row_f64(0)[j],
+                    plan.to_f64().unwrap()[(0, j)],
+                    plan.to_sparse().unwrap().row(0)[j].1,
+                    plan.apply(&unit).unwrap()[0],
+                ];
+                assert_eq!(in_f64, [5.0; 4]);
+                assert!(plan.row(0)[j] == 5 && plan.sparse_row(0)[j].1 == 5);
+                assert_eq!(plan.log_row(0)[j].to_f64(), 5f64.ln());
+                assert_eq!(written(plan), written(solution.plan.as_ref().unwrap()));
+            }
+        }
+    }
+    let solution = plain(&forest.problem());
+    assert!(solution.certificate.unwrap().entry_error < 1e-15);
+    assert_eq!(solution.marginal_error.unwrap(), 0);
+    let options = Options::default().digits(50).tolerance(0).unwrap();
+    assert_eq!(unsink::solve(&forest.problem(), &options).unwrap().proved_digits, Some(50));
+}
+
+/// Full blocks of no cost, in a chain. The plan of each is the product of its sums over their total.
+#[test]
+fn lopsided_blocks_and_bridges_have_their_closed_form() {
+    for seed in seeds(40) {
+        let mut dice = Dice::new(seed);
+        let masses =
+            dice.pick(&[&["1", "1/3", "2.7"][..], &["1", "1/7000000000", "3e-40", "5e-400"]]);
+        let sizes: Vec<_> =
+            (0..=dice.below(5)).map(|_| [1 + dice.below(3), 1 + dice.below(3)]).collect();
+        let [rows, columns] = [0, 1].map(|side| sizes.iter().map(|size| size[side]).sum());
+        let (mut right, mut bridges) =
+            (Matrix::from_fn(rows, columns, |_, _| Rational::new()), Vec::new());
+        let [mut top, mut left] = [0, 0];
+        for [height, width] in sizes {
+            let [u, v] = [height, width]
+                .map(|count| (0..count).map(|_| dice.number(masses)).collect::<Vec<_>>());
+            for (i, j) in (0..height).flat_map(|i| (0..width).map(move |j| (i, j))) {
+                right.row_mut(top + i)[left + j] = u[i].clone() * &v[j];
+                bridges.extend((height.min(width) == 1).then_some((top + i, left + j)));
+            }
+            if top > 0 && dice.below(4) > 0 {
+                let (i, j) = dice.pick(&[(top - 1, left), (top, left - 1)]);
+                right.row_mut(i)[j] = dice.number(masses);
+                bridges.push((i, j));
+            }
+            (top, left) = (top + height, left + width);
+        }
+        let column = |j| (0..rows).map(|i| &right[(i, j)]).sum::<Rational>().into();
+        let problem = Numbers {
+            cost: right.map(|x| u32::from(*x == 0).into()),
+            mu: (0..rows).map(|i| right.row(i).iter().sum::<Rational>().into()).collect(),
+            nu: (0..columns).map(column).collect(),
+            gamma: 0.into(),
+        }
+        .problem();
+        let right_cells: Vec<_> = right.cells().iter().map(|x| Float::with_val(BITS, x)).collect();
+        for options in ways_to_ask() {
+            let solution = unsink::solve(&problem, &options).unwrap();
+            assert_eq!(solution.status, Status::Converged, "seed {seed}");
+            let plan = solution.plan.as_ref().unwrap();
+            for &(i, j) in &bridges {
+                let entry = plan.entry(i, j).unwrap();
+                assert_eq!(entry, Float::with_val(entry.prec(), &right[(i, j)]), "seed {seed}");
+            }
+            let cells = written(plan);
+            let ln = |cells: &[Float]| cells.iter().map(|x| x.clone().ln()).collect::<Vec<_>>();
+            let ln_ratio = furthest(ln(&cells).iter().zip(&ln(&right_cells)));
+            for proof in [solution.certificate.unwrap(), certify(&problem, plan).unwrap()] {
+                assert!(
+                    distance(&problem, &cells, &right_cells) <= proof.plan_error,
+                    "seed {seed}"
+                );
+                assert!(ln_ratio <= proof.entry_error, "seed {seed}");
+            }
+        }
+    }
+}
+
+#[test]
+fn ties_among_roots_exponentials_and_logarithms_give_the_limit_of_small_gammas() {
+    for seed in seeds(45) {
+        let mut dice = Dice::new(seed);
+        let (height, width) = (2 + dice.below(4), 2 + dice.below(4));
+        let (count, unit) = (height * width, dice.number(&["1", "1/3", "1e-3", "1009/7"]));
+        let mut lattice = || {
+            Table::from(Matrix::from_fn(count, 2, |_, _| Exact::from(unit.clone() * dice.below(4))))
+        };
+        let metric = [Metric::Euclidean, Metric::ExpEuclidean][seed as usize % 2];
+        let cost = match seed % 3 {
+            0 => Cost::grids((height, width), (width, height), metric),
+            1 if unit < 2 || metric == Metric::Euclidean => {
+                Cost::points(&lattice(), &lattice(), metric)
+            }
+            _ => {
+                let seeds = ["1", "2", "3", "6", "4/9", "1/2"];
+                let cell = |_, _| Exact::from(dice.number(&seeds));
+                Cost::negative_log(Matrix::from_fn(count, count, cell).into())
+            }
+        };
+        let [mu, nu] = [(); 2].map(|()| {
+            let given: Vec<Exact> =
+                (0..count).map(|_| dice.number(&["1", "1", "2", "7"]).into()).collect();
+            weights::scaled_to(&given, &1.into()).unwrap()
+        });
+        let problem = Transport::new(cost.unwrap(), mu, nu, 0.into()).unwrap();
+        let (limit, near) =
+            (proved(&problem, 12), proved(&problem.with_gamma(exact("1e-40")).unwrap(), 12));
+        assert_eq!((limit.proved_digits, limit.warnings.len()), (Some(12), 0), "seed {seed}");
+        let plans = [limit, near].map(|solution| written(&solution.plan.unwrap()));
+        assert!(distance(&problem, &plans[0], &plans[1]) < 1e-11, "seed {seed}");
+    }
+}
+
+#[test]
+fn near_ties_are_told_apart_by_more_bits() {
+    type Family = fn(&Rational) -> Cost;
+    fn points(x: [[Rational; 2]; 2], y: [[Rational; 2]; 2], metric: Metric) -> Cost {
+        let [x, y] = [x, y].map(|side| Matrix::from_fn(2, 2, |i, j| side[i][j].clone().into()));
+        Cost::points(&x.into(), &y.into(), metric).unwrap()
+    }
+    fn at(x: i32, y: i32) -> [Rational; 2] {
+        [x.into(), y.into()]
+    }
+    let families: [Family; 4] = [
+        |d| points([at(0, 0), at(1, 1)], [at(2, 2), [5.into(), d.clone() + 5]], Metric::Euclidean),
+        |d| points([at(0, 1), at(0, -1)], [at(1, 0), [2.into(), d.clone()]], Metric::Euclidean),
+        |d| points([at(0, 1), at(0, -1)], [at(1, 0), [2.into(), d.clone()]], Metric::ExpEuclidean),
+        |d| {
+            let seeds = [2.into(), 3.into(), 10.into(), d.clone() + 15].map(Exact::from);
+            Cost::negative_log(Matrix::new(2, 2, seeds.into()).unwrap().into()).unwrap()
+        },
+    ];
+    for (number, family) in families.iter().enumerate() {
+        for step in ["0", "1e-70", "-1e-70", "1e-300", "-1e-300"] {
+            let cost = family(&rational(&exact(step)));
+            let value = |i, j| cost.value(i, j, BITS);
+            let gain = value(0, 1) + value(1, 0) - value(0, 0) - value(1, 1);
+            let right = if step == "0" { 0.5 } else { f64::from(gain > 0) };
+            let solution = plain(&Transport::from_cost(cost, [1, 1], [1, 1], 0).unwrap());
+            let entry = solution.plan.unwrap().row_f64(0)[0];
+            assert!((entry - right).abs() < 1e-7, "family {number}, step {step}: {entry}");
+        }
+    }
+}
+
+#[test]
+fn costs_too_small_to_keep_prove_the_cost_but_not_the_plan() {
+    let (x, y) = ([[0], [10_000_000], [10_000_001]], [[0], [-10_000_000], [-10_000_003]]);
+    let problem = Transport::from_points(x, y, Metric::ExpEuclidean, [1; 3], [1; 3], 0).unwrap();
+    for options in ways_to_ask() {
+        let solution = unsink::solve(&problem, &options).unwrap();
+        let is_enough = options.prove == Prove::Plan && options.digits.is_none();
+        assert_eq!(solution.status, if is_enough { Status::Converged } else { Status::Stalled });
+        let copy = stored_copy(&problem, &options, &solution).plan.unwrap();
+        for proof in [solution.certificate.unwrap(), certify(&problem, &copy).unwrap()] {
+            assert!(proof.entry_error.is_infinite() && width(&proof.transport_cost) < 1e-30);
+        }
+        assert!(solution.warnings.is_empty());
+    }
+}
+
+#[test]
+fn a_core_that_is_cut_short_keeps_its_bridges() {
+    let problem = Numbers::parse("0 0 9 1 \n 9 0 0 9 \n 0 9 0 9", "6 20 300", "200 3 122 1", "0");
+    let (problem, mut options) = (problem.problem(), Options::default());
+    options.limits.max_iterations = plain(&problem).iterations - 2;
+    let short = unsink::solve(&problem, &options).unwrap();
+    assert_eq!((short.status, short.exact_cost), (Status::IterationLimit, Some(1.into())));
+    assert_eq!(short.plan.unwrap().row_f64(0)[3], 1.0);
 }

@@ -6,6 +6,7 @@ mod cases;
 mod clouds;
 mod containment;
 mod divergence;
+mod faint_gradients;
 mod families;
 mod gradients;
 mod gradients_of_variants;

@@ -54,9 +54,9 @@ fn every_entry_is_found_however_faint() {
 }
 
 #[test]
-fn a_proof_of_the_plan_alone_still_warns_of_light_lines() {
-    let (problem, mut warned) = (light_column().0, false);
-    for iterations in 1..60 {
+fn a_proof_of_the_plan_alone_covers_light_lines() {
+    let (problem, mut has_converged) = (light_column().0, false);
+    for iterations in 1..80 {
         let mut options = Options::default().digits(5).prove(Prove::Plan);
         options.limits.max_iterations = iterations;
         let solution = unsink::solve(&problem, &options).unwrap();
@@ -68,10 +68,9 @@ fn a_proof_of_the_plan_alone_still_warns_of_light_lines() {
         let column = |j| Float::with_val(64, Float::sum(entries.iter().skip(j).step_by(4)));
         let sums = (0..3).map(row).chain((0..4).map(column));
         let mut lines = sums.zip([problem.mu(), problem.nu()].concat());
-        if lines.any(|(sum, weight)| (sum / rational(&weight) - 1u32).abs() > 1e-6) {
-            assert!(solution.warnings.concat().contains("light rows"), "{iterations} iterations");
-            warned = true;
-        }
+        let is_close = |(sum, weight): (Float, _)| (sum / rational(&weight) - 1u32).abs() <= 1e-6;
+        assert!(lines.all(is_close), "{iterations} iterations");
+        has_converged = true;
     }
-    assert!(warned, "no run was cut short with only its light lines off");
+    assert!(has_converged);
 }

@@ -113,10 +113,7 @@ pub fn potentials(plan: &Plan) -> Vec<Float> {
     both.f.iter().chain(&both.g).map(|x| float(&decimal(x))).collect()
 }
 
-/// What a plain solve may leave wrong in these potentials.
-pub fn allowance(potentials: &[Float], problem: &Transport) -> Float {
-    let finite = || potentials.iter().filter(|x| x.is_finite());
-    let [low, high] =
-        [finite().min_by(|a, b| a.total_cmp(b)), finite().max_by(|a, b| a.total_cmp(b))];
-    (Float::with_val(64, high.unwrap() - low.unwrap()) + problem.gamma().to_float(64)) * 1e-6
+/// What a plain solve may leave wrong in a potential.
+pub fn allowance(problem: &Transport) -> Float {
+    problem.gamma().to_float(64) * 1e-6
 }

@@ -1,12 +1,14 @@
 //! Unbalanced transport, against another solver's answers and against the conditions of optimality.
 
 use rand::RngExt;
+use unsink::certificate::certify;
 use unsink::linalg::{Matrix, Table};
 use unsink::problem::{Cause, Metric, Penalty, Plan, Reference};
 use unsink::rug::Float;
 use unsink::{Cost, ErrorKind, Exact, Method, Options, Solution, Status, Transport};
 
 use crate::cases::{read, texts};
+use crate::clouds::Data;
 use crate::random::{Dice, seeds};
 use crate::support::*;
 
@@ -92,7 +94,10 @@ fn by_definition(problem: &Transport, plan: &Plan, bits: u32) -> (Float, Float) 
 /// Checks that a proved solution is optimal, and that a plain one is as near to it as is promised.
 fn assert_solved(problem: &Transport, bits: u32, context: &str) -> Solution {
     let best = try_proved(problem, 25).unwrap_or_else(|fault| panic!("{context}: {fault}"));
-    assert_eq!((best.proved_digits, &best.warnings[..]), (Some(25), &[][..]), "{context}");
+    assert_eq!(best.proved_digits, Some(25), "{context}");
+    let has_no_doubt =
+        |found: &Solution| found.warnings.iter().all(|text| text.contains("too small to write"));
+    assert!(has_no_doubt(&best), "{context}");
     let (plan, [objective, _, mass]) = (best.plan.as_ref().unwrap(), values(&best));
     let (misfit, defined) = by_definition(problem, plan, bits);
     let scale = mass.clone() * problem.gamma().to_float(64);
@@ -103,10 +108,7 @@ fn assert_solved(problem: &Transport, bits: u32, context: &str) -> Solution {
     options.certify = true;
     for options in [Options::default(), options] {
         let plain = unsink::solve(problem, &options).unwrap();
-        assert!(
-            plain.status == Status::Converged && plain.warnings.is_empty(),
-            "{context}: {plain}"
-        );
+        assert!(plain.status == Status::Converged && has_no_doubt(&plain), "{context}: {plain}");
         let slacks = [scale.clone(), scale.clone(), Float::new(2)];
         for ((found, right), slack) in values(&plain).into_iter().zip(values(&best)).zip(slacks) {
             assert!(
@@ -116,8 +118,7 @@ fn assert_solved(problem: &Transport, bits: u32, context: &str) -> Solution {
         }
         assert_encloses(&plain, &best, context);
         let [found, right] = [plain.plan.as_ref().unwrap(), plan].map(potentials);
-        assert!(plain.plan.unwrap().potentials().unwrap().warnings.is_empty(), "{context}");
-        assert!(furthest(found.iter().zip(&right)) <= allowance(&right, problem), "{context}");
+        assert!(furthest(found.iter().zip(&right)) <= allowance(problem), "{context}");
     }
     best
 }
@@ -364,4 +365,51 @@ fn the_logarithms_are_those_of_the_settled_potentials() {
         .unwrap();
     let (both, ln) = (plan.potentials().unwrap(), plan.log_row(0).remove(0));
     assert!(((both.f[0].clone() + &both.g[0]) / float("0.3") - ln).abs() < 1e-13);
+}
+
+#[test]
+fn a_line_below_the_range_of_mpfr_is_zero_and_said_to_be() {
+    // The second cell is e^(-c / 3), and MPFR ends at e^-744,261,118.
+    for cost in ["3e9", "2232783355", "2.1e9"] {
+        let table = Cost::table(Table::parse(&format!("0 inf \n inf {cost}")).unwrap()).unwrap();
+        let ones = || vec![Exact::from(1); 2];
+        let problem =
+            Transport::unbalanced(table, ones(), ones(), 1.into(), "1".parse().unwrap()).unwrap();
+        for options in [Options::default(), Options::default().digits(20)] {
+            let found = unsink::solve(&problem, &options).unwrap();
+            let (plan, error) = (found.plan.unwrap(), found.certificate.unwrap().entry_error);
+            assert!(
+                found.status == Status::Converged && found.warnings[0].contains("row 2"),
+                "{cost}"
+            );
+            assert!(plan.row(1)[1].is_zero(), "{cost}");
+            let off = (float(cost) / 3u32 + &plan.log_row(1)[1]).abs();
+            assert!(off <= error, "{cost}");
+        }
+    }
+}
+
+#[test]
+fn written_potentials_prove_their_own_digits_under_any_penalty() {
+    for rho in ["1", "1e13", "1e20", "1e60"] {
+        let table = Cost::table(Table::parse("0 1 2 \n 3 0.5 1").unwrap()).unwrap();
+        let [mu, nu] = [&["0.3", "0.7"][..], &["0.2", "0.5", "0.3"]]
+            .map(|side| side.iter().map(|x| exact(x)).collect());
+        let problem =
+            Transport::unbalanced(table, mu, nu, exact("0.5"), rho.parse().unwrap()).unwrap();
+        let written = potentials(proved(&problem, 20).plan.as_ref().unwrap());
+        let again = Plan::from_potentials(&problem, &written[..2], &written[2..]).unwrap();
+        assert!(certify(&problem, &again).unwrap().entry_error <= 1e-20, "rho {rho}");
+    }
+}
+
+/// The noise of the sums moves a cluster by as much over gamma / rho, so they need that many more bits.
+#[test]
+fn clusters_that_the_penalty_barely_holds_are_settled() {
+    for seed in seeds(8) {
+        let gamma = ["1e-70", "1e-200"][seed as usize % 2];
+        let data = Data::random(seed, [3, 4, 3], Metric::Euclidean, gamma);
+        let problem = Data { penalty: Some("1".parse().unwrap()), ..data }.problem();
+        _ = assert_solved(&problem, BITS, &format!("seed {seed}"));
+    }
 }

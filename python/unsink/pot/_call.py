@@ -1,6 +1,8 @@
 """One call in POT's conventions: its weights, its types, its threshold and its log."""
 
 import warnings
+from copy import copy
+from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
@@ -9,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _exact, _native, _problem, _results
+from .._floats import in_default_floats
 from .._problem import Metric, Points
 from .._results import Solution
 from .._settings import Settings
@@ -90,15 +93,28 @@ class Call:
         """`reg`, which POT's logarithms of u and v are the potentials over."""
         return float(_exact.number(_exact.text(self.reg, "reg")))
 
-    def solve(self, starts: list[Any], verbose: bool, warn: bool, is_exact: bool = False) -> None:
-        """`reg` may be 0 only if the call `is_exact`, since POT's Sinkhorn has no such limit."""
+    def solve(
+        self, starts: list[Any], verbose: bool, warn: bool, log: bool, is_exact: bool = False
+    ) -> None:
+        """Only with `log`, which holds the potentials, are those proved.
+
+        `reg` may be 0 only if the call `is_exact`, since POT's Sinkhorn has no such limit.
+        """
         for b, start in zip(self.histograms, starts, strict=True):
             problem, settings = self.stated(b)
             if self.unit == 0 and not is_exact:
                 raise ValueError("reg is 0; it must be above 0, or use emd2 or solve")
+            settings = replace(settings, prove="all" if log else "plan")
             found = _native.solve(problem, settings, start)
             self.solutions.append(_results.solution(found, settings))
             self._report(self.solutions[-1], found["residuals"], verbose, warn)
+
+    def with_potentials(self) -> "Call":
+        """The same call, gone on until its potentials are proved too."""
+        further = copy(self)
+        further.solutions = []
+        further.solve([own._plan for own in self.solutions], verbose=False, warn=True, log=True)
+        return further
 
     def stated(self, histogram: NDArray[Any]) -> tuple[_native.Transport, Settings]:
         a, b = (side if side.size else None for side in (self.a, histogram))
@@ -147,14 +163,14 @@ class Call:
             message = str(solution.message).replace("max_iter", "numItermax")
             warnings.warn(f"Sinkhorn did not converge: {message}", stacklevel=5)
         for note in solution.warnings:
-            is_hidden = not warn and self.is_hurried and "iteration_limit" in note
             # A start that was of no use does not bear on the result.
-            if not is_hidden and not note.startswith("start is ignored"):
+            if not note.startswith("start is ignored"):
                 warnings.warn(note, stacklevel=5)
         # The plan itself warns of float64.
         if solution._fits():
             solution._check_mass(self.dtype)
 
+    @in_default_floats
     def cast(self, values: Any) -> Any:
         return np.asarray(values).astype(self.dtype, copy=False)[()]
 

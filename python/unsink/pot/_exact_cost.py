@@ -62,7 +62,8 @@ def solved(a: Any, b: Any, M: Any, pivots: float, checks_totals: bool = True) ->
         sent, received = _exact.total(mu), _exact.total(nu)
         if abs(sent - received) > _TOTALS_WITHIN and not _exact.differ_by_roundoff(mu, nu):
             raise unequal_totals(sent, received)
-    call.solve(call.starts(None), verbose=False, warn=True, is_exact=True)
+    # The potentials at gamma 0 are exact in any case.
+    call.solve(call.starts(None), verbose=False, warn=True, log=False, is_exact=True)
     return call
 
 

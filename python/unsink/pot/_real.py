@@ -11,6 +11,8 @@ from typing import Any, ParamSpec
 
 import numpy as np
 
+from .._native import DefaultFloats
+
 _Parameters = ParamSpec("_Parameters")
 
 _PACKAGE = __name__.rpartition(".")[0]
@@ -72,7 +74,8 @@ def or_pot(
                 framework = next((name for name in packages if name in _FRAMEWORKS), None)
                 if framework and not (takes_any_array and _converts(*arguments, **keywords)):
                     raise Lacking(f"the arrays of {framework}")
-                return own(*arguments, **keywords)
+                with DefaultFloats():
+                    return own(*arguments, **keywords)
             except Lacking as lack:
                 if not _has_pot():
                     raise NotImplementedError(_absent(str(lack))) from None

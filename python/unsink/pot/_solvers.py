@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import _native, _results
 from .._exact import Number, Numbers
+from .._floats import in_default_floats
 from . import _exact_cost
 from ._call import POT_ITERATIONS, POT_THRESHOLD, Call, debiased, penalty, points, to_float
 from ._real import Lacking, names_of, or_pot
@@ -34,16 +35,18 @@ class OTResult:
         return self._call.plan()
 
     @cached_property
+    @in_default_floats
     def sparse_plan(self) -> Any:
         plan = self._call.solutions[0].plan_sparse
         return None if plan is None else plan.astype(self._call.dtype)
 
     @cached_property
+    @in_default_floats
     def potentials(self) -> tuple[Any, Any]:
         """The dual variables, over `reg` unless that is 0."""
         if self._call.unit == 0:
             return _exact_cost.duals(self._call)
-        u, v = self._call.log("log_u log_v").values()
+        u, v = self._call.with_potentials().log("log_u log_v").values()
         return u, v
 
     @property
@@ -220,7 +223,7 @@ class _Kind:
         threshold = POT_THRESHOLD if self.tol is None else self.tol
         posing = {} if self.unbalanced is None else penalty(self.unbalanced, is_product=True)
         call = Call(a, b, cost, self.reg, iterations, threshold, **posing)
-        call.solve(call.starts(start), self.verbose, warn=True)
+        call.solve(call.starts(start), self.verbose, warn=True, log=False)
         return call
 
     def result(self, call: Call) -> OTResult:

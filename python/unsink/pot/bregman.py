@@ -43,7 +43,7 @@ def sinkhorn(
     Empty weights are uniform. With `log`, a dictionary follows the result.
     """
     call, method = Call(a, b, M, reg, numItermax, stopThr), _known(method)
-    call.solve(_starts(call, method, warmstart), verbose, warn)
+    call.solve(_starts(call, method, warmstart), verbose, warn, log)
     result = call.costs() if call.has_several else call.plan()
     return (result, _log(call, method)) if log else result
 
@@ -65,7 +65,7 @@ def sinkhorn2(
 ) -> Any:
     """The cost <M, plan>, without the entropy: a number, or one for each column of `b`."""
     call, method = Call(a, b, M, reg, numItermax, stopThr), _known(method)
-    call.solve(_starts(call, method, warmstart), verbose, warn)
+    call.solve(_starts(call, method, warmstart), verbose, warn, log)
     result = call.costs() if call.has_several else call.costs()[0]
     return (result, _log(call, method)) if log else result
 
@@ -100,7 +100,7 @@ def empirical_sinkhorn_divergence(
         call = calls[name] = Call(mu, nu, points(x, y, metric), reg, numIterMax, stopThr)
         if call.has_several:
             raise Lacking("several histograms in a divergence")
-        call.solve(_starts(call, method, None if u is None else start), verbose, warn)
+        call.solve(_starts(call, method, None if u is None else start), verbose, warn, log)
     costs = (call.solutions[0].transport_cost for call in calls.values())
     result = np.maximum(0, calls["ab"].cast(debiased(*costs)))
     if not log:

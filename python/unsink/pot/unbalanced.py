@@ -40,7 +40,7 @@ def sinkhorn_unbalanced(
     `reg_type` "kl" measures entropy from the product of the weights, and "entropy" from all ones.
     """
     call = _call(a, b, M, reg, reg_m, method, reg_type, c, numItermax, stopThr)
-    call.solve(call.starts(warmstart), verbose, warn=True)
+    call.solve(call.starts(warmstart), verbose, warn=True, log=log)
     result = call.costs() if call.has_several else call.plan()
     return (result, _log(call)) if log else result
 
@@ -67,7 +67,7 @@ def sinkhorn_unbalanced2(
     if returnCost not in ("linear", "total"):
         raise ValueError(f"Unknown returnCost = {returnCost}")
     call = _call(a, b, M, reg, reg_m, method, reg_type, c, numItermax, stopThr)
-    call.solve(call.starts(warmstart), verbose, warn=True)
+    call.solve(call.starts(warmstart), verbose, warn=True, log=log)
     costs = call.costs("objective" if returnCost == "total" else "transport_cost")
     result = costs if call.has_several else costs[0]
     return (result, _log(call)) if log else result

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use rug::{Float, Rational};
 
-use crate::bound::Enclosure;
+use crate::bound::{Enclose, Enclosure};
 use crate::system::checkpoint;
 
 /// The work after which a proof is given up, in operations on short numbers.

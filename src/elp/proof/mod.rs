@@ -11,7 +11,7 @@ use rug::Float;
 use self::feasible::feasible_point;
 use super::problem::Relation;
 use super::reduced::Reduced;
-use crate::bound::{Enclosure, Interval};
+use crate::bound::{Enclose, Enclosure, Interval};
 use crate::run::Proof;
 
 /// What `x` and `multipliers` prove. `residual` is the audited one, and only guides the search.

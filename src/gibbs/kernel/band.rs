@@ -226,6 +226,26 @@ impl Band {
         })
     }
 
+    /// Adds a row of these entries as they are, out of so many `columns`.
+    pub(super) fn push_entries(&mut self, places: &[u32], entries: &[f64], columns: usize) {
+        self.count += places.len();
+        memory::grow(&mut self.starts, places.len());
+        memory::grow(&mut self.cells, WIDE * places.len());
+        with_width!(self, |W| {
+            let mut runs = Runs::<W> { count: self.starts.len(), end: 0 };
+            self.starts.resize(runs.count + places.len(), 0);
+            self.cells.resize(W * self.starts.len(), 0.0);
+            for (&j, &entry) in places.iter().zip(entries) {
+                runs.cover(j, columns);
+                self.starts[runs.count - 1] = runs.end - W as u32;
+                self.cells[W * runs.count - (runs.end - j) as usize] = entry;
+            }
+            self.starts.truncate(runs.count);
+            self.cells.truncate(W * runs.count);
+        });
+        self.ends.push(self.starts.len());
+    }
+
     fn extend(&mut self, starts: &[u32], cells: &[f64]) {
         memory::grow(&mut self.starts, starts.len());
         memory::grow(&mut self.cells, cells.len());
@@ -261,24 +281,44 @@ pub(super) fn screen(
 ) -> (Vec<Band>, Vec<f64>) {
     let domain = &plan.domain;
     plan.prepare_rows(accuracy);
-    let is_wide = has_full_runs(plan, depth);
     // Up to eight bands while the matrix is small, since each needs a reader of its own.
     let effort = (2.0 * domain.cells()).min(EIGHT_BANDS).max(domain.cells() / 16.0);
-    let pieces = in_bands(domain.rows.len(), effort, |rows| {
-        let mut band = Band { first_row: rows.start, is_wide, ..Band::default() };
+    let (bands, peaks) = filled(plan, depth, effort, |band, rows| {
         let (mut reader, mut row, mut spare) = (plan.reader(depth), Vec::new(), Default::default());
         let peak = |i: usize| {
             row.clear();
             reader.in_f64(i, accuracy, |j, exponent| row.push((j as u32, exponent + steps[j])));
             band.push(&row, steps.len(), &mut spare)
         };
-        let peaks: Vec<f64> = rows.map(peak).collect();
+        rows.map(peak).collect::<Vec<f64>>()
+    });
+    (bands, peaks.concat())
+}
+
+/// Bands for the cells within `depth`, to which `fill` adds some rows at a time; and what it gives for those.
+pub(super) fn filled<R: Send>(
+    plan: &GibbsPlan,
+    depth: f64,
+    effort: f64,
+    fill: impl Fn(&mut Band, Range<usize>) -> R + Sync,
+) -> (Vec<Band>, Vec<R>) {
+    let is_wide = has_full_runs(plan, depth);
+    let pieces = in_bands(plan.domain.rows.len(), effort, |rows| {
+        let mut band = Band { first_row: rows.start, is_wide, ..Band::default() };
+        let found = fill(&mut band, rows);
         band.cells.shrink_to_fit();
         band.starts.shrink_to_fit();
-        (band, peaks)
+        (band, found)
     });
-    let (pieces, peaks): (Vec<Band>, Vec<_>) = pieces.into_iter().unzip();
-    (regrouped(pieces, domain.columns.len()), peaks.concat())
+    let (pieces, found) = pieces.into_iter().unzip();
+    (regrouped(pieces, plan.domain.columns.len()), found)
+}
+
+/// No one of so many `columns` has more cells.
+pub(super) fn longest_column(bands: &[Band], columns: usize) -> usize {
+    let mut counts = vec![0; columns];
+    bands.iter().flat_map(|band| &band.starts).for_each(|&start| counts[start as usize] += 1);
+    WIDE * counts.into_iter().max().unwrap_or(0)
 }
 
 /// Whether the cells of a sample of the rows would, on average, fill half of their wide runs. Those are then the quicker.

@@ -45,6 +45,13 @@ impl Storage {
         }
     }
 
+    /// Whether a list of so many cells takes no more room than a stored kernel may.
+    pub fn can_hold(cells: f64) -> bool {
+        /// A cell has its entry, and a share of the columns and the padding of its run.
+        const BYTES: f64 = 12.0;
+        BYTES * cells <= MOST_STORED_BYTES && memory::fits(2.0 * BYTES * cells)
+    }
+
     /// Whether a pass can take the exponents of `plan` to this accuracy.
     pub fn resolves(self, plan: &GibbsPlan, accuracy: f64) -> bool {
         plan.scaled.noise() <= accuracy
@@ -64,7 +71,7 @@ impl Storage {
 
 /// The kernel of a plan, on every cell.
 pub(crate) struct DenseKernel<'a> {
-    plan: &'a GibbsPlan,
+    pub plan: &'a GibbsPlan,
     accuracy: f64,
     form: Form<'a>,
 }

@@ -1,6 +1,7 @@
 //! The kernel of a separable cost on grids, in f64 and in the log domain.
 
 use super::separable::product;
+use crate::bound::guard::F64_ROUNDOFF;
 use crate::cost::Grids;
 use crate::gibbs::domain::Domain;
 use crate::linalg::Side;
@@ -71,6 +72,21 @@ impl<'a> LogSeparable<'a> {
         }
         let along = |image: &Matrix<f64>, length| decaying_sums(image, length, self.sharpness);
         product((self.domain, self.grids), (side, values), &f64::NEG_INFINITY, [&along, &along])
+    }
+
+    /// Bounds the relative error of a line's sum by [`LogSeparable::apply`], and what a product by
+    /// [`LogSeparable::apply_quickly`] adds to it, as [`BoundedKernel`](super::BoundedKernel) takes those. No logarithm
+    /// is larger than `reach`, and the costs have the relative error `of_costs`.
+    pub fn errors(&self, reach: f64, of_costs: f64) -> [f64; 2] {
+        let (height, width) = self.grids.offsets();
+        let pixels = (height + width) as f64;
+        // The potentials over gamma take three roundings and the costs four. Each axis then takes a
+        // difference, a logarithm of two units and a sum, for six, and two more end it.
+        let of_sums = (of_costs + 21.0 * F64_ROUNDOFF) * reach + pixels * F64_ROUNDOFF;
+        // The recursion rounds twice for each pixel, and its own `exp` and `ln` are of numbers near 1.
+        let of_recursion = if self.power == 1 { 3.0 * pixels * F64_ROUNDOFF * reach } else { 0.0 };
+        // A factor is raised to three times its size, and the sum is taken from it twice.
+        [of_sums, 6.0 * (of_sums + of_recursion)]
     }
 
     /// The sum of f64 cost x e^(f_i + g_j) K_ij.

@@ -4,9 +4,12 @@
 //! | --- | --- | --- | --- |
 //! | A named method's format, rounded as it would be | `rounded` | `rounded_separable` | `rounded`, on the `layout` of a sparse cost |
 //! | f64, relative to potentials in MPFR | `dense` | `log_separable` | `sparse`, in each `band` of rows |
+//! | The same, with bounds on its rounding | `bounded` | `bounded` | `bounded` |
 //! | Limbs or MPFR | | | `multiprecision` |
 
 mod band;
+mod bounded;
+mod bounded_rows;
 mod dense;
 mod layout;
 mod log_separable;
@@ -17,6 +20,8 @@ mod rounded_separable;
 mod separable;
 mod sparse;
 
+pub(super) use band::Band;
+pub(crate) use bounded::BoundedKernel;
 pub(crate) use dense::{DenseKernel, RowFit, Storage};
 pub(crate) use layout::Layout;
 pub(crate) use log_separable::LogSeparable;

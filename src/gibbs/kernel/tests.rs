@@ -4,9 +4,13 @@ use std::sync::Arc;
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
+use rug::Float;
 
 use super::rounded_separable::RoundedSeparable;
-use super::{DenseKernel, Layout, RoundedCosts, RoundedKernel, SparseKernel, Storage};
+use super::{
+    BoundedKernel, DenseKernel, Layout, RoundedCosts, RoundedKernel, SparseKernel, Storage,
+};
+use crate::bound::{AnyEnclosure, Enclosure};
 use crate::cost::{Cost, Metric};
 use crate::gibbs::{Domain, GibbsPlan, Rule};
 use crate::linalg::Side;
@@ -53,8 +57,7 @@ fn case(metric: Metric) -> (GibbsPlan, Matrix<f64>) {
     let ln_masses = lines.each_ref().map(|side| vec![0.0; side.len()]);
     let domain =
         Domain::new(&Cost::grids(SHAPES[0], SHAPES[1], metric).unwrap(), lines, ln_masses, None);
-    let potentials =
-        [f, g].map(|side| side.into_iter().map(|x| rug::Float::with_val(53, x)).collect());
+    let potentials = [f, g].map(|side| side.into_iter().map(|x| Float::with_val(53, x)).collect());
     (GibbsPlan::at(&Arc::new(domain), potentials, &GAMMA.try_into().unwrap(), 56), cells)
 }
 
@@ -121,6 +124,76 @@ fn the_rounded_kernels_agree_with_the_definition() {
         {
             assert_close(by_row.iter().zip(&u).map(|(sum, u)| sum * u), rows);
             assert_close(by_column.iter().zip(&v).map(|(sum, v)| sum * v), &columns);
+        }
+    }
+}
+
+#[test]
+fn half_a_symmetric_kernel_gives_its_sums() {
+    let lines = [(); 2].map(|()| (0..30 * 31).collect::<Vec<_>>());
+    let waves = |pace: f64| (0..30 * 31).map(move |k| (pace * f64::from(k)).sin());
+    let potentials = [(); 2].map(|()| waves(1.0).map(|x| Float::with_val(53, x)).collect());
+    let ln_masses = lines.each_ref().map(|side| vec![0.0; side.len()]);
+    let cost = Cost::grids((30, 31), (30, 31), Metric::Euclidean).unwrap();
+    let domain = Arc::new(Domain::new(&cost, lines, ln_masses, None));
+    let plan = GibbsPlan::at(&domain, potentials, &GAMMA.try_into().unwrap(), 56);
+    let steps: Vec<f64> = waves(2.0).collect();
+    let [whole, half] = [Storage::Stored, Storage::Streamed]
+        .map(|storage| BoundedKernel::new(&plan, storage, 1e-12).ln_symmetric_sums(&steps));
+    assert_close(half, &whole);
+}
+
+/// A shift from f to g leaves the plan as it is, and makes its exponents noisy in f64.
+#[test]
+fn the_bounded_kernels_hold_the_true_sums_closely() {
+    const BITS: u32 = 128;
+    let (shapes, gamma) = ([(9, 8), (7, 11)], Float::with_val(BITS, 7) / 10u32);
+    let metrics = [Metric::Euclidean, Metric::SqEuclidean, Metric::Manhattan];
+    for (metric, shift) in metrics.into_iter().flat_map(|m| [0.0, 1e3, 1e9].map(|s| (m, s))) {
+        let mut random = ChaCha8Rng::seed_from_u64(2);
+        let lines = shapes.map(|(height, width)| (0..height * width).collect::<Vec<_>>());
+        let mut draw = |side: usize| -> Vec<f64> {
+            lines[side].iter().map(|_| random.random_range(-3.0..1.0)).collect()
+        };
+        let ([f, g], factors) = ([0, 1].map(&mut draw), [0, 1].map(&mut draw));
+        let [f, g]: [Vec<Float>; 2] = [(f, shift), (g, -shift)].map(|(side, shift)| {
+            side.into_iter().map(|x| Float::with_val(BITS, x) + shift).collect()
+        });
+        let cost = Cost::grids(shapes[0], shapes[1], metric).unwrap();
+        let exponent =
+            |i: usize, j: usize| (f[i].clone() + &g[j] - cost.value(i, j, BITS)) / &gamma;
+        let cells = Matrix::from_fn(f.len(), g.len(), |i, j| exponent(i, j).exp());
+        let sum = |term: &dyn Fn(usize, usize) -> Float| {
+            let all = (0..f.len()).flat_map(|i| (0..g.len()).map(move |j| (i, j)));
+            all.fold(Float::new(BITS), |sum, (i, j)| sum + cells[(i, j)].clone() * term(i, j))
+        };
+        let ln_masses = lines.each_ref().map(|side| vec![-8.0; side.len()]);
+        let domain = Arc::new(Domain::new(&cost, lines.clone(), ln_masses, None));
+        let plan = GibbsPlan::at(&domain, [f.clone(), g.clone()], &"0.7".parse().unwrap(), 56);
+        for storage in [Storage::Stored, Storage::Listed, Storage::Streamed, Storage::Separable] {
+            // A separable kernel cannot turn to MPFR for its exponents.
+            let is_noisy = storage == Storage::Separable && shift > 1e3;
+            let holds = |found: Enclosure, right: Float| {
+                let is_close = found.width() <= 1e-5 || is_noisy;
+                assert!(
+                    found.low <= right && right <= found.high && is_close,
+                    "{metric} {shift} {found:?}"
+                );
+            };
+            let kernel = BoundedKernel::new(&plan, storage, 1e-12);
+            let products = kernel.products(&factors);
+            for side in Side::BOTH {
+                for k in (0..lines[side].len()).step_by(5) {
+                    let own = |i, j| Float::with_val(53, u8::from([i, j][side] == k));
+                    holds(kernel.sum(side, k).to_enclosure(), sum(&own));
+                    let other = side.other();
+                    let product = sum(&|i, j| own(i, j) * factors[other][[i, j][other]]);
+                    holds(products[side][k].to_enclosure(), product);
+                }
+            }
+            holds(kernel.mass(), sum(&|_, _| Float::with_val(2, 1)));
+            holds(kernel.cost.clone(), sum(&|i, j| cost.value(i, j, BITS)));
+            holds(kernel.negentropy.clone(), sum(&exponent));
         }
     }
 }

@@ -19,6 +19,7 @@ use crate::exact::Exact;
 use crate::real::Precision;
 use crate::run::{Limits, Method, Options};
 use crate::system::Result;
+use crate::system::environment::default_floats;
 use crate::transport::Transport;
 
 /// The search for each method's breakdown in each format.
@@ -81,6 +82,7 @@ impl Breakdown {
 
     /// [`Breakdown::run`]. If the watcher stops it, gives the thresholds that were finished.
     pub fn run_observed(&self, watcher: &mut Watcher) -> Result<Vec<Threshold>> {
+        let _floats = default_floats();
         Options { tolerance: self.tolerance.clone(), ..Options::default() }.check()?;
         if self.tolerance.as_ref().is_some_and(|tolerance| tolerance.sign().is_eq()) {
             return Err(crate::Error::invalid(

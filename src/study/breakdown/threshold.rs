@@ -5,6 +5,7 @@ use crate::real::Precision;
 use crate::run::Cause;
 use crate::study::contender::Contender;
 use crate::study::lists::ln;
+use crate::system::environment::default_floats;
 
 /// A gamma is safe when it is this many times a prediction that no measurement has confirmed.
 const MARGIN: f64 = 1.5;
@@ -61,6 +62,7 @@ impl Threshold {
     /// Whether `gamma` is at least 1.5 times the measured breakdown, or without one, the predicted.
     /// So it is if no run failed on the way down to it. With neither runs nor a model, nothing is safe.
     pub fn is_safe_at(&self, gamma: &Exact) -> bool {
+        let _floats = default_floats();
         let confirmed = self.measured_gamma.as_ref().filter(|_| self.undecided_gamma.is_none());
         let failure = confirmed.or(self.measured_gamma.as_ref().max(self.predicted_gamma.as_ref()));
         let seen = self.measured_gamma.is_none()
@@ -72,6 +74,7 @@ impl Threshold {
     /// Of these, the one that is safe at `gamma` in the cheapest format: that of the fewest bits,
     /// with a `log-` format counted four times over for the exponential in each addition.
     pub fn cheapest_safe<'a>(thresholds: &'a [Self], gamma: &Exact) -> Option<&'a Self> {
+        let _floats = default_floats();
         let price = |threshold: &&Self| {
             let name = threshold.precision.strip_prefix("log-");
             let info = name

@@ -17,6 +17,7 @@ use super::optimum::{Loss, Optimum};
 use super::reference::{Reference, digits_to_score};
 use crate::exact::{brief, mp_bytes};
 use crate::run::{Driver, HeldState, Limits, Method, Observer, Options, Progress};
+use crate::system::environment::default_floats;
 use crate::system::{Error, ErrorKind, Result, memory, parallel};
 use crate::transport::{Faults, Solution, Subproblem, Transport, message_of, solve_under};
 
@@ -70,6 +71,7 @@ pub fn explain_observed(
     options: &Options,
     observer: &mut Observer,
 ) -> Result<Explanation> {
+    let _floats = default_floats();
     options.check()?;
     if problem.is_limit() {
         return Err(Error::invalid(

@@ -27,6 +27,7 @@ use crate::exact::{Exact, Table};
 use crate::gibbs::kernel::Layout;
 use crate::real::{Real, Visitor};
 use crate::run::{Driver, Options};
+use crate::system::environment::default_floats;
 use crate::system::{Error, Matrix, Result};
 use crate::transport::named::pdastm::milestones::{self, Milestone, Work};
 use crate::transport::{Transport, Working};
@@ -42,6 +43,7 @@ impl Reproduction {
 
     /// [`Reproduction::run`]. If the watcher stops it, the findings have the runs that were finished.
     pub fn run_observed(&self, watcher: &mut Watcher) -> Result<Findings> {
+        let _floats = default_floats();
         let started = Instant::now();
         let images = self.images.clone().map_or_else(bundled_digits, Ok)?;
         if images.len() < 2 {

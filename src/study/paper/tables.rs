@@ -6,6 +6,7 @@ use super::curves::{
 use super::design::{Experiment, Role};
 use super::setup::Reproduction;
 use super::verdicts;
+use crate::system::environment::default_floats;
 
 /// What a [`Reproduction`] measured.
 #[derive(Clone, Debug)]
@@ -59,6 +60,7 @@ impl Findings {
     /// `runs`, every run under every stopping rule; `means`, their means; `comparisons`, each method
     /// against its rival, with the crossovers; and `growth`, the powers of p that work grows by.
     pub fn tables(&self) -> [Records; 4] {
+        let _floats = default_floats();
         let curves = self.curves();
         let run = |Run { series, gamma, repeat, work }: &Run| {
             let values: [&dyn ToString; 6] = [
@@ -116,6 +118,7 @@ impl Findings {
     /// `verdicts`: each of the paper's claims that these runs bear on, whether it `holds`,
     /// `holds in part` or `does not hold` in them, and the figures that decide.
     pub fn verdicts(&self) -> Records {
+        let _floats = default_floats();
         let header = vec!["claim", "verdict", "measured"];
         Records { name: "verdicts", header, rows: verdicts::all(&self.runs) }
     }

@@ -14,6 +14,7 @@ use super::stored::{Settings, Stored};
 use super::{Follower, Sweep, SweepResult, fingerprint};
 use crate::io::write_file;
 use crate::study::Watcher;
+use crate::system::environment::default_floats;
 use crate::system::{Error, ErrorKind, Result};
 
 pub(crate) const MANIFEST: &str = "sweep.txt";
@@ -27,6 +28,7 @@ impl Sweep {
     /// those nor these. Cells of your own solvers always are, since their code may have changed.
     /// A folder that holds none of the sweep's problems is refused.
     pub fn run_in(&self, folder: &Path, watcher: &mut Watcher) -> Result<SweepResult> {
+        let _floats = default_floats();
         self.run_followed_in(folder, &mut |done, total, _| watcher(done, total))
     }
 

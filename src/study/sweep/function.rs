@@ -8,6 +8,7 @@ use rug::Float;
 use super::custom::{Answer, Attempt, Erased};
 use crate::exact::Table;
 use crate::real::{Precision, Real, Visitor};
+use crate::system::environment::Environment;
 use crate::system::{Matrix, Result};
 use crate::transport::{Subproblem, Transport, Working};
 
@@ -56,7 +57,7 @@ impl Erased for Function {
         let (plan, seconds) = {
             let mut solve = self.0.lock().unwrap_or_else(PoisonError::into_inner);
             let started = Instant::now();
-            (solve(rounded)?, started.elapsed().as_secs_f64())
+            (Environment::of_caller().lend(|| solve(rounded))?, started.elapsed().as_secs_f64())
         };
         // The plan may be in a wider type than it was asked for, and is scored as it is.
         let bits = precision.info().bits.max(f64::MANTISSA_DIGITS) + 16;

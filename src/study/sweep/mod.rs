@@ -36,6 +36,7 @@ use super::reference::digits_to_score;
 use crate::exact::{Exact, Table};
 use crate::real::Precision;
 use crate::run::{Limits, Options};
+use crate::system::environment::default_floats;
 use crate::system::{Error, Result};
 use crate::transport::Transport;
 
@@ -82,6 +83,7 @@ impl Sweep {
         methods: &str,
         precisions: &str,
     ) -> Result<Self> {
+        let _floats = default_floats();
         if problems.is_empty() {
             return Err(Error::invalid("the list of problems is empty"));
         }
@@ -129,6 +131,7 @@ impl Sweep {
     /// Picks the gammas at which a report draws single runs, in place of the first, the middle and
     /// the last. Each must be one of the sweep's, to three digits.
     pub fn with_drawn_gammas(self, gammas: &str) -> Result<Self> {
+        let _floats = default_floats();
         let place = |gamma: &Exact| {
             lists::nearest(&self.gammas, gamma).ok_or_else(|| {
                 let all: Vec<_> = self.gammas.iter().map(lists::short).collect();
@@ -147,6 +150,7 @@ impl Sweep {
 
     /// [`Sweep::run`]. If the watcher stops it, the result has the cells that were finished.
     pub fn run_observed(&self, watcher: &mut Watcher) -> Result<SweepResult> {
+        let _floats = default_floats();
         let pending = self.on_each_problem(&self.keys());
         self.finish(Vec::new(), &pending, &|_| Ok(()), &mut |done, total, _| watcher(done, total))
     }
@@ -169,12 +173,14 @@ impl Sweep {
     /// Runs some of the keys on every problem, for a sweep that is spread over processes. Keys that
     /// have one gamma share the work of proving a reference.
     pub fn run_cells(&self, keys: &[CellKey], watcher: &mut Watcher) -> Result<Vec<Cell>> {
+        let _floats = default_floats();
         let pending = self.on_each_problem(keys);
         self.run_and_keep(&pending, &|_| Ok(()), &mut |done, total, _| watcher(done, total))
     }
 
     /// The result made of these cells, which may come in any order and leave gaps.
     pub fn assemble(&self, cells: Vec<Cell>) -> Result<SweepResult> {
+        let _floats = default_floats();
         self.finish(cells, &[], &|_| Ok(()), &mut |_, _, _| ControlFlow::Continue(()))
     }
 

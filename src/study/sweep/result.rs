@@ -10,6 +10,7 @@ use crate::real::Precision;
 use crate::study::Threshold;
 use crate::study::contender::Contender;
 use crate::study::lists::{nearest, short};
+use crate::system::environment::default_floats;
 
 /// What a sweep found. It displays as a map of correct digits.
 #[derive(Clone, Debug)]
@@ -28,6 +29,7 @@ pub struct SweepResult {
 impl SweepResult {
     /// The cell with these names, of the first problem. `gamma` needs only its first three digits.
     pub fn cell(&self, method: &str, precision: &str, gamma: &str) -> Option<&Cell> {
+        let _floats = default_floats();
         let named = method.parse::<Contender>().map(|named| named.to_string());
         let precision = precision.parse::<Precision>().ok()?.to_string();
         let gamma = &self.gammas()[nearest(self.gammas(), &gamma.parse().ok()?)?];
@@ -39,6 +41,7 @@ impl SweepResult {
 
     /// A summary over the problems for each method, format and gamma, in the order of the cells.
     pub fn summaries(&self) -> Vec<Summary> {
+        let _floats = default_floats();
         self.cells.chunk_by(|a, b| a.key == b.key).map(|cells| self.summary_of(cells)).collect()
     }
 

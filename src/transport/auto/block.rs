@@ -10,8 +10,8 @@ use super::grounded_newton::GroundedStages;
 use super::multiscale::{Multiscale, coarse_scales};
 use super::path::{Path, SHORTEST_STEP, StageSolver};
 use super::refinement::refine_in_mp;
-use super::target::Target;
-use super::{disturbance, start};
+use super::target::{F64Target, Target};
+use super::{start, symmetric};
 use crate::bound::guard::GAMMA_GUARD_BITS;
 use crate::exact::ln_f64;
 use crate::gibbs::kernel::MpKernel;
@@ -53,8 +53,6 @@ pub(super) struct BlockSolver {
     takes_shortcut: bool,
     /// The best plan so far at the problem's gamma.
     pub plan: Option<GibbsPlan>,
-    /// Whether its links were settled in the last round.
-    pub is_settled: bool,
     /// Whether that plan is more than a prediction.
     is_near: bool,
     /// The caller's start, until it is tried.
@@ -73,69 +71,71 @@ impl BlockSolver {
             takes_shortcut: true,
             plan: None,
             is_near: true,
-            is_settled: false,
             offered,
         }
     }
 
-    /// A solver that goes on from the plan of an earlier one.
-    pub fn resumed(subproblem: Arc<Subproblem>, potentials: [Vec<Float>; 2], bits: u32) -> Self {
-        let plan = Some(subproblem.gibbs(potentials, bits));
-        Self { plan, ..Self::new(subproblem, None) }
-    }
-
     /// Improves the plan until it meets `target`.
     pub fn solve(&mut self, target: &Target, driver: &mut Driver) -> Status {
-        let is_unbalanced = self.subproblem.problem.is_unbalanced();
-        self.is_settled = self.subproblem.shorter_side() == 1 && !is_unbalanced;
-        if self.is_settled {
-            self.plan = Some(start::only_plan(&self.subproblem, target.bits()));
-            return Status::Converged;
-        }
-        let is_plain = !target.in_mp && target.links.is_none();
-        if self.plan.is_none() || is_plain {
-            if target.in_mp {
-                self.require_room_in_mp(target);
-            }
-            let floor = if is_plain { Accuracy::F64_FLOOR } else { HAND_OVER };
-            let tolerance = target.marginal.to_f64().max(floor);
-            let status = self.solve_in_f64(tolerance, driver);
-            self.reached = (status == Status::Converged).then_some(tolerance);
-            if status.is_limit() || is_plain && status == Status::Converged {
+        if self.plan.is_none() || !target.in_mp || self.has_closed_form() {
+            let status = self.solve_in_f64(target, driver);
+            let is_done = status == Status::Converged && (!target.in_mp || self.has_closed_form());
+            if is_done || status.is_limit() {
                 return status;
             }
-            self.is_near = status == Status::Converged || self.above.end().is_some();
-        }
-        if is_unbalanced {
-            let subproblem = Arc::clone(&self.subproblem);
-            let status = self.settle(&mut GroundedStages::new(&subproblem, target), driver);
-            self.is_settled = status == Status::Converged;
-            return status;
-        }
-        let plan = self.plan.as_ref().filter(|_| self.is_near && !target.in_mp);
-        if let Some(plan) = plan
-            .and_then(|plan| disturbance::settled(plan, &self.rule, target.links_in_f64(), driver))
-        {
-            (self.plan, self.is_settled) = (Some(plan), true);
-            return Status::Converged;
         }
         let (subproblem, rule) = (Arc::clone(&self.subproblem), Arc::clone(&self.rule));
+        if subproblem.problem.is_unbalanced() {
+            return self.settle(&mut GroundedStages::new(&subproblem, target), target, driver);
+        }
         let exact = ExactBalance::new(&subproblem.problem, &subproblem);
         let mut stages = CutStages::new(&subproblem, &exact, &rule, target.links_in_f64());
-        let status = self.settle(&mut stages, driver);
-        let status = match (&mut self.plan, &stages.settled) {
+        let status = self.settle(&mut stages, target, driver);
+        match (&mut self.plan, &stages.settled) {
             (Some(plan), Some(settled)) if target.in_mp => {
                 refine_in_mp(plan, settled, &stages.context, target, driver)
             }
             _ => status,
-        };
-        self.is_settled = status == Status::Converged;
+        }
+    }
+
+    /// Goes as far as the sums of the lines can in f64.
+    pub fn solve_in_f64(&mut self, target: &Target, driver: &mut Driver) -> Status {
+        if self.has_closed_form() {
+            self.plan = Some(start::only_plan(&self.subproblem, target.bits()));
+            return Status::Converged;
+        }
+        if target.in_mp {
+            self.require_room_in_mp(target);
+        }
+        let target = target.in_f64(if target.in_mp { HAND_OVER } else { Accuracy::F64_FLOOR });
+        let status = self.stages_in_f64(target, driver);
+        self.reached = (status == Status::Converged).then_some(target.marginal);
+        self.is_near = status == Status::Converged || self.above.end().is_some();
         status
+    }
+
+    fn has_closed_form(&self) -> bool {
+        self.subproblem.shorter_side() == 1 && !self.subproblem.problem.is_unbalanced()
+    }
+
+    /// Moves the plan by its part of a `step` of the `whole`.
+    pub fn take_step(&mut self, whole: &Subproblem, step: &[Vec<f64>; 2]) {
+        let own = Side::BOTH.map(|side| {
+            let places = self.subproblem.lines(side).iter().filter_map(|&k| whole.place(side, k));
+            places.map(|place| step[side][place]).collect()
+        });
+        self.plan = self.plan.as_ref().map(|plan| plan.moved(&own));
     }
 
     /// Settles every link. One too faint for the stages in f64 may be far out of sight by now, so if
     /// that fails it goes ever further back, to a gamma at which the link was not.
-    fn settle(&mut self, stages: &mut dyn StageSolver, driver: &mut Driver) -> Status {
+    fn settle(
+        &mut self,
+        stages: &mut dyn StageSolver,
+        target: &Target,
+        driver: &mut Driver,
+    ) -> Status {
         let mut status = Status::Stalled;
         if let Some(mut plan) = self.plan.as_ref().filter(|_| self.is_near).map(GibbsPlan::unmoved)
         {
@@ -147,7 +147,7 @@ impl BlockSolver {
             }
         }
         if self.above.0.is_empty() {
-            self.follow_in_f64(HAND_OVER, driver);
+            self.follow_in_f64(target.in_f64(HAND_OVER), driver);
         }
         let (mut above, mut back) = (std::mem::take(&mut self.above.0), 1);
         // The last point was just tried, or is one at which f64 was stuck.
@@ -172,7 +172,7 @@ impl BlockSolver {
             && std::mem::take(&mut self.takes_shortcut)
         {
             self.is_near = false;
-            return self.settle(stages, driver);
+            return self.settle(stages, target, driver);
         }
         driver.ended().unwrap_or(status)
     }
@@ -228,17 +228,27 @@ impl BlockSolver {
         }
     }
 
-    pub fn solve_in_f64(&mut self, tolerance: f64, driver: &mut Driver) -> Status {
+    fn stages_in_f64(&mut self, target: F64Target, driver: &mut Driver) -> Status {
         if self.is_too_soft() {
             self.plan.get_or_insert(self.start(0));
             return Status::Stalled;
+        }
+        if self.plan.is_none() && symmetric::applies(&self.subproblem) {
+            let (plan, status) = symmetric::solve(
+                (&self.subproblem, &self.rule),
+                (self.gamma(), F64_BITS),
+                target,
+                driver,
+            );
+            self.plan = Some(self.restored(plan));
+            return status;
         }
         if let Some(mut plan) =
             self.offered.take().or_else(|| self.plan.as_ref().map(GibbsPlan::unmoved))
         {
             let stage = Stage { is_tentative: true, ..Stage::LAST };
             let mut stages =
-                F64Stages::new((&self.subproblem, &self.subproblem), &self.rule, tolerance);
+                F64Stages::new((&self.subproblem, &self.subproblem), &self.rule, target);
             stages.slowness = self.slowness;
             stages.first_error = self.reached.unwrap_or(stages.first_error);
             let status = stages.solve(&mut plan, stage, driver).status;
@@ -249,7 +259,7 @@ impl BlockSolver {
                 return status;
             }
         }
-        let status = self.follow_in_f64(tolerance, driver);
+        let status = self.follow_in_f64(target, driver);
         // Cut short, the potentials of a larger gamma need their rows fitted to make a plan.
         let end = self.above.end().map(GibbsPlan::unmoved);
         let plan = end.unwrap_or_else(|| {
@@ -264,7 +274,7 @@ impl BlockSolver {
     }
 
     /// Follows gamma down from the top.
-    fn follow_in_f64(&mut self, tolerance: f64, driver: &mut Driver) -> Status {
+    fn follow_in_f64(&mut self, target: F64Target, driver: &mut Driver) -> Status {
         if self.is_too_soft() {
             self.takes_shortcut = false;
             self.above = Path(vec![(self.start(self.easy_level()), self.easy_level())]);
@@ -284,7 +294,7 @@ impl BlockSolver {
             Some(scale) => self.start_on(&scale.domain, &scale.rule, top),
             None => self.start(top),
         };
-        let mut stages = Multiscale::new(&self.subproblem, rule, &coarse, tolerance);
+        let mut stages = Multiscale::new(&self.subproblem, rule, &coarse, target);
         let status;
         (self.above, status) = Path::follow((start, top), &rule.ln_shares, &mut stages, driver);
         self.above.0.retain(|(plan, _)| plan.domain.line_count() == self.subproblem.line_count());

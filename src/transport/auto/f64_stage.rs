@@ -1,10 +1,9 @@
 //! A stage in f64: accelerated Sinkhorn while that is the cheaper, and then sparse Newton.
 
-use super::accuracy::{WORTH_AIMING, foreseen_target};
 use super::anderson::Anderson;
 use super::path::{StageSolver, is_hopeless, patience, stage_end};
 use super::sparse_newton::{self, SparseNewton};
-use super::target::StageTolerance;
+use super::target::{F64Target, StageTolerance, WORTH_AIMING};
 use crate::cost::Metric;
 use crate::gibbs::kernel::{BYTES_OF_A_CELL, DenseKernel, Storage};
 use crate::gibbs::{Access, Accuracy, Domain, GibbsPlan, Rule};
@@ -12,7 +11,6 @@ use crate::linalg::Side;
 use crate::run::{Cause, Driver, Iterative, Stage, StageEnd, Status, Step};
 use crate::system::{Result, memory, simd};
 use crate::transport::balance::F64Balance;
-use crate::transport::solution::Solution;
 use crate::transport::subproblem::Subproblem;
 
 /// The tolerance of a stage that only leads to the next.
@@ -56,7 +54,7 @@ pub(super) struct F64Stages<'a> {
     subproblem: &'a Subproblem,
     /// That of a balanced problem. An unbalanced one has a rule for each stage.
     rule: &'a F64Balance,
-    tolerance: f64,
+    target: F64Target,
     storage: Storage,
     /// Room for a stored kernel.
     cells: Vec<f64>,
@@ -74,13 +72,13 @@ impl<'a> F64Stages<'a> {
     pub fn new(
         (subproblem, domain): (&'a Subproblem, &Domain),
         rule: &'a F64Balance,
-        tolerance: f64,
+        target: F64Target,
     ) -> Self {
         let (storage, cells) = (Storage::of(domain), Vec::new());
         Self {
             subproblem,
             rule,
-            tolerance,
+            target,
             storage,
             cells,
             slowness: 0.0,
@@ -100,7 +98,7 @@ impl<'a> F64Stages<'a> {
     /// can stand in for it. So stages are loose only while the plan is still thinning out.
     fn tolerance_at(&mut self, plan: &GibbsPlan, rule: &F64Balance, stage: Stage) -> f64 {
         if stage.is_last() {
-            return foreseen_target(plan, rule, self.tolerance);
+            return self.target.foreseen(plan, rule);
         }
         let (domain, before) = (&plan.domain, self.support);
         let support = self.count_support(plan);
@@ -108,7 +106,7 @@ impl<'a> F64Stages<'a> {
         let is_steady =
             (support > 0.75 * before || self.is_predictable) && support < 0.3 * domain.cells();
         let usual = if stage.is_tentative || is_near_a_tree || is_steady {
-            self.tolerance.min(TIGHT)
+            self.target.marginal.min(TIGHT)
         } else {
             LOOSE
         };
@@ -159,6 +157,11 @@ impl<'a> F64Stages<'a> {
         }
         let status = if method.is_done() { Status::Converged } else { driver.run(&mut method) };
         self.slowness = method.steps / (first_error / method.current.error).ln().max(1.0);
+        // The proof mends a plan that was only on its way further.
+        let has_arrived =
+            stage.is_last() && method.meets(StageTolerance { line: self.target.line, ..tolerance });
+        let status =
+            if status == Status::Stalled && has_arrived { Status::Converged } else { status };
         let steps = method.current.steps;
         if steps.iter().flatten().all(|step| step.is_finite()) {
             *plan = plan.moved(&steps);
@@ -197,10 +200,12 @@ impl<'a> F64Stages<'a> {
         let support = plan.cells_within(sparse_newton::depth(&domain, tolerance));
         let budget = self.budget(&domain, support);
         let (line, least_share) = match stage.is_last() {
-            true => (self.tolerance * Solution::ALLOWANCE, 0.0),
+            true => (self.target.line, 0.0),
             false => (LOOSE_LINE, 1.0 / domain.columns.len() as f64),
         };
         let of_lines = StageTolerance { marginal: tolerance, line, least_share };
+        let line = if stage.is_last() { self.target.without_step(plan, rule) } else { line };
+        let further = StageTolerance { line, ..of_lines };
         // Sinkhorn's method is about twice as slow at each stage as at the last.
         let expected = 2.0 * self.slowness * (self.first_error / tolerance).ln();
         if expected.max(FEWEST_PASSES) > budget {
@@ -208,7 +213,7 @@ impl<'a> F64Stages<'a> {
             self.slowness = if stage.is_tentative { self.slowness } else { f64::INFINITY };
         } else if self.storage.resolves(plan, tolerance / 4.0)
             // Having begun, it is worth going somewhat past the budget.
-            && let Some(end) = self.by_sinkhorn((plan, rule), stage, (of_lines, 1.5 * budget), driver)
+            && let Some(end) = self.by_sinkhorn((plan, rule), stage, (further, 1.5 * budget), driver)
         {
             return end;
         }
@@ -217,6 +222,8 @@ impl<'a> F64Stages<'a> {
             BYTES_OF_A_CELL * support,
             "the part of the plan that matters at this gamma",
         );
+        let tolerance =
+            if stage.is_last() { self.target.for_newton(plan, tolerance) } else { tolerance };
         // No stage may leave as much as a whole line's mass astray.
         self.by_newton(
             (plan, rule),

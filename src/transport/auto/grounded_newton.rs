@@ -94,6 +94,7 @@ impl StageSolver for GroundedStages<'_> {
             subproblem: self.subproblem,
             misfit: Misfit::new(self.subproblem, plan, most_bits.min(least_bits + STEP_BITS)),
             bits: least_bits..=most_bits,
+            bits_ahead: 2 * STEP_BITS + of_noise,
             stop,
             stride: FIRST_STRIDE,
             first_length: None,
@@ -125,6 +126,8 @@ struct GroundedNewton<'a> {
     misfit: Misfit,
     /// To which the sums may be taken.
     bits: std::ops::RangeInclusive<u32>,
+    /// Those that they need beyond the present error, for two steps to gain all they can.
+    bits_ahead: u32,
     stop: Stop<'a>,
     stride: f64,
     first_length: Option<f64>,
@@ -155,7 +158,7 @@ impl GroundedNewton<'_> {
         Misfit::new(
             self.subproblem,
             plan,
-            (known + 2 * STEP_BITS).clamp(*self.bits.start(), *self.bits.end()),
+            (known + self.bits_ahead).clamp(*self.bits.start(), *self.bits.end()),
         )
     }
 

@@ -13,6 +13,7 @@ use rug::{Float, Rational};
 
 use super::f64_stage::F64Stages;
 use super::path::StageSolver;
+use super::target::F64Target;
 use crate::cost::Point;
 use crate::exact::{Exact, weights};
 use crate::gibbs::kernel::Storage;
@@ -184,13 +185,13 @@ impl<'a> Multiscale<'a> {
         subproblem: &'a Subproblem,
         rule: &'a F64Balance,
         coarse: &'a [Scale],
-        tolerance: f64,
+        target: F64Target,
     ) -> Self {
         let scales = coarse.iter().rev().map(|scale| {
             (scale.unbalanced.as_ref().unwrap_or(subproblem), &scale.domain, &scale.rule)
         });
         let stages = |(subproblem, domain, rule): (_, &'a Arc<Domain>, _)| {
-            (F64Stages::new((subproblem, domain), rule, tolerance), domain, rule)
+            (F64Stages::new((subproblem, domain), rule, target), domain, rule)
         };
         Self {
             coarse,

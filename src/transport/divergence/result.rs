@@ -9,19 +9,16 @@ use rug::Float;
 use super::terms::{Difference, Judged, Terms};
 use crate::bound::{Digits, Enclosure, Interval, orders_above};
 use crate::exact::{brief, rounded_up};
-use crate::gibbs::Accuracy;
 use crate::run::{Advice, Driver, Method, Observer, Options, Progress, Status, Summary, refine};
 use crate::system::{Error, Result, parallel, scope};
 use crate::transport::gradient::{Assurance, Combination, Gradient, Value, Variable, of_zero};
 use crate::transport::problem::Transport;
+use crate::transport::proof::ALLOWANCE;
 use crate::transport::solution::Solution;
 use crate::transport::solve::large_rescaling;
 
 /// The bits of a value that are kept beyond those known to be right, since its error is an overestimate.
 const SPARE_BITS: u32 = 16;
-
-/// The least error of an entry that a plan in f64 is settled to.
-const F64_ENTRY_ERROR: f64 = 1e-10;
 
 /// `objective_kl` of (mu, nu), less the mean of `objective_kl` of (mu, mu) and of (nu, nu).
 #[derive(Clone, Debug)]
@@ -46,7 +43,7 @@ pub struct Divergence {
     pub seconds: f64,
     /// The divergence, unless the run ended before each problem had a value.
     pub value: Option<Float>,
-    /// Proved bounds, if they were asked for. A named method always gets them.
+    /// Proved bounds, unless there is no value.
     pub certificate: Option<DivergenceCertificate>,
     /// The digits of the divergence itself that are proved, if any.
     pub proved_digits: Option<u32>,
@@ -103,9 +100,7 @@ pub fn divergence_observed(
         let mut terms = Terms::new(problem, options)?;
         if terms.are_equal() {
             let zero = || Float::new(f64::MANTISSA_DIGITS);
-            let is_asked =
-                options.certify || options.digits.is_some() || options.method != Method::Auto;
-            let interval = is_asked.then(|| Interval { low: zero(), high: zero() });
+            let interval = Some(Interval { low: zero(), high: zero() });
             found.take(&terms, Difference { value: zero(), error: Some(zero()), interval });
             return Ok(Status::Converged);
         }
@@ -113,7 +108,7 @@ pub fn divergence_observed(
             terms.difference().into_iter().for_each(|difference| found.take(terms, difference));
             Ok(found.shortfall(options))
         };
-        refine(&mut Judged { terms: &mut terms, judge, is_solved: false }, driver)
+        refine(&mut Judged { terms: &mut terms, judge }, driver)
     })?;
 
     let errors = found.value.as_ref().map(|value| match &found.error {
@@ -185,56 +180,24 @@ impl Divergence {
         parallel::in_pool(|| {
             scope::guarded(|| match terms.solutions.is_empty() {
                 true => of_zero(terms.problem(), wrt),
-                false => self.refined_gradient(terms.clone(), wrt),
+                false => self.gradient_of(terms, wrt),
             })
         })
     }
 
-    fn refined_gradient(&self, mut terms: Terms, wrt: Variable) -> Result<Gradient> {
-        let allowed = terms.options.accuracy().to_float(53) * Solution::ALLOWANCE;
-        let (mut gradient, mut size, mut noise) = gradient_of(&terms, wrt)?;
-        if self.status != Status::Converged {
-            gradient.assurance = Assurance::Unchecked;
-            gradient.warnings.insert(
-                0,
-                format!("the divergence ended as {}, so its gradient may be far off", self.status),
-            );
+    fn gradient_of(&self, terms: &Terms, wrt: Variable) -> Result<Gradient> {
+        // At gamma 0 the terms within a measure are 0 wherever its points and weights are.
+        let count = if wrt == Variable::Gamma || !terms.problem().is_limit() { 3 } else { 1 };
+        let all =
+            Combination { solutions: terms.solutions[..count].to_vec(), of: Value::ObjectiveKl };
+        if self.status == Status::Converged {
+            return all.refined_gradient(wrt, &terms.options);
         }
-        if gradient.assurance == Assurance::Unchecked || noise <= size.clone() * &allowed {
-            return Ok(gradient);
-        }
-        let (mut driver, mut is_first, mut was_blind) =
-            (Driver::new(terms.options.limits.clone()), true, false);
-        let judge = &mut |terms: &Terms| {
-            let is_solved = terms.solutions.iter().all(|own| own.status == Status::Converged);
-            if !std::mem::take(&mut is_first) && is_solved {
-                (gradient, size, noise) = gradient_of(terms, wrt)?;
-            }
-            // A gradient can be exactly zero, by symmetry, so one that stays hidden is not chased.
-            Ok(match size <= noise {
-                true if std::mem::replace(&mut was_blind, true) => 0.0,
-                true => f64::INFINITY,
-                false => {
-                    // The error falls only once the tolerance is out of the reach of f64.
-                    let short = orders_above(&noise, &(size.clone() * &allowed));
-                    let to_mp = orders_above(
-                        &terms.tolerance().to_float(53),
-                        &Float::with_val(53, Accuracy::F64_FLOOR),
-                    );
-                    if short > 0.0 { short.max(to_mp) } else { 0.0 }
-                }
-            })
-        };
-        driver.conduct(|driver| {
-            refine(&mut Judged { terms: &mut terms, judge, is_solved: true }, driver)
-        })?;
-        scope::cancel_if_interrupted();
-        if noise > size * allowed {
-            gradient.warnings.push(format!(
-                "the gradient is zero or nearly so, and each entry is known only to within {}",
-                rounded_up(&noise)
-            ));
-        }
+        let mut gradient = all.gradient(wrt)?;
+        gradient.assurance = Assurance::Unchecked;
+        let doubt =
+            format!("the divergence ended as {}, so its gradient may be far off", self.status);
+        gradient.warnings.insert(0, doubt);
         Ok(gradient)
     }
 
@@ -273,8 +236,7 @@ impl Divergence {
         if !(least > 0) {
             return f64::INFINITY;
         }
-        let allowed =
-            options.tolerance_in(&options.format()).to_float(53) * Solution::ALLOWANCE * least;
+        let allowed = options.tolerance_in(&options.format()).to_float(53) * ALLOWANCE * least;
         let of_digits = |digits| {
             self.certificate.as_ref().map_or(f64::INFINITY, |proof| proof.shortfall(Digits(digits)))
         };
@@ -297,27 +259,4 @@ impl fmt::Display for Divergence {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.summary().with_warnings(&self.warnings).fmt(out)
     }
-}
-
-/// The error of an entry of the settled plans, in proportion to itself.
-fn entry_error(terms: &Terms) -> Float {
-    let plans = || terms.solutions.iter().filter_map(|own| own.plan.as_ref());
-    let floor = if plans().any(|plan| plan.accuracy.is_f64()) { F64_ENTRY_ERROR } else { 0.0 };
-    terms.tolerance().to_float(53).max(&Float::with_val(53, floor))
-}
-
-/// The gradient from the solutions in hand, its largest entry, and its error.
-fn gradient_of(terms: &Terms, wrt: Variable) -> Result<(Gradient, Float, Float)> {
-    let [main, rows, columns] = [0, 1, 2].map(|k| &terms.solutions[k]);
-    // At gamma 0 the terms within a measure are 0 wherever its points and weights are.
-    let moves_all = wrt == Variable::Gamma || !terms.problem().is_limit();
-    let all = Combination {
-        main,
-        less_half_of: moves_all.then_some([rows, columns]),
-        of: Value::ObjectiveKl,
-    };
-    let (gradient, sizes) = all.gradient(wrt)?;
-    let cells = gradient.to_floats().into_cells();
-    let largest = cells.into_iter().fold(Float::new(53), |most, x| most.max(&x.abs()));
-    Ok((gradient, largest, sizes * entry_error(terms)))
 }

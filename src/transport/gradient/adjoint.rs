@@ -1,28 +1,43 @@
 //! The linear solve behind the gradient of the transport cost.
 //!
-//! It finds the `p_i + q_j` that fit `ln x_ij` best in squares weighted by x, so that the flows x r of the
-//! remainders r balance in every line. These are Newton's equations with another right-hand side, and are
-//! solved like them: each correction comes from the cuts in f64, and each residual from MPFR.
+//! It finds the `a_i + b_j` that fit the costs best in squares weighted by x, so that the flows x r of the
+//! remainders `r = (a_i + b_j - c_ij) / gamma` balance in every line. These are Newton's equations with another
+//! right-hand side, and are solved like them: each correction comes from the cuts in f64, and each residual from MPFR.
+//!
+//! A result may rest on cells far below their lines. So the fit is taken again, deeper or more closely, until its
+//! own error is small beside what the error of the plan leaves in each result.
 
-use rug::{Assign, Float};
+use rug::Float;
 
-use super::correction::{GAIN, correct};
-use crate::bound::Exponential;
-use crate::exact::mp_bytes;
-use crate::gibbs::GibbsPlan;
-use crate::gibbs::tree::{Boundaries, CutSystem, GraphCuts, Link, LinkGraph, SpanningTree};
-use crate::linalg::Side;
-use crate::system::{Error, Result, checkpoint, in_bands, memory, parallel};
+use super::correction::GAIN;
+use super::grounding::Grounding;
+use super::network::{Depths, Fit, GUARD_BITS, Network, Source, Sum};
+use super::reach::{Goal, Reach};
+use super::sensitivity::Sensitivity;
+use super::tree::Tree;
+use crate::exact::{exp_at, ln_f64};
+use crate::gibbs::tree::{CutSystem, GraphCuts, LinkGraph, SpanningTree};
+use crate::linalg::{Ln, Side, Weight};
+use crate::system::{Error, Result, checkpoint, parallel};
 use crate::transport::potentials::Potentials;
 use crate::transport::problem::Transport;
 use crate::transport::subproblem::Subproblem;
 
-/// A cut that is summed from its lines loses up to 20 bits, and a long sum as many again.
-pub(super) const GUARD_BITS: u32 = 48;
+/// Some estimates are met exactly, so they need room for their own rounding. Their logarithms are good to 1e-4.
+const ROOM: f64 = 1.001;
 
+/// The results of the fit.
 pub(super) struct Adjoint {
-    /// p and q, less the logarithm of any weight in the reference. They are known up to a constant in each
-    /// balanced block, and are zero for an empty line.
+    pub values: Parts,
+    /// An upper estimate of the absolute error of each, from that of the plan and from the fit itself.
+    pub errors: Parts,
+    /// The same for the sum of |x (1 + r)| over all the cells that are left out.
+    pub left_out: Float,
+}
+
+pub(super) struct Parts {
+    /// a and b: the slopes in the weights, before any mean or factor of a penalty. In a balanced block they are known
+    /// up to a constant in a and -b. Their differences may need all their bits. They are zero for an empty line.
     pub lines: [Vec<Float>; 2],
     /// x (1 + r) by rows, without the cells that vanish.
     pub in_cells: Vec<Vec<(usize, Float)>>,
@@ -30,114 +45,147 @@ pub(super) struct Adjoint {
     pub in_gamma: Float,
     /// That in the logarithm of a factor on the costs, less the transport cost and over -gamma.
     pub of_scale: Float,
-    /// The largest |x r| across a faint cut, over its link. Times the error of a link, it is that of p and q.
-    pub condition: Float,
-    /// Whether every cut passed the test of its residual.
-    pub is_solved: bool,
 }
 
-impl Adjoint {
-    /// One that no block has added to.
-    pub fn empty(problem: &Transport, bits: u32) -> Self {
+impl Parts {
+    fn zero(problem: &Transport, bits: u32) -> Self {
         let (rows, columns) = (problem.cost().rows(), problem.cost().columns());
         Self {
             lines: [rows, columns].map(|count| vec![Float::new(2); count]),
             in_cells: vec![Vec::new(); rows],
-            in_gamma: Float::new(bits + GUARD_BITS),
-            of_scale: Float::new(bits + GUARD_BITS),
-            condition: Float::new(53),
-            is_solved: true,
+            in_gamma: Float::new(bits),
+            of_scale: Float::new(bits),
         }
     }
+}
 
-    /// That of a problem whose sides are both exact.
-    pub fn balanced(problem: &Transport, potentials: &Potentials, bits: u32) -> Result<Self> {
-        let mut found = Self::empty(problem, bits);
+impl Adjoint {
+    /// One that no block has added to.
+    pub(super) fn empty(problem: &Transport, bits: u32) -> Self {
+        let [values, errors] = [bits + GUARD_BITS, 53].map(|bits| Parts::zero(problem, bits));
+        Self { values, errors, left_out: Float::new(53) }
+    }
+
+    /// That of a problem whose sides are both exact. No entry of the plan of `potentials` is off by more than
+    /// `entry_error`, in logarithm.
+    pub fn balanced(
+        problem: &Transport,
+        potentials: &Potentials,
+        entry_error: &Float,
+        bits: u32,
+    ) -> Result<Self> {
+        let (mut found, gamma) = (Self::empty(problem, bits), problem.gamma());
         for block in (0..problem.blocks().len()).map(|k| Subproblem::block(problem, k)) {
             let own = block.potentials_for_shares(potentials_of(&block, potentials)?, bits);
-            found.add(&block, &block.gibbs(own, bits + GUARD_BITS), bits)?;
-            for side in Side::BOTH.into_iter().filter(|_| problem.has_product_reference()) {
-                for (&k, weight) in block.lines(side).iter().zip(block.weights(side)) {
-                    found.lines[side][k] -= weight.ln_magnitude(bits + GUARD_BITS);
-                }
-            }
+            let plan = block.gibbs(own, bits + GUARD_BITS);
+            let rough = SpanningTree::new(&plan, gamma, None);
+            let depths = [block.depth_for_mass(GAIN.ln()); 2];
+            let graph = LinkGraph::new(&rough, &rough.cuts_for_graph(), depths, GAIN);
+            let cuts = GraphCuts::new(&graph);
+            let system = CutSystem::new(&graph, &cuts);
+            let preconditioner = system.preconditioner();
+            let spanning = SpanningTree::in_order(&plan, gamma, cuts.ends_of_links(&graph));
+            let source = Source {
+                plan: &spanning.plan,
+                gamma,
+                tree: Tree::new(spanning.links.clone(), spanning.exponents.clone(), None),
+                ties: Vec::new(),
+                screen: &|depths| near_bottlenecks(&spanning, depths),
+                solve: &|outflows| system.solve(&preconditioner, outflows, GAIN).0,
+            };
+            let total = Float::with_val(bits + GUARD_BITS, &block.total);
+            found.add(&block, &source, None, [&total, entry_error], bits)?;
         }
         Ok(found)
     }
 
-    /// Solves one block, whose cells join all its lines.
-    fn add(&mut self, block: &Subproblem, plan: &GibbsPlan, bits: u32) -> Result<()> {
-        let gamma = block.problem.gamma();
-        let tree = SpanningTree::new(plan, gamma, None);
-        let depths = [block.depth_for_mass(GAIN.ln()); 2];
-        let graph = LinkGraph::new(&tree, &tree.cuts_for_graph(), depths, GAIN);
-        let cuts = GraphCuts::new(&graph);
-        let system = CutSystem::new(&graph, &cuts);
-        let links = cuts.links.iter().map(|&k| graph.cells[k as usize].link()).collect();
-        let boundaries = Boundaries::new(SpanningTree::in_order(plan, gamma, links), bits);
-        // Its bits reach from the size of the faintest exponent down to the last that is wanted.
-        let resolving = &boundaries.tree.plan;
-        let mut reader = resolving.cell_reader();
-        let mut exponent = |[i, j]: Link| reader.get(i, j - block.rows.len()).0.clone();
-        let fit = Fit {
-            rows: cells_of(resolving, bits + GUARD_BITS / 2),
-            crossing_exponents: (boundaries.crossings.iter())
-                .map(|cells| cells.iter().map(|(link, _)| exponent(*link)).collect())
-                .collect(),
-            boundaries: &boundaries,
-        };
-        let (preconditioner, mut values) =
-            (system.preconditioner(), vec![Float::new(resolving.bits + 16); block.line_count()]);
-        let solve = |outflows: &[f64]| system.solve(&preconditioner, outflows, GAIN).0;
-        self.is_solved &= correct(&mut values, &|values| fit.outflows(values), &solve, bits)?;
-
-        for flow in
-            (0..boundaries.crossings.len()).flat_map(|place| fit.crossing_flows(&values, place))
-        {
-            self.condition.max_mut(&flow.abs());
-        }
-        let total = Float::with_val(bits + GUARD_BITS, &block.total);
-        let (of_rows, of_columns) = values.split_at(block.rows.len());
-        self.add_cells(block, fit.rows, &values, &total);
-        // The fit was to the shares of the block.
-        let ln_total = total.ln();
-        for (&i, p) in block.rows.iter().zip(of_rows) {
-            self.lines[Side::Rows][i] = p.clone() + &ln_total;
-        }
-        for (&j, minus_q) in block.columns.iter().zip(of_columns) {
-            self.lines[Side::Columns][j] = -minus_q.clone();
-        }
-        Ok(())
-    }
-
-    /// Takes the gradient in the cells of a block, and their part of that in gamma, from the fit `values`.
-    pub fn add_cells(
+    /// Solves one block, whose edges join all its nodes, and whose shares are those of `total`.
+    pub(super) fn add(
         &mut self,
         block: &Subproblem,
-        mut rows: Vec<Vec<Cell>>,
-        values: &[Float],
-        total: &Float,
-    ) {
-        let (of_rows, of_columns) = values.split_at(block.rows.len());
-        let finished = parallel::map_mut(&mut rows, &|i, cells| {
-            let (mut squares, mut row) =
-                (Float::new(total.prec()), Vec::with_capacity(cells.len()));
-            for Cell { column, mut share, exponent } in std::mem::take(cells) {
-                checkpoint(total.prec() as usize);
-                let remainder = exponent - &of_rows[i] + &of_columns[column];
-                share *= total;
-                let flow = Float::with_val(share.prec(), &share * &remainder);
-                squares += remainder * &flow;
-                row.push((block.columns[column], share + flow));
+        source: &Source,
+        grounding: Option<&Grounding>,
+        [total, entry_error]: [&Float; 2],
+        bits: u32,
+    ) -> Result<()> {
+        let goal = Goal::new(entry_error, bits, &source.gamma.to_float(53).max(total));
+        let mut reach = goal.first_reach(grounding.map_or(0.0, |own| own.ln_stiffness));
+        loop {
+            let round = Round::new(Network::new(source, &goal, reach), grounding, reach)?;
+            let next = round.next_reach(&goal, grounding);
+            if next == reach || round.fit.slack > reach.slack {
+                // The results are rounded to their bits too.
+                let share = Float::with_val(53, entry_error.exp_m1_ref()) * ROOM
+                    + (Float::with_val(53, 1) >> bits);
+                self.add_lines(block, &round, &share);
+                self.add_cells(block, &round, total, &share);
+                self.add_sums(&round, total, &share);
+                return Ok(());
             }
-            (squares, row)
-        });
-        for (&i, (squares, row)) in block.rows.iter().zip(finished) {
-            self.in_cells[i] = row;
-            self.in_gamma += &squares;
-            self.of_scale += squares;
+            reach = next;
         }
     }
+
+    fn add_lines(&mut self, block: &Subproblem, round: &Round, share: &Float) {
+        let Round { network, fit, sensitivity, .. } = round;
+        let gamma = network.source.gamma.to_float(fit.values[0].prec());
+        let lines = Side::BOTH
+            .into_iter()
+            .flat_map(|side| block.lines(side).iter().map(move |&k| (side, k)));
+        for (node, (side, k)) in lines.enumerate() {
+            checkpoint(network.base[node].prec() as usize);
+            let value = network.base[node].clone() + &fit.values[node] * &gamma;
+            self.values.lines[side][k] = if side == Side::Rows { value } else { -value };
+            self.errors.lines[side][k] =
+                (times(share, exp(sensitivity.of_nodes[node])) + exp(fit.slack)) * &gamma;
+        }
+    }
+
+    fn add_cells(&mut self, block: &Subproblem, round: &Round, total: &Float, share: &Float) {
+        let Round { network, fit, sensitivity, .. } = round;
+        let (cells, rows) = (network.cells(), block.rows.len());
+        let moves: Vec<Float> = (sensitivity.of_edges.iter())
+            .map(|&ln| times(share, exp(ln)) + exp(fit.slack))
+            .collect();
+        let found = parallel::map(rows, 16, &|i| {
+            let [first, end] =
+                [i, i + 1].map(|row| cells.partition_point(|cell| cell.ends[0] < row));
+            let own = cells[first..end].iter().zip(&fit.remainders[first..end]);
+            let both = own.filter(|(cell, _)| !cell.share.is_zero()).map(|(cell, remainder)| {
+                checkpoint(network.bits as usize);
+                let (column, entry) =
+                    (block.columns[cell.ends[1] - rows], cell.share.clone() * total);
+                let size = Float::with_val(53, &*remainder.as_abs() + 1u32);
+                let error = (size * share + &moves[cell.bottleneck]) * &entry;
+                ((column, (remainder.clone() + 1u32) * entry), (column, error))
+            });
+            both.unzip::<_, _, Vec<_>, Vec<_>>()
+        });
+        for (&i, (values, errors)) in block.rows.iter().zip(found) {
+            (self.values.in_cells[i], self.errors.in_cells[i]) = (values, errors);
+        }
+        self.left_out += exp(round.left_out) * total;
+    }
+
+    fn add_sums(&mut self, round: &Round, total: &Float, share: &Float) {
+        let error = |sum: &Sum| (times(share, sum.terms.clone()) + round.own_error(sum)) * total;
+        let (of_scale, in_gamma) = (&round.squares, round.slope.as_ref().unwrap_or(&round.squares));
+        self.values.of_scale += &of_scale.value * total;
+        self.values.in_gamma += &in_gamma.value * total;
+        self.errors.of_scale += error(of_scale);
+        self.errors.in_gamma += error(in_gamma);
+    }
+}
+
+/// The columns of each row that may be within these depths of their bottlenecks.
+fn near_bottlenecks(tree: &SpanningTree, depths: &Depths) -> Vec<Vec<u32>> {
+    let bands = tree.screen(
+        &tree.dendrogram(),
+        |k| depths.below(&tree.exponents[k]),
+        |_| Vec::new(),
+        |rows, _, survivors| rows.push(survivors.iter().map(|cell| cell.0).collect()),
+    );
+    bands.into_iter().flatten().collect()
 }
 
 /// Those of a block's own lines.
@@ -155,90 +203,96 @@ pub(super) fn potentials_of(
     }
 }
 
-pub(super) struct Cell {
-    pub column: usize,
-    pub share: Float,
-    pub exponent: Float,
+fn exp(ln: f64) -> Float {
+    exp_at(&Float::with_val(53, ln), 53)
 }
 
-/// The cells of each row that matter at so many bits.
-pub(super) fn cells_of(plan: &GibbsPlan, bits: u32) -> Vec<Vec<Cell>> {
-    let depth = plan.domain.depth_for_bits(bits);
-    let bytes = plan.cells_within(depth) * (mp_bytes(bits) + mp_bytes(plan.bits) + 8.0);
-    memory::require(bytes, "the gradient of the transport cost");
-    plan.prepare();
-    let bands = in_bands(plan.domain.rows.len(), 300.0 * plan.domain.cells(), |band| {
-        let (mut reader, mut exponential) = (plan.reader(depth), Exponential::new());
-        let row = |i| {
-            let mut cells = Vec::new();
-            reader.in_mp(i, |column, exponent, _| {
-                let mut share = Float::new(bits);
-                exponential.assign(&mut share, exponent);
-                cells.push(Cell { column, share, exponent: exponent.clone() });
-            });
-            cells
-        };
-        band.map(row).collect::<Vec<_>>()
-    });
-    bands.into_iter().flatten().collect()
+/// `share` of a size. An infinite share of nothing is nothing.
+fn times(share: &Float, size: Float) -> Float {
+    if size.is_zero() { size } else { size * share }
 }
 
-struct Fit<'a> {
-    rows: Vec<Vec<Cell>>,
-    /// Those of the cells in `boundaries`.
-    crossing_exponents: Vec<Vec<Float>>,
-    boundaries: &'a Boundaries,
+/// The fit at one reach.
+struct Round<'a> {
+    network: Network<'a>,
+    reach: Reach,
+    fit: Fit,
+    sensitivity: Sensitivity,
+    /// The sum of x r^2.
+    squares: Sum,
+    /// The derivative in gamma, unless it is that.
+    slope: Option<Sum>,
+    /// The mass of the edges that were taken for ties.
+    tied: Float,
+    /// That of the reach, or minus infinity if no cell is left out.
+    left_out: f64,
 }
 
-/// Sets `out` to x r, for the cell between two nodes. `values` are p and then -q.
-pub(super) fn flow(
-    out: &mut Float,
-    values: &[Float],
-    [i, j]: Link,
-    exponent: &Float,
-    share: &Float,
-) {
-    checkpoint(out.prec() as usize);
-    out.assign(exponent - &values[i]);
-    *out += &values[j];
-    *out *= share;
-}
-
-impl Fit<'_> {
-    /// The flows out across a faint cut, over its link.
-    fn crossing_flows(&self, values: &[Float], place: usize) -> impl Iterator<Item = Float> {
-        let cells = self.boundaries.crossings[place].iter().zip(&self.crossing_exponents[place]);
-        cells.map(|((link, share), exponent)| {
-            let mut out = values[0].clone();
-            flow(&mut out, values, *link, exponent, share);
-            out
-        })
+impl<'a> Round<'a> {
+    fn new(network: Network<'a>, grounding: Option<&Grounding>, reach: Reach) -> Result<Self> {
+        let fit = network.fit(&network.offsets, reach.slack)?;
+        let sensitivity = Sensitivity::new(&network, &fit.remainders);
+        let squares = Sum::new(&network, &fit.remainders, &network.offsets);
+        let slope = grounding.map(|own| own.slope(&network, &fit.remainders)).transpose()?;
+        let tied = (network.edges.iter().zip(&network.offsets))
+            .filter(|(edge, offset)| offset.is_zero() && !network.is_link(edge))
+            .fold(Float::new(53), |mass, (edge, _)| mass + &edge.share);
+        let is_whole = network.cells().len() as f64 == network.source.plan.domain.cells();
+        let left_out = if is_whole { f64::NEG_INFINITY } else { reach.left_out };
+        Ok(Self { network, reach, fit, sensitivity, squares, slope, tied, left_out })
     }
 
-    /// The flow of x r out across each cut, over its link.
-    fn outflows(&self, values: &[Float]) -> Vec<Float> {
-        let (rows, bits) = (self.rows.len(), values[0].prec());
-        let cells: usize = self.rows.iter().map(Vec::len).sum();
-        let bands = in_bands(rows, 100.0 * cells as f64, |band| {
-            let (mut lines, mut term) = (vec![Float::new(bits); values.len()], Float::new(bits));
-            for (i, cell) in band.flat_map(|i| self.rows[i].iter().map(move |cell| (i, cell))) {
-                flow(&mut term, values, [i, rows + cell.column], &cell.exponent, &cell.share);
-                lines[i] += &term;
-                lines[rows + cell.column] -= &term;
+    /// The logarithm of the most that the noise of the ties changes the root of the sum of squares by.
+    fn noise(&self) -> f64 {
+        self.reach.noise + ln_f64(&self.tied) / 2.0
+    }
+
+    /// What the fit itself leaves wrong in a sum.
+    fn own_error(&self, sum: &Sum) -> Float {
+        let of_ties =
+            (self.squares.terms.clone().sqrt() * 2u32 + exp(self.noise())) * exp(self.noise());
+        // The slack covers the noise of any other offset.
+        times(&exp(self.fit.slack), sum.weight.clone()) + of_ties + exp(self.left_out)
+    }
+
+    /// The reach at which the fit's own error would be small in every result. It is this one, if they are.
+    fn next_reach(&self, goal: &Goal, grounding: Option<&Grounding>) -> Reach {
+        let (reach, mut next) = (self.reach, self.reach);
+        let tighten = |next: &mut f64, setting, error, size| {
+            *next = next.min(goal.tightened(setting, error, size));
+        };
+        for sum in self.slope.iter().chain([&self.squares]) {
+            let size = goal.size(&sum.terms, &self.own_error(sum));
+            tighten(&mut next.slack, reach.slack, reach.slack + ln_f64(&sum.weight), size);
+            tighten(&mut next.left_out, reach.left_out, self.left_out, size);
+            tighten(&mut next.noise, reach.noise, self.noise(), size / 2.0);
+        }
+        for side in Side::BOTH {
+            if let Some(size) = self.size_of_lines(side, grounding) {
+                let size = goal.size(&exp(size), &exp(reach.slack));
+                tighten(&mut next.slack, reach.slack, reach.slack, size);
             }
-            lines
-        });
-        let (Boundaries { tree, cuts, .. }, mut lines) =
-            (self.boundaries, Side::Columns.joined(bands));
-        cuts.dendrogram.accumulate(&mut lines, |_, sum, part| *sum += part);
-        parallel::map(tree.links.len(), 64, &|k| match cuts.faint.binary_search(&k) {
-            Ok(place) => {
-                self.crossing_flows(values, place).fold(Float::new(bits), |sum, flow| sum + flow)
-            }
-            Err(_) => {
-                Float::with_val(53, -&tree.exponents[k]).exp()
-                    * &lines[cuts.dendrogram.merges[k].head]
-            }
-        })
+        }
+        Reach { noise: next.noise.min(next.slack), ..next }
+    }
+
+    /// The logarithm of the largest slope in the weights of a side, over gamma, or of its error for each unit of
+    /// the plan's if that is more. `None` for a lone line that must keep its weight.
+    fn size_of_lines(&self, side: Side, grounding: Option<&Grounding>) -> Option<f64> {
+        let Network { source, base, .. } = &self.network;
+        let domain = &source.plan.domain;
+        let nodes = [0..domain.rows.len(), domain.rows.len()..domain.line_count()][side].clone();
+        let origin =
+            if grounding.is_some() { source.tree.root } else { source.tree.links[0][side] };
+        let (values, gamma) = (&self.fit.values, source.gamma.to_float(self.network.bits));
+        let ln_factor = |node: usize| grounding.map_or(0.0, |own| own.ln_ratios[node]);
+        let size = |node: usize| {
+            let [of_base, added] = [base, values]
+                .map(|values| Float::with_val(self.network.bits, &values[node] - &values[origin]));
+            let slope = Ln(ln_f64(&(of_base / &gamma + added).abs()));
+            slope.plus(Ln(self.sensitivity.of_nodes[node])).0 + ln_factor(node)
+        };
+        let most = nodes.clone().map(ln_factor).reduce(f64::max)?;
+        Some(nodes.filter(|&node| node != origin).map(size).reduce(f64::max)? - most)
     }
 }

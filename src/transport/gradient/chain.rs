@@ -2,61 +2,37 @@
 
 use rug::Float;
 
-use super::formulas::Derivatives;
-use super::result::{Assurance, Cells, Gradient, Value, Variable};
+use super::errors::Slopes;
+use super::formulas::{Derivatives, rounding_of_chain};
+use super::result::{Assurance, Cells, Gradient, Value, Variable, largest_of};
+use crate::bound::Enclosure;
 use crate::cost::{Cost, Sums};
 use crate::exact::mp_bytes;
 use crate::linalg::Side;
-use crate::system::{Matrix, Result, memory, parallel, scope};
+use crate::system::{Matrix, Result, memory, parallel};
 use crate::transport::presolve::Block;
 use crate::transport::problem::Transport;
 use crate::transport::solution::Solution;
 
-impl Solution {
-    /// The gradient of a value in a variable, at the precision of this solution.
-    ///
-    /// It settles the potentials, as [`Plan::potentials`](crate::problem::Plan::potentials) does. The gradient
-    /// of the transport cost takes a linear solve too, which is checked and not proved.
-    ///
-    /// - If both sides are exact the weights keep their total, so their gradient has a weighted mean of 0: in
-    ///   each block, if forbidden cells make several. At a zero weight it is one-sided, and may be infinite.
-    /// - At gamma 0 it may be only a subgradient, with a warning. That in gamma is one-sided.
-    /// - The divisor of scaled costs moves with the costs and the points.
-    /// - At a kink of the metric it is the mean of the slopes on both sides, with a warning.
-    ///
-    /// ```
-    /// use unsink::problem::{Metric, Value, Variable};
-    /// # use unsink::{Options, Transport};
-    /// let problem = Transport::from_points([[0]], [[3]], Metric::SqEuclidean, [1], [1], 1)?;
-    /// let solution = unsink::solve(&problem, &Options::default())?;
-    /// let gradient = solution.gradient(Variable::X, Value::Objective)?.to_f64();
-    /// assert!((gradient[(0, 0)] + 6.0).abs() < 1e-12);
-    /// # Ok::<(), unsink::Error>(())
-    /// ```
-    pub fn gradient(&self, wrt: Variable, of: Value) -> Result<Gradient> {
-        let alone = Combination { main: self, less_half_of: None, of };
-        parallel::in_pool(|| scope::guarded(|| Ok(alone.gradient(wrt)?.0)))
-    }
-}
-
 /// A value of one solution, perhaps less half of it for each of two more.
-pub(in crate::transport) struct Combination<'a> {
-    pub main: &'a Solution,
-    /// The solutions within the rows and within the columns of the main one, on its scale.
-    pub less_half_of: Option<[&'a Solution; 2]>,
+pub(in crate::transport) struct Combination {
+    /// The main one, and then any within its rows and within its columns, on its scale.
+    pub solutions: Vec<Solution>,
     pub of: Value,
 }
 
-impl Combination<'_> {
-    /// The gradient, and the size of the terms that its errors are in proportion to.
-    pub fn gradient(&self, wrt: Variable) -> Result<(Gradient, Float)> {
-        if let (Variable::X | Variable::Y, Some(plan)) = (wrt, &self.main.plan) {
+impl Combination {
+    /// The precision of the main plan.
+    pub fn bits(&self) -> u32 {
+        self.solutions[0].plan.as_ref().map_or(f64::MANTISSA_DIGITS, |plan| plan.accuracy.bits)
+    }
+
+    /// The gradient from the solutions as they stand.
+    pub fn gradient(&self, wrt: Variable) -> Result<Gradient> {
+        if let (Variable::X | Variable::Y, Some(plan)) = (wrt, &self.solutions[0].plan) {
             plan.problem().cost().movable_points()?;
         }
-        let mut main = Derivatives::new(self.main, self.of)?;
-        if matches!(wrt, Variable::Mu | Variable::Nu) {
-            main.sharpen_for_weights()?;
-        }
+        let main = Derivatives::new(&self.solutions[0], self.of)?;
         let (cost, bits) = (main.problem.cost(), main.bits());
         let scale = match wrt {
             Variable::Cost | Variable::X | Variable::Y => cost.scale_gradient(bits)?,
@@ -65,7 +41,7 @@ impl Combination<'_> {
         let side =
             if matches!(wrt, Variable::Nu | Variable::Y) { Side::Columns } else { Side::Rows };
         let mut within = [None, None];
-        for (own, solution) in Side::BOTH.into_iter().zip(self.less_half_of.into_iter().flatten()) {
+        for (own, solution) in Side::BOTH.into_iter().zip(&self.solutions[1..]) {
             if own == side || wrt == Variable::Gamma || scale.is_some() {
                 within[own] = Some(Derivatives::new(solution, self.of)?);
             }
@@ -75,66 +51,84 @@ impl Combination<'_> {
         let mut warnings: Vec<String> = parts().flat_map(|part| part.warnings.clone()).collect();
         warnings.dedup();
         warnings.extend(on_ties(&main, wrt));
+        let upper_end = |error: Enclosure| match parts().all(Derivatives::is_bounded) {
+            true => Enclosure::of(&error.high, f64::MANTISSA_DIGITS).high,
+            false => Float::with_val(f64::MANTISSA_DIGITS, f64::INFINITY),
+        };
         if wrt == Variable::Cost && scale.is_none() && main.is_plan_in_f64() {
-            let cells = Cells::InF64(main.plan.to_f64()?);
-            return Ok((
-                Gradient { assurance, warnings, cells },
-                main.problem.total().to_float(53),
-            ));
+            let (cells, error) = (Cells::InF64(main.plan.to_f64()?), Float::new(53));
+            let gradient = Gradient { assurance, error, warnings, cells };
+            return Ok(Gradient {
+                error: upper_end(main.error_in_cells(&gradient.largest())),
+                ..gradient
+            });
         }
 
         // A problem within one side is symmetric, and has the variable on both its sides. So half of its
         // gradient is that on one side.
-        let of_side = |partial: &dyn Fn(&Derivatives) -> Result<Sums>| {
-            within[side].iter().try_fold(partial(&main)?, |sums, own| {
-                Ok(sums.less(&Float::with_val(2, 1), &partial(own)?))
+        let of_side = |partial: &dyn Fn(&Derivatives) -> Result<Slopes>| {
+            within[side].iter().try_fold(partial(&main)?, |slopes, own| {
+                Ok(slopes.less(&Float::with_val(2, 1), &partial(own)?))
             })
         };
-        let of_all = |k: usize| {
-            let partial = |part: &Derivatives| {
-                let value = part.in_gamma_and_scale()[k].clone();
-                // An entropy is off by the error of the mass too.
-                let terms = value.clone().abs()
-                    + if k == 0 { part.problem.total().to_float(53) } else { Float::new(2) };
-                Sums { values: Matrix::filled(1, 1, value), terms }
-            };
-            within.iter().flatten().fold(partial(&main), |sums, own| {
-                sums.less(&Float::with_val(2, 0.5), &partial(own))
+        let of_all = || {
+            within.iter().flatten().fold(main.in_gamma_and_scale(), |[in_gamma, in_scale], own| {
+                let (half, [of_gamma, of_scale]) =
+                    (Float::with_val(2, 0.5), own.in_gamma_and_scale());
+                [in_gamma.less(&half, &of_gamma), in_scale.less(&half, &of_scale)]
             })
         };
-        let sums = match wrt {
-            Variable::Gamma => of_all(0),
+        // With the scale's own gradient, whose entries are no larger than its `terms`.
+        let through_scale = |slopes: Slopes, Sums { values, terms }: Sums| {
+            let ([_, in_scale], terms) = (of_all(), Enclosure::point(&terms));
+            let of_scale = Slopes { values, error: &terms * rounding_of_chain(cost, bits) };
+            let slopes = slopes.less(&in_scale.values[(0, 0)], &of_scale);
+            Slopes { error: slopes.error + in_scale.error * terms, ..slopes }
+        };
+        let slopes = match wrt {
+            Variable::Gamma => {
+                let [in_gamma, _] = of_all();
+                in_gamma
+            }
             Variable::Mu | Variable::Nu => {
                 warnings.extend(on_blocks(main.problem));
-                let sums = of_side(&|part| in_weights(part, side))?;
-                warnings.extend(on_unknown_slope(main.problem, side, &sums));
-                sums
+                let slopes = of_side(&|part| part.slopes_in_weights(side))?;
+                warnings.extend(on_unknown_slope(main.problem, side, &slopes));
+                slopes
             }
             Variable::X | Variable::Y => {
                 let own = within[side].as_ref().map(|own| own.problem.cost());
                 warnings.extend(on_kink(cost, own, side));
-                let mut sums = of_side(&|part| {
-                    part.in_cells(|cells| part.problem.cost().chain_to_points(side, cells))
-                })?;
-                if let Some(scale) = &scale {
-                    let (slope, of_scale) = (of_all(1), scale.in_points(cost, side, bits)?);
-                    sums.terms += slope.terms * &of_scale.terms;
-                    sums = sums.less(&slope.values[(0, 0)], &of_scale);
+                let slopes = of_side(&|part| part.in_points(side))?;
+                match &scale {
+                    Some(scale) => through_scale(slopes, scale.in_points(cost, side, bits)?),
+                    None => slopes,
                 }
-                sums
             }
             Variable::Cost => {
-                let mut sums = in_cells(cost, bits, &|i| main.in_row(i))?;
-                if let Some(scale) = &scale {
-                    let of_scale = in_cells(cost, bits, &|i| scale.row(cost, i, bits))?;
-                    sums = sums.less(&of_all(1).values[(0, 0)], &of_scale);
+                let Sums { values, terms } = in_cells(cost, bits, &|i| main.in_row(i))?;
+                let divisor = Enclosure::near(&cost.scale(bits), bits - 1);
+                let error =
+                    main.error_in_cells(&(Enclosure::point(&terms) * &divisor).high) / divisor;
+                match &scale {
+                    Some(scale) => through_scale(
+                        Slopes { values, error },
+                        in_cells(cost, bits, &|i| scale.row(cost, i, bits))?,
+                    ),
+                    None => Slopes { values, error },
                 }
-                sums
             }
         };
-        let Sums { mut values, terms } = sums;
+        let Slopes { mut values, error } = slopes;
+        // The last step and this rounding.
+        let rounding = Enclosure::point(&(largest_of(values.cells()) >> (bits - 2)));
         values.cells_mut().iter_mut().for_each(|value| value.set_prec(bits));
-        Ok((Gradient { assurance, warnings, cells: Cells::InMp(values) }, terms))
+        Ok(Gradient {
+            assurance,
+            error: upper_end(error + rounding),
+            warnings,
+            cells: Cells::InMp(values),
+        })
     }
 }
 
@@ -157,15 +151,7 @@ pub(in crate::transport) fn of_zero(problem: &Transport, wrt: Variable) -> Resul
         warnings.push("at gamma 0 the divergence of equal measures may have no derivative; this is a subgradient".into());
     }
     let cells = Cells::InF64(Matrix::filled(rows, columns, 0.0));
-    Ok(Gradient { assurance: Assurance::FromProof, warnings, cells })
-}
-
-fn in_weights(part: &Derivatives, side: Side) -> Result<Sums> {
-    let values = part.in_weights(side)?;
-    let finite = values.iter().filter(|value| value.is_finite());
-    let largest = finite.fold(Float::new(53), |most, value| most.max(&value.as_abs()));
-    let terms = largest + part.problem.gamma().to_float(53);
-    Ok(Sums { values: Matrix::new(values.len(), 1, values)?, terms })
+    Ok(Gradient { assurance: Assurance::FromProof, error: Float::new(53), warnings, cells })
 }
 
 /// The matrix of these rows, over the scale of the costs.
@@ -180,7 +166,7 @@ fn in_cells(
     parallel::chunks(values.cells_mut(), columns, 8, &|i, out| {
         row(i).into_iter().for_each(|(j, value)| out[j] = value / &scale)
     });
-    let terms = values.cells().iter().fold(Float::new(53), |most, value| most.max(&value.as_abs()));
+    let terms = largest_of(values.cells());
     Ok(Sums { values, terms })
 }
 
@@ -195,7 +181,7 @@ fn on_blocks(problem: &Transport) -> Option<String> {
 }
 
 /// A warning if a zero weight of an unbalanced problem has no slope that the formulas give.
-fn on_unknown_slope(problem: &Transport, side: Side, slopes: &Sums) -> Option<String> {
+fn on_unknown_slope(problem: &Transport, side: Side, slopes: &Slopes) -> Option<String> {
     let k =
         slopes.values.cells().iter().position(Float::is_nan).filter(|_| problem.is_unbalanced())?;
     Some(format!(

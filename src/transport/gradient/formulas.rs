@@ -15,36 +15,32 @@
 use rug::Float;
 
 use super::adjoint::Adjoint;
-use super::result::{Assurance, Value};
-use crate::bound::Digits;
+use super::errors::{PlanErrors, Slopes};
+use super::result::{Assurance, Value, largest_of};
 use crate::bound::guard::LONG_SUM_GUARD_BITS;
-use crate::cost::{CellGradient, ORDINARY_SIZES};
-use crate::gibbs::Accuracy;
+use crate::bound::{Enclose, Enclosure};
+use crate::cost::{CellGradient, Cost, ORDINARY_SIZES, Sums};
 use crate::linalg::Side;
-use crate::run::{Method, Options, Status};
-use crate::system::{Error, Result};
+use crate::run::{Method, Status};
+use crate::system::{Error, Matrix, Result};
 use crate::transport::audit::{Audit, penalized_terms};
 use crate::transport::least_cost::LeastCost;
 use crate::transport::plan::Plan;
 use crate::transport::potentials::Potentials;
 use crate::transport::problem::Transport;
 use crate::transport::solution::Solution;
-use crate::transport::solve::solve;
-use crate::transport::warm::start_of;
 
 /// What the derivatives of one value of one solution are made from.
 pub(super) struct Derivatives<'a> {
     pub problem: &'a Transport,
-    /// With its links settled, if they can be.
-    pub plan: Plan,
-    /// At gamma 0, where `plan` is that of the problem without costs on the ties.
+    pub plan: &'a Plan,
+    /// At gamma 0, where the subproblem of `plan` is that without costs on the ties.
     pub limit: Option<&'a LeastCost>,
-    pub potentials: Option<Potentials>,
+    pub potentials: Option<&'a Potentials>,
     pub of: Value,
-    /// The error of a link, if the solve vouches for one.
-    tolerance: Option<Float>,
     /// Only for the transport cost, at a gamma above 0.
     pub adjoint: Option<Adjoint>,
+    pub errors: PlanErrors,
     pub assurance: Assurance,
     pub warnings: Vec<String>,
 }
@@ -62,16 +58,16 @@ impl<'a> Derivatives<'a> {
                 "a problem with `rho` has no objective_kl; take the gradient of objective or transport_cost",
             ));
         }
-        let plan = &Plan { limit: None, ..plan.clone() };
-        let (settled, bits) = (plan.with_links_settled(), plan.accuracy.bits);
+        let (errors, bits) = (PlanErrors::new(solution, plan), plan.accuracy.bits);
+        let entry_error = &errors.of_entries.high;
         let adjoint = match (of, potentials.filter(|_| status == Status::Converged)) {
             _ if limit.is_some() => None,
             (Value::Objective | Value::ObjectiveKl, _) => None,
             (Value::TransportCost, Some(potentials)) if problem.is_unbalanced() => {
-                Some(Adjoint::grounded(&settled.subproblem, potentials, bits)?)
+                Some(Adjoint::grounded(&plan.subproblem, potentials, entry_error, bits)?)
             }
             (Value::TransportCost, Some(potentials)) => {
-                Some(Adjoint::balanced(problem, potentials, bits)?)
+                Some(Adjoint::balanced(problem, potentials, entry_error, bits)?)
             }
             (Value::TransportCost, None) => {
                 return Err(refuse(
@@ -79,55 +75,26 @@ impl<'a> Derivatives<'a> {
                 ));
             }
         };
-        let of_digits = solution.proved_digits.map(|digits| Digits(digits).fraction().low);
-        let vouched = solution.vouched_to.as_ref().map(|tolerance| tolerance.to_float(53));
-        let tolerance = vouched.map(|tolerance| of_digits.iter().fold(tolerance, Float::min));
-        let (assurance, warnings) = assurance(solution, plan, adjoint.as_ref());
-        Ok(Self {
-            problem,
-            plan: settled,
-            limit,
-            potentials: potentials.cloned(),
-            of,
-            tolerance,
-            adjoint,
-            assurance,
-            warnings,
-        })
+        let doubt = match (status, solution.method) {
+            (Status::Converged, Method::Auto) => None,
+            (Status::Converged, _) => Some(
+                "only `method = Method::Auto` proves the faint entries and the potentials".into(),
+            ),
+            _ => Some(format!("the run ended as {status}")),
+        };
+        let assurance = match (&doubt, &adjoint) {
+            (Some(_), _) => Assurance::Unchecked,
+            (None, Some(_)) => Assurance::Checked,
+            (None, None) => Assurance::FromProof,
+        };
+        let warnings =
+            doubt.iter().map(|why| format!("the gradient may be far off, since {why}")).collect();
+        Ok(Self { problem, plan, limit, potentials, of, adjoint, errors, assurance, warnings })
     }
 
-    /// Solves again, more closely, if the fit magnifies the errors of the links past the range of the
-    /// potentials. That takes a faint link far dearer than the rest, and only the weights feel it.
-    pub fn sharpen_for_weights(&mut self) -> Result<()> {
-        let (Some(fit), Some(Potentials { f, g, .. }), Some(tolerance)) =
-            (&self.adjoint, &self.potentials, &self.tolerance)
-        else {
-            return Ok(());
-        };
-        let spread = |side: &Vec<Float>| {
-            let finite = || side.iter().filter(|x| x.is_finite());
-            let ends =
-                finite().max_by(|a, b| a.total_cmp(b)).zip(finite().min_by(|a, b| a.total_cmp(b)));
-            ends.map_or(Float::new(53), |(high, low)| Float::with_val(53, high - low))
-        };
-        let range = spread(f).max(&spread(g)) / self.problem.gamma().to_float(53) + 1u32;
-        let gain = fit.condition.clone() / range;
-        if gain <= Solution::ALLOWANCE {
-            return Ok(());
-        }
-        // Only in MPFR is each link settled to the tolerance itself.
-        let tolerance =
-            (tolerance.clone() / gain).min(&Float::with_val(53, Accuracy::F64_FLOOR / 2.0));
-        let options =
-            Options { start: start_of(&self.plan), ..Options::default() }.tolerance(tolerance)?;
-        let closer = solve(self.problem, &options)?;
-        let Derivatives { potentials, adjoint, assurance, warnings, .. } =
-            Derivatives::new(&closer, self.of)?;
-        (self.potentials, self.adjoint) = (potentials, adjoint);
-        if assurance == Assurance::Unchecked {
-            (self.assurance, self.warnings) = (assurance, warnings);
-        }
-        Ok(())
+    /// Whether the errors mean anything. Those of a fit are shares of the entries' error, and vanish with what it multiplies.
+    pub fn is_bounded(&self) -> bool {
+        self.adjoint.is_none() || self.errors.of_entries.high.is_finite()
     }
 
     /// The precision of the result.
@@ -152,19 +119,98 @@ impl<'a> Derivatives<'a> {
 
     /// Row `i` of the gradient in the cells, without those that vanish at its precision.
     pub fn in_row(&self, i: usize) -> Vec<(usize, Float)> {
-        self.adjoint.as_ref().map_or_else(|| self.plan.sparse_row(i), |fit| fit.in_cells[i].clone())
+        match &self.adjoint {
+            Some(fit) => fit.values.in_cells[i].clone(),
+            None => self.plan.sparse_row(i),
+        }
     }
 
-    /// Lends the gradient in the cells to `work`.
-    pub fn in_cells<R>(&self, work: impl FnOnce(&CellGradient) -> R) -> R {
+    /// The error of any one of those, if none is above `largest`.
+    pub fn error_in_cells(&self, largest: &Float) -> Enclosure {
+        let Some(fit) = &self.adjoint else {
+            return self.errors.of_line.min(&(&self.errors.of_entries * Enclosure::point(largest)));
+        };
+        let of_cells = fit.errors.in_cells.iter().flatten().map(|cell| &cell.1);
+        Enclosure::point(&of_cells.fold(fit.left_out.clone(), Float::max))
+    }
+
+    /// The gradient in the points of a side, with the scale held fixed.
+    pub fn in_points(&self, side: Side) -> Result<Slopes> {
+        let (cost, bits, errors) = (self.problem.cost(), self.bits(), &self.errors);
         let dense = |i| self.plan.row_f64(i);
         let in_f64 = (self.is_plan_in_f64() && !self.plan.has_few_cells()).then_some(&dense as _);
-        work(&CellGradient { rows: &|i| self.in_row(i), in_f64, bits: self.bits() })
+        let Sums { values, terms } =
+            cost.chain_to_points(side, &CellGradient { rows: &|i| self.in_row(i), in_f64, bits })?;
+        let (terms, slope) = (Enclosure::point(&terms), Enclosure::point(&cost.steepest_slope()));
+        let error = match &self.adjoint {
+            Some(fit) => {
+                let of_cells = CellGradient {
+                    rows: &|i| fit.errors.in_cells[i].clone(),
+                    in_f64: None,
+                    bits: 53,
+                };
+                Enclosure::point(&cost.chain_to_points(side, &of_cells)?.terms)
+                    + slope * Enclosure::point(&fit.left_out)
+            }
+            None => {
+                let left_out = &slope * Enclosure::point(&(errors.total.high.clone() >> bits));
+                (&errors.of_entries * &terms + left_out).min(&(slope * &errors.of_line))
+            }
+        };
+        Ok(Slopes { values, error: error + terms * rounding_of_chain(cost, bits) })
+    }
+
+    /// The gradient in the weights of a side.
+    pub fn slopes_in_weights(&self, side: Side) -> Result<Slopes> {
+        let ((values, of_empty_lines), problem) = (self.in_weights(side)?, self.problem);
+        let (of_potentials, largest) =
+            (&self.errors.of_potentials, Enclosure::point(&largest_of(&values)));
+        let gamma = Enclosure::exact(problem.gamma(), 53);
+        let rho = problem.rho(side).map(|rho| Enclosure::exact(rho, 53));
+        // That of t, a line's sum over its weight, in proportion to it.
+        let of_ratio = rho.as_ref().map(|rho| (of_potentials / rho).exp_m1());
+        let error = match (&self.adjoint, rho.zip(of_ratio)) {
+            // A block's mean is all of the slope of its only line.
+            _ if !problem.is_unbalanced() && values.len() == problem.blocks().len() => {
+                Enclosure::of(0, 53)
+            }
+            (Some(fit), None) => {
+                let of_lines = fit.errors.lines.iter().flatten().fold(Float::new(53), Float::max);
+                Enclosure::point(&of_lines) * 2.0
+            }
+            (Some(fit), Some((rho, of_ratio))) => {
+                let own = self.potentials.map_or(&[][..], |both| [&both.f, &both.g][side]);
+                let ratio = |(potential, error): (&Float, &Float)| {
+                    (-Enclosure::point(potential) / &rho).exp() * Enclosure::point(error)
+                };
+                let lines =
+                    own.iter().zip(&fit.errors.lines[side]).filter(|line| line.0.is_finite());
+                let of_lines =
+                    lines.map(ratio).fold(Enclosure::of(0, 53), |most, error| most.max(&error));
+                of_lines * (gamma / &rho + 1.0) + largest * of_ratio
+            }
+            // The formula bounds (rho + gamma) t by rho + gamma N and the slope itself.
+            (None, Some((rho, of_ratio))) => {
+                let others = [problem.nu(), problem.mu()][side]
+                    .iter()
+                    .map(|w| Enclosure::exact(w, 53))
+                    .sum::<Enclosure>();
+                let of_reference = if problem.has_product_reference() {
+                    gamma * others
+                } else {
+                    Enclosure::of(0, 53)
+                };
+                (rho + of_reference + largest) * of_ratio
+            }
+            // Once for the potential, and once for the mean.
+            (None, None) => of_potentials * 2.0,
+        };
+        Ok(column(values, error + Enclosure::point(&of_empty_lines)))
     }
 
     /// The derivatives in gamma, and in the logarithm of a factor on all the costs.
-    pub fn in_gamma_and_scale(&self) -> [Float; 2] {
-        let (plan, bits) = (&self.plan, self.bits() + LONG_SUM_GUARD_BITS);
+    pub fn in_gamma_and_scale(&self) -> [Slopes; 2] {
+        let (plan, bits) = (self.plan, self.bits() + LONG_SUM_GUARD_BITS);
         let (subproblem, mut sums) = (&*plan.subproblem, plan.sums());
         let gamma = subproblem.problem.gamma().to_float(bits);
         // Without their cost the objectives are gamma times their entropies, and nothing cancels.
@@ -173,42 +219,37 @@ impl<'a> Derivatives<'a> {
             Some(least) => Float::with_val(bits, &least.cost.low),
             None => Float::with_val(bits, cost * &subproblem.total),
         };
-        let entropies = Audit::new(&sums, subproblem, plan.accuracy);
-        match (&self.adjoint, self.of) {
-            (Some(fit), _) => [fit.in_gamma.clone(), cost - gamma * &fit.of_scale],
-            // At gamma 0 the plan moves more slowly than any power of gamma.
-            (None, Value::TransportCost) => [Float::new(bits), cost],
-            (None, _) if self.problem.penalty().is_some() => {
-                let [divergence, _] = penalized_terms(&sums, subproblem, plan.accuracy);
-                [divergence, cost]
-            }
-            (None, Value::ObjectiveKl) => [entropies.objective_kl / gamma, cost],
-            (None, Value::Objective) => [entropies.objective / gamma, cost],
+        let of_cost = Enclosure::point(&self.errors.cost.error_of(&cost));
+        if let Some(Adjoint { values, errors, .. }) = &self.adjoint {
+            let of_scale = of_cost + Enclosure::point(&errors.of_scale) * Enclosure::point(&gamma);
+            let in_gamma = Slopes::one(values.in_gamma.clone(), Enclosure::point(&errors.in_gamma));
+            return [in_gamma, Slopes::one(cost - gamma * &values.of_scale, of_scale)];
         }
+        let entropies = || Audit::new(&sums, subproblem, plan.accuracy);
+        let entropy = |value| Slopes::one(value, self.errors.of_entropy(plan));
+        let in_gamma = match self.of {
+            // At gamma 0 the plan moves more slowly than any power of gamma.
+            Value::TransportCost => Slopes::one(Float::new(bits), Enclosure::of(0, 53)),
+            _ if self.problem.penalty().is_some() => {
+                let [divergence, _] = penalized_terms(&sums, subproblem, plan.accuracy);
+                entropy(divergence)
+            }
+            Value::ObjectiveKl => entropy(entropies().objective_kl / gamma),
+            Value::Objective => entropy(entropies().objective / gamma),
+        };
+        [in_gamma, Slopes::one(cost, of_cost)]
     }
 }
 
-/// What stands behind the gradients of a solution, and the reasons if nothing does.
-fn assurance(
-    solution: &Solution,
-    plan: &Plan,
-    adjoint: Option<&Adjoint>,
-) -> (Assurance, Vec<String>) {
-    let mut warnings = plan.potentials().map(|own| own.warnings.clone()).unwrap_or_default();
-    let mut doubt = |why: &str| warnings.push(format!("the gradient may be far off, since {why}"));
-    if solution.status != Status::Converged {
-        doubt(&format!("the run ended as {}", solution.status));
-    } else if solution.method != Method::Auto {
-        doubt("only `method = Method::Auto` settles the faint entries and the potentials");
-    } else if adjoint.is_some_and(|fit| !fit.is_solved) {
-        doubt("its linear solve stopped making progress");
-    }
-    let entries = solution.certificate.as_ref().map(|proof| &proof.entry_error);
-    let is_proved = solution.proved_digits.is_some() && entries.is_some_and(Float::is_finite);
-    let assurance = match (warnings.is_empty(), is_proved && adjoint.is_none()) {
-        (false, _) => Assurance::Unchecked,
-        (true, false) => Assurance::Checked,
-        (true, true) => Assurance::FromProof,
-    };
-    (assurance, warnings)
+fn column(values: Vec<Float>, error: Enclosure) -> Slopes {
+    Slopes { values: Matrix::from_fn(values.len(), 1, |k, _| values[k].clone()), error }
+}
+
+/// The error of the chain rule over the sizes of its terms. In f64 a term has a rounding for each axis and a few
+/// more, and a sum one for each line.
+pub(super) fn rounding_of_chain(cost: &Cost, bits: u32) -> Enclosure {
+    let axes = cost.coordinates().map_or(0, |points| points[Side::Rows].columns());
+    let roundings =
+        if bits <= f64::MANTISSA_DIGITS { cost.rows().max(cost.columns()) + axes + 8 } else { 1 };
+    Enclosure::point(&(Float::with_val(64, roundings) >> bits))
 }

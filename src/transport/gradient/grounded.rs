@@ -1,141 +1,110 @@
 //! The same linear solve for an unbalanced problem, whose soft lines are tied to ground.
 //!
-//! Write `ln x_ij = a_i + b_j - c_ij / gamma`. A soft row with the sum s and the softness k = gamma / rho also
-//! fits `p_i` to `a_i`, with the weight s k. What that leaves is `u = a - p`. Then the derivative in gamma
-//! gains `s k u (u - f / gamma)` from the row, and likewise from a soft column.
+//! A soft line with the sum s and the softness k = gamma / rho has one more edge, to a node whose value is 0. That
+//! has the weight s k and no cost. The derivative in gamma is the sum of x r ln(x / reference) over the cells.
+
+use std::f64::consts::LN_2;
 
 use rug::Float;
 
-use super::adjoint::{Adjoint, Cell, GUARD_BITS, cells_of, flow, potentials_of};
-use super::correction::{GAIN, correct};
-use crate::exact::exp_at;
-use crate::gibbs::tree::{CutSystem, GraphCuts};
+use super::adjoint::{Adjoint, potentials_of};
+use super::correction::GAIN;
+use super::grounding::Grounding;
+use super::network::{Depths, GUARD_BITS, Source};
+use super::tree::Tree;
+use crate::gibbs::GibbsPlan;
+use crate::gibbs::tree::{CutSystem, GraphCuts, Link};
 use crate::linalg::Side;
-use crate::system::{Result, checkpoint, in_bands};
+use crate::system::{Result, in_bands};
 use crate::transport::auto::{GroundedGraph, Misfit};
 use crate::transport::potentials::Potentials;
 use crate::transport::subproblem::Subproblem;
 
 impl Adjoint {
-    /// That of the unbalanced plan of `potentials`, whose mass is that of `own`.
-    pub fn grounded(own: &Subproblem, potentials: &Potentials, bits: u32) -> Result<Self> {
+    /// That of the unbalanced plan of `potentials`, whose mass is that of `own`. None of its entries is off by more
+    /// than `entry_error`, in logarithm.
+    pub fn grounded(
+        own: &Subproblem,
+        potentials: &Potentials,
+        entry_error: &Float,
+        bits: u32,
+    ) -> Result<Self> {
         let (problem, gamma) = (&own.problem, own.problem.gamma());
         // A small softness holds a cluster loosely, and a large one multiplies the gradient in the weights.
         let [loose, stiff] = problem.softness_bits(&gamma.to_float(53));
         let (block, wide) = (Subproblem::block(problem, 0), bits + GUARD_BITS + loose + stiff);
-        let given = potentials_of(&block, potentials)?;
-        let mut of_shares = given.clone();
+        let mut of_shares = potentials_of(&block, potentials)?;
         block.absorb_reference(&mut of_shares, 1, wide);
         block.scale_by(&own.total, &mut of_shares[Side::Rows], -1, wide);
         let misfit = Misfit::new(&block, &block.gibbs(of_shares, wide).centred(), wide);
 
-        let (grounded, plan) =
-            (GroundedGraph::new(problem, &misfit), misfit.plan.resolving_every_line(gamma, wide));
-        let cuts = GraphCuts::new(&grounded.graph);
-        let system = CutSystem::new(&grounded.graph, &cuts);
-        let (preconditioner, precision) =
-            (system.preconditioner(), plan.bits_to_hold(plan.bits + 16));
-        let gamma = gamma.to_float(precision);
-        let softness = Side::BOTH.map(|side| problem.softness(side, &gamma));
-        let tie = |side: Side, k: usize| {
-            checkpoint(wide as usize);
-            let ln_sum =
-                Float::with_val(precision, &misfit.ln_sums[side][k] + &grounded.lifts[side][k]);
-            let exponent = Float::with_val(precision, &plan.potentials[side][k] / &gamma);
-            Tie { share: exp_at(&ln_sum, wide) * &softness[side], exponent }
-        };
-        let fit = GroundedFit {
-            rows: cells_of(&plan, wide),
-            ties: Side::BOTH
-                .map(|side| (0..block.lines(side).len()).map(|k| tie(side, k)).collect()),
-            lifts: &grounded.lifts,
-        };
-        let outflows =
-            |values: &[Float]| GroundedGraph::over_links(fit.outflows(values), &cuts, &system);
-        let solve = |outflows: &[f64]| {
-            let mut of_nodes = system.solve(&preconditioner, outflows, GAIN).0;
-            of_nodes.remove(block.rows.len());
-            let of_ground = of_nodes.pop().unwrap_or_default();
-            of_nodes.into_iter().map(|step| step - of_ground).collect()
-        };
-        let (mut found, mut values) =
-            (Self::empty(problem, bits), vec![Float::new(precision); block.line_count()]);
-        found.is_solved = correct(&mut values, &outflows, &solve, bits + stiff)?;
+        let (graph, plan) = (
+            GroundedGraph::new(problem, &misfit).graph,
+            misfit.plan.resolving_every_line(gamma, wide),
+        );
+        let cuts = GraphCuts::new(&graph);
+        let system = CutSystem::new(&graph, &cuts);
+        let preconditioner = system.preconditioner();
 
+        let (rows, ground) = (block.rows.len(), block.line_count());
+        let side_of = |node: usize| if node < rows { Side::Rows } else { Side::Columns };
+        let ln_sums: Vec<&Float> = misfit.ln_sums.iter().flatten().collect();
+        let ln_softness = Side::BOTH.map(|side| problem.softness(side, &gamma.to_float(wide)).ln());
+        let tie = |node: usize| {
+            let (side, bits) = (side_of(node), plan.bits + GUARD_BITS);
+            let ends = [[node, ground], [ground, node]][side];
+            (ends, Float::with_val(bits, ln_sums[node] + &ln_softness[side]))
+        };
+        // The graph's ground is a row and a column, and its first link ties them fast. Here they are one node.
+        let node_of =
+            |node: usize| if node == rows { ground } else { node - usize::from(node > rows) };
+        let links: Vec<Link> =
+            cuts.ends_of_links(&graph)[1..].iter().map(|ends| ends.map(node_of)).collect();
+        let mut reader = plan.cell_reader();
+        let exponent = |&[i, j]: &Link| match i.max(j) == ground {
+            true => tie(i.min(j)).1,
+            false => reader.get(i, j - rows).0.clone(),
+        };
+        let exponents: Vec<Float> = links.iter().map(exponent).collect();
+        let faintest = exponents[exponents.len() - 1].clone();
+        let source = Source {
+            plan: &plan,
+            gamma,
+            tree: Tree::new(links, exponents, Some(ground)),
+            ties: (0..ground)
+                .filter(|&node| problem.rho(side_of(node)).is_some())
+                .map(tie)
+                .collect(),
+            screen: &|depths| near_lines(&plan, depths, &faintest, loose),
+            solve: &|outflows| {
+                let mut steps = system.solve(&preconditioner, &[&[0.0], outflows].concat(), GAIN).0;
+                steps.remove(rows);
+                steps.iter().map(|step| step - steps[ground]).collect()
+            },
+        };
         let total = Float::with_val(wide, &own.total);
-        let (mut in_gamma, mut of_scale) = (Float::new(precision), Float::new(precision));
-        for side in Side::BOTH {
-            // The constant in f and -g is left out, since the flows to ground of the two sides are equal.
-            let of_total = if side == Side::Rows { total.clone().ln() } else { Float::new(2) };
-            for (k, (&line, weight)) in
-                block.lines(side).iter().zip(block.weights(side)).enumerate()
-            {
-                checkpoint(wide as usize);
-                let left = fit.left_at(&values, side, k);
-                let to_ground = exp_at(&misfit.ln_sums[side][k], wide) * &softness[side] * &left;
-                let mut less_potential = left.clone() - &fit.ties[side][k].exponent - &of_total;
-                if problem.has_product_reference() {
-                    less_potential += weight.ln_magnitude(wide);
-                }
-                in_gamma += less_potential * &to_ground;
-                of_scale += to_ground * &left;
-                let potential = &given[side][k];
-                let bits = potential.prec() + precision;
-                found.lines[side][line] = potential / problem.gamma().to_float(bits) - left;
-            }
-        }
-        found.add_cells(&block, fit.rows, &values, &total);
-        found.in_gamma += in_gamma * &total;
-        found.of_scale += of_scale * &total;
+        let grounding = Grounding::new(&block, &ln_sums, &total, stiff);
+        let mut found = Self::empty(problem, bits);
+        // The shares were scaled to add up to 1, which adds the error of their sum to that of each.
+        let share_error = entry_error.clone() * 2u32;
+        found.add(&block, &source, Some(&grounding), [&total, &share_error], bits)?;
         Ok(found)
     }
 }
 
-/// A line's cell to ground: s k, lifted as the line is, and a.
-struct Tie {
-    share: Float,
-    exponent: Float,
-}
-
-struct GroundedFit<'a> {
-    rows: Vec<Vec<Cell>>,
-    ties: [Vec<Tie>; 2],
-    lifts: &'a [Vec<Float>; 2],
-}
-
-impl GroundedFit<'_> {
-    /// The u of a line. `values` are p and then -q.
-    fn left_at(&self, values: &[Float], side: Side, k: usize) -> Float {
-        let exponent = self.ties[side][k].exponent.clone();
-        match side {
-            Side::Rows => exponent - &values[k],
-            Side::Columns => exponent + &values[self.rows.len() + k],
-        }
-    }
-
-    /// The flow of x r out of each lifted line, with that to ground.
-    fn outflows(&self, values: &[Float]) -> [Vec<Float>; 2] {
-        let (rows, bits) = (self.rows.len(), values[0].prec());
-        let cells: usize = self.rows.iter().map(Vec::len).sum();
-        let bands = in_bands(rows, 100.0 * cells as f64, |band| {
-            let (mut lines, mut term) = (vec![Float::new(bits); values.len()], Float::new(bits));
-            for (i, cell) in band.flat_map(|i| self.rows[i].iter().map(move |cell| (i, cell))) {
-                let (Cell { column, share, exponent }, link) = (cell, [i, rows + cell.column]);
-                for side in Side::BOTH {
-                    let lift = &self.lifts[side][[i, *column][side]];
-                    let lifted =
-                        (!lift.is_zero()).then(|| exp_at(&(exponent.clone() + lift), share.prec()));
-                    flow(&mut term, values, link, exponent, lifted.as_ref().unwrap_or(share));
-                    lines[link[side]] += &term;
-                }
-            }
-            lines
-        });
-        let mut lines = Side::Columns.joined(bands).into_iter();
-        Side::BOTH.map(|side| {
-            let own = self.ties[side].iter().enumerate().zip(&mut lines);
-            let sums = own.map(|((k, tie), sum)| self.left_at(values, side, k) * &tie.share + sum);
-            sums.map(|sum| if side == Side::Rows { sum } else { -sum }).collect()
-        })
-    }
+/// The columns of each row that may be within these depths of their bottlenecks. No cluster is held by less than
+/// 2^-`loose` of its heaviest line, shared among all the lines, nor by less than the `faintest` link.
+fn near_lines(plan: &GibbsPlan, depths: &Depths, faintest: &Float, loose: u32) -> Vec<Vec<u32>> {
+    let (domain, reach) = (&plan.domain, depths.reach);
+    let held = f64::from(loose) * LN_2 + (domain.line_count() as f64).ln();
+    let lowered =
+        |side: &Vec<f64>| side.iter().map(|ln| ln.min(reach.left_out - reach.slack)).collect();
+    let plan = plan.with_masses(domain.ln_masses.each_ref().map(lowered));
+    let depth = depths.margin(faintest) - reach.slack + held;
+    plan.prepare_rows(f64::INFINITY);
+    let bands = in_bands(domain.rows.len(), domain.cells(), |band| {
+        let mut reader = plan.reader(depth);
+        band.map(|i| reader.screen(i).iter().map(|cell| cell.0).collect()).collect::<Vec<_>>()
+    });
+    bands.into_iter().flatten().collect()
 }

@@ -3,9 +3,18 @@
 mod adjoint;
 mod chain;
 mod correction;
+mod errors;
 mod formulas;
 mod grounded;
+mod grounding;
+mod network;
+mod reach;
+mod refinement;
 mod result;
+mod sensitivity;
+#[cfg(test)]
+mod tests;
+mod tree;
 mod weights;
 
 pub(super) use chain::{Combination, of_zero};

@@ -2,7 +2,9 @@
 
 use rug::Float;
 
-use crate::system::Matrix;
+use crate::exact::rounded_up;
+use crate::system::environment::default_floats;
+use crate::system::{Matrix, simd};
 
 /// What a gradient is taken in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,10 +43,9 @@ pub enum Value {
 pub enum Assurance {
     /// Nothing. The warnings say why.
     Unchecked,
-    /// The solve passed its audit with every link settled, and any linear solve the test of its
-    /// residual. That is no proof.
+    /// It takes a linear solve on a proved plan. Its error is estimated, not proved.
     Checked,
-    /// It is a closed form in a plan and potentials whose every entry is proved.
+    /// It is a closed form in a proved plan and its potentials, so its error is proved too.
     FromProof,
 }
 
@@ -74,6 +75,8 @@ crate::system::names::named!(Assurance, "assurance", {
 pub struct Gradient {
     /// What stands behind it.
     pub assurance: Assurance,
+    /// No finite entry is further than this from the true one. It is infinite if nothing says.
+    pub error: Float,
     /// Why it may be wrong, or where the value has no derivative.
     pub warnings: Vec<String>,
     pub(super) cells: Cells,
@@ -87,8 +90,22 @@ pub(super) enum Cells {
 }
 
 impl Gradient {
+    /// The size of its largest finite entry.
+    pub(super) fn largest(&self) -> Float {
+        match &self.cells {
+            Cells::InF64(cells) => Float::with_val(53, simd::max_of(cells.cells(), f64::abs)),
+            Cells::InMp(cells) => largest_of(cells.cells()),
+        }
+    }
+
+    /// `error` in decimal, rounded up.
+    pub fn error_decimal(&self) -> String {
+        rounded_up(&self.error)
+    }
+
     /// The derivatives at the precision of the result that they are of.
     pub fn to_floats(&self) -> Matrix<Float> {
+        let _floats = default_floats();
         match &self.cells {
             Cells::InF64(cells) => cells.map(|x| Float::with_val(f64::MANTISSA_DIGITS, x)),
             Cells::InMp(cells) => cells.clone(),
@@ -97,9 +114,16 @@ impl Gradient {
 
     /// The derivatives, rounded to `f64`.
     pub fn to_f64(&self) -> Matrix<f64> {
+        let _floats = default_floats();
         match &self.cells {
             Cells::InF64(cells) => cells.clone(),
             Cells::InMp(cells) => cells.map(Float::to_f64),
         }
     }
+}
+
+/// The size of the largest finite number.
+pub(super) fn largest_of(numbers: &[Float]) -> Float {
+    let finite = numbers.iter().filter(|x| x.is_finite());
+    finite.fold(Float::new(53), |most, x| most.max(&x.as_abs()))
 }

@@ -16,25 +16,29 @@ use std::collections::BTreeSet;
 use rug::Float;
 
 use super::formulas::Derivatives;
-use super::result::Value;
+use super::result::{Value, largest_of};
 use crate::bound::guard::LONG_SUM_GUARD_BITS;
 use crate::cost::MpCosts;
 use crate::exact::bits_to_hold;
 use crate::linalg::Side;
 use crate::system::{Error, Result, checkpoint, parallel};
 use crate::transport::potentials::Potentials;
+use crate::transport::presolve::Block;
 use crate::transport::problem::Transport;
 
 impl Derivatives<'_> {
-    /// The gradient in the weights of a side. That of a zero weight is for its growing.
-    pub fn in_weights(&self, side: Side) -> Result<Vec<Float>> {
-        let Potentials { f, g, .. } = self.potentials.as_ref().ok_or_else(|| {
+    /// The gradient in the weights of a side. That of a zero weight is for its growing, and has an error of its own
+    /// in a fit, the largest of which comes second.
+    pub fn in_weights(&self, side: Side) -> Result<(Vec<Float>, Float)> {
+        let Potentials { f, g, .. } = self.potentials.ok_or_else(|| {
             Error::invalid("the run has no potentials, which the gradient in the weights needs")
         })?;
         let (problem, gamma) = (self.problem, self.problem.gamma().to_float(53));
         let least = self.bits() + LONG_SUM_GUARD_BITS + problem.softness_bits(&gamma)[1];
         let largest = problem.cost().bounds().largest();
         let bits = bits_to_hold(f.iter().chain(g).chain([&largest]), &gamma, least);
+        let of_fit = self.adjoint.iter().flat_map(|fit| &fit.values.lines[side]);
+        let bits = of_fit.map(Float::prec).fold(bits, u32::max);
         let slopes = Slopes {
             of: self,
             side,
@@ -68,11 +72,22 @@ impl Derivatives<'_> {
             Some(listed) => listed.row(k).iter().map(|&l| l as usize).collect(),
             None => (0..[f, g][side.other()].len()).collect(),
         };
-        Ok(parallel::map([f, g][side].len(), 64, &|k| match problem.block_of(side, k) {
-            Some(block) => slopes.of_line(k) - &means[block],
+        let is_alone = |block: usize| {
+            let Block { rows, columns, .. } = &problem.blocks()[block];
+            !problem.is_unbalanced() && [rows, columns][side].len() == 1
+        };
+        let found = parallel::map([f, g][side].len(), 64, &|k| match problem.block_of(side, k) {
+            Some(block) if is_alone(block) => without_error(Float::new(2)),
+            Some(block) => without_error(slopes.of_line(k) - &means[block]),
             None => slopes.of_empty_line((k, others(k)), &costs, &means),
-        }))
+        });
+        let (values, errors): (Vec<_>, Vec<_>) = found.into_iter().unzip();
+        Ok((values, largest_of(&errors)))
     }
+}
+
+fn without_error(slope: Float) -> (Float, Float) {
+    (slope, Float::new(2))
 }
 
 /// The N of each line, if the reference is the product.
@@ -111,7 +126,10 @@ impl Slopes<'_> {
         let (Derivatives { problem, adjoint, of, .. }, side) = (self.of, self.side);
         checkpoint(self.gamma.prec() as usize);
         let term = match (adjoint, of) {
-            (Some(fit), _) => fit.lines[side][k].clone(),
+            (Some(fit), _) => {
+                let slope = Float::with_val(self.gamma.prec(), &fit.values.lines[side][k]);
+                return self.with_penalty(k, &self.potentials[side][k], slope);
+            }
             (None, Value::ObjectiveKl) => problem.weight(side, k).ln_magnitude(self.least),
             (None, Value::Objective | Value::TransportCost) => Float::new(2),
         };
@@ -149,7 +167,7 @@ impl Slopes<'_> {
         (k, others): (usize, Vec<usize>),
         costs: &MpCosts,
         means: &[Float],
-    ) -> Float {
+    ) -> (Float, Float) {
         let (problem, other, bits) = (self.of.problem, self.side.other(), self.gamma.prec());
         let (mut reader, mut blocks, mut gains) = (costs.reader(), BTreeSet::new(), Vec::new());
         for (l, potential) in others.into_iter().map(|l| (l, &self.potentials[other][l])) {
@@ -160,50 +178,68 @@ impl Slopes<'_> {
             }
         }
         let [infinity, unknown] = [f64::INFINITY, f64::NAN].map(|x| Float::with_val(bits, x));
-        match blocks.first() {
+        without_error(match blocks.first() {
             None if self.of.of == Value::TransportCost && problem.rho(self.side).is_some() => {
                 Float::new(bits)
             }
             None => self.with_penalty(k, &infinity, infinity.clone()),
             // A soft line that has no mass yet takes some at any price.
             Some(None) if self.of.of == Value::Objective => -infinity,
-            Some(&Some(block)) if blocks.len() == 1 => self.of_new_mass(k, &gains) - &means[block],
+            Some(&Some(block)) if blocks.len() == 1 => {
+                let (slope, error) = self.of_new_mass(k, &gains);
+                return (slope - &means[block], error);
+            }
             // Which block would give up the mass is anyone's choice.
             Some(_) => unknown,
-        }
+        })
     }
 
     /// The formulas in the limit of a weight of 0. The line's mass would go to the other side in proportion
     /// to the reference times `exp(gain / gamma)`, where a row's gains are g - c.
-    fn of_new_mass(&self, k: usize, gains: &[(usize, Float)]) -> Float {
-        let (Derivatives { problem, adjoint, of, .. }, gamma) = (self.of, &self.gamma);
+    fn of_new_mass(&self, k: usize, gains: &[(usize, Float)]) -> (Float, Float) {
+        let (Derivatives { problem, adjoint, of, errors, .. }, gamma) = (self.of, &self.gamma);
         let top = gains
             .iter()
             .map(|(_, gain)| gain)
             .max_by(|a, b| a.total_cmp(b))
             .expect("a cell is open");
         if problem.is_limit() {
-            return -top.clone();
+            return without_error(-top.clone());
         }
-        let (mut mass, mut moment) = (Float::new(top.prec()), Float::new(top.prec()));
-        for (l, gain) in gains {
+        let (other, bits) = (self.side.other(), top.prec());
+        let share_of = |(l, gain): &(usize, Float)| {
             checkpoint(10 * self.least as usize);
-            let mut share = (Float::with_val(self.least, gain - top) / gamma).exp();
-            if problem.has_product_reference() {
-                share *= problem.weight(self.side.other(), *l).to_float(self.least);
+            let share = (Float::with_val(self.least, gain - top) / gamma).exp();
+            match problem.has_product_reference() {
+                true => share * problem.weight(other, *l).to_float(self.least),
+                false => share,
             }
-            if let Some(fit) = adjoint {
-                moment += (gamma.clone() * &fit.lines[self.side.other()][*l] - gain) * &share;
-            }
-            mass += share;
-        }
+        };
+        let shares: Vec<Float> = gains.iter().map(share_of).collect();
+        let mass = Float::with_val(bits, Float::sum(shares.iter()));
         let stiffening = problem.softness(self.side, gamma) + 1u32;
         // Unless the weight is a factor of the reference, its logarithm is a part of the potential.
         let potential = match *of == Value::ObjectiveKl || problem.has_product_reference() {
             true => -(mass.clone().ln() * gamma + top) / &stiffening,
-            false => Float::with_val(top.prec(), f64::NEG_INFINITY),
+            false => Float::with_val(bits, f64::NEG_INFINITY),
         };
-        let plain = if adjoint.is_some() { moment / mass / stiffening } else { potential.clone() };
-        self.with_penalty(k, &potential, plain)
+        let Some(fit) = adjoint else {
+            return without_error(self.with_penalty(k, &potential, potential.clone()));
+        };
+        let mean = |term: &dyn Fn(usize, &Float) -> Float| {
+            let terms = gains.iter().zip(&shares).map(|((l, gain), share)| term(*l, gain) * share);
+            terms.fold(Float::new(bits), |sum, term| sum + term) / &mass
+        };
+        let unfitted = |l: usize, gain: &Float| {
+            Float::with_val(bits, &self.potentials[other][l] - gain) - &fit.values.lines[other][l]
+        };
+        let slope = mean(&unfitted);
+        // The potentials' error moves a share of the mass by this much of itself.
+        let shift = (errors.of_potentials.high.clone() * 2u32 / gamma).exp_m1();
+        let error = mean(&|l, gain| {
+            (unfitted(l, gain) - &slope).abs() * &shift
+                + (shift.clone() + 1u32) * &fit.errors.lines[other][l]
+        });
+        [slope, error].map(|x| self.with_penalty(k, &potential, x / &stiffening)).into()
     }
 }

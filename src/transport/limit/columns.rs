@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use rug::{Float, Integer, Rational};
 
+use super::ties::Basis;
 use crate::cost::{CostReader, Fractions, MpCosts};
 use crate::gibbs::{Domain, GibbsPlan};
 use crate::linalg::Side;
@@ -22,7 +23,7 @@ use crate::transport::subproblem::Subproblem;
 const ADDED_TO_A_ROW: usize = 3;
 
 /// A rounded cost keeps no bit this far below the largest cost. No input is as small.
-const DEEPEST_BITS: i32 = 200_000;
+pub(super) const DEEPEST_BITS: i32 = 200_000;
 
 /// A rounded cost is right but for this many of its last bits.
 pub(super) const LOST_BITS: u32 = 2;
@@ -66,7 +67,7 @@ pub(super) struct Ties {
     pub cost_error: Float,
     /// Whether a cost was too small to keep, so that its error is not in proportion to it.
     pub has_lost_cost: bool,
-    /// The largest error of one of their reduced costs, leaving out the tree, where it is zero by definition.
+    /// The largest error of one of their reduced costs, or zero if those are all proved to be zero.
     pub doubt: Float,
 }
 
@@ -261,7 +262,7 @@ impl Columns {
         let state = || {
             (
                 self.costs.rounded.reader(),
-                Vec::<Cell>::new(),
+                [(); 2].map(|()| Vec::<[usize; 2]>::new()),
                 [Float::new(53), Float::new(53)],
                 false,
             )
@@ -269,7 +270,7 @@ impl Columns {
         let (negative, bands) = self.most_negative(
             &plan,
             state,
-            |(reader, ties, [cost_error, doubt], is_lost), (i, j), _| {
+            |(reader, [ties, doubted], [cost_error, doubt], is_lost), (i, j), _| {
                 let (cost, own_error) = self.costs.get(reader, (domain.rows[i], domain.columns[j]));
                 *is_lost |= cost == 0 && !own_error.is_zero();
                 let (above, below) = cost.into_numer_denom();
@@ -281,29 +282,50 @@ impl Columns {
                     || reduced > 0 && !error.is_zero() && reduced <= error.clone() * &unit * below
                 {
                     memory::grow(ties, 1);
-                    ties.push((i, j));
+                    ties.push([i, j]);
                     cost_error.max_mut(&own_error);
-                    if error > *doubt && !tree.contains(&[i, rows + j]) {
-                        *doubt = error;
+                    // On the tree it is zero by definition.
+                    if !error.is_zero() && !tree.contains(&[i, rows + j]) {
+                        memory::grow(doubted, 1);
+                        doubted.push([i, rows + j]);
+                        doubt.max_mut(&error);
                     }
                 }
                 reduced < 0
             },
         );
+        if !negative.is_empty() {
+            return Err(negative);
+        }
+        let mut all_doubted = Vec::new();
         let mut ties = Ties {
             columns: vec![Vec::new(); rows],
             cost_error: Float::new(53),
             has_lost_cost: false,
             doubt: Float::new(53),
         };
-        for (_, cells, [cost_error, doubt], is_lost) in bands {
+        for (_, [cells, doubted], [cost_error, doubt], is_lost) in bands {
             ties.has_lost_cost |= is_lost;
-            cells.into_iter().for_each(|(i, j)| ties.columns[i].push(domain.columns[j] as u32));
+            cells.into_iter().for_each(|[i, j]| ties.columns[i].push(domain.columns[j] as u32));
             ties.cost_error.max_mut(&cost_error);
             ties.doubt.max_mut(&doubt);
+            all_doubted.extend(doubted);
         }
         ties.columns.iter_mut().for_each(|row| row.sort_unstable());
-        if negative.is_empty() { Ok(ties) } else { Err(negative) }
+        if !all_doubted.is_empty() && self.basis().are_tied(&all_doubted) {
+            ties.doubt = Float::new(53);
+        }
+        Ok(ties)
+    }
+
+    fn basis(&self) -> Basis<'_> {
+        let links: Vec<_> = self.simplex.tree().iter().map(|link| [link[0], link[1]]).collect();
+        let mut roots: Vec<usize> = (0..self.domain.line_count()).collect();
+        links.iter().for_each(|&[node, parent]| roots[node] = roots[parent]);
+        let potential =
+            |root: usize| Rational::from((&self.simplex.potentials[root], &self.denominator));
+        let offsets = roots.into_iter().map(potential).collect();
+        Basis { domain: &self.domain, costs: &self.costs.exact, links, offsets }
     }
 }
 

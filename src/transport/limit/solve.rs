@@ -5,25 +5,35 @@ use std::sync::Arc;
 
 use rug::{Float, Rational};
 
-use super::columns::{Columns, LOST_BITS, Ties};
+use super::columns::{Columns, DEEPEST_BITS, LOST_BITS, Ties};
 use super::start;
 use crate::bound::{Digits, Enclosure};
-use crate::cost::Cost;
 use crate::exact::Listed;
-use crate::exact::rounded_up;
-use crate::gibbs::GibbsPlan;
+use crate::gibbs::{Accuracy, GibbsPlan};
 use crate::linalg::Side;
-use crate::run::{Driver, Options, Refinable, Status, bits_of, refine};
-use crate::system::Result;
+use crate::run::{Claim, Driver, Options, Prove, Refinable, Status, Values, bits_of, refine};
+use crate::system::{Result, scope};
+use crate::transport::face::Face;
 use crate::transport::least_cost::LeastCost;
+use crate::transport::plan::Plan;
 use crate::transport::potentials::Potentials;
 use crate::transport::problem::Transport;
+use crate::transport::proof::Demand;
 use crate::transport::solution::Solution;
 use crate::transport::subproblem::Subproblem;
 use crate::transport::{auto, proof};
 
-/// Irrational costs have this many bits more than the result. Ties among them are checked that far.
+/// Irrational costs start with this many bits more than the result.
 const SPARE_BITS: u32 = 128;
+
+/// A near tie multiplies their bits by this.
+const GROWTH: u32 = 4;
+
+/// It does not take them past this many for all the lines together, at which a round takes seconds.
+const MOST_BITS_IN_ALL: usize = 1 << 24;
+
+/// A forest's flows have this many bits more than the result, if they are not in f64.
+const FLOW_GUARD_BITS: u32 = 32;
 
 /// Fills in `solution`, and gives the status that it has earned.
 pub(crate) fn solve(
@@ -34,40 +44,74 @@ pub(crate) fn solve(
 ) -> Result<Status> {
     problem.reserve_lines(f64::MANTISSA_DIGITS)?;
     let whole = Subproblem::in_spatial_order(problem);
-    let bits = (bits_of(&options.accuracy().to_float(53)) + 8).max(f64::MANTISSA_DIGITS);
-    let rough = start::rough_plan(&whole, options, driver)?;
     let digits = options.digits.map(Digits);
+    // A tolerance of 0 hides the digits from the accuracy.
+    let of_digits = digits.map_or(0, |digits| bits_of(&digits.fraction().high));
+    let bits = bits_of(&options.accuracy().to_float(53)).max(of_digits);
+    let bits = (bits + 8).max(f64::MANTISSA_DIGITS);
+    let rough = start::rough_plan(&whole, options, driver)?;
     let mut program =
         Program { whole: &whole, rough, digits, bits, cost_bits: bits + SPARE_BITS, found: None };
     let status = refine(&mut program, driver)?;
-    let Some((least, face)) = program.found.filter(|_| status == Status::Converged) else {
+    let Some(least) = program.found.filter(|_| status == Status::Converged).map(Arc::new) else {
         return Ok(status);
     };
 
-    let face = Transport::new(Cost::free_on(face)?, problem.mu(), problem.nu(), 1.into())?;
-    let outcome = driver.conduct(|driver| {
-        auto::solve(&face, &Options { start: None, ..options.clone() }, driver, solution)
-    });
+    let outcome = match &least.face.core {
+        Some(core) => driver.conduct(|driver| {
+            let options = Options { start: None, values: Values::None, ..options.clone() };
+            auto::solve(core, &options, driver, solution)
+        }),
+        None => Ok(Status::Converged),
+    };
+    set_plan(&least, forest_accuracy(options, bits), solution);
     let value = least.exact.as_ref().map_or_else(
         || Float::with_val(bits, &least.cost.low),
         |exact| Float::with_val(bits, exact),
     );
     solution.set_least_cost(value, least.exact.clone());
-    solution.precision = format!("exact+{}", solution.precision);
-    // An irrational cost always comes with its enclosure.
-    let of_face = solution.certificate.take();
-    solution.certificate =
-        (of_face.is_some() || least.exact.is_none()).then(|| proof::of_limit(&least, of_face));
-    solution.warnings.extend(least.unproved_ties.as_ref().map(|size| {
-        format!(
-            "the costs are irrational, and reduced costs below {} were taken for ties; the least cost is proved, \
-             but which plan of that cost is the limit is only checked",
-            rounded_up(size)
-        )
-    }));
-    let least = Arc::new(least);
-    solution.plan.iter_mut().for_each(|plan| plan.limit = Some(Arc::clone(&least)));
-    outcome
+    let proved = |certificate| Demand::of(options).proved_digits_at_limit(certificate, problem);
+    solution.proved_digits = solution.certificate.as_ref().and_then(proved);
+    let status = match outcome? {
+        Status::Converged if !is_accurate(&least, solution, options) => Status::Stalled,
+        status => status,
+    };
+    solution.claimed_convergence = status == Status::Converged;
+    Ok(status)
+}
+
+fn forest_accuracy(options: &Options, bits: u32) -> Accuracy {
+    match options.digits.is_none() && options.accuracy().to_f64() >= Accuracy::F64_FLOOR {
+        true => Accuracy::f64(0.0),
+        false => Accuracy::mp(bits + FLOW_GUARD_BITS),
+    }
+}
+
+/// Adds the bridges to what `solution` holds of the core: its plan, its certificate and its marginal error.
+/// Nothing here looks at the clock, since a limit must not leave the core in place of the whole.
+fn set_plan(least: &Arc<LeastCost>, of_forest: Accuracy, solution: &mut Solution) {
+    let (face, core) = (&least.face, solution.plan.take());
+    let accuracy = core.as_ref().map_or(of_forest, |core| core.accuracy);
+    if core.is_some() || face.core.is_none() {
+        let plan = || Plan::on_face(Arc::clone(least), core.as_ref(), accuracy);
+        solution.plan = Some(scope::inside(None, plan));
+    }
+    let of_core = solution.certificate.take();
+    solution.certificate = Some(proof::of_limit(least, accuracy.bits, of_core));
+    solution.marginal_error = face.marginal_error(accuracy.bits, solution.marginal_error.take());
+    solution.precision = match face.core.is_none() && !accuracy.is_f64() {
+        true => format!("exact+mp{}", accuracy.bits),
+        false => format!("exact+{}", solution.precision),
+    };
+}
+
+/// Whether the whole is as accurate as was asked, given that its core is.
+fn is_accurate(least: &LeastCost, solution: &Solution, options: &Options) -> bool {
+    let allowed = options.tolerance_in(&options.format()).to_float(53) * Claim::SLACK;
+    // The cost is proved even if the ties are not.
+    let needs_ties = options.prove == Prove::All || options.digits.is_some();
+    solution.marginal_error.as_ref().is_some_and(|error| *error <= allowed)
+        && !(needs_ties && least.unproved_ties.is_some())
 }
 
 /// The linear program.
@@ -78,12 +122,11 @@ struct Program<'a> {
     /// Those of the result, and of an irrational cost.
     bits: u32,
     cost_bits: u32,
-    /// With the cells that optimal plans may use.
-    found: Option<(LeastCost, Listed)>,
+    found: Option<LeastCost>,
 }
 
 impl Program<'_> {
-    fn least_cost(&self, columns: &Columns, ties: &Ties) -> LeastCost {
+    fn least_cost(&self, columns: &Columns, ties: &Ties, face: Face) -> LeastCost {
         let (whole, cost, bits) = (self.whole, self.whole.cost(), self.cost_bits);
         let potentials = columns.potentials();
         let [of_rows, of_columns] = Side::BOTH.map(|side| {
@@ -124,11 +167,12 @@ impl Program<'_> {
         });
         LeastCost {
             problem: whole.problem.clone(),
+            face,
             cost: exact
                 .as_ref()
                 .map_or_else(enclosed, |exact| Enclosure::of(exact, self.bits + 16)),
             exact,
-            potentials: Potentials { f, g, warnings: Vec::new() },
+            potentials: Potentials { f, g },
             unproved_ties: (!ties.doubt.is_zero()).then(|| (ties.doubt.clone() << 1u32) / &divisor),
         }
     }
@@ -138,31 +182,34 @@ impl Refinable for Program<'_> {
     fn solve(&mut self, driver: &mut Driver) -> Result<Status> {
         let (whole, rough) = (self.whole, self.rough.as_deref());
         let cells = rough.map(start::heavy_cells).unwrap_or_default();
-        let mut columns =
-            Columns::new(whole, rough.map(|plan| &plan.potentials), &cells, self.cost_bits);
-        let status = driver.run(&mut columns);
-        self.found = columns.ties.as_ref().map(|ties| {
+        self.found = None;
+        loop {
+            let guess = rough.map(|plan| &plan.potentials);
+            let mut columns = Columns::new(whole, guess, &cells, self.cost_bits);
+            let status = driver.run(&mut columns);
+            let Some(ties) = &columns.ties else { return Ok(status) };
+            // A doubt remains only if some reduced cost is proved not to be zero, which more bits will show.
+            let more = GROWTH * self.cost_bits;
+            let most = (MOST_BITS_IN_ALL / whole.line_count()).min(DEEPEST_BITS as usize);
+            if !ties.doubt.is_zero() && more as usize <= most {
+                self.cost_bits = more;
+                continue;
+            }
             let row = |i| {
                 whole.place(Side::Rows, i).into_iter().flat_map(|k| ties.columns[k].iter().copied())
             };
-            (
-                self.least_cost(&columns, ties),
-                Listed::new(whole.cost().columns(), (0..whole.cost().rows()).map(row)),
-            )
-        });
-        Ok(status)
+            let listed = Listed::new(whole.cost().columns(), (0..whole.cost().rows()).map(row));
+            let Some(face) = Face::new(&whole.problem, listed)? else { return Ok(Status::Stalled) };
+            self.found = Some(self.least_cost(&columns, ties, face));
+            return Ok(status);
+        }
     }
 
     fn shortfall(&mut self, _: &Driver) -> Result<f64> {
-        let Some((least, _)) = &self.found else { return Ok(f64::INFINITY) };
+        let Some(least) = &self.found else { return Ok(f64::INFINITY) };
         let of_bits = Digits((f64::from(self.bits - 8) / LOG2_10) as u32);
-        let problem = &self.whole.problem;
-        Ok(proof::shortfall_of_cost(
-            &least.cost.clone().into(),
-            problem,
-            &problem.total().to_float(64),
-            self.digits.unwrap_or(of_bits),
-        ))
+        let digits = self.digits.unwrap_or(of_bits);
+        Ok(proof::shortfall_of_least_cost(&least.cost.clone().into(), &self.whole.problem, digits))
     }
 
     fn tighten(&mut self, shortfall: f64) -> bool {

@@ -6,7 +6,7 @@ use rug::{Float, Rational};
 
 use crate::exact::Exact;
 use crate::gibbs::GibbsPlan;
-use crate::run::{Driver, Options, Status};
+use crate::run::{Driver, Options, Prove, Status, Values};
 use crate::system::{Result, in_bands};
 use crate::transport::auto;
 use crate::transport::solution::Solution;
@@ -38,6 +38,8 @@ pub(super) fn rough_plan(
     let options = Options {
         tolerance: Some(TOLERANCE.try_into()?),
         start: options.start.clone(),
+        prove: Prove::Plan,
+        values: Values::None,
         ..Options::default()
     };
     let mut found = Solution::empty(Status::Converged, &options);

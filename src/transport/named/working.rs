@@ -9,6 +9,7 @@ use crate::gibbs::Domain;
 use crate::gibbs::kernel::{Layout, RoundedCosts, RoundedKernel};
 use crate::linalg::Side;
 use crate::real::{Entrywise, FormatInfo, Precision, Real};
+use crate::system::environment::default_floats;
 use crate::system::{Error, Matrix, Result, checkpoint};
 use crate::transport::penalty::Penalty;
 use crate::transport::problem::Transport;
@@ -31,6 +32,7 @@ pub struct Working<T: Real> {
 impl<T: Real> Working<T> {
     /// Rounds `problem` to `format`. Refused if a matrix of its size would not fit in memory.
     pub fn new(problem: &Transport, format: T::Format, keep_zeros: bool) -> Result<Self> {
+        let _floats = default_floats();
         let working = Self::without_reserve(problem, (format, None), keep_zeros, Layout::matrix)?;
         working.costs.reserve(1.0)?;
         Ok(working)

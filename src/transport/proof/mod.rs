@@ -1,39 +1,46 @@
-//! The certificate of a transport plan. `docs/certificate.md` has the proof in full.
+//! The check of a transport plan, which gives its certificate. `docs/certificate.md` has the proofs in full.
 //!
-//! The plan that potentials imply is optimal for its own marginals, and the difference of two optimal
-//! plans is a flow without cycles. So the marginal error bounds the distance from the optimum, at
-//! any gamma. The objective lies between the dual value and the price of a repair. `entries` bounds each
-//! entry and each potential. An `unbalanced` problem has a shorter proof of its own.
+//! The plan of the potentials is measured once, `in_f64` or `precise`ly, into its `sums` and its `lines`. The
+//! argument for a `balanced` or an `unbalanced` problem is the same in either, and a `demand` judges what it finds.
 
-mod digits;
-mod entries;
+mod balanced;
+mod comparison;
+mod cuts;
+mod demand;
+mod findings;
 mod fit;
+mod in_f64;
 mod input;
+mod lines;
+mod measured;
 mod optimum;
 mod pointwise;
+mod precise;
 mod repair;
 mod sums;
 mod unbalanced;
 
 use rug::Float;
 
-pub(crate) use digits::{proved_digits, shortfall, shortfall_of_cost};
-pub(crate) use repair::can_route;
+pub(crate) use demand::{ALLOWANCE, Demand, shortfall_of_least_cost, vanishing_share};
+pub(crate) use findings::{Check, Obstacle, Proof};
+pub(crate) use optimum::entropy_change;
 
-use self::input::{InputBounds, PROOF_GUARD_BITS};
-use self::optimum::OptimumBounds;
-use self::sums::ProvedSums;
+use self::measured::Measured;
 use super::audit::Audit;
+use super::certificate::Certificate;
 use super::least_cost::LeastCost;
 use super::plan::Plan;
 use super::potentials::Potentials;
 use super::problem::Transport;
-use super::solution::Certificate;
-use crate::bound::{Enclosure, Interval};
+use crate::bound::Interval;
 use crate::gibbs::GibbsPlan;
-use crate::linalg::Side;
+use crate::gibbs::kernel::BoundedKernel;
 use crate::run::Prove;
 use crate::system::{Error, Result, scope};
+
+/// A precise check works in this many bits more than it is asked for, so that its own rounding hardly counts.
+const GUARD_BITS: u32 = 8;
 
 /// Potentials that need more bits than this, beyond gamma's, fit no problem within the limits.
 const MOST_POTENTIAL_BITS: u32 = 1 << 19;
@@ -66,133 +73,140 @@ pub fn certify(problem: &Transport, plan: &Plan) -> Result<Certificate> {
         )));
     }
     scope::guarded(|| match &plan.limit {
-        Some(least) if least.problem.is(problem) => Ok(prove(plan, Prove::All)?.0),
+        Some(least) if least.problem.is(problem) => {
+            let of_core = plan.on_core().map(|core| prove(&core, Prove::All)).transpose()?;
+            Ok(of_limit(least, plan.accuracy.bits, of_core.map(|proof| proof.certificate)))
+        }
         _ if problem.is_limit() => Err(Error::invalid(
             "at gamma 0 only the problem's own solution can be certified; `study::check` compares any other plan with it",
         )),
-        _ => Ok(proof(problem, plan, Prove::All)?.0),
+        _ => Ok(of_any_plan(problem, plan, Prove::All)?.certificate),
     })
 }
 
-/// The certificate of a plan for its own problem, and its audit from the same visit to each cell.
-pub(crate) fn prove(plan: &Plan, prove: Prove) -> Result<(Certificate, Audit)> {
-    let (certificate, audit) =
-        proof(&plan.subproblem.problem, &Plan { limit: None, ..plan.clone() }, prove)?;
-    Ok((
-        plan.limit.iter().fold(certificate, |of_face, least| of_limit(least, Some(of_face))),
-        audit,
-    ))
+/// All that can be proved of any plan for its own problem, at a gamma above 0.
+pub(crate) fn prove(plan: &Plan, prove: Prove) -> Result<Proof> {
+    of_any_plan(&plan.subproblem.problem, plan, prove)
 }
 
-/// The certificate at gamma 0, from that of the plan of greatest entropy on the ties, if there is one.
-pub(crate) fn of_limit(least: &LeastCost, of_face: Option<Certificate>) -> Certificate {
+/// The proof of a plan that is its potentials on its own problem, as far as `demand` calls for. Also its values, from
+/// the same visit to each cell.
+pub(crate) fn check(plan: &Plan, how: Check, demand: &Demand) -> (Proof, Audit) {
+    let (subproblem, gibbs) =
+        (&plan.subproblem, plan.gibbs.as_deref().expect("the plan has potentials"));
+    let audited = |measured: Measured, proof| {
+        (proof, Audit::new(&measured.sums.computed, subproblem, plan.accuracy))
+    };
+    match how {
+        _ if is_wild(gibbs) => (of_wild_plan(&subproblem.problem), Audit::unknown()),
+        Check::OfSums | Check::InF64 => {
+            let has_products = how == Check::InF64
+                && demand.prove == Prove::All
+                && !subproblem.problem.is_unbalanced();
+            let kernel = in_f64::kernel(gibbs, demand, has_products);
+            let measured = in_f64::measured(plan, &kernel);
+            let kernel = (has_products || kernel.is_listed()).then_some(kernel);
+            let mut proof = argued(&measured, (gibbs, kernel), how, demand);
+            if !matches!(proof.obstacle, Obstacle::FaintLink) && measured.blurs_cost(demand) {
+                proof.obstacle = Obstacle::Rounding;
+            }
+            audited(measured, proof)
+        }
+        Check::Precisely(bits) | Check::ByCuts(bits) => {
+            let (measured, proof) = precisely(plan, None, (bits, how), demand);
+            audited(measured, proof)
+        }
+    }
+}
+
+fn precisely<'a>(
+    guide: &'a Plan,
+    other: Option<&'a Plan>,
+    (bits, how): (u32, Check),
+    demand: &Demand,
+) -> (Measured<'a>, Proof) {
+    let (problem, gibbs) =
+        (&guide.subproblem.problem, guide.gibbs.as_deref().expect("a guide has potentials"));
+    let bits = bits
+        + GUARD_BITS
+        + if problem.is_unbalanced() { problem.softness_bits(&gibbs.gamma)[0] } else { 0 };
+    let gibbs = precise::sharpened(gibbs, problem, bits);
+    let measured = precise::measured((guide, &gibbs), other, bits, demand);
+    let proof = argued(&measured, (&gibbs, None), how, demand);
+    (measured, proof)
+}
+
+fn argued(
+    measured: &Measured,
+    plan: (&GibbsPlan, Option<BoundedKernel>),
+    how: Check,
+    demand: &Demand,
+) -> Proof {
+    match measured.input.problem.is_unbalanced() {
+        true => unbalanced::proof(measured, plan.0, demand.prove),
+        false => balanced::proof(measured, plan, how, demand),
+    }
+}
+
+/// The certificate at gamma 0 of a plan of `bits` bits, from that of its core, if there is one.
+pub(crate) fn of_limit(least: &LeastCost, bits: u32, of_core: Option<Certificate>) -> Certificate {
     let (cost, unproved) = (Interval::from(least.cost.clone()), Certificate::unproved());
-    let of_face = of_face.filter(|_| least.unproved_ties.is_none()).unwrap_or(unproved.clone());
-    let (objective, objective_kl, potential_error) =
-        (cost.clone(), cost.clone(), unproved.potential_error);
-    Certificate { objective, objective_kl, transport_cost: cost, potential_error, ..of_face }
+    // A bridge is rounded once, and once more as text.
+    let rounding = Float::with_val(53, 4) >> bits;
+    let [plan_error, entry_error] = match (of_core, &least.face.core, &least.unproved_ties) {
+        (Some(core), _, None) => [core.plan_error, core.entry_error].map(|it| it.max(&rounding)),
+        (None, None, None) => [rounding.clone(), rounding],
+        _ => [unproved.plan_error, unproved.entry_error],
+    };
+    let (objective, objective_kl) = (cost.clone(), cost.clone());
+    Certificate {
+        objective,
+        objective_kl,
+        transport_cost: cost,
+        plan_error,
+        entry_error,
+        ..unproved
+    }
 }
 
 /// The certificate of a run that left no plan. Its `plan_error` holds for any plan of mass T or less.
 pub(crate) fn without_plan(problem: &Transport) -> Certificate {
-    if problem.is_unbalanced() {
-        return unbalanced::nothing_proved();
+    match problem.is_unbalanced() || problem.is_limit() {
+        true => nothing_proved(problem),
+        false => balanced::without_potentials(problem, None, 64).certificate,
     }
-    if problem.is_limit() {
-        return Certificate::unproved();
-    }
-    let input = InputBounds::new(problem, 64, 96);
-    OptimumBounds::a_priori(&input).certificate(&input, &Enclosure::of(2, 64))
 }
 
-fn proof(problem: &Transport, plan: &Plan, prove: Prove) -> Result<(Certificate, Audit)> {
-    let bits = plan.accuracy.bits + PROOF_GUARD_BITS;
-    let of_plan = &plan.subproblem.problem;
-    if !of_plan.is_unbalanced() && of_plan.total() != plan.subproblem.total.clone().into() {
+/// The certificate that says nothing.
+pub(crate) fn nothing_proved(problem: &Transport) -> Certificate {
+    if problem.penalty().is_some() { unbalanced::nothing_proved() } else { Certificate::unproved() }
+}
+
+fn of_wild_plan(problem: &Transport) -> Proof {
+    Proof::bare(Certificate {
+        plan_error: Float::with_val(64, f64::INFINITY),
+        ..without_plan(problem)
+    })
+}
+
+fn of_any_plan(problem: &Transport, plan: &Plan, prove: Prove) -> Result<Proof> {
+    let (subproblem, bits, demand) = (&plan.subproblem, plan.accuracy.bits, Demand::utmost(prove));
+    let of_plan = &subproblem.problem;
+    if !of_plan.is_unbalanced() && of_plan.total() != subproblem.total.clone().into() {
         return Err(Error::invalid("a plan of only some blocks cannot be certified"));
     }
     if plan.entries.is_none() && plan.gibbs.as_deref().is_some_and(is_wild) {
-        let plan_error = Float::with_val(64, f64::INFINITY);
-        return Ok((Certificate { plan_error, ..without_plan(problem) }, Audit::unknown()));
-    }
-    if problem.is_unbalanced() {
-        let is_own = plan.entries.is_none() && of_plan.is(problem);
-        return Ok(match if is_own { Some(plan.clone()) } else { guide(problem, plan) } {
-            Some(guide) => unbalanced::proof(&guide, (!is_own).then_some(plan), prove),
-            None => (without_plan(problem), Audit::unknown()),
-        });
+        return Ok(of_wild_plan(problem));
     }
     // Unless the plan is just its potentials for this very problem, they are only a guide.
-    let own = plan
-        .gibbs
-        .clone()
-        .filter(|_| plan.entries.is_none() && plan.subproblem.problem.is(problem));
-    let written = own.is_none().then_some(plan);
-    let gibbs = own
-        .or_else(|| guide(problem, plan)?.gibbs)
-        .map(|gibbs| sums::sharpened(&gibbs, problem, bits));
-    let share_bits = gibbs.as_ref().map_or(bits + 32, |gibbs| {
-        gibbs.prepare();
-        gibbs.bits_to_hold(bits + 32)
-    });
-    let input = InputBounds::new(problem, bits, share_bits);
-
-    let mut optimum = OptimumBounds::a_priori(&input);
-    let mut plan_sums = written.map(|plan| ProvedSums::of_written(&input, plan));
-    if let Some(sums) = &plan_sums {
-        // The repair adds that mass, and takes away as much and what the plan has in excess of 1.
-        let repair =
-            repair::added_mass(problem, &input.whole, sums) * 2.0 + (&sums.mass - 1.0).abs();
-        optimum.cap_objective(&OptimumBounds::near(&input, sums, &repair).objective);
+    if plan.entries.is_none() && of_plan.is(problem) && subproblem.is_without_zeros() {
+        return Ok(precisely(plan, None, (bits, Check::ByCuts(bits)), &demand).1);
     }
-    let [mut distance, mut ln_ratio] = [(); 2].map(|()| Enclosure::of(f64::NAN, 64));
-    if let Some(gibbs) = &gibbs {
-        let (sums, apart) = ProvedSums::of_gibbs(&input, gibbs, written);
-        distance = tighten(&input, gibbs, &sums, &mut optimum) + apart;
-        if prove == Prove::All {
-            ln_ratio = entries::ln_ratio_bound(&input, gibbs, &sums);
-        }
-        plan_sums.get_or_insert(sums);
-    }
-    let sums = plan_sums.ok_or_else(|| Error::invalid("the plan is empty"))?;
-    // No two plans are further apart than their masses together.
-    let distance =
-        distance.min(&(&sums.mass + 1.0)) + &sums.error + input.writing_error(plan, &sums.mass);
-    let subproblem = if written.is_some() { &input.whole } else { &plan.subproblem };
-    let mut certificate = optimum.certificate(&input, &distance);
-    if let Some(gibbs) = gibbs.filter(|_| ln_ratio.high.is_finite()) {
-        certificate.entry_error =
-            pointwise::entry_error(&input, plan, written.map(|_| &gibbs), &ln_ratio);
-        certificate.potential_error = pointwise::potential_error(&input, plan, &gibbs, &ln_ratio);
-    }
-    Ok((certificate, Audit::new(&sums.computed, subproblem, plan.accuracy)))
-}
-
-/// Tightens the `optimum` by the plan that potentials imply, and bounds that plan's distance from it.
-fn tighten(
-    input: &InputBounds,
-    gibbs: &GibbsPlan,
-    sums: &ProvedSums,
-    optimum: &mut OptimumBounds,
-) -> Enclosure {
-    let weighted = |side: Side| {
-        let lines = gibbs.potentials[side].iter().zip(gibbs.domain.lines(side));
-        lines.map(|(potential, &k)| Enclosure::point(potential) * &input.shares[side][k]).sum()
-    };
-    let linear: Enclosure = Side::BOTH.map(weighted).into_iter().sum();
-    let dual = &linear - &input.gamma * sums.mass.ln();
-    optimum.floor_objective(&dual);
-    let scale = Enclosure::point(&sums.computed.cost).abs().min(&dual.abs());
-    optimum.cap_objective(&(linear + repair::price(input, gibbs, sums, &scale)));
-
-    // Steps 1 and 4 of the proof.
-    let along_paths =
-        &sums.marginal_error * repair::longest_path(&input.whole.problem, &gibbs.domain);
-    let divergence = (&optimum.objective - dual) / &input.gamma;
-    let by_pinsker = (divergence * 2.0).sqrt() + (&sums.mass - 1.0).abs();
-    let distance = along_paths.min(&by_pinsker);
-    optimum.meet(input, &OptimumBounds::near(input, sums, &distance));
-    distance
+    Ok(match guide(problem, plan) {
+        Some(guide) => precisely(&guide, Some(plan), (bits, Check::ByCuts(bits)), &demand).1,
+        None if problem.is_unbalanced() => Proof::bare(nothing_proved(problem)),
+        None => balanced::without_potentials(problem, Some(plan), bits + GUARD_BITS),
+    })
 }
 
 /// Potentials for `problem`: those that came with the plan, or else some that fit its entries.

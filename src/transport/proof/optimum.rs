@@ -4,40 +4,55 @@ use rug::Float;
 
 use super::input::InputBounds;
 use super::sums::ProvedSums;
-use crate::bound::{Enclosure, Interval};
-use crate::transport::solution::Certificate;
+use crate::bound::{Enclose, Enclosure, Interval};
+use crate::transport::certificate::Certificate;
 
 /// The values of a plan that is known only within some distance.
-pub(crate) struct OptimumBounds {
+pub(super) struct OptimumBounds {
     pub objective: Enclosure,
-    pub cost: Enclosure,
+    cost: Enclosure,
     /// The sum of x ln x.
     negentropy: Enclosure,
 }
 
+/// Bounds the change of the sum of x ln x between two plans on so many `cells`, which are a `distance` apart in l1 and
+/// whose masses differ by up to `surplus`. No mass is above 2.
+///
+/// Take away what the plans have in common. Adding a mass m to any plan raises the sum by no less than
+/// -m ln(cells / m), and by no more than 2 m. The larger of the two that are left is (distance + surplus) / 2.
+pub(crate) fn entropy_change(
+    cells: &Enclosure,
+    distance: &Enclosure,
+    surplus: &Enclosure,
+) -> Enclosure {
+    let added = Enclosure::point(&((distance + surplus.min(distance)) / 2.0).high);
+    if added.high > 1 {
+        return Enclosure::of(f64::NAN, 53);
+    }
+    // The logarithm is below that of the power of two.
+    let power = (cells / &added).high.get_exp().map_or(f64::INFINITY, f64::from);
+    (Enclosure::of(power, 53) * std::f64::consts::LN_2.next_up() + 2.0) * added
+}
+
 impl OptimumBounds {
-    /// What holds for every feasible plan.
-    pub fn a_priori(input: &InputBounds) -> Self {
-        let [rows, columns] = &input.entropies;
+    /// What holds for every feasible plan, given the entropies of the rows' shares and of the columns'.
+    pub fn a_priori(input: &InputBounds, [rows, columns]: &[Enclosure; 2]) -> Self {
         let entropy = Enclosure::new(rows.max(columns).low, (rows + columns).high);
         Self::new(input, input.costs.clone(), -entropy)
     }
 
     /// What holds for a feasible plan within `distance` of the summed one, in l1.
     pub fn near(input: &InputBounds, sums: &ProvedSums, distance: &Enclosure) -> Self {
-        let distance = Enclosure::point(&(distance + &sums.error).high);
-        if distance.high > 1 {
-            return Self::a_priori(input);
-        }
         // Taken about the least cost, so that a constant in the costs counts only with the mass.
         let least = Enclosure::point(&input.costs.low);
-        let cost_error = (&input.costs - &least) * &distance + input.costs.abs() * &sums.error;
-        let cost = Enclosure::point(&sums.computed.cost) - least * (&sums.mass - 1.0);
-        // x ln x changes by at most d (3 + ln(1 / d)) over a step of d <= 1 within [0, 2].
-        let cells = Enclosure::of(input.whole.cells(), 64);
-        let entropy_error = ((cells / &distance).ln() + 3.0) * &distance + &sums.error;
-        let negentropy = Enclosure::point(&sums.computed.negentropy).widened(&entropy_error.high);
-        Self::new(input, cost.widened(&cost_error.high), negentropy)
+        let cost_error = (&input.costs - &least) * distance;
+        let surplus = &sums.mass - 1.0;
+        let cost = (&sums.cost - least * &surplus).widened(&cost_error.high);
+        Self::new(
+            input,
+            cost,
+            sums.negentropy.widened(&entropy_change(&input.cells(), distance, &surplus.abs()).high),
+        )
     }
 
     fn new(input: &InputBounds, cost: Enclosure, negentropy: Enclosure) -> Self {
@@ -51,6 +66,12 @@ impl OptimumBounds {
         // The way through the objective does not pay for huge costs that the plan avoids.
         let through_objective = &self.objective - &input.gamma * &self.negentropy;
         self.cost = self.cost.meet(&other.cost).meet(&through_objective);
+    }
+
+    /// The transport cost lies in `cost`.
+    pub fn meet_cost(&mut self, input: &InputBounds, cost: &Enclosure) {
+        self.cost = self.cost.meet(cost);
+        self.objective = self.objective.meet(&(&self.cost + &input.gamma * &self.negentropy));
     }
 
     /// The objective is no more than `bound`.
@@ -68,12 +89,17 @@ impl OptimumBounds {
     }
 
     /// The same bounds, for the problem's own total mass.
-    pub fn certificate(&self, input: &InputBounds, plan_error: &Enclosure) -> Certificate {
+    pub fn certificate(
+        &self,
+        input: &InputBounds,
+        entropies: &[Enclosure; 2],
+        plan_error: Float,
+    ) -> Certificate {
         let of_total = &input.gamma * input.total.ln();
-        let of_weights = &input.gamma * (&input.entropies[0] + &input.entropies[1]);
+        let of_weights = &input.gamma * (&entropies[0] + &entropies[1]);
         let scaled = |value: Enclosure| Interval::from(value * &input.total);
         let mut objectives = [&self.objective + &of_total, &self.objective + of_weights - of_total];
-        let problem = &input.whole.problem;
+        let problem = input.problem;
         // With both sides exact, KL(X, P) differs from one of those entropies by a constant.
         if problem.penalty().is_some() {
             let of_masses = &input.gamma * (input.reference_mass() / &input.total - 1.0);
@@ -86,9 +112,8 @@ impl OptimumBounds {
             objective_kl,
             mass: problem.penalty().map(|_| input.total.clone().into()),
             transport_cost: scaled(self.cost.clone()),
-            plan_error: Enclosure::of(&plan_error.high, f64::MANTISSA_DIGITS).high,
-            entry_error: Float::with_val(53, f64::INFINITY),
-            potential_error: Float::with_val(53, f64::INFINITY),
+            plan_error,
+            ..Certificate::unproved()
         }
     }
 }

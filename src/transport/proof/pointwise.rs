@@ -4,35 +4,21 @@ use rug::Float;
 use rug::float::Round;
 
 use super::input::InputBounds;
-use crate::bound::Enclosure;
+use super::measured::{Measured, upper_end};
+use crate::bound::{Enclose, Enclosure};
 use crate::gibbs::GibbsPlan;
 use crate::linalg::Side;
 use crate::system::{checkpoint, in_bands};
 use crate::transport::plan::Plan;
+use crate::transport::potentials::Potentials;
 
-/// Bounds |ln(x / x*)| for the entries as they are written. If they are not just those of the potentials
-/// that R speaks of, `guide` is the plan of those.
-pub(super) fn entry_error(
-    input: &InputBounds,
-    plan: &Plan,
-    guide: Option<&GibbsPlan>,
-    ln_ratio: &Enclosure,
-) -> Float {
-    // An exponent's error grows with it: by its four roundings and its cost's in f64, and by 2^-15 of the
-    // last bit in MPFR. None is written that is 2^16 below its lines, or past MPFR's range. The rest is as
-    // in `Plan::writing_error`.
-    let deepest = (65_536.0 - plan.subproblem.ln_lightest()).min(2f64.powi(30));
-    let growth = match plan.accuracy.is_f64() {
-        true => {
-            Enclosure::of(plan.gibbs.as_ref().map_or(0.0, |gibbs| gibbs.scaled.relative), 53)
-                * 2.0
-                * deepest
-        }
-        false => Enclosure::point(&(Float::with_val(53, deepest) >> (plan.accuracy.bits + 15))),
+/// Bounds |ln(x / x*)| for the entries as they are written, from that bound on those of `guide`.
+pub(super) fn entry_error(measured: &Measured, guide: &GibbsPlan, ln_ratio: &Enclosure) -> Float {
+    let apart = match &measured.other {
+        Some((plan, _)) => furthest_entry(&measured.input, plan, guide),
+        None => Enclosure::of(0, 53),
     };
-    let apart =
-        guide.map_or_else(|| Enclosure::of(0, 53), |guide| furthest_entry(input, plan, guide));
-    upper_end(ln_ratio + apart + growth + Enclosure::point(&plan.writing_error()))
+    upper_end(ln_ratio + apart + Enclosure::point(&measured.judged().entry_writing_error()))
 }
 
 /// Bounds |ln(x / y)| for the entries x of `plan` and y of `guide`, over the open cells of `guide`.
@@ -63,53 +49,44 @@ fn furthest_entry(input: &InputBounds, plan: &Plan, guide: &GibbsPlan) -> Enclos
     bands.iter().fold(Enclosure::of(0, 53), |most, band| most.max(band)) + input.roundoff() * 4.0
 }
 
-/// Bounds the error of [`Plan::potentials`], from that of the potentials of `proved`.
+/// Bounds the error of [`Plan::potentials`], where those of the guide are off by `error` times gamma.
 ///
-/// The errors of f and -g span at most gamma R. Those handed out differ from the proved ones by a shift
-/// and by rounding, or by being settled later, so the span of those differences is added. With one block,
-/// `<f, mu> = <g, nu>` then puts zero inside the span, but for the misfit of that equation.
-pub(super) fn potential_error(
-    input: &InputBounds,
-    plan: &Plan,
-    proved: &GibbsPlan,
-    ln_ratio: &Enclosure,
-) -> Float {
-    let problem = &input.whole.problem;
-    let Some(potentials) = plan.potentials() else { return Float::with_val(53, f64::INFINITY) };
-    let bits = proved.bits_to_hold(input.bits + 32);
-    let of_total =
-        Enclosure::exact(problem.gamma(), bits) * Enclosure::of(&input.whole.total, bits).ln();
-    let (mut spans, mut misfit) =
-        (vec![None::<Enclosure>; problem.blocks().len()], Enclosure::of(0, bits));
-    for (side, handed_out) in Side::BOTH.into_iter().zip([&potentials.f, &potentials.g]) {
-        for (own, &k) in proved.potentials[side].iter().zip(proved.domain.lines(side)) {
-            let Some(block) = problem.block_of(side, k) else { continue };
-            checkpoint(bits as usize);
-            // Its text reads back as the same number, so it is within half of its last bit.
-            let written = Enclosure::near(&handed_out[k], handed_out[k].prec());
-            let (moved, weighted) = (
-                &written + input.reference_potential(side, k, bits) - Enclosure::point(own),
-                written * &input.shares[side][k],
-            );
-            let (moved, weighted) = if side == Side::Rows {
-                (moved - &of_total, weighted)
-            } else {
-                (-moved, -weighted)
+/// In a balanced problem `error` bounds the span of the errors of f and -g. `<f, mu> = <g, nu>` puts zero in that span.
+pub(super) fn potential_error(measured: &Measured, error: &Enclosure) -> Float {
+    let (Measured { input, guide, other, .. }, unknown) = (measured, Enclosure::of(f64::NAN, 53));
+    let of_guide =
+        (error + Enclosure::point(&Potentials::error(guide.accuracy.bits))) * &input.gamma;
+    let apart = match other.as_ref().map(|(plan, _)| plan.potentials().zip(guide.potentials())) {
+        Some(Some((theirs, ours))) => furthest_potential(input, theirs, ours),
+        Some(None) => unknown,
+        None => Enclosure::of(0, 53),
+    };
+    upper_end(of_guide + apart)
+}
+
+/// Bounds how far `theirs`, as text, are from `ours`: up to a constant in each block, if there are several.
+fn furthest_potential(input: &InputBounds, theirs: &Potentials, ours: &Potentials) -> Enclosure {
+    let problem = input.problem;
+    let start = (problem.blocks().len() == 1).then(|| Enclosure::of(0, 53));
+    let mut spans = vec![start; problem.blocks().len()];
+    for (side, (theirs, ours)) in
+        Side::BOTH.into_iter().zip([(&theirs.f, &ours.f), (&theirs.g, &ours.g)])
+    {
+        for (k, (their, our)) in theirs.iter().zip(ours).enumerate() {
+            let block = match problem.block_of(side, k) {
+                Some(block) => block,
+                None if their == our => continue,
+                None => return Enclosure::of(f64::NAN, 53),
             };
-            misfit = misfit + weighted;
+            checkpoint(our.prec() as usize);
+            // Its text reads back as the same number, so it is within half of its last bit.
+            let moved = Enclosure::near(their, their.prec()) - Enclosure::point(our);
+            let moved = if side == Side::Rows { moved } else { -moved };
             let span = spans[block].get_or_insert_with(|| moved.clone());
             span.low.min_mut(&moved.low);
             span.high.max_mut(&moved.high);
         }
     }
-    let widest = spans
-        .iter()
-        .flatten()
-        .fold(Float::new(53), |widest, span| Enclosure::of(&span.width(), 53).high.max(&widest));
-    let misfit = if spans.len() == 1 { misfit.abs() / 2.0 } else { Enclosure::of(0, 53) };
-    upper_end(&input.gamma * ln_ratio + Enclosure::point(&widest) + misfit)
-}
-
-pub(super) fn upper_end(bound: Enclosure) -> Float {
-    Enclosure::of(&bound.high, f64::MANTISSA_DIGITS).high
+    let widths = spans.iter().flatten().map(|span| Enclosure::point(&span.width()));
+    widths.fold(Enclosure::of(0, 53), |widest, width| widest.max(&width))
 }

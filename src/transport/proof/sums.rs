@@ -1,4 +1,4 @@
-//! One visit to each cell of a plan, with a bound on all that rounding and screening can have cost.
+//! One visit to each cell of a plan on limbs or in MPFR, with a bound on all that rounding and screening can have cost.
 //!
 //! The cells are summed without intervals, and the error is bounded once, for the whole sum. With
 //! u = 2^-bits and N cells, each computed share is within u (x + 1 / N) of the true share x, and
@@ -9,56 +9,46 @@ use std::sync::OnceLock;
 use rug::{Assign, Float};
 
 use super::input::InputBounds;
-use crate::bound::Enclosure;
 use crate::bound::guard::SUM_GUARD_BITS;
+use crate::bound::{Enclose, Enclosure};
 use crate::gibbs::precise::{ByColumn, EntriesVisitor, PreciseEntries, PreciseRow};
 use crate::gibbs::{Domain, GibbsPlan, PlanSums};
-use crate::linalg::Side;
 use crate::real::{Entrywise, Real};
 use crate::system::checkpoint;
 use crate::transport::plan::Plan;
-use crate::transport::problem::Transport;
-
-/// An exponent e from [`GibbsPlan`] is off by 2^-bits (1/2 + |e| / 2^15), and MPFR's exponential is
-/// finite only below e = 2^30.
-const EXPONENT_GUARD_BITS: u32 = 18;
 
 /// With the [`SUM_GUARD_BITS`] that a [`PlanSums`] adds, enough for the roundings of 2^40 terms.
 const MORE_SUM_BITS: u32 = 16;
 
 /// Sums over a plan, whose entries are shares of the total mass.
-pub(crate) struct ProvedSums {
-    /// Over the computed shares.
+pub(super) struct ProvedSums {
+    /// Over the computed shares. The rest hold the sums over the true ones.
     pub computed: PlanSums,
-    /// Bounds the l1 distance of the computed shares from the true ones, and the error of the
-    /// computed's marginals. While the mass is at most 2, it also bounds the error of the computed's
-    /// entropy, and that of its cost over the largest |cost|.
-    pub error: Enclosure,
     pub mass: Enclosure,
-    /// The l1 error of the true row sums and column sums together.
-    pub marginal_error: Enclosure,
+    /// The sums of c x and of |c| x.
+    pub cost: Enclosure,
+    pub cost_size: Enclosure,
+    /// The sum of x ln x, if the mass is at most 2.
+    pub negentropy: Enclosure,
 }
 
-/// The same potentials, with exponents as accurate as a proof of `bits` bits needs them.
-pub(crate) fn sharpened(gibbs: &GibbsPlan, problem: &Transport, bits: u32) -> GibbsPlan {
-    GibbsPlan::at(
-        &gibbs.domain,
-        gibbs.potentials.clone(),
-        problem.gamma(),
-        bits + EXPONENT_GUARD_BITS,
-    )
+/// Bounds what the cells below `depth`, and the bits that those near it lack, take from the sum of |c| x.
+pub(super) fn cost_left_out(input: &InputBounds, gibbs: &GibbsPlan, depth: f64) -> Enclosure {
+    let domain = &gibbs.domain;
+    let mass = Enclosure::of(domain.depth_for_bits(0) - depth, 53).exp();
+    mass * gibbs.dearest_within(depth - domain.ln_lightest()).min(&input.costs.abs())
 }
 
 impl ProvedSums {
-    /// Over the plan of [`sharpened`] potentials. Gives its l1 distance from `written` too.
+    /// Over the cells within `depth` in the plan of [`sharpened`](super::precise::sharpened) potentials.
+    /// Gives its l1 distance from `written` too.
     pub fn of_gibbs(
         input: &InputBounds,
-        gibbs: &GibbsPlan,
+        (gibbs, depth): (&GibbsPlan, f64),
         written: Option<&Plan>,
     ) -> (Self, Enclosure) {
         let (domain, bits) = (&*gibbs.domain, input.bits);
-        let depth = domain.depth_for_bits(bits);
-        let apart: Vec<OnceLock<Float>> = vec![OnceLock::new(); input.whole.rows.len()];
+        let apart: Vec<OnceLock<Float>> = vec![OnceLock::new(); written.map_or(0, Plan::rows)];
         let distance = |row: Vec<(usize, Float)>| {
             row.into_iter()
                 .fold(Float::new(bits + MORE_SUM_BITS + SUM_GUARD_BITS), |sum, (_, difference)| {
@@ -78,23 +68,28 @@ impl ProvedSums {
                 apart[domain.rows[i]].get_or_init(|| distance(row));
             }
         };
-        let computed =
-            gibbs.visit_entries(depth, bits + 2, Summing { domain, bits, inspect: &compare });
-        let sums = Self::new(input, domain, computed);
+        let sizes = (input.costs.low < 0).then(|| vec![OnceLock::new(); domain.rows.len()]);
+        let summing = Summing { domain, bits, inspect: &compare, sizes: sizes.as_deref() };
+        let computed = gibbs.visit_entries(depth, bits + 2, summing);
+        let size = match sizes {
+            Some(rows) => rows.iter().filter_map(OnceLock::get).map(Enclosure::point).sum(),
+            None => Enclosure::point(&computed.cost),
+        };
+        let sums = Self::new(input, computed, size, cost_left_out(input, gibbs, depth));
         let of_row = |(i, known): (usize, OnceLock<Float>)| {
             let unvisited = || written.map(|plan| distance(shares_of_row(input, plan, i)));
             Some(Enclosure::near(&known.into_inner().or_else(unvisited)?, bits))
         };
         let apart: Enclosure = apart.into_iter().enumerate().filter_map(of_row).sum();
-        let apart = apart + &sums.error;
+        let apart = apart + error_in_l1(input, &sums.mass);
         (sums, apart)
     }
 
     /// Over the entries of `plan`, whatever problem it came from.
-    pub fn of_written(input: &InputBounds, plan: &Plan) -> Self {
+    pub fn of_written(input: &InputBounds, whole: &Domain, plan: &Plan) -> Self {
         let bits = input.bits;
-        let in_mp = input.whole.cost().in_mp(bits + 8);
-        let computed = PlanSums::in_mp_by(&input.whole, bits + MORE_SUM_BITS, |band, computed| {
+        let in_mp = whole.cost().in_mp(bits + 8);
+        let computed = PlanSums::in_mp_by(whole, bits + MORE_SUM_BITS, |band, computed| {
             let mut costs = in_mp.reader();
             let mut ln = Float::new(bits + 8);
             for i in band.clone() {
@@ -107,22 +102,37 @@ impl ProvedSums {
                 }
             }
         });
-        Self::new(input, &input.whole, computed)
+        let size = Enclosure::new(
+            Float::new(53),
+            (input.costs.abs() * Enclosure::point(&computed.mass(53)) * 2.0).high,
+        );
+        Self::new(input, computed, size, Enclosure::of(0, 53))
     }
 
-    fn new(input: &InputBounds, domain: &Domain, computed: PlanSums) -> Self {
+    /// The computed sum of |c| x is in `size`, and lacks no more than `left_out`.
+    fn new(input: &InputBounds, computed: PlanSums, size: Enclosure, left_out: Enclosure) -> Self {
+        /// The mean size of an exponent is the entropy, which is below this for 2^92 cells.
+        const ENTROPY: f64 = 64.0;
         let mass: Enclosure = computed.marginals[0].iter().map(Enclosure::point).sum();
-        // The shares are off by u (mass + 1) in all, the screen by u, and the sums and products by
-        // under u mass each.
-        let error = (mass.abs() + 1.0) * input.roundoff() * 4.0;
-        let misfit = |side: Side| {
-            let sums = computed.marginals[side].iter().zip(domain.lines(side));
-            sums.map(|(sum, &k)| (Enclosure::point(sum) - &input.shares[side][k]).abs()).sum()
-        };
-        // That error counts once in the rows and once in the columns.
-        let marginal_error = Side::BOTH.map(misfit).into_iter().sum::<Enclosure>() + &error * 2.0;
-        Self { mass: mass.widened(&error.high), marginal_error, error, computed }
+        let error = error_in_l1(input, &mass);
+        // The entries, the costs, their products and the sums are each off by under u of the terms.
+        let of_cost =
+            &size * input.roundoff() * 4.0 + left_out + Enclosure::point(&input.lost_cost());
+        Self {
+            mass: mass.widened(&error.high),
+            cost: Enclosure::point(&computed.cost).widened(&of_cost.high),
+            cost_size: size.widened(&of_cost.high).positive_part(),
+            negentropy: Enclosure::point(&computed.negentropy)
+                .widened(&(error * (ENTROPY + f64::from(input.bits))).high),
+            computed,
+        }
     }
+}
+
+/// Bounds the distance of the computed shares from the true ones. They are off by u (mass + 1) in all, the screen
+/// by u, and the sums and products by under u mass each.
+fn error_in_l1(input: &InputBounds, mass: &Enclosure) -> Enclosure {
+    (mass.abs() + 1.0) * input.roundoff() * 4.0
 }
 
 fn shares_of_row(input: &InputBounds, plan: &Plan, i: usize) -> Vec<(usize, Float)> {
@@ -137,13 +147,15 @@ struct Summing<'a> {
     domain: &'a Domain,
     bits: u32,
     inspect: &'a Inspect<'a>,
+    /// Takes each row's sum of |c| x, if some costs are negative.
+    sizes: Option<&'a [OnceLock<Float>]>,
 }
 
 impl EntriesVisitor for Summing<'_> {
     type Output = PlanSums;
 
     fn visit<E: PreciseEntries>(self, entries: &E) -> PlanSums {
-        let Self { domain, bits, inspect } = self;
+        let Self { domain, bits, inspect, sizes } = self;
         PlanSums::in_mp_by(domain, bits + MORE_SUM_BITS, |band, sums| {
             let (mut reader, format) = (entries.reader(), E::format(sums.cost.prec()));
             let [of_rows, of_columns] = &mut sums.marginals;
@@ -154,6 +166,11 @@ impl EntriesVisitor for Summing<'_> {
                 *row_sum += E::Number::sum(&entries, format).to_float();
                 sums.cost += E::Number::dot(&entries, &costs, format).to_float();
                 sums.negentropy += E::Number::dot(&entries, &exponents, format).to_float();
+                if let Some(sizes) = sizes {
+                    let costs: Vec<E::Number> =
+                        costs.iter().map(|cost| cost.clone().abs()).collect();
+                    sizes[i].get_or_init(|| E::Number::dot(&entries, &costs, format).to_float());
+                }
                 column_sums.with(&columns, |sums| _ = sums.plus(&entries[..]));
                 inspect(
                     i,

@@ -1,4 +1,4 @@
-//! The proof of every entry and every potential. `docs/certificate.md` has it in full.
+//! The proof of every entry by its cuts, for links of any faintness. `docs/certificate.md` has it in full.
 //!
 //! Multiplying each link of a spanning tree by some 1 + rho makes the plan feasible, and so optimal for
 //! costs that are changed by gamma ln(1 + rho) on the links. Undoing one such change moves no two
@@ -6,16 +6,15 @@
 
 use rug::Float;
 
-use super::input::InputBounds;
-use super::sums::ProvedSums;
-use crate::bound::Enclosure;
+use super::measured::Measured;
+use super::precise::sum_of_line;
+use crate::bound::{Enclose, Enclosure};
 use crate::exact::Exact;
 use crate::gibbs::GibbsPlan;
 use crate::gibbs::tree::{Boundaries, LinkGraph, SpanningTree, change_of_links};
 use crate::linalg::Side;
 use crate::system::{checkpoint, parallel};
 use crate::transport::balance::ExactBalance;
-use crate::transport::subproblem::Subproblem;
 
 /// The precision of the bound itself, which needs only its leading digits.
 const BOUND_BITS: u32 = 53;
@@ -26,31 +25,12 @@ const RIVAL_DEPTH: f64 = 1.0;
 /// Each takes a few microseconds.
 const LINKS_OF_A_TASK: usize = 128;
 
-/// R for a [`sharpened`](super::sums::sharpened) plan whose `sums` are known. It may be infinite.
-pub(super) fn ln_ratio_bound(
-    input: &InputBounds,
-    plan: &GibbsPlan,
-    sums: &ProvedSums,
-) -> Enclosure {
-    let (problem, unknown) = (&input.whole.problem, Enclosure::of(f64::NAN, BOUND_BITS));
-    let is_lost = |side: Side| {
-        let mut lines = plan.potentials[side].iter().zip(plan.domain.lines(side));
-        lines.any(|(potential, &k)| !potential.is_finite() && problem.block_of(side, k).is_some())
-    };
-    if Side::BOTH.into_iter().any(is_lost) || !(sums.marginal_error.high < 1) {
+/// R for the [`sharpened`](super::precise::sharpened) plan that was `measured`. It may be infinite.
+pub(super) fn ln_ratio_bound(measured: &Measured, plan: &GibbsPlan) -> Enclosure {
+    let (input, unknown) = (&measured.input, Enclosure::of(f64::NAN, BOUND_BITS));
+    let problem = input.problem;
+    if !(plan.potentials.iter().flatten().all(Float::is_finite) && measured.lines.lack().high < 1) {
         return unknown;
-    }
-    let without_zeros = Subproblem::whole(problem, false).domain;
-    if (without_zeros.line_count(), without_zeros.is_masked())
-        != (plan.domain.line_count(), plan.domain.is_masked())
-    {
-        let kept = |side: Side| {
-            let places =
-                without_zeros.lines(side).iter().filter_map(|k| plan.domain.place(side, *k));
-            places.map(|k| plan.potentials[side][k].clone()).collect()
-        };
-        let plan = GibbsPlan::at(&without_zeros, Side::BOTH.map(kept), problem.gamma(), plan.bits);
-        return ln_ratio_bound(input, &plan, &ProvedSums::of_gibbs(input, &plan, None).0);
     }
     let tree = maximum_tree(plan, problem.gamma());
     if tree.links.len() + problem.blocks().len() != plan.domain.line_count() {
@@ -58,7 +38,7 @@ pub(super) fn ln_ratio_bound(
     }
     let boundaries = Boundaries::new(tree, input.bits);
     let (exponents, residuals) =
-        (&boundaries.tree.exponents, cut_residuals(input, plan, sums, &boundaries));
+        (&boundaries.tree.exponents, cut_residuals(measured, plan, &boundaries));
     let ratios = parallel::map(exponents.len().saturating_sub(1), LINKS_OF_A_TASK, &|k| {
         checkpoint(1000);
         ratio(&exponents[k + 1], &exponents[k])
@@ -88,29 +68,22 @@ fn ratio(a: &Float, b: &Float) -> Enclosure {
 }
 
 /// Bounds the size of what each cut lacks, over its link.
-fn cut_residuals(
-    input: &InputBounds,
-    plan: &GibbsPlan,
-    sums: &ProvedSums,
-    boundaries: &Boundaries,
-) -> Vec<Enclosure> {
-    let (Boundaries { tree, cuts, crossings }, roundoff) = (boundaries, input.roundoff());
+fn cut_residuals(measured: &Measured, plan: &GibbsPlan, boundaries: &Boundaries) -> Vec<Enclosure> {
+    let (Boundaries { tree, cuts, crossings }, input) = (boundaries, &measured.input);
+    let (subproblem, roundoff, bits) =
+        (&measured.guide.subproblem, input.roundoff(), input.bits + 32);
     let line = |side: Side| {
-        let lines = sums.computed.marginals[side].iter().zip(plan.domain.lines(side));
-        lines.map(move |(sum, &k)| {
-            let (sum, share) = (Enclosure::point(sum), &input.shares[side][k]);
-            let lack = share - &sum;
-            // Its cells are off by u of its sum, and its additions by less. The cells that were cut off or
-            // taken in fewer bits are off by under u of its weight.
-            let error = (sum + share) * input.roundoff() * 2.0;
-            if side == Side::Rows { lack } else { -lack }.widened(&error.high)
-        })
+        let shares = subproblem.shares(side, bits + 3);
+        let lack = |(k, share): (usize, &Float)| {
+            let share = Enclosure::near(share, bits);
+            let lack =
+                &share - sum_of_line(input, &measured.sums.computed.marginals[side][k], &share);
+            if side == Side::Rows { lack } else { -lack }
+        };
+        shares.iter().enumerate().map(lack).collect::<Vec<_>>()
     };
     let mut lacks: Vec<Enclosure> =
-        Side::in_parallel(plan.domain.line_count(), |side| Vec::from_iter(line(side)))
-            .into_iter()
-            .flatten()
-            .collect();
+        Side::in_parallel(plan.domain.line_count(), line).into_iter().flatten().collect();
     cuts.dendrogram.accumulate(&mut lacks, |_, sum, part| *sum = &*sum + part);
     let size = |lack: &Enclosure| Enclosure::of(&lack.abs().high, BOUND_BITS);
     let mut residuals = parallel::map(tree.links.len(), LINKS_OF_A_TASK, &|k| {
@@ -120,7 +93,7 @@ fn cut_residuals(
     if cuts.faint.is_empty() {
         return residuals;
     }
-    let exact = ExactBalance::new(&input.whole.problem, &plan.domain);
+    let exact = ExactBalance::new(input.problem, &plan.domain);
     for ((&k, crossings), net) in cuts.faint.iter().zip(crossings).zip(exact.across(cuts)) {
         checkpoint(crossings.len() * input.bits as usize);
         let flows = || crossings.iter().map(|(_, flow)| flow);

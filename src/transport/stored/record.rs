@@ -1,4 +1,4 @@
-//! A solution as bytes, for Python's pickles. They hold what its plan is made from, and not its problem.
+//! What is stored of a solution: what its plan is made from, and not its problem.
 //!
 //! Nothing is computed that the solution does not have in hand, but for the entries of a small plan that
 //! a named method held. A large one hangs on the method's kernel, so that run is repeated.
@@ -7,69 +7,44 @@ use std::sync::Arc;
 
 use rug::{Float, Rational};
 
-use super::auto::settling_later;
-use super::least_cost::LeastCost;
-use super::plan::{Plan, Settled, Settling};
-use super::potentials::Potentials;
-use super::problem::Transport;
-use super::solution::{Certificate, Solution};
-use super::solve::solve;
-use super::subproblem::Subproblem;
-use super::targets::Targets;
 use crate::bound::{Enclosure, Interval};
 use crate::cost::Cost;
+use crate::exact::Listed;
 use crate::exact::fields::{Field, fields};
-use crate::exact::{Exact, Listed};
 use crate::gibbs::Accuracy;
 use crate::run::{HeldPlan, HeldRows, Limits, Options, Status};
 use crate::system::{Error, Result, scope};
-
-/// A change to what is written takes a new number, and keeps a reader for the old ones.
-const VERSION: u32 = 1;
+use crate::transport::certificate::Certificate;
+use crate::transport::face::Face;
+use crate::transport::least_cost::LeastCost;
+use crate::transport::plan::Plan;
+use crate::transport::potentials::Potentials;
+use crate::transport::problem::Transport;
+use crate::transport::solution::Solution;
+use crate::transport::solve::solve;
+use crate::transport::subproblem::Subproblem;
+use crate::transport::targets::Targets;
 
 /// The most entries of a held plan that are written out, which then take about a megabyte.
 const MOST_HELD_CELLS: f64 = 65_536.0;
 
-type Sides = [Vec<Float>; 2];
+pub(super) type Sides = [Vec<Float>; 2];
 
 /// Of an unbalanced plan: the logarithms of its targets, its total and its constant.
-type Scale = Option<(Sides, (Rational, Float))>;
+pub(super) type Scale = Option<(Sides, (Rational, Float))>;
 
 fn scale_of(part: &Subproblem) -> Scale {
     part.ln_targets.clone().map(|lns| (lns, (part.total.clone(), part.constant.clone())))
 }
 
-#[doc(hidden)]
-impl Solution {
-    /// All of it but its account in words.
-    pub fn to_stored(&self) -> Result<Vec<u8>> {
-        scope::guarded(|| {
-            let mut out = Vec::new();
-            (VERSION, Record::of(self)).put(&mut out);
-            Ok(out)
-        })
-    }
-
-    /// The reverse, given the problem and the options of the solve.
-    pub fn from_stored(mut bytes: &[u8], problem: &Transport, options: &Options) -> Result<Self> {
-        if let Some(version) = u32::take(&mut bytes).filter(|&version| version != VERSION) {
-            return Err(Error::invalid(format!(
-                "the plan is stored in format {version}, and this version of unsink reads format {VERSION}"
-            )));
-        }
-        let record = Record::take(&mut bytes).filter(|_| bytes.is_empty()).ok_or_else(damaged)?;
-        scope::guarded(|| record.restore(problem, options))
-    }
-}
-
-fn damaged() -> Error {
+pub(super) fn damaged() -> Error {
     Error::invalid("the stored plan is damaged, or is of another problem")
 }
 
 fields!(Interval: low, high);
 fields!(Enclosure: low, high);
 fields!(Accuracy: bits, noise);
-fields!(Potentials: f, g, warnings);
+fields!(Potentials: f, g);
 fields!(Certificate: objective, objective_kl, transport_cost, mass, plan_error, entry_error, potential_error);
 
 fields! {
@@ -80,7 +55,7 @@ fields! {
         exact_cost: Option<Rational>,
         certificate: Option<Certificate>,
         proved_digits: Option<u32>,
-        vouched_to: Option<Exact>,
+        proved_marginal_error: Option<Float>,
         plan: Option<PlanRecord>,
     }
 }
@@ -96,12 +71,7 @@ fields! {
         /// The rows of a held plan: all, or the first and the last, by which to know it again.
         held: Option<Vec<Vec<Float>>>,
         is_held_in_f64: bool,
-        /// [`Settling::Done`].
-        done: Option<(bool, Exact)>,
-        /// [`Settling::Later`].
-        paused: Option<Vec<(Sides, u32)>>,
-        /// What that has found, if it has run.
-        settled: Option<((Sides, u32), (Potentials, Scale))>,
+        has_proved_entries: bool,
         limit: Option<LimitRecord>,
     }
 }
@@ -118,7 +88,7 @@ fields! {
 }
 
 impl Record {
-    fn of(found: &Solution) -> Self {
+    pub fn of(found: &Solution) -> Self {
         let Solution { objective, objective_kl, transport_cost, mass, marginal_error, .. } = found;
         Self {
             status: Status::ALL.iter().position(|&it| it == found.status).expect("all are listed"),
@@ -129,12 +99,12 @@ impl Record {
             exact_cost: found.exact_cost.clone(),
             certificate: found.certificate.clone(),
             proved_digits: found.proved_digits,
-            vouched_to: found.vouched_to.clone(),
+            proved_marginal_error: found.proved_marginal_error.clone(),
             plan: found.plan.as_ref().map(PlanRecord::of),
         }
     }
 
-    fn restore(self, problem: &Transport, options: &Options) -> Result<Solution> {
+    pub fn restore(self, problem: &Transport, options: &Options) -> Result<Solution> {
         let status = *Status::ALL.get(self.status).ok_or_else(damaged)?;
         let [objective, objective_kl, transport_cost, mass, marginal_error] =
             self.values.try_into().map_err(|_| damaged())?;
@@ -146,7 +116,7 @@ impl Record {
             Ok(solve(problem, &Options { limits, certify: false, ..options.clone() })?.plan)
         };
         Ok(Solution {
-            plan: self.plan.map(|plan| plan.restore(problem, options, &again)).transpose()?,
+            plan: self.plan.map(|plan| plan.restore(problem, &again)).transpose()?,
             iterations: self.iterations,
             objective,
             objective_kl,
@@ -156,7 +126,7 @@ impl Record {
             exact_cost: self.exact_cost,
             certificate: self.certificate,
             proved_digits: self.proved_digits,
-            vouched_to: self.vouched_to,
+            proved_marginal_error: self.proved_marginal_error,
             ..Solution::empty(status, options)
         })
     }
@@ -165,16 +135,6 @@ impl Record {
 impl PlanRecord {
     fn of(plan: &Plan) -> Self {
         let part = &plan.subproblem;
-        let (done, paused) = match &plan.settling {
-            Some(Settling::Done { is_settled, accuracy }) => {
-                (Some((*is_settled, accuracy.clone())), None)
-            }
-            Some(Settling::Later(_, blocks)) => {
-                (None, Some(blocks.iter().map(|(_, sides, bits)| (sides.clone(), *bits)).collect()))
-            }
-            None => (None, None),
-        };
-        let settled = plan.handed_out.get().filter(|_| paused.is_some());
         Self {
             keeps_zeros: part.line_count() == plan.rows() + plan.columns() && !part.is_masked(),
             order: (!(part.rows.is_sorted() && part.columns.is_sorted()))
@@ -184,21 +144,12 @@ impl PlanRecord {
             targets: scale_of(part),
             held: held_rows(plan),
             is_held_in_f64: plan.entries_in_f64.is_some(),
-            done,
-            paused,
-            settled: settled.map(|Settled { subproblem, gibbs, potentials }| {
-                ((gibbs.potentials.clone(), gibbs.bits), (potentials.clone(), scale_of(subproblem)))
-            }),
+            has_proved_entries: plan.has_proved_entries,
             limit: plan.limit.as_ref().map(|least| LimitRecord::of(least, part.cost())),
         }
     }
 
-    fn restore(
-        self,
-        given: &Transport,
-        options: &Options,
-        again: &dyn Fn() -> Result<Option<Plan>>,
-    ) -> Result<Plan> {
+    fn restore(self, given: &Transport, again: &dyn Fn() -> Result<Option<Plan>>) -> Result<Plan> {
         let (problem, limit) = match self.limit {
             Some(limit) => {
                 limit.restore(given).map(|(face, least)| (face, Some(Arc::new(least))))?
@@ -213,41 +164,20 @@ impl PlanRecord {
             let is_right = (f.len(), g.len()) == (part.rows.len(), part.columns.len());
             is_right.then_some([f, g]).ok_or_else(damaged)
         };
-        let scaled = |scale: Scale| {
-            Ok::<_, Error>(match scale {
-                Some((lns, (total, constant))) => {
-                    let normalizers = [Float::new(2), Float::new(2)];
-                    let targets = Targets { ln_shares: fits(&whole, lns)?, normalizers };
-                    Arc::new(whole.with_targets(targets, total, constant))
-                }
-                None => Arc::clone(&whole),
-            })
+        let part = match self.targets {
+            Some((lns, (total, constant))) => {
+                let normalizers = [Float::new(2), Float::new(2)];
+                let targets = Targets { ln_shares: fits(&whole, lns)?, normalizers };
+                Arc::new(whole.with_targets(targets, total, constant))
+            }
+            None => Arc::clone(&whole),
         };
-        let part = scaled(self.targets)?;
         let potentials = self.potentials.map(|sides| fits(&whole, sides)).transpose()?;
-        let mut plan = Plan { limit, ..Plan::new(part, potentials, None, self.accuracy) };
-        plan.settling =
-            self.done.map(|(is_settled, accuracy)| Settling::Done { is_settled, accuracy });
-        if let Some(paused) = self.paused {
-            let count = Some(paused.len())
-                .filter(|&count| count == problem.blocks().len())
-                .ok_or_else(damaged)?;
-            let block = |(k, (sides, bits))| {
-                let part = if count == 1 {
-                    Arc::clone(&whole)
-                } else {
-                    Arc::new(Subproblem::block(&problem, k))
-                };
-                fits(&part, sides).map(|sides| (part, sides, bits))
-            };
-            let blocks = paused.into_iter().enumerate().map(block).collect::<Result<_>>()?;
-            plan.settling = Some(settling_later(&whole, blocks, options));
+        let mut plan = Plan::new(part, potentials, None, self.accuracy);
+        if let Some(least) = limit {
+            return Ok(plan.with_bridges(least));
         }
-        if let Some(((sides, bits), (potentials, scale))) = self.settled {
-            let subproblem = scaled(scale)?;
-            let gibbs = Arc::new(subproblem.gibbs(fits(&whole, sides)?, bits));
-            plan.handed_out.get_or_init(|| Settled { subproblem, gibbs, potentials });
-        }
+        plan.has_proved_entries = self.has_proved_entries;
         match self.held {
             Some(rows) if rows.iter().any(|row| row.len() != whole.columns.len()) => Err(damaged()),
             Some(rows) if rows.len() == whole.rows.len() => {
@@ -273,7 +203,8 @@ impl PlanRecord {
 }
 
 fn held_rows(plan: &Plan) -> Option<Vec<Vec<Float>>> {
-    let (cell, part) = (plan.entries.as_ref()?, &plan.subproblem);
+    // Those at gamma 0 are worked out again.
+    let (cell, part) = (plan.entries.as_ref().filter(|_| plan.limit.is_none())?, &plan.subproblem);
     let step = if part.cells() <= MOST_HELD_CELLS { 1 } else { (part.rows.len() - 1).max(1) };
     let row = |i| (0..part.columns.len()).map(|j| cell(i, j)).collect();
     Some((0..part.rows.len()).step_by(step).map(row).collect())
@@ -298,8 +229,8 @@ impl LimitRecord {
         if face.iter().flatten().any(|&j| j as usize >= columns) {
             return Err(damaged());
         }
-        let free = Cost::free_on(Listed::new(columns, face))?;
-        let face = Transport::new(free, problem.mu(), problem.nu(), 1.into())?;
-        Ok((face, LeastCost { problem: problem.clone(), cost, exact, potentials, unproved_ties }))
+        let face = Face::new(problem, Listed::new(columns, face))?.ok_or_else(damaged)?;
+        let (on_face, problem) = (face.problem.clone(), problem.clone());
+        Ok((on_face, LeastCost { problem, face, cost, exact, potentials, unproved_ties }))
     }
 }

@@ -1,0 +1,121 @@
+//! A measure against itself, where f is g.
+//!
+//! With a positive definite kernel, the equations for that one potential have their eigenvalues between 1 and 2,
+//! whatever gamma and the links are. So it needs no stages, and an accelerated step gains a factor of 5.8 or more.
+
+use rug::Float;
+
+use super::mixing::Mixing;
+use super::target::F64Target;
+use crate::cost::Metric;
+use crate::gibbs::GibbsPlan;
+use crate::gibbs::kernel::{BoundedKernel, Storage};
+use crate::linalg::Side;
+use crate::run::{Cause, Driver, Iterative, Status, Step};
+use crate::system::{Result, simd};
+use crate::transport::balance::F64Balance;
+use crate::transport::subproblem::Subproblem;
+
+/// The best plain step for those eigenvalues, as a share of the misfit.
+const STEP: f64 = 2.0 / 3.0;
+
+/// The equations are nearly linear within this misfit, and earlier steps would only mislead.
+const LINEAR: f64 = 0.5;
+
+/// The error of a line at which it stops. Steps are so cheap that it goes to the floor of f64 at any tolerance.
+const FLOOR: f64 = 2e-14;
+
+/// It needs up to twenty, and a few more for weights that span many orders.
+const MOST_STEPS: u32 = 40;
+
+/// Whether the problem is of that kind.
+pub(super) fn applies(subproblem: &Subproblem) -> bool {
+    let is_definite =
+        matches!(subproblem.cost().metric(), Some(metric) if metric != Metric::ExpEuclidean);
+    is_definite
+        && !subproblem.problem.is_unbalanced()
+        && subproblem.rows == subproblem.columns
+        && subproblem.ln_masses[Side::Rows] == subproblem.ln_masses[Side::Columns]
+        && subproblem.cost().is_symmetric()
+}
+
+/// The plan at `gamma`, and whether it met the target.
+pub(super) fn solve(
+    (subproblem, rule): (&Subproblem, &F64Balance),
+    (gamma, bits): (Float, u32),
+    target: F64Target,
+    driver: &mut Driver,
+) -> (GibbsPlan, Status) {
+    // The diagonal alone then holds the weights, so the cells only fall, and none that is left out comes to matter.
+    let halves = rule.ln_shares.each_ref().map(|side| side.iter().map(|ln| ln / 2.0).collect());
+    let start = GibbsPlan::independent(&subproblem.domain, &halves, gamma, bits);
+    let budget = target.marginal.min(target.line) / 8.0;
+    let (depth, usual) = (BoundedKernel::depth(&start, FLOOR), Storage::of(subproblem));
+    let is_listed = start.is_sparse_within(depth)
+        || usual == Storage::Streamed && Storage::can_hold(start.cells_within(depth));
+    let (storage, budget) = if is_listed { (Storage::Listed, FLOOR) } else { (usual, budget) };
+    let kernel = BoundedKernel::new(&start, storage, budget);
+    let count = subproblem.rows.len();
+    let mut method = Symmetric {
+        misfits: simd::minus(&simd::lns(&kernel.sums[Side::Rows]), &rule.ln_shares[Side::Rows]),
+        kernel,
+        rule,
+        moves: vec![0.0; count],
+        mixing: Mixing::new(vec![1.0; count]),
+        steps: 0,
+    };
+    let status = match driver.run(&mut method) {
+        Status::Converged if !(method.worst() <= target.line.min(target.marginal)) => {
+            Status::Stalled
+        }
+        status => status,
+    };
+    let moves =
+        method.moves.iter().map(|&x| if x.is_finite() { x } else { 0.0 }).collect::<Vec<_>>();
+    (start.moved(&[moves.clone(), moves]), status)
+}
+
+struct Symmetric<'a> {
+    kernel: BoundedKernel<'a>,
+    rule: &'a F64Balance,
+    /// How far each row and its column have moved, in logarithm.
+    moves: Vec<f64>,
+    mixing: Mixing,
+    /// ln(sum / weight).
+    misfits: Vec<f64>,
+    steps: u32,
+}
+
+impl Symmetric<'_> {
+    fn worst(&self) -> f64 {
+        simd::max_of(&self.misfits, f64::abs)
+    }
+}
+
+impl Iterative for Symmetric<'_> {
+    fn step(&mut self) -> Result<Step, Cause> {
+        let before = self.worst();
+        let plain =
+            |misfits: &[f64]| misfits.iter().map(|misfit| -STEP * misfit).collect::<Vec<_>>();
+        let residual = plain(&self.misfits);
+        let image = simd::plus(&self.moves, &residual);
+        self.moves = simd::plus(&image, &self.mixing.leap(&residual));
+        let ln_sums = simd::plus(&self.kernel.ln_symmetric_sums(&self.moves), &self.moves);
+        self.misfits = simd::minus(&ln_sums, &self.rule.ln_shares[Side::Rows]);
+        if before < LINEAR && self.worst() < before {
+            let next = plain(&self.misfits);
+            let of_image = simd::minus(&simd::plus(&self.moves, &next), &image);
+            self.mixing.remember(&simd::minus(&next, &residual), of_image);
+        } else {
+            self.mixing.forget();
+        }
+        self.steps += 1;
+        let error = 2.0 * simd::dot_of_sizes(&self.misfits, &self.rule.shares[Side::Rows]);
+        let is_at_floor =
+            self.worst() <= FLOOR || before < 1e3 * FLOOR && self.worst() > before / 2.0;
+        Ok(Step {
+            done: is_at_floor || self.steps == MOST_STEPS,
+            ..Step::new(Float::with_val(53, error.min(2.0)), 1)
+        })
+    }
+}
