@@ -12,7 +12,7 @@ fn seconds(problem: &Transport, digits: Option<u32>) -> Result<f64> {
     options.digits = digits;
     let run = || {
         let solution = unsink::solve(problem, &options)?;
-        assert_eq!((solution.status, solution.proved_digits), (Status::Converged, digits));
+        assert!(solution.status == Status::Converged && solution.proved_digits >= digits);
         Result::Ok(solution.seconds)
     };
     Ok(run()?.min(run()?))

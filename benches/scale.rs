@@ -1,7 +1,7 @@
 //! Time and peak memory of `auto` on problems too large for a matrix, and its growth with n.
 //!
-//! Each case runs in a process of its own, so that its peak is its own. Costs are squared distances,
-//! and the tolerance is 1e-6. They are scaled to a maximum of 1, but for uniform clouds in the unit square.
+//! Each case runs under both values of `prove`, in a process of its own so that its peak is its own. Costs are
+//! squared distances, and the tolerance is 1e-6. They are scaled to a maximum of 1, but for uniform clouds in the unit square.
 //! A ring is a sparse table, with the costs 5, 2, 1, 2, 5 around its diagonal.
 
 use std::process::Command;
@@ -12,6 +12,7 @@ use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 use unsink::linalg::{Matrix, Table};
 use unsink::problem::{CostScale, Metric, weights};
+use unsink::solver::Prove;
 use unsink::{Cost, Exact, Options, Result, Transport};
 
 const CASES: [(&str, usize, &str); 11] = [
@@ -42,7 +43,7 @@ fn cloud(size: usize, centre: f64, random: &mut ChaCha8Rng) -> Result<Table> {
     Matrix::from_fn(size, 2, |_, _| centre + random.sample::<f64, _>(StandardNormal)).try_into()
 }
 
-fn run((kind, size, gamma): (&str, usize, &str)) -> Result<()> {
+fn run((kind, size, gamma): (&str, usize, &str), prove: Prove) -> Result<()> {
     let (random, started) = (&mut ChaCha8Rng::seed_from_u64(1), Instant::now());
     let (cost, mu, nu) = if kind == "image" {
         let cost = Cost::grids((size, size), (size, size), Metric::SqEuclidean)?;
@@ -66,7 +67,7 @@ fn run((kind, size, gamma): (&str, usize, &str)) -> Result<()> {
     };
     let scale = if matches!(kind, "image" | "cloud") { CostScale::Max } else { CostScale::None };
     let problem = Transport::new(cost.scaled(scale)?, mu, nu, gamma.parse()?)?;
-    let mut options = Options::default();
+    let mut options = Options::default().prove(prove);
     options.tolerance = Some("1e-6".parse()?);
     options.digits = kind.ends_with("digits").then_some(20);
     let status = unsink::solve(&problem, &options)?.status;
@@ -76,17 +77,19 @@ fn run((kind, size, gamma): (&str, usize, &str)) -> Result<()> {
         account.lines().find_map(|line| line.strip_prefix("VmHWM:")?.split_whitespace().next());
     let peak = peak.and_then(|kibibytes| kibibytes.parse::<f64>().ok());
     let peak = peak.map_or("unknown".into(), |peak| format!("{:.0} MB", peak * 1024e-6));
-    println!("| {kind} {size} | {gamma} | {status} | {seconds:.2} s | {peak} |");
+    println!("| {kind} {size} | {gamma} | {prove:?} | {status} | {seconds:.2} s | {peak} |");
     Ok(())
 }
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
-    if let Some(case) = std::env::args().nth(1).and_then(|word| word.parse::<usize>().ok()) {
-        return Ok(run(CASES[case])?);
+    const PROOFS: [Prove; 2] = [Prove::Plan, Prove::All];
+    if let Some(k) = std::env::args().nth(1).and_then(|word| word.parse::<usize>().ok()) {
+        return Ok(run(CASES[k / 2], PROOFS[k % 2])?);
     }
-    println!("| Problem | gamma | Status | Time | Peak memory |\n| --- | --- | --- | --- | --- |");
-    for case in 0..CASES.len() {
-        Command::new(std::env::current_exe()?).arg(case.to_string()).status()?;
+    println!("| Problem | gamma | Proof | Status | Time | Peak memory |");
+    println!("| --- | --- | --- | --- | --- | --- |");
+    for k in 0..2 * CASES.len() {
+        Command::new(std::env::current_exe()?).arg(k.to_string()).status()?;
     }
     Ok(())
 }
