@@ -1,6 +1,6 @@
 """Time to a marginal error of 1e-9: `auto` against the fastest peer that arrives.
 
-A time runs from the cost matrix to the plan, so ours includes the audit. A peer is cut off at
+A time runs from the cost matrix to the plan, so ours includes the proof. A peer is cut off at
 `--patience` times our time (but at least `--least` seconds), or once another peer has beaten it.
 """
 

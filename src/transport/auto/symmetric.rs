@@ -25,6 +25,12 @@ const LINEAR: f64 = 0.5;
 /// The error of a line at which it stops. Steps are so cheap that it goes to the floor of f64 at any tolerance.
 const FLOOR: f64 = 2e-14;
 
+/// Below this error, a step that does not halve it has met the rounding of the sums.
+const NEAR_FLOOR: f64 = 1e3 * FLOOR;
+
+/// The share of the target that the errors of the kernel may take, which leaves the rest to the check.
+const KERNEL_SHARE: f64 = 1.0 / 8.0;
+
 /// It needs up to twenty, and a few more for weights that span many orders.
 const MOST_STEPS: u32 = 40;
 
@@ -49,7 +55,7 @@ pub(super) fn solve(
     // The diagonal alone then holds the weights, so the cells only fall, and none that is left out comes to matter.
     let halves = rule.ln_shares.each_ref().map(|side| side.iter().map(|ln| ln / 2.0).collect());
     let start = GibbsPlan::independent(&subproblem.domain, &halves, gamma, bits);
-    let budget = target.marginal.min(target.line) / 8.0;
+    let budget = target.marginal.min(target.line) * KERNEL_SHARE;
     let (depth, usual) = (BoundedKernel::depth(&start, FLOOR), Storage::of(subproblem));
     let is_listed = start.is_sparse_within(depth)
         || usual == Storage::Streamed && Storage::can_hold(start.cells_within(depth));
@@ -112,7 +118,7 @@ impl Iterative for Symmetric<'_> {
         self.steps += 1;
         let error = 2.0 * simd::dot_of_sizes(&self.misfits, &self.rule.shares[Side::Rows]);
         let is_at_floor =
-            self.worst() <= FLOOR || before < 1e3 * FLOOR && self.worst() > before / 2.0;
+            self.worst() <= FLOOR || before < NEAR_FLOOR && self.worst() > before / 2.0;
         Ok(Step {
             done: is_at_floor || self.steps == MOST_STEPS,
             ..Step::new(Float::with_val(53, error.min(2.0)), 1)
