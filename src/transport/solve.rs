@@ -2,10 +2,11 @@
 
 use std::ops::ControlFlow;
 
+use super::check::proof;
+use super::check::proof::Demand;
 use super::problem::Transport;
-use super::proof::Demand;
-use super::solution::Solution;
-use super::{auto, limit, named, proof};
+use super::result::Solution;
+use super::{auto, limit, named};
 use crate::exact::brief;
 use crate::linalg::Side;
 use crate::real::{Real, Visitor};

@@ -7,7 +7,7 @@ use std::time::Duration;
 use rug::Float;
 
 use super::problem::Transport;
-use super::solution::Solution;
+use super::result::Solution;
 use super::solve::solve_observed;
 use crate::cost::Cost;
 use crate::exact::weights::{require_positive, total};

@@ -7,9 +7,8 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rug::{Float, Rational};
 
-use super::plan::Plan;
-use super::problem::Transport;
-use super::subproblem::Subproblem;
+use super::problem::{Subproblem, Transport};
+use super::result::Plan;
 use crate::cost::{Cost, CostScale, Metric};
 use crate::exact::{Exact, Table, decimal, weights};
 use crate::gibbs::Accuracy;

@@ -14,7 +14,7 @@ use crate::linalg::Side;
 use crate::run::{Cause, Iterative, Patience, Step};
 use crate::system::Result;
 use crate::system::simd::{self, vectorized};
-use crate::transport::balance::F64Balance;
+use crate::transport::marginals::F64Balance;
 
 /// The longest Sinkhorn step, which only a column that has underflowed would exceed.
 pub(super) const LONGEST_STEP: f64 = 100.0;

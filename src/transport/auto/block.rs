@@ -18,8 +18,8 @@ use crate::gibbs::kernel::MpKernel;
 use crate::gibbs::{Accuracy, Domain, GibbsPlan, PlanSums};
 use crate::linalg::Side;
 use crate::run::{Driver, Stage, Status};
-use crate::transport::balance::{ExactBalance, F64Balance};
-use crate::transport::subproblem::Subproblem;
+use crate::transport::marginals::{ExactBalance, F64Balance};
+use crate::transport::problem::Subproblem;
 
 /// The first gamma is about the spread of the costs over this, which f64's range can take.
 const FIRST_SHARPNESS: f64 = 256.0;

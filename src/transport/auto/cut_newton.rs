@@ -16,8 +16,8 @@ use crate::linalg::Side;
 use crate::run::{Cause, Iterative, Patience, Step};
 use crate::system::simd::{self, vectorized};
 use crate::system::{Result, checkpoint};
-use crate::transport::balance::{Balance, ExactBalance};
-use crate::transport::subproblem::Subproblem;
+use crate::transport::marginals::{Balance, ExactBalance};
+use crate::transport::problem::Subproblem;
 
 /// While fewer cells than this for each line cross faint cuts, those are screened ever more deeply.
 const FEW_CELLS: usize = 4;

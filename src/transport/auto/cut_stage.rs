@@ -6,8 +6,8 @@ use super::path::{StageSolver, patience};
 use crate::gibbs::GibbsPlan;
 use crate::gibbs::tree::LinkGraph;
 use crate::run::{Driver, Stage, StageEnd, Status};
-use crate::transport::balance::{ExactBalance, F64Balance};
-use crate::transport::subproblem::Subproblem;
+use crate::transport::marginals::{ExactBalance, F64Balance};
+use crate::transport::problem::Subproblem;
 
 /// The length of step at which a stage that only leads to the next may stop.
 pub(super) const LOOSE: f64 = 1e-2;

@@ -10,8 +10,8 @@ use crate::gibbs::{Access, Accuracy, Domain, GibbsPlan, Rule};
 use crate::linalg::Side;
 use crate::run::{Cause, Driver, Iterative, Stage, StageEnd, Status, Step};
 use crate::system::{Result, memory, simd};
-use crate::transport::balance::F64Balance;
-use crate::transport::subproblem::Subproblem;
+use crate::transport::marginals::F64Balance;
+use crate::transport::problem::Subproblem;
 
 /// The tolerance of a stage that only leads to the next.
 const LOOSE: f64 = 1e-3;

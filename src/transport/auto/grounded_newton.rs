@@ -19,7 +19,7 @@ use crate::gibbs::tree::{CutSystem, GraphCuts};
 use crate::linalg::Side;
 use crate::run::{Cause, Driver, Iterative, Patience, Stage, StageEnd, Status, Step, bits_of};
 use crate::system::{Result, simd};
-use crate::transport::subproblem::Subproblem;
+use crate::transport::problem::Subproblem;
 
 /// The bits to which a stage that only leads to the next knows its steps: a few more than [`TIGHT`] has.
 const STAGE_BITS: u32 = 24;

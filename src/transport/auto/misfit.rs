@@ -7,8 +7,8 @@ use crate::gibbs::kernel::MpKernel;
 use crate::gibbs::{Accuracy, GibbsPlan, PlanSums};
 use crate::linalg::Side;
 use crate::system::simd;
-use crate::transport::subproblem::Subproblem;
-use crate::transport::targets::{ln_sum_exp, lowered};
+use crate::transport::marginals::{ln_sum_exp, lowered};
+use crate::transport::problem::Subproblem;
 
 /// A line this far below its target, in logarithm, may have cells that the screen did not see.
 const OUT_OF_SIGHT: f64 = -5.0;

@@ -21,9 +21,8 @@ use crate::gibbs::{Access, Domain, GibbsPlan};
 use crate::linalg::Side;
 use crate::run::{Driver, Stage, StageEnd, Status};
 use crate::system::{checkpoint, simd};
-use crate::transport::balance::F64Balance;
-use crate::transport::problem::Transport;
-use crate::transport::subproblem::Subproblem;
+use crate::transport::marginals::F64Balance;
+use crate::transport::problem::{Subproblem, Transport};
 
 /// Each scale has about this many times the points of the one before, as a fall of gamma by 4 allows in the plane.
 const REFINEMENT: usize = 4;

@@ -16,7 +16,7 @@ use crate::linalg::Side;
 use crate::real::Mp;
 use crate::run::{Cause, Driver, Iterative, Patience, Status, Step, bits_of};
 use crate::system::{Result, checkpoint, parallel};
-use crate::transport::balance::Balance;
+use crate::transport::marginals::Balance;
 
 /// The kernel has these bits fewer than the scalings, which leaves it as many as the proof works in.
 const FEWER_IN_KERNEL: u32 = 16;

@@ -5,7 +5,7 @@ use rug::Float;
 use crate::exact::ln_f64;
 use crate::gibbs::GibbsPlan;
 use crate::gibbs::tree::{Cuts, Link, SpanningTree};
-use crate::transport::balance::ExactBalance;
+use crate::transport::marginals::ExactBalance;
 
 /// What must flow across a cut.
 #[derive(Clone, Copy)]

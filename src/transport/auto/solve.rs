@@ -9,12 +9,9 @@ use super::target::{Target, bits_for};
 use crate::gibbs::Accuracy;
 use crate::run::{Driver, Goal, Options, Prove, Refinable, Status, bits_of, refine};
 use crate::system::Result;
-use crate::transport::plan::Plan;
-use crate::transport::potentials::fragile_link;
-use crate::transport::problem::Transport;
-use crate::transport::proof::{self, Check, Demand, Obstacle, Proof};
-use crate::transport::solution::Solution;
-use crate::transport::subproblem::Subproblem;
+use crate::transport::check::proof::{self, Check, Demand, Obstacle, Proof};
+use crate::transport::problem::{Subproblem, Transport};
+use crate::transport::result::{Plan, Solution, fragile_link};
 
 /// The Newton steps that a round takes from its checks. Each squares the error, which may be over 1 at first.
 const MOST_STEPS: u32 = 5;

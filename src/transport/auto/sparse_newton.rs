@@ -15,7 +15,7 @@ use crate::gibbs::{Domain, GibbsPlan, Rule, newton_direction};
 use crate::linalg::Side;
 use crate::run::{Cause, Iterative, Patience, Step};
 use crate::system::{Result, simd};
-use crate::transport::balance::F64Balance;
+use crate::transport::marginals::F64Balance;
 use crate::transport::newton::{DualModel, damped_step};
 
 /// The cap on the first step, about what a start that was extrapolated is off by.

@@ -8,8 +8,8 @@ use crate::bound::guard::GAMMA_GUARD_BITS;
 use crate::exact::bits_to_hold;
 use crate::gibbs::{Accuracy, GibbsPlan, PlanSums};
 use crate::linalg::Side;
-use crate::transport::audit::Audit;
-use crate::transport::subproblem::Subproblem;
+use crate::transport::check::Audit;
+use crate::transport::problem::Subproblem;
 
 /// A start with a larger marginal error saves nothing over the usual path.
 const USEFUL: f64 = 0.3;

@@ -13,8 +13,8 @@ use crate::gibbs::kernel::{BoundedKernel, Storage};
 use crate::linalg::Side;
 use crate::run::{Cause, Driver, Iterative, Status, Step};
 use crate::system::{Result, simd};
-use crate::transport::balance::F64Balance;
-use crate::transport::subproblem::Subproblem;
+use crate::transport::marginals::F64Balance;
+use crate::transport::problem::Subproblem;
 
 /// The best plain step for those eigenvalues, as a share of the misfit.
 const STEP: f64 = 2.0 / 3.0;

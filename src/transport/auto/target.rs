@@ -7,9 +7,9 @@ use crate::gibbs::{Accuracy, Domain, GibbsPlan};
 use crate::linalg::Side;
 use crate::run::{Goal, Prove, Values, bits_of};
 use crate::system::simd;
-use crate::transport::balance::F64Balance;
-use crate::transport::proof::Demand;
-use crate::transport::subproblem::Subproblem;
+use crate::transport::check::proof::Demand;
+use crate::transport::marginals::F64Balance;
+use crate::transport::problem::Subproblem;
 
 /// How far below the tolerance the cells are cut off in MPFR, in logarithm. What is left out then stays
 /// below the tolerance of a link that is a millionth of its line.

@@ -11,10 +11,10 @@ use crate::bound::{Digits, Enclosure, Interval, orders_above};
 use crate::exact::{brief, rounded_up};
 use crate::run::{Advice, Driver, Method, Observer, Options, Progress, Status, Summary, refine};
 use crate::system::{Error, Result, parallel, scope};
+use crate::transport::check::proof::ALLOWANCE;
 use crate::transport::gradient::{Assurance, Combination, Gradient, Value, Variable, of_zero};
 use crate::transport::problem::Transport;
-use crate::transport::proof::ALLOWANCE;
-use crate::transport::solution::Solution;
+use crate::transport::result::Solution;
 use crate::transport::solve::large_rescaling;
 
 /// The bits of a value that are kept beyond those known to be right, since its error is an overestimate.

@@ -10,11 +10,10 @@ use crate::exact::Exact;
 use crate::linalg::Side;
 use crate::run::{Driver, Method, Options, Prove, Refinable, Status, Values};
 use crate::system::{Error, Result, checkpoint};
+use crate::transport::check::proof::ALLOWANCE;
 use crate::transport::problem::Transport;
-use crate::transport::proof::ALLOWANCE;
-use crate::transport::solution::Solution;
+use crate::transport::result::{Solution, start_of};
 use crate::transport::solve::solve_under;
-use crate::transport::warm::start_of;
 
 /// The digits that `auto` first allows to cancel. Two samples of one distribution lose about as many, and
 /// they cost a plain solve little.

@@ -19,9 +19,8 @@ use crate::exact::{exp_at, ln_f64};
 use crate::gibbs::tree::{CutSystem, GraphCuts, LinkGraph, SpanningTree};
 use crate::linalg::{Ln, Side, Weight};
 use crate::system::{Error, Result, checkpoint, parallel};
-use crate::transport::potentials::Potentials;
-use crate::transport::problem::Transport;
-use crate::transport::subproblem::Subproblem;
+use crate::transport::problem::{Subproblem, Transport};
+use crate::transport::result::Potentials;
 
 /// Some estimates are met exactly, so they need room for their own rounding. Their logarithms are good to 1e-4.
 const ROOM: f64 = 1.001;

@@ -10,9 +10,8 @@ use crate::cost::{Cost, Sums};
 use crate::exact::mp_bytes;
 use crate::linalg::Side;
 use crate::system::{Matrix, Result, memory, parallel};
-use crate::transport::presolve::Block;
-use crate::transport::problem::Transport;
-use crate::transport::solution::Solution;
+use crate::transport::problem::{Block, Transport};
+use crate::transport::result::Solution;
 
 /// A value of one solution, perhaps less half of it for each of two more.
 pub(in crate::transport) struct Combination {

@@ -4,10 +4,8 @@ use rug::Float;
 
 use crate::bound::{Enclose, Enclosure, Interval};
 use crate::system::{Matrix, checkpoint};
-use crate::transport::certificate::Certificate;
-use crate::transport::plan::Plan;
-use crate::transport::proof::entropy_change;
-use crate::transport::solution::Solution;
+use crate::transport::check::proof::entropy_change;
+use crate::transport::result::{Certificate, Plan, Solution};
 
 /// Some derivatives, no finite one of which is further than `error` from the truth.
 pub(super) struct Slopes {

@@ -23,12 +23,9 @@ use crate::cost::{CellGradient, Cost, ORDINARY_SIZES, Sums};
 use crate::linalg::Side;
 use crate::run::{Method, Status};
 use crate::system::{Error, Matrix, Result};
-use crate::transport::audit::{Audit, penalized_terms};
-use crate::transport::least_cost::LeastCost;
-use crate::transport::plan::Plan;
-use crate::transport::potentials::Potentials;
+use crate::transport::check::{Audit, penalized_terms};
 use crate::transport::problem::Transport;
-use crate::transport::solution::Solution;
+use crate::transport::result::{LeastCost, Plan, Potentials, Solution};
 
 /// What the derivatives of one value of one solution are made from.
 pub(super) struct Derivatives<'a> {

@@ -17,8 +17,8 @@ use crate::gibbs::tree::{CutSystem, GraphCuts, Link};
 use crate::linalg::Side;
 use crate::system::{Result, in_bands};
 use crate::transport::auto::{GroundedGraph, Misfit};
-use crate::transport::potentials::Potentials;
-use crate::transport::subproblem::Subproblem;
+use crate::transport::problem::Subproblem;
+use crate::transport::result::Potentials;
 
 impl Adjoint {
     /// That of the unbalanced plan of `potentials`, whose mass is that of `own`. None of its entries is off by more

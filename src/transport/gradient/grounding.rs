@@ -8,7 +8,7 @@ use super::network::{Network, Sum};
 use crate::gibbs::tree::Link;
 use crate::linalg::Side;
 use crate::system::{Result, checkpoint};
-use crate::transport::subproblem::Subproblem;
+use crate::transport::problem::Subproblem;
 
 /// The error of a fit that serves only an estimate, in which it is added to 1.
 const ROUGH: f64 = 0.1;

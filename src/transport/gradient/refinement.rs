@@ -8,10 +8,9 @@ use crate::bound::orders_above;
 use crate::exact::{Exact, rounded_up};
 use crate::run::{Claim, Driver, Options, Prove, Refinable, Status, refine};
 use crate::system::{Result, parallel, scope};
-use crate::transport::proof::{ALLOWANCE, Demand, vanishing_share};
-use crate::transport::solution::Solution;
+use crate::transport::check::proof::{ALLOWANCE, Demand, vanishing_share};
+use crate::transport::result::{Solution, start_of};
 use crate::transport::solve::solve_under;
-use crate::transport::warm::start_of;
 
 /// The powers of ten that are added, once, for a gradient that is hidden by its error. They reach that of clouds which
 /// differ by a rounding in f64. One that stays hidden may be zero by symmetry, and is not chased.

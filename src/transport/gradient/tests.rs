@@ -7,7 +7,7 @@ use rug::{Float, Rational};
 use super::adjoint::{Adjoint, Parts};
 use crate::problem::{Metric, Penalty};
 use crate::system::Matrix;
-use crate::transport::potentials::Potentials;
+use crate::transport::result::Potentials;
 use crate::{Cost, Exact, Options, Transport};
 
 /// Those of a solve to 40 digits.

@@ -22,9 +22,8 @@ use crate::cost::MpCosts;
 use crate::exact::bits_to_hold;
 use crate::linalg::Side;
 use crate::system::{Error, Result, checkpoint, parallel};
-use crate::transport::potentials::Potentials;
-use crate::transport::presolve::Block;
-use crate::transport::problem::Transport;
+use crate::transport::problem::{Block, Transport};
+use crate::transport::result::Potentials;
 
 impl Derivatives<'_> {
     /// The gradient in the weights of a side. That of a zero weight is for its growing, and has an error of its own

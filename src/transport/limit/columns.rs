@@ -15,8 +15,8 @@ use crate::linalg::Side;
 use crate::linalg::simplex::{self, Simplex};
 use crate::run::{Cause, Iterative, Step};
 use crate::system::{EIGHT_BANDS, Result, in_bands, memory};
-use crate::transport::balance::ExactBalance;
-use crate::transport::subproblem::Subproblem;
+use crate::transport::marginals::ExactBalance;
+use crate::transport::problem::Subproblem;
 
 /// The cells that a round adds for a row. For a column it adds one. Any number is right: more take
 /// fewer rounds over all the cells, and make each pivot slower.

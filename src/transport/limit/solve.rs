@@ -13,15 +13,10 @@ use crate::gibbs::{Accuracy, GibbsPlan};
 use crate::linalg::Side;
 use crate::run::{Claim, Driver, Options, Prove, Refinable, Status, Values, bits_of, refine};
 use crate::system::{Result, scope};
-use crate::transport::face::Face;
-use crate::transport::least_cost::LeastCost;
-use crate::transport::plan::Plan;
-use crate::transport::potentials::Potentials;
-use crate::transport::problem::Transport;
-use crate::transport::proof::Demand;
-use crate::transport::solution::Solution;
-use crate::transport::subproblem::Subproblem;
-use crate::transport::{auto, proof};
+use crate::transport::auto;
+use crate::transport::check::proof::{self, Demand};
+use crate::transport::problem::{Subproblem, Transport};
+use crate::transport::result::{Face, LeastCost, Plan, Potentials, Solution};
 
 /// Irrational costs start with this many bits more than the result.
 const SPARE_BITS: u32 = 128;

@@ -9,8 +9,8 @@ use crate::gibbs::GibbsPlan;
 use crate::run::{Driver, Options, Prove, Status, Values};
 use crate::system::{Result, in_bands};
 use crate::transport::auto;
-use crate::transport::solution::Solution;
-use crate::transport::subproblem::Subproblem;
+use crate::transport::problem::Subproblem;
+use crate::transport::result::Solution;
 
 /// With no more lines than this on a side, the simplex method is quicker on its own.
 const FEW_LINES: usize = 16;

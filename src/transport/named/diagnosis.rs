@@ -9,11 +9,9 @@ use crate::gibbs::{Access, Accuracy};
 use crate::linalg::{Pattern, Side, can_carry};
 use crate::real::FormatInfo;
 use crate::run::{Cause, Claim, Driver, Goal, Status};
-use crate::transport::audit::{Audit, relative_gap};
-use crate::transport::faults::Underflowed;
-use crate::transport::plan::Plan;
-use crate::transport::solution::Solution;
-use crate::transport::subproblem::Subproblem;
+use crate::transport::check::{Audit, Underflowed, relative_gap};
+use crate::transport::problem::Subproblem;
+use crate::transport::result::{Plan, Solution};
 
 /// The input as the format held it.
 pub(crate) struct Rounded<'a> {

@@ -11,7 +11,7 @@ use crate::linalg::{Elimination, Links};
 use crate::real::Real;
 use crate::run::{Driver, Goal, Options};
 use crate::system::Result;
-use crate::transport::balance::Balance;
+use crate::transport::marginals::Balance;
 use crate::transport::newton::{DualModel, damped_step};
 
 /// The longest step, in units of gamma.

@@ -9,7 +9,7 @@ use crate::gibbs::kernel::RoundedKernel;
 use crate::real::{FormatInfo, Real};
 use crate::run::{HeldPlan, Status};
 use crate::system::checkpoint;
-use crate::transport::faults::Faults;
+use crate::transport::check::Faults;
 
 /// What a method hands in.
 pub(crate) struct Outcome {

@@ -24,7 +24,7 @@ use crate::run::{
     Cause, Driver, Goal, HeldPlan, HeldState, Iterative, Options, Status, Step, ln_scalings,
 };
 use crate::system::{Matrix, Result};
-use crate::transport::balance::Balance;
+use crate::transport::marginals::Balance;
 
 /// The state of Sinkhorn's iteration on some kernel.
 pub(crate) struct Sinkhorn<'a, T: Real> {

@@ -8,7 +8,7 @@ use crate::real::Real;
 use crate::run::{Driver, Goal, Method, Options, Status};
 use crate::system::{Error, Result};
 use crate::transport::problem::Transport;
-use crate::transport::solution::Solution;
+use crate::transport::result::Solution;
 
 /// Fills in `solution`, and gives the status that it has earned.
 pub(crate) fn solve<T: Real>(

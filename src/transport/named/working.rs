@@ -11,9 +11,7 @@ use crate::linalg::Side;
 use crate::real::{Entrywise, FormatInfo, Precision, Real};
 use crate::system::environment::default_floats;
 use crate::system::{Error, Matrix, Result, checkpoint};
-use crate::transport::penalty::Penalty;
-use crate::transport::problem::Transport;
-use crate::transport::subproblem::Subproblem;
+use crate::transport::problem::{Penalty, Subproblem, Transport};
 
 /// A problem as a method in the format `T` sees it: each input rounded once.
 ///
