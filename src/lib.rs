@@ -90,7 +90,9 @@ pub mod solver {
     };
     pub use crate::elp::{solve_elp, solve_elp_observed};
     pub use crate::regression::{solve_regression, solve_regression_observed};
-    pub use crate::run::{Driver, Iterative, Limits, Observer, Options, Progress, Prove, Step};
+    pub use crate::run::{
+        Driver, Iterative, Limits, Observer, Options, Phase, Progress, Prove, Step,
+    };
     pub use crate::system::Interrupt;
     #[doc(hidden)]
     pub use crate::system::environment::{Restore, default_floats};

@@ -35,7 +35,7 @@ fn read<T: FromStr<Err = unsink::Error>>(text: &str, name: &str) -> unsink::Resu
     text.parse().map_err(|error: unsink::Error| error.at(name))
 }
 
-/// The same, outside a worker.
+/// Parses an argument outside a worker, and names it if that fails.
 fn parsed<T: FromStr<Err = unsink::Error>>(text: &str, name: &str) -> PyResult<T> {
     read(text, name).map_err(refused)
 }

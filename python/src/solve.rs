@@ -88,8 +88,10 @@ pub fn observer_of(
     let function = function.map(Arc::new);
     move |progress| {
         let Some(function) = function.clone() else { return ControlFlow::Continue(()) };
-        let Progress { iteration, matvecs, elapsed, residual, gap, .. } = progress;
-        let fields = (*iteration, *matvecs, elapsed.as_secs_f64(), decimal(residual), text(gap));
+        let Progress { iteration, matvecs, elapsed, residual, gap, gamma, phase, .. } = progress;
+        let (residual, seconds) = (decimal(residual), elapsed.as_secs_f64());
+        let fields =
+            (*iteration, *matvecs, seconds, residual, text(gap), text(gamma), phase.name());
         match callbacks.call(move |py| function.call1(py, fields)?.is_truthy(py)) {
             Ok(false) => ControlFlow::Continue(()),
             Ok(true) | Err(_) => ControlFlow::Break(()),

@@ -66,7 +66,7 @@ impl Sweep {
 pub struct Report {
     /// The rows of `cells.csv`.
     records: Vec<Vec<String>>,
-    /// Those of `summary.csv`.
+    /// The rows of `summary.csv`.
     summaries: Vec<Vec<String>>,
     predictions: Vec<Limit>,
     text: String,

@@ -33,7 +33,7 @@ VERSION: str
 
 _Form = tuple[str, tuple[int, ...]]
 _Shape = tuple[int, int]
-_Observer = Callable[[int, int, float, str, str | None], bool]
+_Observer = Callable[[int, int, float, str, str | None, str | None, str], bool]
 _Numbers: TypeAlias = Floats | list[list[str]]
 _Function = Callable[[str, list[_Numbers]], Table]
 _Statement = dict[str, Any]

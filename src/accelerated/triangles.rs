@@ -25,7 +25,7 @@ pub trait Smooth<T: Real> {
     /// Returns the value at `point`, and writes the gradient.
     fn evaluate(&mut self, point: &[T], gradient: &mut [T]) -> T;
 
-    /// The same at a trial point of the line search, which seldom asks for the gradient.
+    /// The value at a trial point of the line search, which seldom asks for the gradient.
     fn probe(&mut self, point: &[T], gradient: Option<&mut [T]>) -> T {
         match gradient {
             Some(gradient) => self.evaluate(point, gradient),

@@ -15,6 +15,7 @@ use rug::float::{Constant, Round};
 use rug::integer::Order;
 use rug::{Assign, Float, Integer};
 
+use crate::exact::ln_f64;
 use crate::system::checkpoint;
 
 /// Past this the gain over MPFR fades, and the tables grow.
@@ -110,6 +111,26 @@ impl Exponential {
         out.assign(&self.significand);
         *out <<= whole - 64 * n as i32;
     }
+
+    /// ln `x` to an absolute error near 2^-`bits`, for an `x` above 0 whose logarithm is below 2^20 in size.
+    ///
+    /// If y is off by ln(1 + z), then z comes from one exponential, and three terms of that series give four times the bits.
+    pub fn ln(&mut self, x: &Float, bits: u32) -> Float {
+        let bits = bits + 24;
+        if bits + GUARD_BITS > 64 * MOST_LIMBS as u32 {
+            return Float::with_val(bits, x.ln_ref());
+        }
+        let (mut y, mut z) = (Float::with_val(bits, -ln_f64(x)), Float::new(bits));
+        loop {
+            self.assign(&mut z, &y);
+            z *= x;
+            z -= 1u32;
+            y -= ((z.clone() / 3u32 - 0.5f64) * &z + 1u32) * &z;
+            if z.get_exp().is_none_or(|exponent| 4 * i64::from(exponent) < -i64::from(bits)) {
+                return -y;
+            }
+        }
+    }
 }
 
 /// Replaces the fraction f by 2^f - 1.
@@ -169,6 +190,22 @@ mod tests {
     use rand::{RngExt, SeedableRng};
 
     use super::*;
+
+    #[test]
+    fn logarithms_agree_with_mpfr() {
+        let mut exponential = Exponential::new();
+        for (bits, power) in [60, 130, 700, 2000]
+            .into_iter()
+            .flat_map(|bits| [-60_000, -3, 0, 900].map(|power| (bits, power)))
+        {
+            for x in [1.0, 1.0 + f64::EPSILON, 1.7]
+                .map(|x| Float::with_val(bits + 24, x).sqrt() << power)
+            {
+                let error = exponential.ln(&x, bits) - Float::with_val(bits + 64, x.ln_ref());
+                assert!(error.abs() << bits < 1, "ln {x} at {bits} bits");
+            }
+        }
+    }
 
     #[test]
     fn the_error_is_as_stated_at_every_length() {

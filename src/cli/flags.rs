@@ -69,7 +69,7 @@ impl ProblemFlags {
         self.files().read().inspect(|input| output::warn(&input.warnings))
     }
 
-    /// The same for each row of a list, with these flags for what the list leaves out.
+    /// Reads the problem of each row of a list, with these flags for what the list leaves out.
     pub(super) fn read_each_of(&self, list: &Path) -> Result<Vec<TransportInput>> {
         let inputs = self.files().read_each_of(list)?;
         let mut warnings: Vec<_> = inputs.iter().flat_map(|input| input.warnings.clone()).collect();

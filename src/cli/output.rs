@@ -45,7 +45,7 @@ pub(super) fn worded(message: &Option<String>) -> Option<String> {
     message.as_deref().map(|message| Caller::Command.reword(message))
 }
 
-/// The same for warnings.
+/// The library's warnings, with flags for their options.
 pub(super) fn all_worded<'a>(warnings: impl IntoIterator<Item = &'a String>) -> Vec<String> {
     warnings.into_iter().map(|warning| Caller::Command.reword(warning)).collect()
 }
@@ -74,7 +74,7 @@ pub(super) fn print_solution(solution: &Solution, json: bool) -> u8 {
     print_solution_as(solution, json.then(|| solution_json(solution)))
 }
 
-/// The same, as this JSON if there is any.
+/// Prints a solution, as this JSON if there is any, and returns the exit code.
 pub(super) fn print_solution_as(solution: &Solution, json: Option<Value>) -> u8 {
     print_result(&solution.summary(), json, &solution.message, &solution.warnings);
     exit_code(solution.status)

@@ -123,7 +123,7 @@ impl Watch {
         self.advance(done, total, done as f64 / total.max(1) as f64)
     }
 
-    /// The same, given the share of the work that is done.
+    /// Fills a bar to the share of the work that is done.
     pub(super) fn advance(&mut self, done: usize, total: usize, share: f64) -> ControlFlow<()> {
         let elapsed = self.started.elapsed();
         let left = Duration::try_from_secs_f64(elapsed.as_secs_f64() * (1.0 - share) / share).ok();

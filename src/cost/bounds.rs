@@ -34,6 +34,11 @@ impl F64Bounds {
         self.unit.clone() * self.magnitude()
     }
 
+    /// No two finite costs are further apart.
+    pub fn spread(&self) -> Float {
+        self.unit.clone() * (self.high - self.low + 2.0 * self.error())
+    }
+
     /// The error of any finite f64 cost.
     pub fn error(&self) -> f64 {
         self.absolute + self.relative * self.magnitude()

@@ -9,7 +9,8 @@ use rug::{Assign, Float};
 
 use super::Cost;
 use super::bounds::ORDINARY_SIZES;
-use super::geometry::{Coordinates, Geometry, Layout};
+use super::coordinates::{Coordinates, Numerators};
+use super::geometry::{Geometry, Layout};
 use super::metric::{CostScale, DECAY_THOUSANDTHS, Metric};
 use super::mp_costs::MpCosts;
 use super::summary::count_allowed;
@@ -28,7 +29,7 @@ type F64Rows<'a> = &'a (dyn Fn(usize) -> Vec<f64> + Sync);
 /// A gradient in the cells of a cost, row by row.
 pub(crate) struct CellGradient<'a> {
     pub rows: SparseRows<'a>,
-    /// The same, if f64 has the range and the digits for it.
+    /// The rows in f64, if it has the range and the digits for them.
     pub in_f64: Option<F64Rows<'a>>,
     pub bits: u32,
 }
@@ -292,7 +293,7 @@ fn band_in_mp(
                 ([side, side.other()], [[i, j][side], [j, i][side]]);
             for (axis, step) in steps.iter_mut().enumerate() {
                 match exact {
-                    Coordinates::Whole(sides, _) => {
+                    Coordinates::Whole(Numerators { sides, .. }, _) => {
                         whole.assign(&sides[own][(here, axis)] - &sides[other][(there, axis)]);
                         step.assign(&whole);
                     }

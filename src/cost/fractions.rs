@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use rug::{Integer, Rational};
 
-use super::geometry::{Coordinates, Geometry, Layout};
+use super::coordinates::Coordinates;
+use super::geometry::{Geometry, Layout};
 use super::metric::Metric;
 use super::source::Source;
 use crate::system::checkpoint;
@@ -84,9 +85,10 @@ fn sum_over_axes(geometry: &Geometry, i: usize, j: usize) -> Rational {
             (term(down.into()) + term(across.into())).into()
         }
         Layout::Points(tables, exact) => match exact.get_or_init(|| Coordinates::new(tables)) {
-            Coordinates::Whole([from, to], below) => {
-                let steps = from.row(i).iter().zip(to.row(j)).map(|(x, y)| term((x - y).into()));
-                (steps.sum::<Integer>(), term(below.clone())).into()
+            Coordinates::Whole(numerators, below) => {
+                let (mut sum, mut step) = (Integer::new(), Integer::new());
+                numerators.sum_over_axes(!is_squared, [i, j], &mut sum, &mut step);
+                (sum, term(below.clone())).into()
             }
             Coordinates::Fractions(sides) => Coordinates::sum_over_axes(sides, !is_squared, i, j),
         },

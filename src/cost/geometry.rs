@@ -2,10 +2,11 @@
 
 use std::sync::{Arc, OnceLock};
 
-use rug::{Float, Integer, Rational};
+use rug::Float;
 
 use super::bounds::{F64Bounds, within_range};
 use super::boxes::{Boxes, Point};
+use super::coordinates::Coordinates;
 use super::metric::{DECAY_THOUSANDTHS, Metric};
 use crate::bound::guard::F64_ROUNDOFF;
 use crate::exact::{Exact, Table};
@@ -51,14 +52,6 @@ pub(crate) struct Geometry {
 pub(crate) enum Layout {
     Grids(Grids),
     Points([Table; 2], OnceLock<Coordinates>),
-}
-
-/// Exact coordinates, so that close points lose nothing to cancellation.
-#[derive(Debug)]
-pub(crate) enum Coordinates {
-    /// Numerators over one denominator, which is the quick form.
-    Whole([Matrix<Integer>; 2], Integer),
-    Fractions([Matrix<Rational>; 2]),
 }
 
 impl Geometry {
@@ -160,7 +153,7 @@ impl Geometry {
         Self { metric, layout, in_f64, bounds, decay, origin: Float::new(2), origin_in_f64: 0.0 }
     }
 
-    /// The same decaying costs times a constant, such that they are 1 at the distance `origin`.
+    /// These decaying costs times a constant, such that they are 1 at the distance `origin`.
     /// `unit` is that of the f64 distances.
     pub fn decaying_from(mut self, origin: Float, unit: &Float) -> Self {
         self.origin_in_f64 = Float::with_val(53, &origin / unit).to_f64();
@@ -246,38 +239,5 @@ fn sum_terms(point: &[f64], targets: &Matrix<f64>, out: &mut [f64], term: impl F
             let before = if axis == 0 { 0.0 } else { *out };
             *out = before + term(first - y) + term(second - z);
         }
-    }
-}
-
-impl Coordinates {
-    /// The sum of two points' differences: in size if `absolute`, and otherwise squared.
-    pub fn sum_over_axes(
-        [from, to]: &[Matrix<Rational>; 2],
-        absolute: bool,
-        i: usize,
-        j: usize,
-    ) -> Rational {
-        let term = |step: Rational| if absolute { step.abs() } else { step.square() };
-        from.row(i).iter().zip(to.row(j)).map(|(x, y)| term((x - y).into())).sum()
-    }
-
-    /// Past this, one denominator would make every coordinate long.
-    const DENOMINATOR_BITS: u32 = 2048;
-
-    pub fn new(tables: &[Table; 2]) -> Self {
-        let fractions = tables.each_ref().map(|table| {
-            let cell = |i, j| table.get(i, j).rational();
-            Matrix::from_fn(table.rows(), table.columns(), cell)
-        });
-        let mut denominator = Integer::from(1);
-        for fraction in fractions.iter().flat_map(Matrix::cells) {
-            denominator.lcm_mut(fraction.denom());
-            if denominator.significant_bits() > Self::DENOMINATOR_BITS {
-                return Self::Fractions(fractions);
-            }
-        }
-        let numerator = |x: &Rational| Integer::from(&denominator / x.denom()) * x.numer();
-        let whole = fractions.map(|side| side.map(numerator));
-        Self::Whole(whole, denominator)
     }
 }

@@ -3,6 +3,7 @@
 mod bounds;
 mod boxes;
 mod ceilings;
+mod coordinates;
 mod derivative;
 mod extremes;
 mod f64_rows;
@@ -142,7 +143,7 @@ impl Cost {
         Self { divisor: Some(divisor), bounds, ..self }
     }
 
-    /// The same costs, with names for the rows and columns to use in messages.
+    /// These costs, with names for the rows and columns to use in messages.
     #[must_use]
     pub fn labelled(self, rows: Option<Vec<String>>, columns: Option<Vec<String>>) -> Self {
         Self { labels: [rows.map(Arc::from), columns.map(Arc::from)], ..self }
@@ -195,7 +196,7 @@ impl Cost {
         self.unscaled_table().filter(|_| self.divisor.is_none())
     }
 
-    /// The same before any scaling.
+    /// The table of the costs before any scaling, if they have one.
     pub(crate) fn unscaled_table(&self) -> Option<&Table> {
         let cells = self.source.tabulated()?;
         let whole = if cells.listed.is_some() { cells.given.as_ref() } else { Some(&cells.table) };

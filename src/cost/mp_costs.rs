@@ -4,7 +4,8 @@ use std::sync::{Arc, OnceLock};
 
 use rug::{Assign, Float, Integer};
 
-use super::geometry::{Coordinates, Geometry, Layout};
+use super::coordinates::{Coordinates, Numerators};
+use super::geometry::{Geometry, Layout};
 use super::metric::{DECAY_THOUSANDTHS, Metric};
 use super::source::Source;
 use crate::bound::guard::{COST_GUARD_BITS, DECAY_GUARD_BITS};
@@ -86,7 +87,7 @@ impl MpCosts {
         let geometry =
             self.source.geometry().filter(|found| found.metric == Metric::SqEuclidean)?;
         let Layout::Points(_, exact) = &geometry.layout else { return None };
-        let Coordinates::Whole(sides, _) = exact.get()? else { return None };
+        let Coordinates::Whole(Numerators { sides, .. }, _) = exact.get()? else { return None };
         let divisors = self.denominator.iter().chain(&self.divisor);
         Some((
             sides,
@@ -162,16 +163,8 @@ impl CostReader<'_> {
 
     fn sum_over_axes(&mut self, coordinates: &Coordinates, absolute: bool, i: usize, j: usize) {
         match coordinates {
-            Coordinates::Whole([from, to], _) => {
-                self.sum.assign(0);
-                for (x, y) in from.row(i).iter().zip(to.row(j)) {
-                    self.difference.assign(x - y);
-                    if absolute {
-                        self.sum += &*self.difference.as_abs();
-                    } else {
-                        self.sum += &self.difference * &self.difference;
-                    }
-                }
+            Coordinates::Whole(numerators, _) => {
+                numerators.sum_over_axes(absolute, [i, j], &mut self.sum, &mut self.difference);
                 self.value.assign(&self.sum);
                 match &self.mp.denominator {
                     // That of floats is a power of two.

@@ -30,7 +30,7 @@ pub(crate) fn of(source: &Arc<Source>, scale: CostScale, bits: u32) -> Float {
     }
 }
 
-/// The same as well as f64 needs it, and its relative error.
+/// What `scale` divides by, as well as f64 needs it, and its relative error.
 pub(crate) fn estimate(source: &Arc<Source>, scale: CostScale) -> (Float, f64) {
     // An error of a few hundred roundings costs the screen nothing.
     let is_close = |(_, error): &(Float, f64)| *error < 256.0 * F64_ROUNDOFF;

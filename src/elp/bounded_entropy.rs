@@ -36,7 +36,7 @@ impl<'a, T: Real> BoundedEntropy<'a, T> {
         y.iter_mut().zip(&bounds.covers).filter(|row| *row.1).for_each(|(y, _)| *y *= gamma);
     }
 
-    /// Those of the minimizer, before it is clamped.
+    /// The exponents of the minimizer, before it is clamped.
     fn exponents(&self, price: &[T]) -> Vec<T> {
         let RoundedElp { cost, gamma, mass, .. } = self.problem;
         let exponent =

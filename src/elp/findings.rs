@@ -47,7 +47,7 @@ impl Findings<'_> {
         })
     }
 
-    /// The same for the end of a stage of `auto`, whose x it takes.
+    /// Judges the end of a stage of `auto`, whose x it takes.
     pub fn judge_auto(&mut self, auto: &Auto, end: &mut NewtonEnd, goal: &Goal) -> Status {
         let gamma = self.reduced.elp.gamma.to_float(end.z.first().map_or(53, Float::prec) + 8);
         let multipliers = end.z.iter().map(|z| gamma.clone() * z).collect();

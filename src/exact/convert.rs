@@ -11,7 +11,7 @@ use crate::system::{Error, Matrix, Result, checkpoint, memory};
 ///
 /// A float is the number that it holds, so `0.1` is slightly more than `"0.1"`.
 pub trait ToExact {
-    /// The same number. NaN and text that is no number are refused.
+    /// This number, exactly. NaN and text that is no number are refused.
     fn to_exact(&self) -> Result<Exact>;
 }
 
@@ -50,7 +50,7 @@ impl<T: ToExact + ?Sized> ToExact for &T {
 /// A matrix that can be input: rows of [`ToExact`] numbers as vectors, slices or arrays, a [`Matrix`],
 /// the text of [`Table::parse`], or with the feature `ndarray` an array of two axes.
 pub trait ToTable {
-    /// The same matrix. An error names the cell, or the row of another length.
+    /// This matrix, exactly. An error names the cell, or the row of another length.
     fn to_table(&self) -> Result<Table>;
 }
 

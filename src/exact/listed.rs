@@ -42,7 +42,7 @@ impl Listed {
         &self.columns[self.span(i)]
     }
 
-    /// The same cells by columns, and the number that each has here.
+    /// These cells by columns, and the number that each has here.
     pub fn transposed(&self) -> (Self, Vec<usize>) {
         let mut starts = vec![0; self.width + 1];
         self.columns.iter().for_each(|&j| starts[j as usize + 1] += 1);

@@ -156,7 +156,7 @@ impl Table {
         if let Cells::Listed(entries) = &self.0 { Some(entries) } else { None }
     }
 
-    /// The same with every cell stored.
+    /// This table with every cell stored.
     pub(crate) fn dense(self) -> Self {
         let Some(entries) = self.entries() else { return self };
         let mut cells = Matrix::filled(self.rows(), self.columns(), entries.absent.clone());

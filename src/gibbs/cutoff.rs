@@ -8,6 +8,9 @@ use std::f64::consts::LN_2;
 use super::domain::Domain;
 use crate::linalg::Side;
 
+/// How far lines may drift, in logarithm, before the cells that a solver left out could matter.
+pub(crate) const MOST_DRIFT: f64 = 6.0;
+
 impl Domain {
     /// The depth for a solver, at which the cells left out hold e^`ln_mass` or less.
     ///
@@ -40,7 +43,7 @@ impl Domain {
         if ln_mass.is_finite() { ln_mass - depth } else { -depth }
     }
 
-    /// The same for a cell, by the lighter of its lines.
+    /// The least exponent that a cell needs to be within `depth`, by the lighter of its lines.
     pub fn cell_floor(&self, i: usize, j: usize, depth: f64) -> f64 {
         self.floor(Side::Rows, i, depth).min(self.floor(Side::Columns, j, depth))
     }

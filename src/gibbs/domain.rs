@@ -72,7 +72,7 @@ impl Domain {
         }
     }
 
-    /// The same cells, judged against other masses.
+    /// These cells, judged against other masses.
     pub fn with_masses(&self, ln_masses: [Vec<f64>; 2]) -> Self {
         let (rows, columns) = (self.rows.clone(), self.columns.clone());
         let (groups, in_f64) = (self.groups.clone(), Arc::clone(&self.in_f64));
@@ -89,13 +89,13 @@ impl Domain {
         }
     }
 
-    /// The same cells with near points in near places, if it has boxes. A sparse plan then stays in the caches.
+    /// These cells with near points in near places, if it has boxes. A sparse plan then stays in the caches.
     pub fn in_spatial_order(&self) -> Option<Self> {
         let order = |side: Side| self.boxes(side).order().map(|k| self.lines(side)[k]).collect();
         self.in_order((self.access() == Access::Boxes).then(|| Side::BOTH.map(order))?)
     }
 
-    /// The same cells with their lines in this order. `None` unless that has each once, and the cost is of points.
+    /// These cells with their lines in this order. `None` unless that has each once, and the cost is of points.
     pub fn in_order(&self, lines: [Vec<usize>; 2]) -> Option<Self> {
         self.cost.metric()?;
         let ln_masses = Side::BOTH.map(|side| {

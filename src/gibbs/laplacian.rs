@@ -22,11 +22,11 @@ pub(crate) struct Laplacian<'a> {
     /// The block of each line, and the line at which each block is held.
     blocks: &'a [Vec<usize>; 2],
     grounds: &'a [(Side, usize)],
-    preconditioner: Preconditioner,
+    preconditioner: LinePreconditioner,
     most_products: u64,
 }
 
-enum Preconditioner {
+enum LinePreconditioner {
     /// Of a sample of the cells, where they are listed.
     Sampled(SampledFactor),
     Strong(StrongCells),
@@ -51,9 +51,9 @@ impl<'a> Laplacian<'a> {
             SampledFactor::new(&edges, ties.concat())
         });
         let preconditioner = match factor {
-            Some(factor) => Preconditioner::Sampled(factor),
+            Some(factor) => LinePreconditioner::Sampled(factor),
             None => StrongCells::new(kernel.plan, &kernel.sums, [0.0; 2])
-                .map_or(Preconditioner::Diagonal, Preconditioner::Strong),
+                .map_or(LinePreconditioner::Diagonal, LinePreconditioner::Strong),
         };
         Self { kernel, blocks, grounds, preconditioner, most_products }
     }
@@ -89,7 +89,9 @@ impl<'a> Laplacian<'a> {
         loop {
             let (rows, lacks) = fit(&columns);
             if excess(&lacks, allowed) <= 1.0 || products >= self.most_products {
-                return Some(self.grounded([rows, columns]));
+                // The products of a line near the end of f64's range may be no numbers.
+                let is_finite = rows.iter().chain(&columns).all(|height| height.is_finite());
+                return is_finite.then(|| self.grounded([rows, columns]));
             }
             columns =
                 simd::plus(&columns, &simd::zipped(&lacks, of_columns, |lack, sum| lack / sum));
@@ -112,11 +114,11 @@ impl<'a> Laplacian<'a> {
             || simd::max_of(&solver.residual, f64::abs) < negligible)
         {
             let preconditioned = match &self.preconditioner {
-                Preconditioner::Sampled(factor) => {
+                LinePreconditioner::Sampled(factor) => {
                     on_columns(factor, of_rows.len(), &solver.residual)
                 }
-                Preconditioner::Strong(cells) => cells.steps(&solver.residual),
-                Preconditioner::Diagonal => {
+                LinePreconditioner::Strong(cells) => cells.steps(&solver.residual),
+                LinePreconditioner::Diagonal => {
                     simd::zipped(&solver.residual, of_columns, |lack, sum| lack / sum)
                 }
             };

@@ -64,7 +64,7 @@ impl GibbsPlan {
         lns.map(|side| side.into_iter().map(|ln| ln.unwrap_or_else(empty)).collect())
     }
 
-    /// The same for the lines that are wanted and have a cell in sight, from their cells.
+    /// The logarithms of the sums of the lines that are wanted and have a cell in sight, from their cells.
     pub fn ln_sums_of(
         &self,
         is_wanted: &[Vec<bool>; 2],
@@ -79,7 +79,7 @@ impl GibbsPlan {
         sums.map(|side| side.into_iter().map(|sum| sum.map(ln)).collect())
     }
 
-    /// The same plan, with exponents that are good to 2^-`bits` on its lightest line too.
+    /// This plan, with exponents that are good to 2^-`bits` on its lightest line too.
     pub fn resolving_every_line(&self, gamma: &Exact, bits: u32) -> Self {
         let size = Float::with_val(53, F64_EXPONENTS - self.domain.ln_lightest());
         self.with_bits(gamma, bits.max(self.bits)).resolving(gamma, &size)

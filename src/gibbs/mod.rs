@@ -23,6 +23,7 @@ mod tests;
 pub(crate) mod tree;
 
 pub(crate) use accuracy::Accuracy;
+pub(crate) use cutoff::MOST_DRIFT;
 pub(crate) use domain::{Access, Domain};
 pub(crate) use hessian::newton_direction;
 pub(crate) use laplacian::Laplacian;

@@ -34,7 +34,7 @@ impl GibbsPlan {
         let potentials = offsets.map(|offset| vec![offset]);
         Self::new(
             Arc::clone(domain),
-            shifted(&potentials, ln_masses, &gamma, &gamma, bits),
+            shifted(&potentials, ln_masses, [&gamma; 2], &gamma, bits),
             gamma,
             bits,
         )
@@ -42,8 +42,20 @@ impl GibbsPlan {
 
     /// The plan whose exponents are larger by `steps[0][i] + steps[1][j]`.
     pub fn moved(&self, steps: &[Vec<f64>; 2]) -> Self {
-        let potentials = shifted(&self.potentials, steps, &self.gamma, &self.gamma, self.bits);
+        self.moved_in_units(steps, [0; 2])
+    }
+
+    /// [`GibbsPlan::moved`] by steps in units of 2^(each side's power), which is not above 0.
+    pub fn moved_in_units(&self, steps: &[Vec<f64>; 2], powers: [i32; 2]) -> Self {
+        let units = powers.map(|power| self.gamma.clone() << power);
+        let potentials = shifted(&self.potentials, steps, units.each_ref(), &self.gamma, self.bits);
         self.followed_by(potentials, self.gamma.clone(), self.bits)
+    }
+
+    /// The plan times e^`ln_factor`, or as it is if that is not finite.
+    pub fn rescaled(&self, ln_factor: f64) -> Self {
+        let steps = [if ln_factor.is_finite() { ln_factor } else { 0.0 }, 0.0];
+        self.moved(&Side::BOTH.map(|side| vec![steps[side]; self.domain.lines(side).len()]))
     }
 
     /// The plan diag(u) X diag(v), for scalings near 1.
@@ -60,20 +72,7 @@ impl GibbsPlan {
         self.followed_by(potentials, self.gamma.clone(), self.bits)
     }
 
-    /// [`GibbsPlan::moved`] by steps of any size, and to any precision.
-    pub fn moved_exactly(&self, steps: &[Vec<Float>; 2]) -> Self {
-        let longest = steps.iter().flatten().filter_map(Float::get_exp).max().unwrap_or(0);
-        let bits = self
-            .bits_to_hold(self.bits + STEP_BITS)
-            .max(self.bits + STEP_BITS + longest.max(0) as u32);
-        let potentials = Side::BOTH.map(|side| {
-            let lines = self.potentials[side].iter().zip(&steps[side]);
-            lines.map(|(old, step)| Float::with_val(bits, step * &self.gamma) + old).collect()
-        });
-        self.followed_by(potentials, self.gamma.clone(), self.bits)
-    }
-
-    /// The same plan, whose cells are judged against other masses.
+    /// This plan, with its cells judged against other masses.
     pub fn with_masses(&self, ln_masses: [Vec<f64>; 2]) -> Self {
         let domain = Arc::new(self.domain.with_masses(ln_masses));
         Self::new(domain, self.potentials.clone(), self.gamma.clone(), self.bits)
@@ -84,7 +83,7 @@ impl GibbsPlan {
         self.followed_by(self.potentials.clone(), self.gamma.clone(), self.bits)
     }
 
-    /// The same plan, with exponents to this many bits. Its gamma is `gamma` times a power of two.
+    /// This plan, with exponents to this many bits. Its gamma is `gamma` times a power of two.
     pub fn with_bits(&self, gamma: &Exact, bits: u32) -> Self {
         let mut gamma = gamma.to_float(bits + GAMMA_GUARD_BITS);
         // Their own exponents differ by one more where only one of them rounds up to a power of two.
@@ -103,7 +102,7 @@ impl GibbsPlan {
     ) -> Self {
         let change = gamma.clone() - &self.gamma;
         let potentials = match before {
-            None => shifted(&self.potentials, ln_masses, &change, &gamma, self.bits),
+            None => shifted(&self.potentials, ln_masses, [&change; 2], &gamma, self.bits),
             Some(before) => {
                 let bits = bits_to_hold(
                     self.potentials.iter().flatten(),
@@ -122,7 +121,7 @@ impl GibbsPlan {
         self.followed_by(potentials, gamma, self.bits).centred()
     }
 
-    /// The same plan, without a constant in f and -g that would cost most exponents their digits.
+    /// This plan, without a constant in f and -g that would cost most exponents their digits.
     pub fn centred(self) -> Self {
         let [f, g] = self.scaled.typical();
         if f.abs().min(g.abs()) <= (f + g).abs().max(self.scaled.gamma) * CENTRED {
@@ -186,19 +185,19 @@ impl GibbsPlan {
     }
 }
 
-/// Adds `unit` x `steps`, at a precision that is fine enough for `gamma`.
+/// Adds each side's unit times its `steps`, at a precision that is fine enough for `gamma`.
 fn shifted(
     potentials: &[Vec<Float>; 2],
     steps: &[Vec<f64>; 2],
-    unit: &Float,
+    units: [&Float; 2],
     gamma: &Float,
     bits: u32,
 ) -> [Vec<Float>; 2] {
-    let longest = unit.clone() << STEP_BITS;
-    let bits = bits_to_hold(potentials.iter().flatten().chain([&longest]), gamma, bits + 4);
+    let longest = units.map(|unit| unit.clone() << STEP_BITS);
+    let bits = bits_to_hold(potentials.iter().flatten().chain(&longest), gamma, bits + 4);
     Side::in_parallel(steps[0].len() + steps[1].len(), |side| {
         // One offset may stand for all the lines.
         let lines = potentials[side].iter().cycle().zip(&steps[side]);
-        lines.map(|(old, &step)| Float::with_val(bits, step) * unit + old).collect()
+        lines.map(|(old, &step)| Float::with_val(bits, step) * units[side] + old).collect()
     })
 }

@@ -31,7 +31,7 @@ pub(crate) struct GibbsPlan {
     sum_bits: u32,
     /// The costs to that precision, and 1 / gamma.
     in_mp: OnceLock<(MpCosts, Float)>,
-    /// Those of each side's raised potentials, if the domain has boxes.
+    /// The ceilings of each side's raised potentials, if the domain has boxes.
     ceilings: [OnceLock<Ceilings>; 2],
     /// With the depth that it serves.
     pub(super) shortlist: Option<(Arc<Shortlist>, f64)>,
@@ -58,7 +58,7 @@ impl GibbsPlan {
         }
     }
 
-    /// The same at an exact gamma.
+    /// The plan of these potentials at an exact gamma.
     pub fn at(domain: &Arc<Domain>, potentials: [Vec<Float>; 2], gamma: &Exact, bits: u32) -> Self {
         Self::new(Arc::clone(domain), potentials, gamma.to_float(bits + GAMMA_GUARD_BITS), bits)
     }
@@ -71,7 +71,7 @@ impl GibbsPlan {
         next
     }
 
-    /// The same plan, with exponents of up to `size` good to 2^-bits and not only in proportion.
+    /// This plan, with exponents of up to `size` good to 2^-bits and not only in proportion.
     pub fn resolving(&self, gamma: &Exact, size: &Float) -> Self {
         // `size` / 2^15 of the last bit is the part of the error that grows.
         self.with_bits(gamma, self.bits + (size.get_exp().unwrap_or(0) - 14).max(0) as u32)

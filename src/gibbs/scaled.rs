@@ -62,7 +62,7 @@ impl ScaledPotentials {
             / self.gamma
     }
 
-    /// The same in any row.
+    /// The largest error of a small exponent in any row.
     pub fn noise(&self) -> f64 {
         self.noise_at(self.largest[Side::Rows])
     }

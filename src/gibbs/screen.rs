@@ -117,7 +117,8 @@ pub(super) trait Floors {
     /// No more than that of any cell between row `i` and a box of the columns.
     fn of_box(&self, i: usize, node: usize) -> f64;
 
-    fn of_row(&mut self, i: usize) -> &[f64];
+    /// No cell's floor is below both that of its row and that of its column.
+    fn of_line(&self, side: Side, k: usize) -> f64;
 }
 
 /// Whether a cell of one row may reach its floor.
@@ -217,17 +218,20 @@ impl<'a> RowReader<'a> {
         &self.survivors
     }
 
-    /// The same for a floor of each cell's own, in the unit of the scaled potentials. The reader must
-    /// be one of infinite depth, and serves for nothing else afterwards.
-    pub(super) fn screen_by_cell(&mut self, i: usize, floors: &mut impl Floors) -> &[(u32, f64)] {
-        if !self.screen_sparsely(
-            i,
-            f64::INFINITY,
-            |j| floors.of_cell(i, j),
-            |node| floors.of_box(i, node),
-        ) {
-            floors.of_row(i).clone_into(&mut self.floors);
-            self.screen_whole_row(i, f64::INFINITY);
+    /// [`RowReader::screen`] by a floor of each cell's own, in the unit of the scaled potentials. None may lie below
+    /// the reader's depth, and it serves for nothing else afterwards.
+    pub(super) fn screen_by_cell(&mut self, i: usize, floors: &impl Floors) -> &[(u32, f64)] {
+        let (of_cell, of_box) = (|j| floors.of_cell(i, j), |node| floors.of_box(i, node));
+        if !self.screen_sparsely(i, f64::INFINITY, of_cell, of_box) {
+            let (scaled, columns) = (&self.plan.scaled, 0..self.plan.domain.columns.len());
+            if self.floors.is_empty() {
+                self.floors = columns.map(|j| floors.of_line(Side::Columns, j)).collect();
+            }
+            self.screen_whole_row(i, floors.of_line(Side::Rows, i));
+            let test = Test::new(scaled, i, f64::INFINITY);
+            self.survivors.retain(|&(j, cost)| {
+                test.passes(self.raised[j as usize], of_cell(j as usize), cost)
+            });
         }
         &self.survivors
     }
@@ -312,7 +316,7 @@ impl<'a> RowReader<'a> {
         self.in_f64_with_costs(i, accuracy, |j, exponent, _| visit(j, exponent));
     }
 
-    /// The same, with each cell's f64 cost.
+    /// Visits the columns of row `i` that matter, with each cell's exponent and its cost in f64.
     #[inline]
     pub fn in_f64_with_costs(
         &mut self,

@@ -68,7 +68,7 @@ fn boxes_find_what_whole_rows_do() {
                 && gaps.map(f64::abs).all(|gap| gap < 1e-8)
         );
 
-        let same = SpanningTree::in_order(&plans[1], &gamma, searched.links.clone());
+        let same = SpanningTree::in_order(&plans[1], &gamma, searched.links.clone(), None);
         let trees = [searched, same];
         let [searched, passed] = trees.each_ref().map(|tree| {
             let size = |[i, j]: [usize; 2]| plans[1].cell_reader().get(i, j - SHAPE[0]).0.to_f64();
@@ -80,7 +80,7 @@ fn boxes_find_what_whole_rows_do() {
         faint_cuts += searched.len() / 2;
 
         let [searched, passed] = trees.map(|tree| {
-            let graph = LinkGraph::new(&tree, &tree.cuts(7.0), [1.0, 2.0], 1e-6);
+            let graph = LinkGraph::new(&tree, &tree.cuts(7.0), [1.0, 2.0], 1e-6, &[]);
             graph.cells.iter().map(|cell| cell.link()).collect::<Vec<_>>()
         });
         assert!(searched == passed, "{metric} in {axes}");

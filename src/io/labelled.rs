@@ -67,7 +67,7 @@ pub(super) struct Ambiguity {
     /// The first row and the first column, where they were read as data but may be headings.
     pub(super) edges: [Option<Edge>; 2],
     pub(super) corner: Option<Corner>,
-    /// The same file as a long table.
+    /// This file as a long table.
     pub(super) long: Option<Box<Labelled>>,
     /// The file would be a long table, if it gave every pair.
     pub(super) may_be_long: bool,

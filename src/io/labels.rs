@@ -29,7 +29,7 @@ pub struct Labels {
 }
 
 impl Labels {
-    /// The same numbered zones on both sides.
+    /// Numbered zones, alike on both sides.
     pub(super) fn of_zones(zones: impl Iterator<Item = usize> + Clone) -> Self {
         let names = || Some(collect(zones.clone().map(|zone| zone.to_string())));
         Self { rows: names(), columns: names() }

@@ -48,7 +48,7 @@ pub fn write_potentials(path: &Path, potentials: &Potentials, labels: &Labels) -
     write_sides(path, "potential", [("f", &potentials.f), ("g", &potentials.g)], labels)
 }
 
-/// The same for the factors e^f and e^g that balance a seed, under the heading `factor`.
+/// Writes the factors e^f and e^g that balance a seed as potentials are written, under the heading `factor`.
 #[cfg(feature = "cli")]
 pub(crate) fn write_factors(path: &Path, potentials: &Potentials, labels: &Labels) -> Result<()> {
     let [rows, columns] =
@@ -83,16 +83,20 @@ pub struct Trace(String);
 impl Trace {
     /// Adds an iteration.
     pub fn record(&mut self, progress: &Progress) {
-        let Progress { iteration, matvecs, elapsed, residual, gap, .. } = progress;
+        let Progress { iteration, matvecs, elapsed, residual, gap, gamma, phase } = progress;
         let short = |x: &Float| decimal(&Float::with_val(32, x));
         let (residual, gap) = (short(residual), gap.as_ref().map(short).unwrap_or_default());
+        let gamma = gamma.as_ref().map(short).unwrap_or_default();
         let seconds = elapsed.as_secs_f64();
         // Writing to a string cannot fail.
-        let _ = writeln!(self.0, "{iteration},{matvecs},{seconds:.6},{residual},{gap}");
+        let _ =
+            writeln!(self.0, "{iteration},{matvecs},{seconds:.6},{residual},{gap},{gamma},{phase}");
     }
 
-    /// Writes CSV with the columns `iteration`, `matvecs`, `seconds`, `residual` and `gap`.
+    /// Writes CSV with the columns `iteration`, `matvecs`, `seconds`, `residual`, `gap`, `gamma` and `phase`.
     pub fn write(&self, path: &Path) -> Result<()> {
-        write_file(path, |out| write!(out, "iteration,matvecs,seconds,residual,gap\n{}", self.0))
+        write_file(path, |out| {
+            write!(out, "iteration,matvecs,seconds,residual,gap,gamma,phase\n{}", self.0)
+        })
     }
 }

@@ -81,7 +81,7 @@ pub struct TransportInput {
     pub mu: Vec<Exact>,
     /// The column sums, likewise.
     pub nu: Vec<Exact>,
-    /// That of an unbalanced problem.
+    /// The penalty of an unbalanced problem.
     pub penalty: Option<Penalty>,
     /// Names for the plan's rows and columns.
     pub labels: Labels,

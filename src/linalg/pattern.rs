@@ -88,7 +88,7 @@ impl Pattern {
         self.row(i).iter().map(|word| word.1.count_ones() as usize).sum()
     }
 
-    /// The same cells by columns.
+    /// These cells by columns.
     pub fn transposed(&self) -> Self {
         let (mut starts, mut last) = (vec![0; self.columns + 1], vec![u32::MAX; self.columns]);
         for i in 0..self.rows {

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::range_minimum::RangeMinimum;
 use super::sets::DisjointSets;
 
 /// Each node's heaviest edge out of its component: the weight, or minus infinity, and the edge.
@@ -64,16 +65,8 @@ pub(crate) struct Merge {
 }
 
 impl Dendrogram {
-    pub fn new(nodes: usize, edges: impl Iterator<Item = [usize; 2]>) -> Self {
-        Self::rooted(nodes, edges, None)
-    }
-
-    /// The same, but the cluster that holds `root` always counts as the larger.
-    pub fn rooted(
-        nodes: usize,
-        edges: impl Iterator<Item = [usize; 2]>,
-        root: Option<usize>,
-    ) -> Self {
+    /// The cluster that holds `root` always counts as the larger.
+    pub fn new(nodes: usize, edges: impl Iterator<Item = [usize; 2]>, root: Option<usize>) -> Self {
         #[derive(Clone, Copy)]
         struct Cluster {
             head: usize,
@@ -134,19 +127,8 @@ impl Dendrogram {
         }
     }
 
-    /// Values on the nodes that differ across each edge, from its first node to its second, as given.
-    /// The edges are those of the merges, in order.
-    pub fn with_differences(&self, edges: impl Iterator<Item = ([usize; 2], f64)>) -> Vec<f64> {
-        let mut values = vec![0.0; self.order.len()];
-        for (k, ([from, to], difference)) in edges.enumerate() {
-            let lack = difference - (values[from] - values[to]);
-            let has_from = self.merges[k].span.contains(&(self.position[from] as usize));
-            self.members(k).for_each(|node| values[node] += if has_from { lack } else { -lack });
-        }
-        values
-    }
-
-    /// For each position, the value of the merge that joins it to the one before, or `apart`.
+    /// For each position, the value of the merge that joins it to the one before, or `apart`. If values fall with
+    /// each merge, the least of them between two nodes is that of the merge which first puts those together.
     pub fn joins(&self, value: impl Fn(usize) -> f64, apart: f64) -> Vec<f64> {
         self.order
             .iter()
@@ -154,17 +136,25 @@ impl Dendrogram {
             .collect()
     }
 
-    /// Sets `out[other]` to the least of the [`joins`](Self::joins) between `node` and each other node.
-    /// That is the value of the merge that first puts them together, if values fall with each merge.
-    pub fn bottlenecks(&self, node: usize, joins: &[f64], out: &mut [f64]) {
-        let place = self.position[node] as usize;
-        let mut lower = |least: f64, (&other, &join): (&u32, &f64)| {
-            let least = if join < least { join } else { least };
-            out[other as usize] = least;
-            least
-        };
-        self.order[place + 1..].iter().zip(&joins[place + 1..]).fold(f64::INFINITY, &mut lower);
-        self.order[..place].iter().zip(&joins[1..=place]).rfold(f64::INFINITY, &mut lower);
+    pub fn bottlenecks(&self) -> Bottlenecks {
+        Bottlenecks {
+            position: self.position.clone(),
+            latest: RangeMinimum::new(&self.joins(|k| -(k as f64), 0.0)),
+        }
+    }
+}
+
+/// The merge that first puts any two nodes of one tree together.
+pub(crate) struct Bottlenecks {
+    position: Vec<u32>,
+    latest: RangeMinimum,
+}
+
+impl Bottlenecks {
+    #[inline]
+    pub fn of(&self, nodes: [usize; 2]) -> usize {
+        let [a, b] = nodes.map(|node| self.position[node] as usize);
+        -self.latest.of(a.min(b) + 1..a.max(b) + 1) as usize
     }
 }
 
@@ -188,29 +178,18 @@ mod tests {
     }
 
     #[test]
-    fn values_have_the_differences_that_were_asked_for() {
-        for seed in 0..20 {
-            let edges = tree(300, seed);
-            let dendrogram = Dendrogram::new(300, edges.iter().map(|edge| edge.0));
-            let values = dendrogram.with_differences(edges.iter().copied());
-            assert!(edges.iter().all(|&([from, to], rise)| values[from] - values[to] == rise));
-        }
-    }
-
-    #[test]
     fn a_bottleneck_is_the_edge_that_first_joins_two_nodes() {
         let edges = tree(40, 1);
-        let dendrogram = Dendrogram::new(40, edges.iter().map(|edge| edge.0));
-        let (joins, mut found) = (dendrogram.joins(|k| edges[k].1, f64::INFINITY), [0.0; 40]);
+        let dendrogram = Dendrogram::new(40, edges.iter().map(|edge| edge.0), None);
+        let bottlenecks = dendrogram.bottlenecks();
         for node in 0..40 {
-            dendrogram.bottlenecks(node, &joins, &mut found);
             for other in (0..40).filter(|&other| other != node) {
                 let mut sets = DisjointSets::new(40);
                 let joining = edges.iter().find(|([from, to], _)| {
                     sets.join(*from, *to);
                     sets.find(node) == sets.find(other)
                 });
-                assert_eq!(found[other], joining.unwrap().1);
+                assert_eq!(Some(&edges[bottlenecks.of([node, other])]), joining);
             }
         }
     }

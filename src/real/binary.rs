@@ -57,7 +57,7 @@ impl Binary {
         self.modes.are_default() && self.all(|layout| layout.has_infinity)
     }
 
-    /// The same, with `more` mixed into the stream of its draws.
+    /// This format, with `more` mixed into the stream of its draws.
     pub fn mixed_with(self, more: u64) -> Self {
         Self { modes: self.modes.mixed_with(more), ..self }
     }
@@ -82,7 +82,7 @@ impl Binary {
         self.converted(x).0
     }
 
-    /// The same, with the format of the result, whose stream has moved on.
+    /// Rounds `x` once. Also gives the format of the result, whose stream has moved on.
     pub fn converted(mut self, x: &Float) -> (Float, Self) {
         let mut rounded = Float::new(self.layout.bits);
         self.update(&mut rounded, |rounded, round| rounded.assign_round(x, round));

@@ -48,7 +48,7 @@ impl FormatInfo {
         }
     }
 
-    /// The same format, extended downwards by gradual underflow.
+    /// This format, extended downwards by gradual underflow.
     #[must_use]
     pub fn with_subnormals(self) -> Self {
         Self { ln_smallest: self.ln_smallest_normal - f64::from(self.bits - 1) * LN_2, ..self }

@@ -11,9 +11,9 @@ pub(super) struct Modes {
     pub direction: Direction,
     /// `:sat`
     pub saturate: bool,
-    /// That of `:sr`.
+    /// The seed of `:sr`.
     pub seed: u64,
-    /// That of a number, or the one that the numbers made in a format start from.
+    /// The stream of a number, or the one that the numbers made in a format start from.
     pub stream: u64,
 }
 
@@ -32,7 +32,7 @@ impl Modes {
         self.direction == Direction::Nearest && !self.saturate
     }
 
-    /// The same, with `more` mixed into the stream.
+    /// These modes, with `more` mixed into the stream.
     #[inline(always)]
     pub fn mixed_with(self, more: u64) -> Self {
         Self { stream: mixed(self.stream, more), ..self }

@@ -294,7 +294,7 @@ impl<T: Real> Pass<'_, T> {
         });
     }
 
-    /// The same, given the means to turn each term into exp(term - top), for a finite top.
+    /// Runs the pass on logarithms, given the means to turn each term into exp(term - top), for a finite top.
     pub(super) fn logarithmic_with(self, cells: &[T], powers: fn(&mut [T], &T)) {
         let v = self.v;
         let dot = |x: &[T], stride: usize, y: &[T]| {

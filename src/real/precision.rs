@@ -86,7 +86,7 @@ impl Precision {
         FormatInfo { name, kernel: Some(cells.info().into()), is_usual: false, ..info }
     }
 
-    /// That of `:kernel=F`.
+    /// The format that `:kernel=F` names.
     pub(crate) fn kernel_format(&self) -> Option<KernelFormat> {
         Some(KernelFormat::new(self.binary()?, self.kernel?))
     }

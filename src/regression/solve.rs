@@ -13,6 +13,7 @@ use crate::bound::Digits;
 use crate::real::{Mp, Real};
 use crate::run::{
     Driver, Estimate, Goal, Method, Observer, Options, Refinable, Status, bits_of, refine,
+    scaled_to_f64,
 };
 use crate::system::Result;
 
@@ -245,9 +246,7 @@ fn mend(exact: &Centered, newton: &mut Newton<f64>, fit: &Fit, bits: u32) -> Vec
         Float::with_val(53, &fit.correlations[j] - penalty)
     };
     let pulls: Vec<Float> = active.iter().map(pull).collect();
-    // The pulls soon fall below the range of f64.
-    let scale = pulls.iter().filter_map(Float::get_exp).max().unwrap_or(0);
-    let rhs: Vec<f64> = pulls.into_iter().map(|pull| (pull >> scale).to_f64()).collect();
+    let (rhs, scale) = scaled_to_f64(pulls);
     let mut mended: Vec<Float> = w.iter().map(|w| Float::with_val(bits, w)).collect();
     for (&j, step) in active.iter().zip(newton.solve(&active, &rhs)) {
         mended[j] += Float::with_val(53, step) << scale;

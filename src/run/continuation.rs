@@ -20,62 +20,57 @@ pub(crate) struct Stage {
 }
 
 impl Stage {
-    /// The problem's own gamma.
-    pub const LAST: Self = Self { level: 0, is_tentative: false };
-
     pub fn is_last(self) -> bool {
         self.level == 0
     }
 }
 
-/// How a stage ended.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct StageEnd {
-    pub status: Status,
-    /// The start was so near the solution that a longer step would do.
-    pub was_easy: bool,
+/// How the way down goes on from a stage.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Descent {
+    /// By the same step.
+    Steady,
+    /// By a longer one, since the start was so near the solution.
+    Faster,
+    /// From the stage before this tentative one, by a shorter step.
+    Retreat,
+    Stop,
 }
 
-impl StageEnd {
-    /// Whether the next stage starts from this one. A stall at the shortest step may only mean that
-    /// the arithmetic can do no better, so the way down goes on from it.
-    pub fn is_kept(self, stage: Stage) -> bool {
-        !(stage.is_tentative && self.status == Status::Stalled)
-    }
-}
-
-impl From<Status> for StageEnd {
+/// A method that stalls has met the floor of its format, and its result still starts the next stage.
+impl From<Status> for Descent {
     fn from(status: Status) -> Self {
-        Self { status, was_easy: false }
+        if matches!(status, Status::Converged | Status::Stalled) {
+            Self::Steady
+        } else {
+            Self::Stop
+        }
     }
 }
 
-/// Solves the stages from `top` down to level 0, and gives the status of the last that ran.
-///
-/// The level falls by the least of `steps` at first. The step doubles after an easy stage, and
-/// halves after one that was not kept.
+/// Solves the stages from `top` down to level 0. The level falls by the least of `steps` at first.
 pub(crate) fn descend(
     top: u32,
     steps: RangeInclusive<u32>,
-    solve: &mut dyn FnMut(Stage) -> StageEnd,
-) -> Status {
+    solve: &mut dyn FnMut(Stage) -> Descent,
+) {
     let (shortest, longest) = steps.into_inner();
-    let mut status = solve(Stage { level: top, is_tentative: false }).status;
+    if solve(Stage { level: top, is_tentative: false }) == Descent::Stop {
+        return;
+    }
     let (mut level, mut step, mut cautious) = (top, shortest, 0u32);
-    while level > 0 && matches!(status, Status::Converged | Status::Stalled) {
+    while level > 0 {
         step = step.min(level);
         let stage = Stage { level: level - step, is_tentative: step > shortest };
-        let end = solve(stage);
-        status = end.status;
-        if !end.is_kept(stage) {
-            (step, cautious) = (shortest.max(step / 2), CAUTIOUS_STAGES);
-            continue;
+        match solve(stage) {
+            Descent::Stop => return,
+            Descent::Retreat => {
+                (step, cautious) = (shortest.max(step / 2), CAUTIOUS_STAGES);
+                continue;
+            }
+            Descent::Faster if cautious == 0 => step = longest.min(2 * step),
+            Descent::Faster | Descent::Steady => {}
         }
-        level = stage.level;
-        if end.was_easy && cautious == 0 {
-            step = longest.min(2 * step);
-        }
-        cautious = cautious.saturating_sub(1);
+        (level, cautious) = (stage.level, cautious.saturating_sub(1));
     }
-    status
 }

@@ -5,9 +5,11 @@ use std::time::{Duration, Instant};
 
 use rug::Float;
 
+use super::ending::Ending;
 use super::held::HeldState;
 use super::limits::{AUDIT_GRACE, ITERATION_GRACE, Limits};
 use super::patience::Patience;
+use super::phase::Phase;
 use super::status::{Cause, Status};
 use crate::system::environment::default_floats;
 use crate::system::scope::{self, Scope};
@@ -62,6 +64,10 @@ pub struct Progress {
     pub residual: Float,
     /// The duality gap, for methods that have one.
     pub gap: Option<Float>,
+    /// The gamma of this iteration, in transport. It is above the problem's while a method works its way down.
+    pub gamma: Option<Float>,
+    /// What made this iteration.
+    pub phase: Phase,
 }
 
 /// Sees each iteration, and may stop the run.
@@ -72,31 +78,41 @@ type Inspector<'a> = dyn FnMut(&Progress, &dyn HeldState) + 'a;
 
 /// Runs methods under limits. Several runs on one driver share its counts and its clock.
 pub struct Driver<'a> {
-    max_iterations: u64,
-    scope: Scope,
+    pub(super) state: DriverState,
     observer: Option<&'a mut Observer<'a>>,
     inspector: Option<&'a mut Inspector<'a>>,
+}
+
+/// All of a driver that another thread can take over.
+#[derive(Clone)]
+pub(super) struct DriverState {
+    pub max_iterations: u64,
+    scope: Scope,
     started: Instant,
-    iterations: u64,
-    matvecs: u64,
-    ended: Option<Status>,
-    residual: Option<Float>,
+    pub iterations: u64,
+    pub matvecs: u64,
+    pub ended: Option<Status>,
+    pub residual: Option<Float>,
+    gamma: Option<Float>,
 }
 
 impl<'a> Driver<'a> {
     /// A driver whose clock starts now.
     pub fn new(limits: Limits) -> Self {
-        Self {
+        Self::resuming(DriverState {
             max_iterations: limits.max_iterations,
             scope: limits.scope(),
-            observer: None,
-            inspector: None,
             started: Instant::now(),
             iterations: 0,
             matvecs: 0,
             ended: (limits.max_iterations == 0).then_some(Status::IterationLimit),
             residual: None,
-        }
+            gamma: None,
+        })
+    }
+
+    pub(super) fn resuming(state: DriverState) -> Self {
+        Self { state, observer: None, inspector: None }
     }
 
     /// Shows each iteration to `observer`.
@@ -113,17 +129,69 @@ impl<'a> Driver<'a> {
     /// Iterates until the method is done, stalls, fails or meets a limit.
     /// `Converged` here is the method's own claim, which is not yet audited.
     pub fn run(&mut self, method: &mut dyn Iterative) -> Status {
-        let _floats = default_floats();
+        self.run_as(Phase::Main, method)
+    }
+
+    /// [`Driver::run`] for one phase of a longer run.
+    pub(crate) fn run_as(&mut self, phase: Phase, method: &mut dyn Iterative) -> Status {
+        let mut patience = Patience::default();
+        let ended = self.until(|driver| {
+            let step = match method.step() {
+                Ok(step) => step,
+                Err(Cause::RoundingFloor) => return Some(Status::Stalled),
+                Err(cause) => return Some(Status::BrokeDown(cause)),
+            };
+            let (done, stalled) = (step.done, has_stalled(&mut patience, &step));
+            driver.record(phase, step, method.state());
+            if done { Some(Status::Converged) } else { stalled.then_some(Status::Stalled) }
+        });
+        ended.unwrap_or_else(|limit| limit)
+    }
+
+    /// Takes steps until one is done or says why there is no next, or the run meets a limit.
+    pub(crate) fn repeat(
+        &mut self,
+        phase: Phase,
+        step: &mut dyn FnMut() -> Result<Step, Ending>,
+    ) -> Ending {
+        let ended = self.until(|driver| match step() {
+            Ok(step) => {
+                let done = step.done;
+                driver.record(phase, step, None);
+                done.then_some(Ending::Done)
+            }
+            Err(ending) => Some(ending),
+        });
+        ended.unwrap_or_else(Ending::Limit)
+    }
+
+    /// Calls `iterate` until it has a result. An error is the limit that came first.
+    fn until<R>(&mut self, mut iterate: impl FnMut(&mut Self) -> Option<R>) -> Result<R, Status> {
+        let (_floats, scope) = (default_floats(), self.state.scope.clone());
+        self.state.residual = None;
+        let mut all = || loop {
+            if let Some(limit) = self.state.ended {
+                return Err(limit);
+            }
+            if let Some(result) = iterate(self) {
+                return Ok(result);
+            }
+        };
         // Outside the library's own solves, a method may not expect to be cut off in mid-step.
         if scope::current().is_none() {
-            return self.iterate(method);
+            return all();
         }
-        let scope = self.scope.clone();
-        let status = scope.run(ITERATION_GRACE, || Ok(self.iterate(method)));
-        status.or_else(|error| self.ended_by(error)).unwrap_or_else(|refusal| {
-            scope::cancel(refusal);
-            unreachable!("there is a scope to cancel, since one was cancelled inside it")
+        scope.run(ITERATION_GRACE, || Ok(all())).unwrap_or_else(|error| {
+            Err(self.ended_by(error).unwrap_or_else(|refusal| {
+                scope::cancel(refusal);
+                unreachable!("there is a scope to cancel, since one was cancelled inside it")
+            }))
         })
+    }
+
+    /// Says at which gamma the next iterations are.
+    pub(crate) fn set_gamma(&mut self, gamma: &Float) {
+        self.state.gamma = Some(Float::with_val(f64::MANTISSA_DIGITS, gamma));
     }
 
     /// Runs the whole of a solve, which gives its status. If it is cut off, the status is the limit's,
@@ -133,7 +201,7 @@ impl<'a> Driver<'a> {
         work: impl FnOnce(&mut Self) -> Result<Status>,
     ) -> Result<Status> {
         memory::share_heap_under_cap();
-        let scope = self.scope.clone();
+        let scope = self.state.scope.clone();
         let status = scope.run(AUDIT_GRACE, || {
             checkpoint(usize::MAX);
             work(self)
@@ -144,80 +212,65 @@ impl<'a> Driver<'a> {
     /// The status of work that a limit has cancelled. Any other error is passed on.
     fn ended_by(&mut self, error: Error) -> Result<Status> {
         let status = Status::of_limit(error.kind()).ok_or(error)?;
-        Ok(*self.ended.insert(status))
-    }
-
-    fn iterate(&mut self, method: &mut dyn Iterative) -> Status {
-        let mut patience = Patience::default();
-        self.residual = None;
-        loop {
-            if let Some(status) = self.ended {
-                return status;
-            }
-            let step = match method.step() {
-                Ok(step) => step,
-                Err(Cause::RoundingFloor) => return Status::Stalled,
-                Err(cause) => return Status::BrokeDown(cause),
-            };
-            let (done, stalled) = (step.done, has_stalled(&mut patience, &step));
-            self.record(step, method.state());
-            if done {
-                return Status::Converged;
-            }
-            if stalled {
-                return Status::Stalled;
-            }
-        }
+        Ok(*self.state.ended.insert(status))
     }
 
     /// Iterations so far.
     pub fn iterations(&self) -> u64 {
-        self.iterations
+        self.state.iterations
     }
 
     /// Matrix-vector products so far.
     pub fn matvecs(&self) -> u64 {
-        self.matvecs
+        self.state.matvecs
     }
 
     /// Time so far.
     pub fn elapsed(&self) -> Duration {
-        self.started.elapsed()
+        self.state.started.elapsed()
     }
 
     /// The limit that was met, if any.
     pub(crate) fn ended(&self) -> Option<Status> {
-        self.ended
+        self.state.ended
     }
 
     /// The last residual of the latest run.
     pub(crate) fn residual(&self) -> Option<&Float> {
-        self.residual.as_ref()
+        self.state.residual.as_ref()
     }
 
-    fn record(&mut self, step: Step, state: Option<&dyn HeldState>) {
-        self.iterations += 1;
-        self.matvecs += step.matvecs;
+    /// Counts an iteration.
+    pub(crate) fn record(&mut self, phase: Phase, step: Step, held: Option<&dyn HeldState>) {
         let progress = Progress {
-            iteration: self.iterations,
-            matvecs: self.matvecs,
+            iteration: self.state.iterations + 1,
+            matvecs: self.state.matvecs + step.matvecs,
             elapsed: self.elapsed(),
             residual: step.residual,
             gap: step.gap,
+            gamma: self.state.gamma.clone(),
+            phase,
         };
-        if let Some((inspector, state)) = self.inspector.as_mut().zip(state) {
-            inspector(&progress, state);
+        if let Some((inspector, held)) = self.inspector.as_mut().zip(held) {
+            inspector(&progress, held);
         }
+        self.advance_to(progress);
+    }
+
+    /// Shows the next iteration to the observer, and looks at the limits.
+    pub(super) fn advance_to(&mut self, progress: Progress) {
         let stops =
             |observer: &mut &mut Observer| scope::outside(|| observer(&progress)).is_break();
-        self.ended = if self.observer.as_mut().is_some_and(stops) {
+        let state = &mut self.state;
+        state.ended = if self.observer.as_mut().is_some_and(stops) {
             Some(Status::Interrupted)
-        } else if self.iterations >= self.max_iterations {
+        } else if progress.iteration >= state.max_iterations {
             Some(Status::IterationLimit)
         } else {
-            self.scope.limit_met(Duration::ZERO).and_then(Status::of_limit)
+            state.scope.limit_met(Duration::ZERO).and_then(Status::of_limit)
         };
-        self.residual = Some(progress.residual);
+        (state.iterations, state.matvecs) = (progress.iteration, progress.matvecs);
+        state.residual = Some(progress.residual);
     }
 }
 

@@ -12,7 +12,7 @@ pub(crate) type HeldRows = Arc<dyn Fn(usize, &mut [f64]) + Send + Sync>;
 #[derive(Clone)]
 pub struct HeldPlan {
     pub(crate) cells: Cells,
-    /// The same, far quicker, for a format with no more digits than `f64`.
+    /// The rows in f64, which is far quicker, for a format with no more digits than that.
     pub(crate) in_f64: Option<HeldRows>,
 }
 

@@ -40,7 +40,7 @@ impl Limits {
         self.scope().run(ITERATION_GRACE, work)
     }
 
-    /// The same for `work` that only starts solves, and gathers their results whenever they end.
+    /// Runs `work` that only starts solves under these limits, and gathers their results whenever they end.
     pub(crate) fn share<R>(&self, work: impl FnOnce() -> Result<R>) -> Result<R> {
         self.scope().run(Duration::MAX, work)
     }

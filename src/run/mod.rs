@@ -2,14 +2,18 @@
 
 mod advice;
 mod continuation;
+mod correction;
 mod driver;
+mod ending;
 mod estimate;
 mod goal;
 mod held;
 mod limits;
 mod method;
 mod options;
+mod parts;
 mod patience;
+mod phase;
 mod refinement;
 mod setters;
 mod status;
@@ -17,8 +21,10 @@ mod summary;
 mod verdict;
 
 pub(crate) use advice::Advice;
-pub(crate) use continuation::{Stage, StageEnd, descend};
+pub(crate) use continuation::{Descent, Stage, descend};
+pub(crate) use correction::{Correctable, Residuals, correct, scaled_to_f64};
 pub use driver::{Driver, Iterative, Observer, Progress, Step};
+pub(crate) use ending::Ending;
 pub(crate) use estimate::Run;
 pub use estimate::{Estimate, Proof};
 pub(crate) use goal::{Goal, bits_of};
@@ -28,6 +34,7 @@ pub(crate) use method::Values;
 pub use method::{Method, Prove};
 pub use options::Options;
 pub(crate) use patience::Patience;
+pub use phase::Phase;
 pub(crate) use refinement::{Refinable, refine};
 pub use status::{Cause, Status};
 pub(crate) use summary::Summary;

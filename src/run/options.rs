@@ -43,7 +43,7 @@ pub struct Options {
     pub keep_zeros: bool,
     /// A named method is judged at the tolerance, but runs on to its rounding floor or a limit.
     pub run_to_floor: bool,
-    /// The same, but it runs to a limit, past its floor too.
+    /// A named method is judged at the tolerance, but runs to a limit, past its floor too.
     pub(crate) run_to_limit: bool,
     /// The solution keeps what shows where the method left its format's range.
     pub(crate) keep_faults: bool,

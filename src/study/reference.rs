@@ -54,7 +54,7 @@ impl Reference {
         Self { plan, bound: Float::new(53) }
     }
 
-    /// The same with its entries worked out once, to this many digits, for many comparisons.
+    /// This reference with its entries worked out once, to this many digits, for many comparisons.
     pub fn tabulated(self, digits: u32) -> Self {
         let plan = self.plan(digits.max(11));
         let Subproblem { domain, .. } = &*plan.subproblem;
@@ -140,7 +140,7 @@ pub(super) fn digits_to_score(options: &Options) -> u32 {
     of_format.min(of_tolerance.max(16.0)).ceil() as u32 + 3
 }
 
-/// The same plan, evaluated less closely where its potentials allow that.
+/// `plan`, evaluated less closely where its potentials allow that.
 fn narrowed(plan: &Plan, accuracy: Accuracy) -> Plan {
     match (&plan.entries, &plan.gibbs) {
         (None, Some(gibbs)) if accuracy.bits < plan.accuracy.bits => {

@@ -20,7 +20,7 @@ thread_local! {
 }
 
 impl Environment {
-    /// That of the code which called the library on this thread.
+    /// The environment of the code which called the library on this thread.
     pub fn of_caller() -> Self {
         DISPLACED.get().unwrap_or_else(|| Self(register::read()))
     }

@@ -50,7 +50,7 @@ impl Error {
         Self::new(ErrorKind::TooLarge, message)
     }
 
-    /// The same error, prefixed with the place where it arose.
+    /// This error, prefixed with the place where it arose.
     #[must_use]
     pub fn at(self, place: impl Display) -> Self {
         Self::new(self.kind, format!("{place}: {}", self.message))

@@ -66,7 +66,7 @@ impl Network {
         &self.links
     }
 
-    /// The same roads with these times, one for each link.
+    /// These roads with other times, one for each link.
     pub fn with_times(mut self, times: Vec<Exact>) -> Result<Self> {
         if times.len() != self.links.len() {
             let (given, links) = (times.len(), self.links.len());

@@ -19,7 +19,7 @@ pub enum Intrazonal {
     AsGiven,
     /// Half the cost to the nearest other zone.
     HalfNearest,
-    /// The same in every zone.
+    /// One cost for every zone.
     Uniform(Exact),
     /// A cost for each origin.
     Each(Vec<Exact>),

@@ -40,11 +40,14 @@ pub fn solve_observed(
     observer: &mut Observer,
 ) -> Result<Solution> {
     let mut observer = |progress: &Progress| observer(progress);
-    solve_under(
-        problem,
-        options,
-        &mut Driver::new(options.limits.clone()).observed_by(&mut observer),
-    )
+    let mut driver = Driver::new(options.limits.clone()).observed_by(&mut observer);
+    let mut solution = solve_under(problem, options, &mut driver)?;
+    if solution.dropped_start {
+        solution
+            .warnings
+            .push("`start` is ignored, since it is too far from the solution to save time".into());
+    }
+    Ok(solution)
 }
 
 /// [`solve`] under the limits of `driver`, whose counts the solution gives.
@@ -53,9 +56,9 @@ pub(crate) fn solve_under(
     options: &Options,
     driver: &mut Driver,
 ) -> Result<Solution> {
-    struct Named<'a, 'b>(&'a Transport, &'a Options, &'a mut Driver<'b>, &'a mut Solution);
+    struct NamedSolve<'a, 'b>(&'a Transport, &'a Options, &'a mut Driver<'b>, &'a mut Solution);
 
-    impl Visitor for Named<'_, '_> {
+    impl Visitor for NamedSolve<'_, '_> {
         type Output = Result<Status>;
 
         fn visit<T: Real>(self, format: T::Format) -> Self::Output {
@@ -70,7 +73,7 @@ pub(crate) fn solve_under(
             .precision
             .clone()
             .unwrap_or_default()
-            .visit(Named(problem, options, driver, solution)),
+            .visit(NamedSolve(problem, options, driver, solution)),
     })
 }
 
@@ -110,6 +113,7 @@ fn conclude(
     let mut found = Solution::empty(Status::Converged, options);
     found.warnings.extend(unusable_start(problem, options));
     found.warnings.extend(large_rescaling(problem, options));
+    driver.set_gamma(&problem.gamma().to_float(f64::MANTISSA_DIGITS));
     let status = driver.conduct(|driver| {
         let status = solve(driver, &mut found)?;
         if options.certify && options.method != Method::Auto {

@@ -124,18 +124,19 @@ impl Band {
             for (&start, cells) in
                 self.starts[span.clone()].iter().zip(&self.cells.as_chunks::<W>().0[span])
             {
-                let (mut rates, mut chances) = (run::<W>(of_columns, start), [0.0; W]);
+                let (mut rates, mut probabilities) = (run::<W>(of_columns, start), [0.0; W]);
                 for k in 0..W {
                     rates[k] = if rates[k] > of_row { rates[k] } else { of_row };
-                    chances[k] = if cells[k] * rates[k] < 1.0 { cells[k] * rates[k] } else { 1.0 };
+                    probabilities[k] =
+                        if cells[k] * rates[k] < 1.0 { cells[k] * rates[k] } else { 1.0 };
                 }
-                let total: f64 = chances.iter().sum();
+                let total: f64 = probabilities.iter().sum();
                 if owed + total < 1.0 {
                     owed += total;
                     continue;
                 }
                 for k in (0..W).filter(|&k| cells[k] > 0.0) {
-                    owed += chances[k];
+                    owed += probabilities[k];
                     if owed >= 1.0 {
                         owed -= 1.0;
                         visit(i, start as usize + k, cells[k].max(rates[k].recip()));

@@ -23,7 +23,7 @@ const LARGEST_EXPONENT: f64 = 710.0;
 
 pub(crate) struct BoundedKernel<'a> {
     pub plan: &'a GibbsPlan,
-    form: Form<'a>,
+    form: BoundedForm<'a>,
     /// The sum of each line. The true cells of the line are within its error of those in hand, in l1, and
     /// the true sum is within it of this one.
     pub sums: [Vec<f64>; 2],
@@ -36,7 +36,7 @@ pub(crate) struct BoundedKernel<'a> {
     pub negentropy: Enclosure,
 }
 
-enum Form<'a> {
+enum BoundedForm<'a> {
     Stored(Vec<f64>),
     /// The cells that matter.
     Listed(Vec<Band>),
@@ -88,7 +88,7 @@ impl<'a> BoundedKernel<'a> {
                             band.push_entries(&row.columns, &row.entries, width)
                         })
                     });
-                (Form::Listed(bands), sums)
+                (BoundedForm::Listed(bands), sums)
             }
             (Storage::Stored, None) => {
                 let (mut cells, step) =
@@ -99,11 +99,12 @@ impl<'a> BoundedKernel<'a> {
                         out[(i - k * step) * width..][..width].copy_from_slice(&row.entries);
                     })
                 });
-                (Form::Stored(cells), sums)
+                (BoundedForm::Stored(cells), sums)
             }
-            _ => {
-                (Form::Streamed(budget), in_bands(height, effort, |rows| sum(rows, &mut |_, _| {})))
-            }
+            _ => (
+                BoundedForm::Streamed(budget),
+                in_bands(height, effort, |rows| sum(rows, &mut |_, _| {})),
+            ),
         };
         Self::of_bands(plan, form, bands, depth)
     }
@@ -115,7 +116,7 @@ impl<'a> BoundedKernel<'a> {
 
     fn of_bands(
         plan: &'a GibbsPlan,
-        form: Form<'a>,
+        form: BoundedForm<'a>,
         bands: Vec<BandSums>,
         depth: Option<f64>,
     ) -> Self {
@@ -153,7 +154,7 @@ impl<'a> BoundedKernel<'a> {
         // x ln x has a slope of 1 + ln x.
         let entropy_error = (error + of_dots * mass) * (LARGEST_EXPONENT + 1.0);
         let longest_line = match &form {
-            Form::Listed(bands) => {
+            BoundedForm::Listed(bands) => {
                 longest_row.max(band::longest_column(bands, domain.columns.len()))
             }
             _ => domain.rows.len().max(longest_row),
@@ -199,7 +200,7 @@ impl<'a> BoundedKernel<'a> {
             F64Enclosure::within(scaled.sharpness(), scaled.sharpness() * scaled.relative);
         let negentropy = of_lines.minus(&cost.times(&sharpness)).to_enclosure();
         let cost = cost.to_enclosure().positive_part() * Enclosure::point(&bounds.unit);
-        let (form, cost_size) = (Form::Separable(kernel, potentials), cost.clone());
+        let (form, cost_size) = (BoundedForm::Separable(kernel, potentials), cost.clone());
         Self { plan, form, sums, errors, of_products, cost, cost_size, negentropy }
     }
 
@@ -231,15 +232,15 @@ impl<'a> BoundedKernel<'a> {
 
     /// The cells that matter, if it has listed them.
     pub(in crate::gibbs) fn bands(&self) -> Option<&[Band]> {
-        if let Form::Listed(bands) = &self.form { Some(bands) } else { None }
+        if let BoundedForm::Listed(bands) = &self.form { Some(bands) } else { None }
     }
 
     /// X `v`, and X' u for the u that `scaling` makes of each row's index and product.
     pub fn pass(&self, v: &[f64], scaling: &(dyn Fn(usize, &f64) -> f64 + Sync)) -> [Vec<f64>; 2] {
         let height = self.sums[Side::Rows].len();
         match &self.form {
-            Form::Listed(bands) => band::pass(bands, v, scaling),
-            Form::Stored(cells) => {
+            BoundedForm::Listed(bands) => band::pass(bands, v, scaling),
+            BoundedForm::Stored(cells) => {
                 let (mut rows, mut columns) = (vec![0.0; height], vec![0.0; v.len()]);
                 f64::kernel_pass(
                     cells,
@@ -247,7 +248,7 @@ impl<'a> BoundedKernel<'a> {
                 );
                 [rows, columns]
             }
-            Form::Streamed(budget) => {
+            BoundedForm::Streamed(budget) => {
                 let bands = in_bands(height, self.plan.domain.cells(), |band| {
                     let mut reader = BoundedRows::new(self.plan, None, *budget);
                     let mut columns = vec![0.0; v.len()];
@@ -262,7 +263,7 @@ impl<'a> BoundedKernel<'a> {
                 let (rows, columns): (Vec<_>, Vec<_>) = bands.into_iter().unzip();
                 [rows.concat(), add_bands(columns)]
             }
-            Form::Separable(kernel, potentials) => {
+            BoundedForm::Separable(kernel, potentials) => {
                 // Logarithms need a positive factor, so a constant is added to it and taken from the product.
                 let product = |side: Side, x: &[f64]| {
                     let (other, unit) =
@@ -285,11 +286,11 @@ impl<'a> BoundedKernel<'a> {
     pub fn ln_symmetric_sums(&self, steps: &[f64]) -> Vec<f64> {
         let factors = simd::exps(steps);
         match &self.form {
-            Form::Separable(kernel, [f, g]) => {
+            BoundedForm::Separable(kernel, [f, g]) => {
                 simd::plus(&kernel.apply(Side::Columns, &simd::plus(g, steps)), f)
             }
             // A cell below the diagonal serves its mirror image too.
-            Form::Streamed(budget) => {
+            BoundedForm::Streamed(budget) => {
                 simd::lns(&add_bands(in_bands(steps.len(), self.plan.domain.cells(), |band| {
                     let mut reader = BoundedRows::new(self.plan, None, *budget);
                     let mut sums = vec![0.0; steps.len()];

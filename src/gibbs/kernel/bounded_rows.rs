@@ -77,7 +77,7 @@ impl<'a> BoundedRows<'a> {
         for numbers in [&mut row.entries, &mut row.errors, &mut row.exponents, &mut row.costs] {
             numbers.resize(count, 0.0);
         }
-        let terms = Terms::new(plan, f);
+        let terms = RowTerms::new(plan, f);
         let BoundedRow { entries, errors, exponents, costs: kept, .. } = row;
         vectorized!(terms.fill(g, costs, entries, errors, exponents, kept));
         // Where a cell matters, its cost is no larger than its potentials.
@@ -103,7 +103,7 @@ impl<'a> BoundedRows<'a> {
 
 /// What the exponents of a row have in common.
 #[derive(Clone, Copy)]
-struct Terms {
+struct RowTerms {
     f: f64,
     factor: f64,
     inverse: f64,
@@ -111,7 +111,7 @@ struct Terms {
     errors: [f64; 3],
 }
 
-impl Terms {
+impl RowTerms {
     fn new(plan: &GibbsPlan, f: f64) -> Self {
         let (factor, inverse) = (plan.scaled.cost_factor, plan.scaled.gamma.recip());
         // A potential is rounded, and so is its sum with the other. A cost has its own error, and the

@@ -73,13 +73,13 @@ impl Storage {
 pub(crate) struct DenseKernel<'a> {
     pub plan: &'a GibbsPlan,
     accuracy: f64,
-    form: Form<'a>,
+    form: DenseForm<'a>,
 }
 
-enum Form<'a> {
+enum DenseForm<'a> {
     Stored {
         /// Each row over its largest cell.
-        cells: Cells<'a>,
+        cells: StoredCells<'a>,
         /// The column steps at which `cells` were made, and the logarithm of each row's largest.
         built: Option<[Vec<f64>; 2]>,
     },
@@ -88,7 +88,7 @@ enum Form<'a> {
     Separable(LogSeparable<'a>, [Vec<f64>; 2]),
 }
 
-enum Cells<'a> {
+enum StoredCells<'a> {
     All(&'a mut Vec<f64>),
     Listed(Vec<Band>),
 }
@@ -108,14 +108,14 @@ impl<'a> DenseKernel<'a> {
         cells: &'a mut Vec<f64>,
     ) -> Self {
         let form = match LogSeparable::new(&plan.domain, plan.scaled.sharpness()) {
-            Some(kernel) => Form::Separable(kernel, plan.scaled.over_gamma()),
+            Some(kernel) => DenseForm::Separable(kernel, plan.scaled.over_gamma()),
             None if storage == Storage::Stored => {
-                Form::Stored { cells: Cells::All(cells), built: None }
+                DenseForm::Stored { cells: StoredCells::All(cells), built: None }
             }
             None if storage == Storage::Listed => {
-                Form::Stored { cells: Cells::Listed(Vec::new()), built: None }
+                DenseForm::Stored { cells: StoredCells::Listed(Vec::new()), built: None }
             }
-            None => Form::Streamed,
+            None => DenseForm::Streamed,
         };
         if plan.scaled.noise() > accuracy {
             plan.prepare();
@@ -126,22 +126,22 @@ impl<'a> DenseKernel<'a> {
     /// One pass, with the columns moved by `steps`.
     pub fn fit_rows(&mut self, steps: &[f64], rule: &impl Rule) -> RowFit {
         match &mut self.form {
-            Form::Separable(kernel, [f, g]) => {
+            DenseForm::Separable(kernel, [f, g]) => {
                 let g = simd::plus(g, steps);
                 let row_steps = rule
                     .steps(Side::Rows, &simd::plus(&kernel.apply_quickly(Side::Columns, &g), f));
                 let ln_sums = kernel.apply_quickly(Side::Rows, &simd::plus(f, &row_steps));
                 RowFit { row_steps, ln_column_sums: simd::plus(&ln_sums, &g) }
             }
-            Form::Streamed => streamed(self.plan, self.accuracy, steps, rule),
-            Form::Stored { cells, built } => {
+            DenseForm::Streamed => streamed(self.plan, self.accuracy, steps, rule),
+            DenseForm::Stored { cells, built } => {
                 built.take_if(|[base, _]| {
                     simd::max_of(&simd::minus(steps, base), f64::abs) > MOST_DRIFT
                 });
                 let [base, peaks] = built.get_or_insert_with(|| {
                     let peaks = match cells {
-                        Cells::All(cells) => store(self.plan, self.accuracy, steps, cells),
-                        Cells::Listed(bands) => {
+                        StoredCells::All(cells) => store(self.plan, self.accuracy, steps, cells),
+                        StoredCells::Listed(bands) => {
                             let peaks;
                             (*bands, peaks) =
                                 band::screen(self.plan, f64::INFINITY, self.accuracy, steps);
@@ -154,13 +154,13 @@ impl<'a> DenseKernel<'a> {
                 let factor = |i: usize, sum: &f64| rule.row_factor(i, *sum, peaks[i]);
                 let v = simd::exps(&moves);
                 let [rows, columns] = match cells {
-                    Cells::All(cells) => {
+                    StoredCells::All(cells) => {
                         let (mut rows, mut columns) = (vec![0.0; peaks.len()], vec![0.0; v.len()]);
                         let scaling = RowScaling::By(&factor);
                         f64::kernel_pass(cells, Pass::new(&v, &mut rows, scaling, &mut columns));
                         [rows, columns]
                     }
-                    Cells::Listed(bands) => band::pass(bands, &v, factor),
+                    StoredCells::Listed(bands) => band::pass(bands, &v, factor),
                 };
                 RowFit {
                     row_steps: rule.steps(Side::Rows, &simd::plus(&simd::lns(&rows), peaks)),

@@ -65,7 +65,7 @@ impl<'a> LogSeparable<'a> {
         self.convolve(side, values, [&self.plain, &self.plain])
     }
 
-    /// The same, but for `manhattan` by a recursion along each axis, which adds a rounding for each pixel.
+    /// The product in logarithms, but for `manhattan` by a recursion along each axis, which adds a rounding for each pixel.
     pub fn apply_quickly(&self, side: Side, values: &[f64]) -> Vec<f64> {
         if self.power != 1 {
             return self.apply(side, values);

@@ -12,7 +12,7 @@ use crate::system::{checkpoint, in_bands, memory, simd};
 
 /// The kernel K of a plan on the cells within some depth, between scalings u and v that start at 1.
 pub(crate) struct MpKernel {
-    cells: Box<dyn Cells>,
+    cells: Box<dyn AnyCells>,
     bits: u32,
     pub scalings: [Vec<Float>; 2],
     /// K v and K' u.
@@ -20,7 +20,7 @@ pub(crate) struct MpKernel {
 }
 
 /// The cells in any arithmetic.
-trait Cells: Send + Sync {
+trait AnyCells: Send + Sync {
     /// K v and K' u, to at least `bits` bits of their terms.
     fn products(&self, scalings: &[Vec<Float>; 2], bits: u32) -> [Vec<Float>; 2];
 
@@ -28,7 +28,7 @@ trait Cells: Send + Sync {
     fn has_fixed_width(&self) -> bool;
 }
 
-struct Rows<T: Real> {
+struct CellRows<T: Real> {
     /// The columns and the entries of each.
     rows: Vec<(Vec<u32>, Vec<T>)>,
     format: fn(u32) -> T::Format,
@@ -59,18 +59,22 @@ impl MpKernel {
         lines.map(|(product, scaling)| Float::with_val(self.bits, product * scaling))
     }
 
-    /// Multiplies each scaling by 1 + `steps` x 2^`power`, to the accuracy of f64 in that change.
-    pub fn rescale(&mut self, steps: &[Vec<f64>; 2], power: i32) {
-        let change = |(scaling, step): (&Float, &f64)| Float::with_val(53, scaling * step) << power;
-        let changes = Side::BOTH
-            .map(|side| self.scalings[side].iter().zip(&steps[side]).map(change).collect());
+    /// Multiplies each scaling by 1 + `steps` x 2^(its side's power), to the accuracy of f64 in that change.
+    pub fn rescale(&mut self, steps: &[Vec<f64>; 2], powers: [i32; 2]) {
+        let changes = Side::BOTH.map(|side| {
+            let lines = self.scalings[side].iter().zip(&steps[side]);
+            lines
+                .map(|(scaling, step)| Float::with_val(53, scaling * step) << powers[side])
+                .collect()
+        });
         add(&mut self.scalings, &changes);
         if self.cells.has_fixed_width() {
             self.products = self.cells.products(&self.scalings, self.bits);
             return;
         }
         // A change is one limb long, and a small one reaches only the last bits of a product.
-        let size = Float::with_val(53, simd::max_of(&steps.concat(), f64::abs)) << power;
+        let size = Float::with_val(53, simd::max_of(&steps.concat(), f64::abs))
+            << powers[0].max(powers[1]);
         let bits = self.bits.saturating_add_signed(size.get_exp().unwrap_or(0).min(0));
         add(&mut self.products, &self.cells.products(&changes, bits.max(53)));
     }
@@ -83,9 +87,9 @@ fn add(numbers: &mut [Vec<Float>; 2], more: &[Vec<Float>; 2]) {
 struct Storing<'a>(&'a Domain);
 
 impl EntriesVisitor for Storing<'_> {
-    type Output = Box<dyn Cells>;
+    type Output = Box<dyn AnyCells>;
 
-    fn visit<E: PreciseEntries>(self, entries: &E) -> Box<dyn Cells> {
+    fn visit<E: PreciseEntries>(self, entries: &E) -> Box<dyn AnyCells> {
         let bands = in_bands(self.0.rows.len(), 300.0 * self.0.cells(), |band| {
             let mut reader = entries.reader();
             let row = |i| {
@@ -96,7 +100,7 @@ impl EntriesVisitor for Storing<'_> {
             };
             band.map(row).collect::<Vec<_>>()
         });
-        Box::new(Rows {
+        Box::new(CellRows {
             rows: bands.into_iter().flatten().collect(),
             format: E::format,
             number: E::number,
@@ -105,7 +109,7 @@ impl EntriesVisitor for Storing<'_> {
     }
 }
 
-impl<T: Real> Cells for Rows<T> {
+impl<T: Real> AnyCells for CellRows<T> {
     fn has_fixed_width(&self) -> bool {
         self.has_fixed_width
     }

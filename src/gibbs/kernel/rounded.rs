@@ -151,7 +151,7 @@ impl<T: Real> RoundedKernel<T> {
         self.layout.number(i, j).map_or_else(|| T::from_f64(0.0, self.format), |k| self.numbered(k))
     }
 
-    /// The same by its number in the layout.
+    /// A cell by its number in the layout.
     pub fn numbered(&self, k: usize) -> T {
         T::from_cell(self.cells.cells()[k].clone())
     }

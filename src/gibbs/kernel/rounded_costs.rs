@@ -22,7 +22,7 @@ pub(crate) struct RoundedCosts<T: Real> {
     pub domain: Arc<Domain>,
     pub layout: Arc<Layout>,
     pub format: T::Format,
-    /// That of `:kernel=F`.
+    /// The format that `:kernel=F` names.
     pub kernel_format: Option<KernelFormat>,
     in_mp: MpCosts,
     stored: OnceLock<Matrix<T::Bare>>,

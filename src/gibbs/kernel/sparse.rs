@@ -30,9 +30,8 @@ pub(crate) struct SparseKernel<'a, R: Rule> {
 }
 
 impl<'a, R: Rule> SparseKernel<'a, R> {
-    /// The cells within `depth`, to a relative error of `accuracy`. Also gives the mean over the mass
-    /// of how far the rows fell to fit, which is infinite if some line had to be brought into sight.
-    pub fn new(mut anchor: GibbsPlan, rule: &'a R, depth: f64, accuracy: f64) -> (Self, f64) {
+    /// The cells within `depth`, to a relative error of `accuracy`.
+    pub fn new(mut anchor: GibbsPlan, rule: &'a R, depth: f64, accuracy: f64) -> Self {
         // Levelling the rows and then the columns is enough, but for the limits of f64.
         let mut attempts = 0..3;
         loop {
@@ -51,11 +50,8 @@ impl<'a, R: Rule> SparseKernel<'a, R> {
             kernel.scale_columns(&unmoved);
             let has_rows = kernel.drift[Side::Rows].iter().all(|step| step.abs() < LONGEST_FIT);
             let is_whole = has_rows && kernel.sums[Side::Columns].iter().all(|&sum| sum > 0.0);
-            let fall = -simd::dot(&kernel.drift[Side::Rows], &kernel.sums[Side::Rows]);
-            match attempts.next() {
-                Some(0) if is_whole => return (kernel, fall),
-                Some(_) if !is_whole => {}
-                _ => return (kernel, f64::INFINITY),
+            if is_whole || attempts.next().is_none() {
+                return kernel;
             }
             anchor = match has_rows {
                 true => kernel.plan().levelled(Side::Columns, rule),

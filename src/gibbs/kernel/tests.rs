@@ -97,7 +97,7 @@ fn every_kernel_in_f64_fits_the_rows_and_sums_the_columns() {
             assert_close(fit.row_steps.iter().map(|step| (-step).exp()), &rows);
             assert_close(fit.ln_column_sums.iter().map(|ln| ln.exp()), &columns);
         }
-        let (mut sparse, _) = SparseKernel::new(plan, &Unit, 60.0, 1e-13);
+        let mut sparse = SparseKernel::new(plan, &Unit, 60.0, 1e-13);
         sparse.scale_columns(&steps);
         assert_close(sparse.sums[Side::Columns].clone(), &columns);
     }

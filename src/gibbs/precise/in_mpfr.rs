@@ -22,12 +22,12 @@ pub(super) struct MpfrEntries<'a> {
     plan: &'a GibbsPlan,
     depth: f64,
     bits: u32,
-    factors: Option<Factors>,
+    factors: Option<GridFactors>,
 }
 
 /// On a grid, an entry is the product of an exponential for its row, one for its column, and one for
 /// its offset.
-struct Factors {
+struct GridFactors {
     lines: [Vec<Float>; 2],
     offsets: Vec<OnceLock<Float>>,
 }
@@ -38,7 +38,7 @@ impl<'a> MpfrEntries<'a> {
         let factors = offsets.filter(|_| plan.term_bits() <= FACTOR_EXPONENT_BITS).map(|count| {
             let factors =
                 |side: &Vec<Float>| parallel::map(side.len(), 8, &|k| factor(plan, &side[k]));
-            Factors {
+            GridFactors {
                 lines: plan.potentials.each_ref().map(factors),
                 offsets: vec![OnceLock::new(); count],
             }
@@ -74,7 +74,7 @@ impl PreciseEntries for MpfrEntries<'_> {
                 let height = exponent.to_f64() - domain.cell_floor(i, j, depth);
                 let mut entry = Float::new(bits_above_cutoff(height, bits));
                 match factors {
-                    Some(Factors { lines, offsets }) => {
+                    Some(GridFactors { lines, offsets }) => {
                         let offset = plan.prepare().0.offset(domain.rows[i], domain.columns[j]);
                         checkpoint(entry.prec() as usize);
                         product.set_prec(entry.prec() + 2);

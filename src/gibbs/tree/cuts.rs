@@ -8,7 +8,7 @@
 use std::ops::{Add, Mul};
 
 use super::largest::Link;
-use crate::linalg::Dendrogram;
+use crate::linalg::{Dendrogram, NestedSets};
 use crate::system::checkpoint;
 
 pub(crate) struct Cuts {
@@ -32,6 +32,12 @@ impl Cuts {
             innermost[merge.head] = own.map(|place| place as u32).or(innermost[merge.parent]);
         }
         Self { dendrogram, faint, innermost }
+    }
+
+    /// The cluster of each faint cut.
+    pub fn clusters(&self) -> NestedSets<'_> {
+        let spans = self.faint.iter().map(|&k| self.dendrogram.merges[k].span.clone()).collect();
+        NestedSets { order: &self.dendrogram.order, spans }
     }
 
     /// Visits the place of each faint cut that a cell crosses, with 1 if it flows out and else -1.

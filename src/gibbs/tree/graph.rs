@@ -1,17 +1,20 @@
 //! The cells near their bottlenecks, as logarithms in f64.
 
+use std::ops::Range;
+
 use rug::Float;
 
 use super::cuts::Cuts;
+use super::ground::Ground;
 use super::largest::Link;
 use super::spanning::SpanningTree;
-use crate::linalg::{Side, maximum_forest};
+use crate::linalg::{DisjointSets, Side, maximum_forest};
 use crate::system::simd::{self, vectorized};
 use crate::system::{checkpoint, memory};
 
 /// Below this exponent, wide gaps between cells are closed up, so that f64 still tells near ones apart.
 /// No sum of weights within the limits on input is as small, unless it is zero.
-const DEEPEST: f64 = -1_048_576.0;
+pub(crate) const DEEPEST: f64 = -1_048_576.0;
 
 /// A gap stays this many times the depth of the screen, so that it outlasts the next one.
 const GAP: f64 = 4.0;
@@ -40,16 +43,21 @@ pub(crate) struct LinkGraph {
     /// How far each node has risen since the cells were chosen. A cell rises with its row, and falls
     /// with its column.
     pub drift: Vec<f64>,
-    /// Whether some cells lie below [`DEEPEST`], so that the graph holds for only a short drift.
-    pub has_closed_gaps: bool,
-    /// A node that can give or take any flow, and so is inside no cut.
-    pub ground: Option<usize>,
+    pub ground: Option<Ground>,
+    /// The further logarithms that the graph was given, with the same gaps closed.
+    pub marks: Vec<f64>,
 }
 
 impl LinkGraph {
     /// The cells within `depth` of their bottlenecks, or `deeper` where that is the link of a faint cut.
-    /// Their exponents have an error near `accuracy`.
-    pub fn new(tree: &SpanningTree, cuts: &Cuts, [depth, deeper]: [f64; 2], accuracy: f64) -> Self {
+    /// Their exponents have an error near `accuracy`. Logarithms that must be compared with those are given as `marks`.
+    pub fn new(
+        tree: &SpanningTree,
+        cuts: &Cuts,
+        [depth, deeper]: [f64; 2],
+        accuracy: f64,
+        marks: &[Float],
+    ) -> Self {
         let (domain, scaled) = (&tree.plan.domain, &tree.plan.scaled);
         let (rows, [f, g], room) =
             (domain.rows.len(), &scaled.values, scaled.room_for_terms(accuracy));
@@ -87,26 +95,36 @@ impl LinkGraph {
             deep.extend(deep_in_band.into_iter().map(|(exponent, k)| (exponent, cells.len() + k)));
             cells.extend(band);
         }
+        let widest = GAP * deeper + slack_of(tree, marks);
+        let deep_marks = marks.iter().cloned().zip(cells.len()..).filter(|mark| mark.0 < DEEPEST);
+        deep.extend(deep_marks);
         deep.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let mut marks: Vec<f64> = marks.iter().map(Float::to_f64).collect();
         let (mut above, mut ln) = (&Float::with_val(53, DEEPEST), DEEPEST);
         for (exponent, k) in &deep {
-            ln -= Float::with_val(53, above - exponent).to_f64().min(GAP * deeper);
-            (above, cells[*k].ln) = (exponent, ln);
+            ln -= Float::with_val(53, above - exponent).to_f64().min(widest);
+            above = exponent;
+            match k.checked_sub(cells.len()) {
+                Some(mark) => marks[mark] = ln,
+                None => cells[*k].ln = ln,
+            }
         }
-        Self {
-            rows,
-            cells,
-            drift: vec![0.0; domain.line_count()],
-            has_closed_gaps: !deep.is_empty(),
-            ground: None,
-        }
+        let drift = vec![0.0; cuts.dendrogram.order.len()];
+        Self { rows, cells, drift, ground: tree.ground, marks }
     }
 
-    /// A graph of these cells, which come row by row. Its last node is the ground.
-    pub fn grounded([rows, columns]: [usize; 2], cells: Vec<GraphCell>) -> Self {
-        memory::require(BYTES_OF_A_CELL * cells.len() as f64, "settling every line of the plan");
-        let (drift, ground) = (vec![0.0; rows + columns], Some(rows + columns - 1));
-        Self { rows, cells, drift, has_closed_gaps: false, ground }
+    /// The nodes of a side.
+    pub fn lines(&self, side: Side) -> Range<usize> {
+        let end = self.ground.map_or(self.nodes(), |ground| ground.node);
+        if side == Side::Rows { 0..self.rows } else { self.rows..end }
+    }
+
+    /// The nodes of edge `k`. The cells come first, and then the tie of each line.
+    pub fn ends(&self, k: u32) -> Link {
+        match self.cells.get(k as usize) {
+            Some(cell) => cell.link(),
+            None => [k as usize - self.cells.len(), self.nodes() - 1],
+        }
     }
 
     pub fn nodes(&self) -> usize {
@@ -121,12 +139,28 @@ impl LinkGraph {
 
     /// The drift, as steps of the rows and of the columns.
     pub fn steps(&self) -> [Vec<f64>; 2] {
-        let (rows, columns) = self.drift.split_at(self.rows);
+        let [rows, columns] = Side::BOTH.map(|side| &self.drift[self.lines(side)]);
         [rows.to_vec(), columns.iter().map(|drift| -drift).collect()]
     }
 
-    /// The exponents and the numbers of the cells of a maximum spanning forest, largest first.
+    /// The exponents and the numbers of the edges of a maximum spanning forest, largest first. Here a tie is its line's
+    /// largest cell times its softness.
     pub fn forest(&self) -> Vec<(f64, u32)> {
+        let mut edges = self.forest_of_cells();
+        let Some(ground) = self.ground else { return edges };
+        let mut peaks = vec![f64::NEG_INFINITY; ground.node];
+        for &(ln, k) in edges.iter().rev() {
+            self.ends(k).into_iter().for_each(|node| peaks[node] = ln);
+        }
+        let tie = |(node, ln): (usize, f64)| (peaks[node] + ln, (self.cells.len() + node) as u32);
+        edges.extend(ground.soft_lines().map(tie));
+        edges.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let mut sets = DisjointSets::new(self.nodes());
+        edges.retain(|&(_, k)| sets.join(self.ends(k)[0], self.ends(k)[1]));
+        edges
+    }
+
+    fn forest_of_cells(&self) -> Vec<(f64, u32)> {
         let mut between = memory::collected(0..self.cells.len() as u32);
         let scan = |components: &[u32]| {
             let mut best = vec![(f64::NEG_INFINITY, 0); self.nodes()];
@@ -149,16 +183,16 @@ impl LinkGraph {
         maximum_forest(self.nodes(), |k| self.cells[k as usize].link(), scan)
     }
 
-    /// The same as links.
+    /// The links of a maximum spanning forest of the cells alone.
     pub fn links(&self) -> Vec<Link> {
-        self.forest().into_iter().map(|(_, k)| self.cells[k as usize].link()).collect()
+        self.forest_of_cells().into_iter().map(|(_, k)| self.ends(k)).collect()
     }
 
     /// The largest exponent of each line of a side, its cells over that, and their sum.
     pub fn line_sums(&self, side: Side) -> LineSums {
         let first = [0, self.rows][side];
         let line = |cell: &GraphCell| cell.link()[side] - first;
-        let mut peaks = vec![f64::NEG_INFINITY; [self.rows, self.nodes() - self.rows][side]];
+        let mut peaks = vec![f64::NEG_INFINITY; self.lines(side).len()];
         checkpoint(self.cells.len());
         let mut shares = memory::collected(self.cells.iter().map(|cell| self.ln(cell)));
         for (cell, &ln) in self.cells.iter().zip(&shares) {
@@ -174,6 +208,15 @@ impl LinkGraph {
         self.cells.iter().zip(&shares).for_each(|(cell, share)| sums[line(cell)] += share);
         LineSums { peaks, shares, sums }
     }
+}
+
+/// What a closed gap must keep beyond the depth: the way from a line to its tie, and from there to its mark.
+fn slack_of(tree: &SpanningTree, marks: &[Float]) -> f64 {
+    let Some(ground) = tree.ground else { return 0.0 };
+    let ties: f64 = ground.ln_softness.iter().filter(|ln| ln.is_finite()).map(|ln| ln.abs()).sum();
+    let apart = |(peak, mark): (&Float, &Float)| Float::with_val(53, peak - mark).to_f64().abs();
+    let furthest = tree.peaks().into_iter().zip(marks).map(apart).fold(0.0, f64::max);
+    GAP * (ties + furthest.min(1e200))
 }
 
 pub(crate) struct LineSums {

@@ -2,13 +2,15 @@
 
 use rug::Float;
 
+use super::cuts::Cuts;
+use super::ground::Ground;
 use super::largest::{Link, largest_in_f64};
 use crate::bound::guard::F64_ROUNDOFF;
 use crate::exact::Exact;
 use crate::gibbs::domain::Access;
 use crate::gibbs::plan::{CellReader, GibbsPlan};
 use crate::gibbs::screen::Floors;
-use crate::linalg::{Dendrogram, RangeMinimum, Side};
+use crate::linalg::{Dendrogram, DisjointSets, RangeMinimum, Side};
 use crate::system::{EIGHT_BANDS, in_bands};
 
 /// A spanning forest with its exponents in MPFR.
@@ -16,25 +18,37 @@ pub(crate) struct SpanningTree {
     /// The plan, in enough bits that exponents down to the faintest link's have an absolute error
     /// below 2^-bits of the plan that it was made from.
     pub plan: GibbsPlan,
-    /// Largest first.
+    /// Largest first. A tie leads from its line to the ground.
     pub links: Vec<Link>,
     pub exponents: Vec<Float>,
+    pub ground: Option<Ground>,
 }
 
 impl SpanningTree {
-    /// The forest of these `links`, or of the largest cells as far as f64 can tell.
+    /// The largest forest among these `cells`, or among all as far as f64 can tell.
     /// The plan's gamma is `gamma` times a power of two.
-    pub fn new(plan: &GibbsPlan, gamma: &Exact, links: Option<Vec<Link>>) -> Self {
-        let Self { plan, links, exponents } =
-            Self::in_order(plan, gamma, links.unwrap_or_else(|| largest_in_f64(plan)));
-        let mut sorted: Vec<_> = links.into_iter().zip(exponents).collect();
-        sorted.sort_by(|a, b| b.1.total_cmp(&a.1));
-        let (links, exponents) = sorted.into_iter().unzip();
-        Self { plan, links, exponents }
+    pub fn new(plan: &GibbsPlan, gamma: &Exact, cells: Option<Vec<Link>>) -> Self {
+        let cells = cells.unwrap_or_else(|| largest_in_f64(plan));
+        Self::in_order(plan, gamma, cells, None).largest(Vec::new())
     }
 
-    /// The same for links that are nearly in order, and must stay as they are.
-    pub fn in_order(plan: &GibbsPlan, gamma: &Exact, links: Vec<Link>) -> Self {
+    /// Kruskal's method, on the links and these `others`.
+    fn largest(self, others: Vec<(Link, Float)>) -> Self {
+        let mut edges: Vec<_> = self.links.into_iter().zip(self.exponents).chain(others).collect();
+        edges.sort_by(|a, b| b.1.total_cmp(&a.1));
+        let mut sets = DisjointSets::new(self.plan.domain.line_count() + 1);
+        let (links, exponents) = edges.into_iter().filter(|([a, b], _)| sets.join(*a, *b)).unzip();
+        Self { links, exponents, ..self }
+    }
+
+    /// The forest of links that are nearly in order, and must stay as they are. If some are ties, `tied` has their
+    /// ground and the exponent of each line's tie.
+    pub fn in_order(
+        plan: &GibbsPlan,
+        gamma: &Exact,
+        links: Vec<Link>,
+        tied: Option<(Ground, &[Float])>,
+    ) -> Self {
         let rows = plan.domain.rows.len();
         let exponents_in = |plan: &GibbsPlan| {
             /// The nanoseconds of an exponent.
@@ -42,10 +56,11 @@ impl SpanningTree {
             plan.prepare();
             let bands = in_bands(links.len(), EFFORT * links.len() as f64, |band| {
                 let mut cells = plan.cell_reader();
-                links[band]
-                    .iter()
-                    .map(|&[i, j]| cells.get(i, j - rows).0.clone())
-                    .collect::<Vec<_>>()
+                let exponent = |&[from, to]: &Link| match tied {
+                    Some((ground, ties)) if to == ground.node => ties[from].clone(),
+                    _ => cells.get(from, to - rows).0.clone(),
+                };
+                links[band].iter().map(exponent).collect::<Vec<_>>()
             });
             bands.into_iter().flatten().collect::<Vec<_>>()
         };
@@ -56,11 +71,59 @@ impl SpanningTree {
         if resolving.bits > plan.bits {
             exponents = exponents_in(&resolving);
         }
-        Self { plan: resolving, links, exponents }
+        Self { plan: resolving, links, exponents, ground: tied.map(|tied| tied.0) }
+    }
+
+    /// The exponent of each line's largest link. Each must have one.
+    pub fn peaks(&self) -> Vec<&Float> {
+        let mut peaks = vec![&self.exponents[0]; self.plan.domain.line_count() + 1];
+        for (link, exponent) in self.links.iter().zip(&self.exponents).rev() {
+            link.iter().for_each(|&node| peaks[node] = exponent);
+        }
+        // The last is the ground's.
+        peaks.pop();
+        peaks
+    }
+
+    /// The tree of these links and of the ties to `ground`, if there is one. No tie counts for more than its line's
+    /// largest cell, so that a screen still finds that.
+    pub fn tied(self, ground: Option<Ground>) -> Self {
+        let Some(ground) = ground else { return self };
+        let peaks = self.peaks();
+        let tie = |(node, ln_softness): (usize, f64)| {
+            ([node, ground.node], peaks[node].clone() + ln_softness.min(0.0))
+        };
+        let ties: Vec<_> = ground.soft_lines().map(tie).collect();
+        Self { ground: Some(ground), ..self }.largest(ties)
     }
 
     pub fn dendrogram(&self) -> Dendrogram {
-        Dendrogram::new(self.plan.domain.line_count(), self.links.iter().copied())
+        let root = self.ground.map(|ground| ground.node);
+        let nodes = self.plan.domain.line_count() + usize::from(root.is_some());
+        Dendrogram::new(nodes, self.links.iter().copied(), root)
+    }
+
+    /// About the depth below faint links within which `count` cells have them as their bottlenecks, from a sample of the rows.
+    pub fn depth_of_cells(&self, cuts: &Cuts, count: usize) -> f64 {
+        const SAMPLED_ROWS: usize = 48;
+        let (GibbsPlan { domain, scaled, .. }, bottlenecks) =
+            (&self.plan, cuts.dendrogram.bottlenecks());
+        let mut ln_links = vec![f64::INFINITY; self.links.len()];
+        cuts.faint.iter().for_each(|&k| ln_links[k] = self.exponents[k].to_f64());
+        let ([f, g], stride) = (&scaled.values, (domain.rows.len() / SAMPLED_ROWS) | 1);
+        let (mut depths, mut buffer) = (Vec::new(), Vec::new());
+        for i in (0..f.len()).step_by(stride) {
+            domain.open_cells(i, &mut buffer, |j, cost| {
+                let ln_link = ln_links[bottlenecks.of([i, f.len() + j])];
+                if ln_link.is_finite() {
+                    depths.push(ln_link - (f[i] + g[j] - scaled.cost_factor * cost) / scaled.gamma);
+                }
+            });
+        }
+        match count / stride {
+            rank if rank < depths.len() => *depths.select_nth_unstable_by(rank, f64::total_cmp).1,
+            _ => f64::INFINITY,
+        }
     }
 
     /// Calls `visit` with each row and those of its cells, as columns and f64 costs, that may be within
@@ -82,8 +145,6 @@ impl SpanningTree {
         let (joins, rows) = (dendrogram.joins(floor, f64::INFINITY), domain.rows.len());
         self.plan.prepare();
         let positions = &dendrogram.position[rows..];
-        let least =
-            RangeMinimum::new(if domain.access() == Access::WholeRows { &[] } else { &joins });
         let spans = match domain.access() {
             Access::Boxes => {
                 self.plan.ceilings(Side::Columns);
@@ -92,44 +153,35 @@ impl SpanningTree {
             }
             Access::WholeRows | Access::Listed => Vec::new(),
         };
+        let floors = LinkFloors { dendrogram, rows, least: RangeMinimum::new(&joins), spans };
         in_bands(rows, domain.cells().min(EIGHT_BANDS).max(domain.cells() / 16.0), |band| {
             let (mut reader, mut state) =
                 (self.plan.reader(f64::INFINITY), state(self.plan.cell_reader()));
-            let mut floors = Bottlenecks {
-                dendrogram,
-                rows,
-                joins: &joins,
-                least: &least,
-                spans: &spans,
-                of_nodes: Vec::new(),
-            };
             for i in band {
-                visit(&mut state, i, reader.screen_by_cell(i, &mut floors));
+                visit(&mut state, i, reader.screen_by_cell(i, &floors));
             }
             state
         })
     }
 }
 
-/// The floor of a cell is the least of the `joins` between the positions of its two nodes.
-struct Bottlenecks<'a> {
+/// The floor of a cell is the least of the joins between the positions of its two nodes.
+struct LinkFloors<'a> {
     dendrogram: &'a Dendrogram,
     rows: usize,
-    joins: &'a [f64],
-    least: &'a RangeMinimum,
+    least: RangeMinimum,
     /// The first and the last position of each box of the columns.
-    spans: &'a [[u32; 2]],
-    of_nodes: Vec<f64>,
+    spans: Vec<[u32; 2]>,
 }
 
-impl Bottlenecks<'_> {
+impl LinkFloors<'_> {
     fn across(&self, i: usize, [first, last]: [u32; 2]) -> f64 {
         let own = self.dendrogram.position[i];
         self.least.of(own.min(first) as usize + 1..own.max(last) as usize + 1)
     }
 }
 
-impl Floors for Bottlenecks<'_> {
+impl Floors for LinkFloors<'_> {
     fn of_cell(&self, i: usize, j: usize) -> f64 {
         self.across(i, [self.dendrogram.position[self.rows + j]; 2])
     }
@@ -138,9 +190,7 @@ impl Floors for Bottlenecks<'_> {
         self.across(i, self.spans[node])
     }
 
-    fn of_row(&mut self, i: usize) -> &[f64] {
-        self.of_nodes.resize(self.joins.len(), 0.0);
-        self.dendrogram.bottlenecks(i, self.joins, &mut self.of_nodes);
-        &self.of_nodes[self.rows..]
+    fn of_line(&self, side: Side, k: usize) -> f64 {
+        self.least.of(0..self.dendrogram.position[[0, self.rows][side] + k] as usize + 1)
     }
 }

@@ -148,7 +148,7 @@ impl<W: Words, const N: usize> Floats<W, N> {
         self.rounded_within(W::zero(), rounding).0
     }
 
-    /// The same for an approximation. Also tells where an `error` of so many units, a power of two
+    /// Rounds an approximation to nearest. Also tells where an `error` of so many units, a power of two
     /// below a limb, could change the result.
     #[inline(always)]
     pub fn rounded_within(self, error: W, rounding: &Rounding<N>) -> (Self, W::Mask) {

@@ -120,7 +120,7 @@ impl<W: Words, const N: usize> Fraction<W, N> {
         self.plus_product_on(N, x, y)
     }
 
-    /// The same on only the first `limbs`, in whose units the loss then is.
+    /// Adds a product on only the first `limbs`, in whose units the loss then is.
     #[inline(always)]
     pub fn plus_product_on(mut self, limbs: usize, x: Self, y: Self) -> Self {
         for i in 0..N {
@@ -229,7 +229,7 @@ impl<W: Words, const N: usize> Fraction<W, N> {
         self.odd_if_any(lost)
     }
 
-    /// The same for any count that is not negative.
+    /// Shifted right by any count that is not negative, with the last bit set if that lost anything.
     #[inline(always)]
     pub fn shifted_far_right(mut self, count: W) -> Self {
         let (mut count, mut lost) = (count.at_most(Self::BITS - 1), W::zero());

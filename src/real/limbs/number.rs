@@ -54,7 +54,7 @@ impl<W: Words, const N: usize> Floats<W, N> {
         Self { significand: Fraction(limbs), exponent, negative: !(head & SIGN).is_zero() }
     }
 
-    /// The same number in every lane.
+    /// `x` in every lane.
     #[inline(always)]
     pub(super) fn splat(x: &InLimbs<N>) -> Self {
         Self::from_parts(Fraction::splat(&x.limbs).0, W::splat(x.head))
@@ -262,7 +262,7 @@ impl<const N: usize> InLimbs<N> {
         if kind < 0.0 { -x } else { x }
     }
 
-    /// The same value, whose operations then round to another format.
+    /// This value, whose operations then round to another format.
     pub(super) fn relabelled(self, format: Packed) -> Self {
         self.unpacked().packed(format)
     }

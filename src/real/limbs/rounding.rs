@@ -12,7 +12,7 @@ const MP_EXPONENT: i64 = (1 << 30) - 1;
 pub(super) struct Rounding<const N: usize> {
     pub masks: &'static Masks<N>,
     pub max_exponent: i64,
-    /// That of the least normal number.
+    /// The exponent of the least normal number.
     pub min_exponent: i64,
     /// Below this exponent a number is under a quarter of the least, and so surely rounds to zero.
     pub vanishing_exponent: i64,

@@ -129,7 +129,7 @@ impl<W: Words, const N: usize> Sums<W, N> {
         self.finish(out);
     }
 
-    /// The same in [`Order::Running`]. Each lane takes a row, and `y` has a vector for each number.
+    /// The products with the rows in [`Order::Running`]. Each lane takes a row, and `y` has a vector for each number.
     fn running_dots(&self, cells: &[InLimbs<N>], y: &[Floats<W, N>], out: &mut [InLimbs<N>]) {
         for (rows, out) in cells.chunks(W::COUNT * y.len()).zip(out.chunks_mut(W::COUNT)) {
             let cell = |k: usize| rows.get(k % W::COUNT * y.len() + k / W::COUNT);

@@ -42,7 +42,7 @@ macro_rules! in_every_case {
     };
 }
 
-/// The same numbers on limbs and in MPFR.
+/// One list of numbers, on limbs and in MPFR.
 type Both<const N: usize> = (Vec<InLimbs<N>>, Vec<InMpfr>);
 
 impl Case {

@@ -31,7 +31,7 @@ pub(super) struct Line {
     pub ln_weight: f64,
     /// ln u or ln v, where Sinkhorn's method ends.
     pub scaling: f64,
-    /// The same after its first iterations.
+    /// ln u or ln v after its first iterations.
     pub early: f64,
     /// The scaling less its side's mean: the multiplier of a dual method.
     pub centered: f64,

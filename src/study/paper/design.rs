@@ -14,7 +14,7 @@ pub enum Experiment {
     WarmStart,
     /// Sinkhorn against warm-started PDASTM, on random weights.
     Sinkhorn,
-    /// The same on MNIST digits, with and without their zeros.
+    /// Sinkhorn against warm-started PDASTM on MNIST digits, with and without their zeros.
     Mnist,
     /// The growth of time with the number of points.
     Size,

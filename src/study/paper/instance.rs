@@ -85,7 +85,7 @@ impl Start {
     }
 }
 
-/// The same for every gamma, cost and experiment.
+/// Random weights that are alike for every gamma, cost and experiment.
 fn random(case: Case, side: usize, seed: u64, repeat: usize) -> Result<Vec<Exact>> {
     let (mut generator, points) = (ChaCha8Rng::seed_from_u64(seed), case.points());
     generator.set_stream(((points << 8) + 2 * repeat + side) as u64);

@@ -88,7 +88,7 @@ impl Job<'_> {
         Ok(Some(cell.concluded(solution, options, error)))
     }
 
-    /// The same run in a format where neither rounding nor range shows, for as long as it takes.
+    /// This run in a format where neither rounding nor range shows, for as long as it takes.
     fn in_ample_precision(&self) -> Result<Options> {
         let ln_exponent =
             ln_f64(&self.problem.cost().bounds().largest()) - ln(self.problem.gamma());

@@ -1,30 +1,19 @@
 //! `auto`: whatever gets the right transport plan soonest. `docs/auto.md` describes it.
 //!
-//! Each block of the problem is solved on its own. Gamma falls in stages (`path`), with the potentials
-//! held in MPFR and the work done in f64 relative to them (`f64_stage`). Links too faint for that to see
-//! are settled by `cut_newton`, and tolerances beyond f64 are reached by `refinement`. The run ends when
-//! its proof meets the accuracy that was asked for. In an unbalanced problem, `grounded_newton`
-//! takes the place of those last two methods.
+//! Start with `ladder`, which says what runs next. Each `block` of the problem is solved on its own, as gamma falls along
+//! a `path`. The potentials are held in MPFR, and the work is done in f64 relative to them: first on the sums of the
+//! `lines`, and then, if the check needs it, on the balances of `cuts`. The constants that were only tuned are in
+//! `tuning`.
 
-mod anderson;
 mod block;
-mod cut_newton;
-mod cut_stage;
-mod f64_stage;
-mod grounded_newton;
-mod grounded_system;
-mod misfit;
-mod mixing;
-mod multiscale;
+mod cuts;
+mod ladder;
+mod lines;
 mod path;
-mod refinement;
-mod shifts;
+mod run;
 mod solve;
-mod sparse_newton;
 mod start;
-mod symmetric;
 mod target;
+mod tuning;
 
-pub(super) use grounded_system::GroundedGraph;
-pub(super) use misfit::Misfit;
 pub(super) use solve::{solve, solve_roughly};

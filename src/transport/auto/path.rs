@@ -1,97 +1,101 @@
 //! The solutions of a block as gamma falls, each of which predicts the next.
 
+use rug::Float;
+
+use super::tuning::{FALLS, FIRST_SHARPNESS};
 use crate::gibbs::GibbsPlan;
-use crate::run::{Cause, Driver, Stage, StageEnd, Status, descend};
+use crate::linalg::Side;
+use crate::run::{Descent, Driver, Ending, Stage, descend};
+use crate::transport::marginals::Marginals;
 
-/// Gamma falls by 4 at a stage, or up to 2^16 while predictions are good. An error in the potentials
-/// grows with the step, which limits it.
-pub(super) const SHORTEST_STEP: u32 = 2;
-const LONGEST_STEP: u32 = 16;
+/// At this softness a step of Sinkhorn's gains a sixteenth of a nat on any problem, so any start will do.
+const EASY_SOFTNESS: f64 = 1.0 / 16.0;
 
-/// A stage that starts within this error was easy, and a tentative one beyond that is hopeless.
-const EASY: f64 = 0.003;
-const HOPELESS: f64 = 0.05;
+/// A plan at the problem's gamma times 2^`level`.
+pub(super) struct PathPoint {
+    pub plan: GibbsPlan,
+    pub level: u32,
+}
+
+impl PathPoint {
+    /// The plan of the weights alone.
+    pub fn cold(marginals: &Marginals, level: u32) -> Self {
+        Self { plan: marginals.start(level), level }
+    }
+
+    /// A guess at another level, higher or lower, from this point alone.
+    pub fn at_level(&self, level: u32, marginals: &Marginals) -> Self {
+        self.predicted(None, level, &marginals.of_weights.ln_shares)
+    }
+
+    fn predicted(&self, before: Option<&Self>, level: u32, ln_shares: &[Vec<f64>; 2]) -> Self {
+        let (plan, lines) = (&self.plan, self.plan.domain.line_count());
+        let gamma = plan.gamma.clone() << level >> self.level;
+        // The path may have come from a coarser scale, and may still be on one.
+        let before = before.map(|point| &point.plan).filter(|it| it.domain.line_count() == lines);
+        let is_coarse = lines < ln_shares[0].len() + ln_shares[1].len();
+        let ln_shares = if is_coarse { &plan.domain.ln_masses } else { ln_shares };
+        Self { plan: plan.extrapolated(before, ln_shares, gamma), level }
+    }
+}
 
 /// Solves at one gamma, from a prediction.
 pub(super) trait StageSolver {
     fn solve(&mut self, plan: &mut GibbsPlan, stage: Stage, driver: &mut Driver) -> StageEnd;
-
-    /// Starts on another path, and is told whether there is a start at a larger gamma to try after it.
-    fn restart(&mut self, _may_go_back: bool) {}
 }
 
-/// Whether a shorter step would be quicker than solving from this start.
-pub(super) fn is_hopeless(stage: Stage, first_error: f64) -> bool {
-    stage.is_tentative && !(first_error < HOPELESS)
+pub(super) struct StageEnd {
+    pub ending: Ending,
+    /// The start was so near the solution that a longer step would do.
+    pub was_easy: bool,
 }
 
-/// The steps without progress after which a stage gives up: `most`, unless it is tentative.
-pub(super) fn patience(stage: Stage, most: u64) -> u64 {
-    if stage.is_tentative { 10 } else { most }
-}
-
-pub(super) fn stage_end(status: Status, first_error: f64) -> StageEnd {
-    StageEnd { status, was_easy: status == Status::Converged && first_error < EASY }
-}
-
-/// Solutions with their levels, the latest last.
-#[derive(Default)]
-pub(super) struct Path(pub Vec<(GibbsPlan, u32)>);
-
-impl Path {
-    /// Solves from `start`, which is at the level `top`, down to level 0 or to a stage that fails.
-    pub fn follow(
-        (start, top): (GibbsPlan, u32),
-        ln_shares: &[Vec<f64>; 2],
-        solver: &mut dyn StageSolver,
-        driver: &mut Driver,
-    ) -> (Self, Status) {
-        let (mut path, mut start) = (Self::default(), Some(start));
-        let status = descend(top, SHORTEST_STEP..=LONGEST_STEP, &mut |stage| {
-            let mut plan = start.take().unwrap_or_else(|| path.predicted(stage.level, ln_shares));
-            let end = solver.solve(&mut plan, stage, driver);
-            if !end.is_kept(stage) {
-                return end;
-            }
-            path.push(plan, stage.level);
-            // A stage that is stuck has not met a floor of its arithmetic, so it predicts nothing.
-            if end.status == Status::Stalled {
-                Status::BrokeDown(Cause::RoundingFloor).into()
-            } else {
-                end
-            }
-        });
-        (path, if status.cause().is_some() { Status::Stalled } else { status })
-    }
-
-    /// The prediction for a lower level.
-    pub fn predicted(&self, level: u32, ln_shares: &[Vec<f64>; 2]) -> GibbsPlan {
-        let ((last, last_level), earlier) = self.0.split_last().expect("a path has its start");
-        let gamma = last.gamma.clone() >> (last_level - level);
-        // The path may have come from a coarser scale, and may still be on one.
-        let lines = last.domain.line_count();
-        let before =
-            earlier.last().map(|(plan, _)| plan).filter(|plan| plan.domain.line_count() == lines);
-        let is_coarse = lines < ln_shares[0].len() + ln_shares[1].len();
-        last.extrapolated(before, if is_coarse { &last.domain.ln_masses } else { ln_shares }, gamma)
-    }
-
-    /// The solution at the problem's own gamma, if the path got there.
-    pub fn end(&self) -> Option<&GibbsPlan> {
-        self.0.last().filter(|(_, level)| *level == 0).map(|(plan, _)| plan)
-    }
-
-    /// Takes that solution.
-    pub fn take_end(&mut self) -> Option<GibbsPlan> {
-        self.0.pop_if(|(_, level)| *level == 0).map(|(plan, _)| plan)
-    }
-
-    fn push(&mut self, plan: GibbsPlan, level: u32) {
-        // A very long path keeps its start and its end, and every other point of its middle.
-        const KEPT: usize = 64;
-        if self.0.len() == KEPT {
-            (KEPT / 2..KEPT - 2).rev().step_by(2).for_each(|k| drop(self.0.remove(k)));
+/// Solves from `start` down to level 0, or to a stage that fails. Gives the last stage's plan, and how that ended.
+pub(super) fn follow(
+    start: PathPoint,
+    ln_shares: &[Vec<f64>; 2],
+    solver: &mut dyn StageSolver,
+    driver: &mut Driver,
+) -> (PathPoint, Ending) {
+    let (top, mut start, mut ending) = (start.level, Some(start), Ending::Done);
+    let (mut last, mut before) = (None::<PathPoint>, None);
+    descend(top, FALLS[0]..=FALLS[1], &mut |stage| {
+        let predicted =
+            last.as_ref().map(|last| last.predicted(before.as_ref(), stage.level, ln_shares));
+        let mut point = predicted.or_else(|| start.take()).expect("the first stage has its start");
+        driver.set_gamma(&point.plan.gamma);
+        let end = solver.solve(&mut point.plan, stage, driver);
+        ending = end.ending;
+        if stage.is_tentative && !matches!(ending, Ending::Done | Ending::Limit(_)) {
+            return Descent::Retreat;
         }
-        self.0.push((plan, level));
-    }
+        before = last.replace(point);
+        match ending {
+            Ending::Done if end.was_easy => Descent::Faster,
+            Ending::Done => Descent::Steady,
+            _ => Descent::Stop,
+        }
+    });
+    (last.expect("the first stage is kept"), ending)
+}
+
+/// The level at which the plan of the weights alone is a good start.
+pub(super) fn top_level(marginals: &Marginals) -> u32 {
+    let (domain, gamma) = (&marginals.domain, marginals.gamma(0));
+    // Around many forbidden cells mass goes a long way, and the potentials add up the costs on it.
+    let sharpness = if domain.is_sparse() { 1.0 } else { FIRST_SHARPNESS };
+    level_for(domain.cost().bounds().spread() / sharpness / gamma)
+}
+
+/// The first level at which the lines have that easy softness, if they have any.
+pub(super) fn easy_level(marginals: &Marginals) -> Option<u32> {
+    let [rows, columns] =
+        Side::BOTH.map(|side| marginals.problem().softness(side, &marginals.gamma(0)));
+    let softness = rows + columns;
+    (softness > 0).then(|| level_for(softness.recip() * EASY_SOFTNESS))
+}
+
+/// The level at which gamma is about `factor` times the problem's, or 0.
+pub(super) fn level_for(factor: Float) -> u32 {
+    factor.get_exp().unwrap_or(0).max(0) as u32 / FALLS[0] * FALLS[0]
 }

@@ -1,25 +1,17 @@
 //! The plans that need no solving: a caller's start, and that of a single line.
 
-use std::sync::Arc;
-
 use rug::Float;
 
 use crate::bound::guard::GAMMA_GUARD_BITS;
 use crate::exact::bits_to_hold;
-use crate::gibbs::{Accuracy, GibbsPlan, PlanSums};
+use crate::gibbs::GibbsPlan;
 use crate::linalg::Side;
-use crate::transport::check::Audit;
+use crate::transport::marginals::Marginals;
 use crate::transport::problem::Subproblem;
 
-/// A start with a larger marginal error saves nothing over the usual path.
-const USEFUL: f64 = 0.3;
-
-/// The plan of the caller's potentials, if they come near to solving `subproblem`.
-pub(super) fn offered(
-    subproblem: &Arc<Subproblem>,
-    start: &[Vec<f64>; 2],
-    bits: u32,
-) -> Option<GibbsPlan> {
+/// The plan of the caller's potentials, if they are finite on the block's lines.
+pub(super) fn offered(marginals: &Marginals, start: &[Vec<f64>; 2]) -> Option<GibbsPlan> {
+    let (subproblem, bits) = (&marginals.subproblem, marginals.plan_bits());
     let cost = subproblem.cost();
     let side = |side: Side| -> Option<Vec<Float>> {
         let given = Some(&start[side])
@@ -29,10 +21,8 @@ pub(super) fn offered(
     };
     let mut potentials =
         subproblem.potentials_for_shares([side(Side::Rows)?, side(Side::Columns)?], bits);
-    let subproblem = &subproblem.implied_by(&mut potentials, bits);
-    let (plan, accuracy) = (subproblem.gibbs(potentials, bits), Accuracy::f64(USEFUL / 1e3));
-    let audit = Audit::new(&PlanSums::of_gibbs(&plan, accuracy), subproblem, accuracy);
-    (audit.marginal_error < USEFUL).then_some(plan)
+    subproblem.implied_by(&mut potentials, bits);
+    Some(subproblem.gibbs(potentials, bits).centred())
 }
 
 /// With one row or one column, the weights of the other side are the plan.

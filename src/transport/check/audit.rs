@@ -53,7 +53,7 @@ impl Audit {
         }
     }
 
-    /// That of a plan that could not be measured.
+    /// The audit of a plan that could not be measured.
     pub fn unknown() -> Self {
         let [objective, objective_kl, transport_cost, mass, marginal_error] =
             [(); 5].map(|()| Float::with_val(64, f64::NAN));

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use rug::Float;
 
-use super::terms::{Difference, Judged, Terms};
+use super::terms::{Difference, DivergenceTerms, Judged};
 use crate::bound::{Digits, Enclosure, Interval, orders_above};
 use crate::exact::{brief, rounded_up};
 use crate::run::{Advice, Driver, Method, Observer, Options, Progress, Status, Summary, refine};
@@ -50,7 +50,7 @@ pub struct Divergence {
     /// How far off `value` may be, if anything says.
     error: Option<Float>,
     /// The solves behind `value`. There are none for equal measures.
-    terms: Option<Arc<Terms>>,
+    terms: Option<Arc<DivergenceTerms>>,
 }
 
 /// Proved bounds on a divergence.
@@ -97,14 +97,14 @@ pub fn divergence_observed(
     let mut found = Divergence::empty(Status::Converged, options);
     found.warnings.extend(large_rescaling(problem, options));
     let status = driver.conduct(|driver| {
-        let mut terms = Terms::new(problem, options)?;
+        let mut terms = DivergenceTerms::new(problem, options)?;
         if terms.are_equal() {
             let zero = || Float::new(f64::MANTISSA_DIGITS);
             let interval = Some(Interval { low: zero(), high: zero() });
             found.take(&terms, Difference { value: zero(), error: Some(zero()), interval });
             return Ok(Status::Converged);
         }
-        let judge = &mut |terms: &Terms| {
+        let judge = &mut |terms: &DivergenceTerms| {
             terms.difference().into_iter().for_each(|difference| found.take(terms, difference));
             Ok(found.shortfall(options))
         };
@@ -185,7 +185,7 @@ impl Divergence {
         })
     }
 
-    fn gradient_of(&self, terms: &Terms, wrt: Variable) -> Result<Gradient> {
+    fn gradient_of(&self, terms: &DivergenceTerms, wrt: Variable) -> Result<Gradient> {
         // At gamma 0 the terms within a measure are 0 wherever its points and weights are.
         let count = if wrt == Variable::Gamma || !terms.problem().is_limit() { 3 } else { 1 };
         let all =
@@ -202,7 +202,11 @@ impl Divergence {
     }
 
     /// Takes the result of a round, unless an earlier one was better, as it is when a limit cuts one short.
-    fn take(&mut self, terms: &Terms, Difference { mut value, error, interval }: Difference) {
+    fn take(
+        &mut self,
+        terms: &DivergenceTerms,
+        Difference { mut value, error, interval }: Difference,
+    ) {
         if self.error.as_ref().is_some_and(|old| error.as_ref().is_none_or(|new| new > old)) {
             return;
         }

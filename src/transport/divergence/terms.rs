@@ -34,13 +34,13 @@ const SPARE_DEPTH: f64 = 0.32;
 
 /// The problem, and those within its rows and within its columns.
 #[derive(Clone, Debug)]
-pub(super) struct Terms {
+pub(super) struct DivergenceTerms {
     problems: [Transport; 3],
     /// What is asked of the divergence.
     pub options: Options,
     /// The digits beyond those to which each problem is solved.
     depth: f64,
-    /// Those of the last round; none before the first.
+    /// The solutions of the last round; none before the first.
     pub solutions: Vec<Solution>,
 }
 
@@ -52,7 +52,7 @@ pub(super) struct Difference {
     pub interval: Option<Interval>,
 }
 
-impl Terms {
+impl DivergenceTerms {
     pub fn new(problem: &Transport, options: &Options) -> Result<Self> {
         if problem.penalty().is_some() {
             return Err(Error::invalid("the divergence is for balanced problems, without `rho`"));
@@ -220,9 +220,9 @@ impl Terms {
 
 /// The terms, with what judges a round of them.
 pub(super) struct Judged<'a> {
-    pub terms: &'a mut Terms,
+    pub terms: &'a mut DivergenceTerms,
     /// Gives the shortfall, which is infinite if every digit cancelled.
-    pub judge: &'a mut dyn FnMut(&Terms) -> Result<f64>,
+    pub judge: &'a mut dyn FnMut(&DivergenceTerms) -> Result<f64>,
 }
 
 impl Refinable for Judged<'_> {

@@ -4,6 +4,8 @@
 //! remainders `r = (a_i + b_j - c_ij) / gamma` balance in every line. These are Newton's equations with another
 //! right-hand side, and are solved like them: each correction comes from the cuts in f64, and each residual from MPFR.
 //!
+//! A soft line with the sum s and the softness k has one more edge, of weight s k and no cost, to a ground whose value is 0.
+//!
 //! A result may rest on cells far below their lines. So the fit is taken again, deeper or more closely, until its
 //! own error is small beside what the error of the plan leaves in each result.
 
@@ -11,10 +13,10 @@ use rug::Float;
 
 use super::correction::GAIN;
 use super::grounding::Grounding;
-use super::network::{Depths, Fit, GUARD_BITS, Network, Source, Sum};
-use super::reach::{Goal, Reach};
+use super::network::{CellNetwork, Depths, GUARD_BITS, NetworkSource, NodeFit, Sum};
+use super::reach::{FitGoal, Reach};
 use super::sensitivity::Sensitivity;
-use super::tree::Tree;
+use super::tree::GroundedTree;
 use crate::exact::{exp_at, ln_f64};
 use crate::gibbs::tree::{CutSystem, GraphCuts, LinkGraph, SpanningTree};
 use crate::linalg::{Ln, Side, Weight};
@@ -27,14 +29,14 @@ const ROOM: f64 = 1.001;
 
 /// The results of the fit.
 pub(super) struct Adjoint {
-    pub values: Parts,
+    pub values: AdjointParts,
     /// An upper estimate of the absolute error of each, from that of the plan and from the fit itself.
-    pub errors: Parts,
-    /// The same for the sum of |x (1 + r)| over all the cells that are left out.
+    pub errors: AdjointParts,
+    /// An upper estimate of the sum of |x (1 + r)| over all the cells that are left out.
     pub left_out: Float,
 }
 
-pub(super) struct Parts {
+pub(super) struct AdjointParts {
     /// a and b: the slopes in the weights, before any mean or factor of a penalty. In a balanced block they are known
     /// up to a constant in a and -b. Their differences may need all their bits. They are zero for an empty line.
     pub lines: [Vec<Float>; 2],
@@ -46,7 +48,7 @@ pub(super) struct Parts {
     pub of_scale: Float,
 }
 
-impl Parts {
+impl AdjointParts {
     fn zero(problem: &Transport, bits: u32) -> Self {
         let (rows, columns) = (problem.cost().rows(), problem.cost().columns());
         Self {
@@ -59,58 +61,65 @@ impl Parts {
 }
 
 impl Adjoint {
-    /// One that no block has added to.
-    pub(super) fn empty(problem: &Transport, bits: u32) -> Self {
-        let [values, errors] = [bits + GUARD_BITS, 53].map(|bits| Parts::zero(problem, bits));
-        Self { values, errors, left_out: Float::new(53) }
-    }
-
-    /// That of a problem whose sides are both exact. No entry of the plan of `potentials` is off by more than
-    /// `entry_error`, in logarithm.
-    pub fn balanced(
-        problem: &Transport,
+    /// For the plan of `potentials`, which belongs to `own`. None of its entries is off by more than `entry_error`, in
+    /// logarithm.
+    pub fn new(
+        own: &Subproblem,
         potentials: &Potentials,
         entry_error: &Float,
         bits: u32,
     ) -> Result<Self> {
-        let (mut found, gamma) = (Self::empty(problem, bits), problem.gamma());
+        let (problem, gamma) = (&own.problem, own.problem.gamma());
+        let [values, errors] =
+            [bits + GUARD_BITS, 53].map(|bits| AdjointParts::zero(problem, bits));
+        let mut found = Self { values, errors, left_out: Float::new(53) };
+        // A small softness holds a cluster loosely, and a large one multiplies the gradient in the weights.
+        let wide =
+            bits + GUARD_BITS + problem.softness_bits(&gamma.to_float(53)).iter().sum::<u32>();
         for block in (0..problem.blocks().len()).map(|k| Subproblem::block(problem, k)) {
-            let own = block.potentials_for_shares(potentials_of(&block, potentials)?, bits);
-            let plan = block.gibbs(own, bits + GUARD_BITS);
+            let total = if problem.blocks().len() == 1 { &own.total } else { &block.total };
+            let mut of_shares = potentials_of(&block, potentials)?;
+            block.absorb_reference(&mut of_shares, 1, wide);
+            block.scale_by(total, &mut of_shares[Side::Rows], -1, wide);
+            let (plan, total) =
+                (block.gibbs(of_shares, wide).centred(), Float::with_val(wide, total));
+
             let rough = SpanningTree::new(&plan, gamma, None);
+            let grounding = Grounding::new(&block, &rough, &total);
+            let tied = grounding.as_ref().map(|own| (own.ground, &own.ln_ties[..]));
+            let rough = rough.tied(tied.map(|tied| tied.0));
             let depths = [block.depth_for_mass(GAIN.ln()); 2];
-            let graph = LinkGraph::new(&rough, &rough.cuts_for_graph(), depths, GAIN);
+            let graph = LinkGraph::new(&rough, &rough.cuts_for_graph(), depths, GAIN, &[]);
             let cuts = GraphCuts::new(&graph);
             let system = CutSystem::new(&graph, &cuts);
             let preconditioner = system.preconditioner();
-            let spanning = SpanningTree::in_order(&plan, gamma, cuts.ends_of_links(&graph));
-            let source = Source {
+            let spanning = SpanningTree::in_order(&plan, gamma, cuts.ends_of_links(&graph), tied);
+            let source = NetworkSource {
                 plan: &spanning.plan,
                 gamma,
-                tree: Tree::new(spanning.links.clone(), spanning.exponents.clone(), None),
-                ties: Vec::new(),
+                tree: GroundedTree::new(&spanning),
+                ties: grounding.iter().flat_map(Grounding::ties).collect(),
                 screen: &|depths| near_bottlenecks(&spanning, depths),
                 solve: &|outflows| system.solve(&preconditioner, outflows, GAIN).0,
             };
-            let total = Float::with_val(bits + GUARD_BITS, &block.total);
-            found.add(&block, &source, None, [&total, entry_error], bits)?;
+            found.add(&block, &source, grounding.as_ref(), [&total, entry_error], bits)?;
         }
         Ok(found)
     }
 
     /// Solves one block, whose edges join all its nodes, and whose shares are those of `total`.
-    pub(super) fn add(
+    fn add(
         &mut self,
         block: &Subproblem,
-        source: &Source,
+        source: &NetworkSource,
         grounding: Option<&Grounding>,
         [total, entry_error]: [&Float; 2],
         bits: u32,
     ) -> Result<()> {
-        let goal = Goal::new(entry_error, bits, &source.gamma.to_float(53).max(total));
+        let goal = FitGoal::new(entry_error, bits, &source.gamma.to_float(53).max(total));
         let mut reach = goal.first_reach(grounding.map_or(0.0, |own| own.ln_stiffness));
         loop {
-            let round = Round::new(Network::new(source, &goal, reach), grounding, reach)?;
+            let round = FitAtReach::new(CellNetwork::new(source, &goal, reach), grounding, reach)?;
             let next = round.next_reach(&goal, grounding);
             if next == reach || round.fit.slack > reach.slack {
                 // The results are rounded to their bits too.
@@ -125,8 +134,8 @@ impl Adjoint {
         }
     }
 
-    fn add_lines(&mut self, block: &Subproblem, round: &Round, share: &Float) {
-        let Round { network, fit, sensitivity, .. } = round;
+    fn add_lines(&mut self, block: &Subproblem, round: &FitAtReach, share: &Float) {
+        let FitAtReach { network, fit, sensitivity, .. } = round;
         let gamma = network.source.gamma.to_float(fit.values[0].prec());
         let lines = Side::BOTH
             .into_iter()
@@ -140,8 +149,8 @@ impl Adjoint {
         }
     }
 
-    fn add_cells(&mut self, block: &Subproblem, round: &Round, total: &Float, share: &Float) {
-        let Round { network, fit, sensitivity, .. } = round;
+    fn add_cells(&mut self, block: &Subproblem, round: &FitAtReach, total: &Float, share: &Float) {
+        let FitAtReach { network, fit, sensitivity, .. } = round;
         let (cells, rows) = (network.cells(), block.rows.len());
         let moves: Vec<Float> = (sensitivity.of_edges.iter())
             .map(|&ln| times(share, exp(ln)) + exp(fit.slack))
@@ -166,7 +175,7 @@ impl Adjoint {
         self.left_out += exp(round.left_out) * total;
     }
 
-    fn add_sums(&mut self, round: &Round, total: &Float, share: &Float) {
+    fn add_sums(&mut self, round: &FitAtReach, total: &Float, share: &Float) {
         let error = |sum: &Sum| (times(share, sum.terms.clone()) + round.own_error(sum)) * total;
         let (of_scale, in_gamma) = (&round.squares, round.slope.as_ref().unwrap_or(&round.squares));
         self.values.of_scale += &of_scale.value * total;
@@ -187,8 +196,8 @@ fn near_bottlenecks(tree: &SpanningTree, depths: &Depths) -> Vec<Vec<u32>> {
     bands.into_iter().flatten().collect()
 }
 
-/// Those of a block's own lines.
-pub(super) fn potentials_of(
+/// The potentials of a block's own lines.
+fn potentials_of(
     block: &Subproblem,
     Potentials { f, g, .. }: &Potentials,
 ) -> Result<[Vec<Float>; 2]> {
@@ -212,10 +221,10 @@ fn times(share: &Float, size: Float) -> Float {
 }
 
 /// The fit at one reach.
-struct Round<'a> {
-    network: Network<'a>,
+struct FitAtReach<'a> {
+    network: CellNetwork<'a>,
     reach: Reach,
-    fit: Fit,
+    fit: NodeFit,
     sensitivity: Sensitivity,
     /// The sum of x r^2.
     squares: Sum,
@@ -223,12 +232,12 @@ struct Round<'a> {
     slope: Option<Sum>,
     /// The mass of the edges that were taken for ties.
     tied: Float,
-    /// That of the reach, or minus infinity if no cell is left out.
+    /// The logarithm of the mass beyond the reach, or minus infinity if no cell is left out.
     left_out: f64,
 }
 
-impl<'a> Round<'a> {
-    fn new(network: Network<'a>, grounding: Option<&Grounding>, reach: Reach) -> Result<Self> {
+impl<'a> FitAtReach<'a> {
+    fn new(network: CellNetwork<'a>, grounding: Option<&Grounding>, reach: Reach) -> Result<Self> {
         let fit = network.fit(&network.offsets, reach.slack)?;
         let sensitivity = Sensitivity::new(&network, &fit.remainders);
         let squares = Sum::new(&network, &fit.remainders, &network.offsets);
@@ -255,7 +264,7 @@ impl<'a> Round<'a> {
     }
 
     /// The reach at which the fit's own error would be small in every result. It is this one, if they are.
-    fn next_reach(&self, goal: &Goal, grounding: Option<&Grounding>) -> Reach {
+    fn next_reach(&self, goal: &FitGoal, grounding: Option<&Grounding>) -> Reach {
         let (reach, mut next) = (self.reach, self.reach);
         let tighten = |next: &mut f64, setting, error, size| {
             *next = next.min(goal.tightened(setting, error, size));
@@ -278,7 +287,7 @@ impl<'a> Round<'a> {
     /// The logarithm of the largest slope in the weights of a side, over gamma, or of its error for each unit of
     /// the plan's if that is more. `None` for a lone line that must keep its weight.
     fn size_of_lines(&self, side: Side, grounding: Option<&Grounding>) -> Option<f64> {
-        let Network { source, base, .. } = &self.network;
+        let CellNetwork { source, base, .. } = &self.network;
         let domain = &source.plan.domain;
         let nodes = [0..domain.rows.len(), domain.rows.len()..domain.line_count()][side].clone();
         let origin =

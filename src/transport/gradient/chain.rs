@@ -4,7 +4,7 @@ use rug::Float;
 
 use super::errors::Slopes;
 use super::formulas::{Derivatives, rounding_of_chain};
-use super::result::{Assurance, Cells, Gradient, Value, Variable, largest_of};
+use super::result::{Assurance, Gradient, GradientCells, Value, Variable, largest_of};
 use crate::bound::Enclosure;
 use crate::cost::{Cost, Sums};
 use crate::exact::mp_bytes;
@@ -55,7 +55,7 @@ impl Combination {
             false => Float::with_val(f64::MANTISSA_DIGITS, f64::INFINITY),
         };
         if wrt == Variable::Cost && scale.is_none() && main.is_plan_in_f64() {
-            let (cells, error) = (Cells::InF64(main.plan.to_f64()?), Float::new(53));
+            let (cells, error) = (GradientCells::InF64(main.plan.to_f64()?), Float::new(53));
             let gradient = Gradient { assurance, error, warnings, cells };
             return Ok(Gradient {
                 error: upper_end(main.error_in_cells(&gradient.largest())),
@@ -126,7 +126,7 @@ impl Combination {
             assurance,
             error: upper_end(error + rounding),
             warnings,
-            cells: Cells::InMp(values),
+            cells: GradientCells::InMp(values),
         })
     }
 }
@@ -149,7 +149,7 @@ pub(in crate::transport) fn of_zero(problem: &Transport, wrt: Variable) -> Resul
     if problem.is_limit() && wrt != Variable::Gamma {
         warnings.push("at gamma 0 the divergence of equal measures may have no derivative; this is a subgradient".into());
     }
-    let cells = Cells::InF64(Matrix::filled(rows, columns, 0.0));
+    let cells = GradientCells::InF64(Matrix::filled(rows, columns, 0.0));
     Ok(Gradient { assurance: Assurance::FromProof, error: Float::new(53), warnings, cells })
 }
 

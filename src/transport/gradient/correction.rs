@@ -1,16 +1,13 @@
 //! Iterative refinement of a fit: each correction comes from the cuts in f64, and each residual from MPFR.
 
-use rug::{Assign, Float};
+use rug::Float;
 
-use crate::run::{Cause, Driver, Iterative, Limits, Patience, Status, Step};
+use crate::run::{Correctable, Driver, Ending, Limits, Residuals, Status, correct};
 use crate::system::{Error, ErrorKind, Result};
 
 /// The error of the equations in f64 and of their solve, and so what a step leaves of the residual.
 /// Any less would take most exponents from MPFR.
 pub(super) const GAIN: f64 = 1e-9;
-
-/// Steps without halving the residual, after which the solve has met its floor.
-const PATIENCE: u64 = 3;
 
 /// The flow out across each cut, over its link, at some values of the nodes.
 type Outflows<'a> = dyn Fn(&[Float]) -> Vec<Float> + 'a;
@@ -19,54 +16,42 @@ type Outflows<'a> = dyn Fn(&[Float]) -> Vec<Float> + 'a;
 pub(super) type Solve<'a> = dyn Fn(&[f64]) -> Vec<f64> + Sync + 'a;
 
 /// Moves `values` until no flow above `tolerance` is left, or they stall. Gives the largest flow that is left.
-pub(super) fn correct(
+pub(super) fn balance(
     values: &mut [Float],
     outflows: &Outflows,
     solve: &Solve,
     tolerance: &Float,
 ) -> Result<Float> {
-    let worst = Float::with_val(53, f64::INFINITY);
-    let mut method =
-        Correction { values, outflows, solve, tolerance, worst, patience: Patience::default() };
-    match Driver::new(Limits::default()).run(&mut method) {
-        Status::TimeLimit => {
+    let mut flows = FlowEquations { values, outflows, solve, tolerance, worst: Float::new(53) };
+    match correct(&mut flows, &mut Driver::new(Limits::default())) {
+        Ending::Limit(Status::TimeLimit) => {
             Err(Error::new(ErrorKind::TimeLimit, "the time ran out; raise `limits.time`"))
         }
-        Status::Interrupted => Err(Error::new(ErrorKind::Interrupted, "interrupted")),
-        _ => Ok(method.worst),
+        Ending::Limit(_) => Err(Error::new(ErrorKind::Interrupted, "interrupted")),
+        _ => Ok(flows.worst),
     }
 }
 
-struct Correction<'a> {
+struct FlowEquations<'a> {
     values: &'a mut [Float],
     outflows: &'a Outflows<'a>,
     solve: &'a Solve<'a>,
     tolerance: &'a Float,
-    /// The largest flow at the values as they stand, or infinity if that is not known.
+    /// The largest flow that was last measured.
     worst: Float,
-    patience: Patience<Float>,
 }
 
-impl Iterative for Correction<'_> {
-    fn step(&mut self) -> Result<Step, Cause> {
-        let outflows = (self.outflows)(self.values);
-        let worst = outflows.iter().fold(Float::new(53), |worst, flow| worst.max(&flow.as_abs()));
-        let is_finite = outflows.iter().all(Float::is_finite);
-        let (step, unknown) = (Step::new(worst.clone(), 2), Float::with_val(53, f64::INFINITY));
-        self.worst.assign(if is_finite { &worst } else { &unknown });
-        if self.worst <= *self.tolerance {
-            return Ok(Step { done: true, ..step });
-        }
-        if !is_finite || self.patience.idle_after(worst.clone(), |worst| worst / 2u32) > PATIENCE {
-            return Err(Cause::RoundingFloor);
-        }
-        // The flows may lie outside the range of f64, on either side.
-        let power = worst.get_exp().unwrap_or(0);
-        let scaled: Vec<f64> = outflows.into_iter().map(|flow| (flow >> power).to_f64()).collect();
-        for (value, change) in self.values.iter_mut().zip((self.solve)(&scaled)) {
+impl Correctable for FlowEquations<'_> {
+    fn residuals(&mut self) -> Residuals {
+        let values = (self.outflows)(self.values);
+        self.worst = Residuals::largest(&values);
+        Residuals { values, excess: self.worst.clone() / self.tolerance, error: self.worst.clone() }
+    }
+
+    fn correct(&mut self, outflows: &[f64], power: i32, _: f64) -> u64 {
+        for (value, change) in self.values.iter_mut().zip((self.solve)(outflows)) {
             *value -= Float::with_val(53, change) << power;
         }
-        self.worst = unknown;
-        Ok(step)
+        0
     }
 }

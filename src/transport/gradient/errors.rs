@@ -86,7 +86,7 @@ impl PlanErrors {
         }
     }
 
-    /// That of the sum of x ln x over the cells of `plan`, or of x ln(x / (mu nu)).
+    /// The error of the sum of x ln x over the cells of `plan`, or of x ln(x / (mu nu)).
     pub fn of_entropy(&self, plan: &Plan) -> Enclosure {
         let subproblem = &plan.subproblem;
         let cells = Enclosure::of(subproblem.cells(), 53);

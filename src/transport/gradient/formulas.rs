@@ -60,11 +60,8 @@ impl<'a> Derivatives<'a> {
         let adjoint = match (of, potentials.filter(|_| status == Status::Converged)) {
             _ if limit.is_some() => None,
             (Value::Objective | Value::ObjectiveKl, _) => None,
-            (Value::TransportCost, Some(potentials)) if problem.is_unbalanced() => {
-                Some(Adjoint::grounded(&plan.subproblem, potentials, entry_error, bits)?)
-            }
             (Value::TransportCost, Some(potentials)) => {
-                Some(Adjoint::balanced(problem, potentials, entry_error, bits)?)
+                Some(Adjoint::new(&plan.subproblem, potentials, entry_error, bits)?)
             }
             (Value::TransportCost, None) => {
                 return Err(refuse(

@@ -5,7 +5,6 @@ mod chain;
 mod correction;
 mod errors;
 mod formulas;
-mod grounded;
 mod grounding;
 mod network;
 mod reach;

@@ -8,13 +8,13 @@ use std::f64::consts::LN_2;
 
 use rug::{Assign, Float};
 
-use super::correction::{Solve, correct};
-use super::reach::{Goal, Reach};
-use super::tree::Tree;
+use super::correction::{Solve, balance};
+use super::reach::{FitGoal, Reach};
+use super::tree::GroundedTree;
 use crate::bound::Exponential;
 use crate::exact::{Exact, bits_to_hold, ln_f64, mp_bytes};
 use crate::gibbs::GibbsPlan;
-use crate::gibbs::tree::Link;
+use crate::gibbs::tree::{Link, UNDERFLOW};
 use crate::linalg::Side;
 use crate::system::{Result, checkpoint, in_bands, memory, parallel};
 
@@ -24,11 +24,8 @@ pub(super) const GUARD_BITS: u32 = 48;
 /// Those 20 bits, in logarithm. A link further below its cluster's largest is summed from the cells that cross.
 const FAINT: f64 = 13.9;
 
-/// So is one below this exponent, whose cells are near the end of MPFR's range.
-const UNDERFLOW: f64 = -1e8;
-
 /// A cell, or a soft line's tie to ground.
-pub(super) struct Edge {
+pub(super) struct NetworkEdge {
     pub ends: Link,
     pub exponent: Float,
     pub share: Float,
@@ -37,11 +34,11 @@ pub(super) struct Edge {
 }
 
 /// What the network of a block is made from.
-pub(super) struct Source<'a> {
+pub(super) struct NetworkSource<'a> {
     /// Its exponents are good to their last bit, down to the faintest link.
     pub plan: &'a GibbsPlan,
     pub gamma: &'a Exact,
-    pub tree: Tree,
+    pub tree: GroundedTree,
     /// The ends and the exponent of each tie to ground.
     pub ties: Vec<(Link, Float)>,
     /// The columns of each row that may be within a depth of their bottleneck, or above an exponent.
@@ -77,22 +74,22 @@ impl Depths {
     }
 }
 
-pub(super) struct Network<'a> {
-    pub source: &'a Source<'a>,
+pub(super) struct CellNetwork<'a> {
+    pub source: &'a NetworkSource<'a>,
     /// The cells row by row, and then the ties.
-    pub edges: Vec<Edge>,
+    pub edges: Vec<NetworkEdge>,
     /// For each edge, the fall of `base` along it less its cost, over gamma.
     pub offsets: Vec<Float>,
     /// The values that fit the costs of the links: those of the rows, and those of the columns negated.
     pub base: Vec<Float>,
     /// For each faint cut, the edges that cross it, with their shares of its link. One that enters is negative.
     crossings: Vec<Option<Vec<(usize, Float)>>>,
-    /// Those of a share.
+    /// The bits of a share.
     pub bits: u32,
 }
 
 /// The values that the fit adds to the base, over gamma.
-pub(super) struct Fit {
+pub(super) struct NodeFit {
     pub values: Vec<Float>,
     /// What they leave of each edge's offset.
     pub remainders: Vec<Float>,
@@ -105,9 +102,9 @@ fn bits_for(ln: f64) -> u32 {
     (-ln / LN_2).max(0.0).ceil() as u32
 }
 
-impl<'a> Network<'a> {
-    pub fn new(source: &'a Source<'a>, goal: &Goal, reach: Reach) -> Self {
-        let Source { plan, tree, .. } = source;
+impl<'a> CellNetwork<'a> {
+    pub fn new(source: &'a NetworkSource<'a>, goal: &FitGoal, reach: Reach) -> Self {
+        let NetworkSource { plan, tree, .. } = source;
         let (domain, rows, lines) =
             (&plan.domain, plan.domain.rows.len(), plan.domain.line_count());
         let depths = Depths { reach, ln_nodes: (tree.nodes() as f64).ln() };
@@ -147,7 +144,7 @@ impl<'a> Network<'a> {
         let edge = |ends, exponent: Float, bottleneck, exponential: &mut Exponential| {
             let mut share = Float::new(bits);
             exponential.assign(&mut share, &exponent);
-            Edge { ends, exponent, share, bottleneck }
+            NetworkEdge { ends, exponent, share, bottleneck }
         };
         let bands = in_bands(rows, 2000.0 * cells as f64, |band| {
             let (mut reader, mut exponential) = (costs.reader(), Exponential::new());
@@ -176,28 +173,28 @@ impl<'a> Network<'a> {
         Self { source, edges, offsets, base, crossings, bits }
     }
 
-    pub fn cells(&self) -> &[Edge] {
+    pub fn cells(&self) -> &[NetworkEdge] {
         &self.edges[..self.edges.len() - self.source.ties.len()]
     }
 
-    pub fn is_link(&self, edge: &Edge) -> bool {
+    pub fn is_link(&self, edge: &NetworkEdge) -> bool {
         self.source.tree.links[edge.bottleneck] == edge.ends
     }
 
     /// The logarithm of an edge over its bottleneck.
-    pub fn height(&self, edge: &Edge) -> f64 {
+    pub fn height(&self, edge: &NetworkEdge) -> f64 {
         Float::with_val(53, &edge.exponent - &self.source.tree.exponents[edge.bottleneck]).to_f64()
     }
 
     /// Balances the flows x r of these `offsets`, until no r is off by more than e^`slack`.
-    pub fn fit(&self, offsets: &[Float], slack: f64) -> Result<Fit> {
+    pub fn fit(&self, offsets: &[Float], slack: f64) -> Result<NodeFit> {
         let nodes = self.source.tree.nodes();
         // The errors of the cuts can add up along a chain of all the nodes.
         let ln_nodes = (nodes as f64).ln();
         let ln_tolerance = slack - ln_nodes;
         // The values are of the size of the largest flow over its bottleneck, which may be far below 1.
         let ln_flow =
-            |(edge, offset): (&Edge, &Float)| self.height(edge) + ln_f64(&offset.as_abs());
+            |(edge, offset): (&NetworkEdge, &Float)| self.height(edge) + ln_f64(&offset.as_abs());
         let largest = self.edges.iter().zip(offsets).map(ln_flow).fold(ln_tolerance, f64::max);
         let bits = self.bits.max(bits_for(ln_tolerance - largest) + GUARD_BITS);
         let mut values = vec![Float::new(bits); nodes];
@@ -205,7 +202,7 @@ impl<'a> Network<'a> {
             |values: &[Float]| self.outflows(offsets, values),
             Float::with_val(53, ln_tolerance).exp(),
         );
-        let worst = correct(&mut values, &outflows, self.source.solve, &tolerance)?;
+        let worst = balance(&mut values, &outflows, self.source.solve, &tolerance)?;
         let slack = if worst <= tolerance { slack } else { ln_f64(&worst) + ln_nodes };
 
         let at_root = values[self.source.tree.root].clone();
@@ -218,7 +215,7 @@ impl<'a> Network<'a> {
             };
             band.map(of_edge).collect::<Vec<_>>()
         });
-        Ok(Fit { values, remainders: bands.into_iter().flatten().collect(), slack })
+        Ok(NodeFit { values, remainders: bands.into_iter().flatten().collect(), slack })
     }
 
     /// The flow of x r out across each cut, over its link.
@@ -261,12 +258,12 @@ fn remainder(out: &mut Float, values: &[Float], [from, to]: Link, offset: &Float
 
 /// See [`Network::crossings`].
 fn crossings(
-    tree: &Tree,
-    edges: &[Edge],
+    tree: &GroundedTree,
+    edges: &[NetworkEdge],
     depths: &Depths,
     bits: u32,
 ) -> Vec<Option<Vec<(usize, Float)>>> {
-    let Tree { levels, exponents, dendrogram, .. } = tree;
+    let GroundedTree { levels, exponents, dendrogram, .. } = tree;
     let depth_if_faint = |k: usize| {
         let is_faint =
             levels[dendrogram.merges[k].first] - levels[k] > FAINT || exponents[k] < UNDERFLOW;
@@ -312,7 +309,7 @@ pub(super) struct Sum {
 
 impl Sum {
     /// Its terms are those of a sum of squares.
-    pub fn new(network: &Network, remainders: &[Float], offsets: &[Float]) -> Self {
+    pub fn new(network: &CellNetwork, remainders: &[Float], offsets: &[Float]) -> Self {
         let (mut value, mut weight) = (Float::new(network.bits), Float::new(53));
         for ((edge, remainder), offset) in network.edges.iter().zip(remainders).zip(offsets) {
             checkpoint(network.bits as usize);

@@ -21,23 +21,23 @@ const DEEPER: f64 = 4.0;
 /// The logarithms of the errors that a round may leave.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) struct Reach {
-    /// That of any remainder r, and of any node's value over gamma.
+    /// The error of any remainder r, and of any node's value over gamma.
     pub slack: f64,
-    /// That of an offset, which is no more. Cycles whose costs agree this closely count as ties.
+    /// The error of an offset, which is no more. Cycles whose costs agree this closely count as ties.
     pub noise: f64,
     /// The sum of x r^2 over the cells that are left out, as a share of the mass.
     pub left_out: f64,
 }
 
 /// What the fit is to reach, in logarithms.
-pub(super) struct Goal {
+pub(super) struct FitGoal {
     /// The relative error of the plan's entries.
     pub error: f64,
     /// No result below this, as a share of the mass or of gamma, needs any right digit.
     least: f64,
 }
 
-impl Goal {
+impl FitGoal {
     /// `unit` is the most that a result is multiplied by, before it is handed out.
     pub fn new(entry_error: &Float, bits: u32, unit: &Float) -> Self {
         let error = ln_f64(entry_error).clamp(-f64::from(bits) * LN_2, LOOSEST.ln());

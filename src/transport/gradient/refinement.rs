@@ -3,7 +3,7 @@
 use rug::Float;
 
 use super::chain::Combination;
-use super::result::{Assurance, Cells, Gradient, Value, Variable};
+use super::result::{Assurance, Gradient, GradientCells, Value, Variable};
 use crate::bound::orders_above;
 use crate::exact::{Exact, rounded_up};
 use crate::run::{Claim, Driver, Options, Prove, Refinable, Status, refine};
@@ -56,8 +56,14 @@ impl Combination {
             return Ok(gradient);
         }
         let fraction = Demand::of(options).fraction;
-        let mut work =
-            Refinement { all: self, wrt, fraction, gradient, closer: None, was_blind: false };
+        let mut work = GradientRefinement {
+            all: self,
+            wrt,
+            fraction,
+            gradient,
+            closer: None,
+            was_blind: false,
+        };
         Driver::new(options.limits.clone()).conduct(|driver| refine(&mut work, driver))?;
         scope::cancel_if_interrupted();
         let (is_short, mut gradient) = (work.short() > 0.0, work.gradient);
@@ -74,7 +80,7 @@ impl Combination {
         }
         // Its rounding is far below what was asked for.
         let rounding = gradient.largest() >> (bits - 1);
-        if let Cells::InMp(cells) = &mut gradient.cells {
+        if let GradientCells::InMp(cells) = &mut gradient.cells {
             cells.cells_mut().iter_mut().for_each(|value| value.set_prec(bits));
             gradient.error += rounding;
         }
@@ -82,7 +88,7 @@ impl Combination {
     }
 }
 
-struct Refinement {
+struct GradientRefinement {
     all: Combination,
     wrt: Variable,
     /// The share of its largest entry that the gradient may be off by.
@@ -94,7 +100,7 @@ struct Refinement {
     was_blind: bool,
 }
 
-impl Refinement {
+impl GradientRefinement {
     fn short(&self) -> f64 {
         let Gradient { error, .. } = &self.gradient;
         // A gradient below the least number that is read is only bounded.
@@ -123,7 +129,7 @@ fn reached(solution: &Solution, prove: Prove) -> Float {
     proved.unwrap_or_else(|| Float::with_val(53, f64::INFINITY))
 }
 
-impl Refinable for Refinement {
+impl Refinable for GradientRefinement {
     fn solve(&mut self, driver: &mut Driver) -> Result<Status> {
         let Some((tolerance, prove)) = self.closer.take() else { return Ok(Status::Converged) };
         for own in self.all.solutions.iter_mut().filter(|own| reached(own, prove) > tolerance) {

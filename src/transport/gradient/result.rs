@@ -79,11 +79,11 @@ pub struct Gradient {
     pub error: Float,
     /// Why it may be wrong, or where the value has no derivative.
     pub warnings: Vec<String>,
-    pub(super) cells: Cells,
+    pub(super) cells: GradientCells,
 }
 
 #[derive(Clone, Debug)]
-pub(super) enum Cells {
+pub(super) enum GradientCells {
     /// A whole plan, which would take eight times the memory in MPFR.
     InF64(Matrix<f64>),
     InMp(Matrix<Float>),
@@ -93,8 +93,10 @@ impl Gradient {
     /// The size of its largest finite entry.
     pub(super) fn largest(&self) -> Float {
         match &self.cells {
-            Cells::InF64(cells) => Float::with_val(53, simd::max_of(cells.cells(), f64::abs)),
-            Cells::InMp(cells) => largest_of(cells.cells()),
+            GradientCells::InF64(cells) => {
+                Float::with_val(53, simd::max_of(cells.cells(), f64::abs))
+            }
+            GradientCells::InMp(cells) => largest_of(cells.cells()),
         }
     }
 
@@ -107,8 +109,8 @@ impl Gradient {
     pub fn to_floats(&self) -> Matrix<Float> {
         let _floats = default_floats();
         match &self.cells {
-            Cells::InF64(cells) => cells.map(|x| Float::with_val(f64::MANTISSA_DIGITS, x)),
-            Cells::InMp(cells) => cells.clone(),
+            GradientCells::InF64(cells) => cells.map(|x| Float::with_val(f64::MANTISSA_DIGITS, x)),
+            GradientCells::InMp(cells) => cells.clone(),
         }
     }
 
@@ -116,8 +118,8 @@ impl Gradient {
     pub fn to_f64(&self) -> Matrix<f64> {
         let _floats = default_floats();
         match &self.cells {
-            Cells::InF64(cells) => cells.clone(),
-            Cells::InMp(cells) => cells.map(Float::to_f64),
+            GradientCells::InF64(cells) => cells.clone(),
+            GradientCells::InMp(cells) => cells.map(Float::to_f64),
         }
     }
 }

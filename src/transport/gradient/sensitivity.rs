@@ -6,21 +6,21 @@
 
 use rug::Float;
 
-use super::network::Network;
+use super::network::CellNetwork;
 use crate::exact::ln_f64;
 use crate::linalg::{Ln, Weight};
 use crate::system::{checkpoint, in_bands};
 
 /// The logarithms of changes, for each unit of the share s.
 pub(super) struct Sensitivity {
-    /// That of each node's value over gamma, against the root's.
+    /// The change of each node's value over gamma, against the root's.
     pub of_nodes: Vec<f64>,
-    /// That of the r of any edge that has each link as its bottleneck.
+    /// The change of the r of any edge that has each link as its bottleneck.
     pub of_edges: Vec<f64>,
 }
 
 impl Sensitivity {
-    pub fn new(network: &Network, remainders: &[Float]) -> Self {
+    pub fn new(network: &CellNetwork, remainders: &[Float]) -> Self {
         let (tree, crossings) = (&network.source.tree, across_cuts(network, remainders));
         let ((cuts, nodes), next) = (crossings.split_at(tree.links.len()), tree.next_merges());
 
@@ -69,9 +69,9 @@ impl Sensitivity {
 /// Sums across a cut, over its link.
 #[derive(Clone, Copy)]
 struct Crossing {
-    /// That of x, without the link itself.
+    /// The sum of x, without the link itself.
     others: Ln,
-    /// That of |x r|.
+    /// The sum of |x r|.
     flow: Ln,
 }
 
@@ -94,7 +94,7 @@ impl Crossing {
 }
 
 /// What crosses each cut, and then what leaves each line, over its largest link.
-fn across_cuts(network: &Network, remainders: &[Float]) -> Vec<Crossing> {
+fn across_cuts(network: &CellNetwork, remainders: &[Float]) -> Vec<Crossing> {
     let (tree, edges) = (&network.source.tree, &network.edges);
     let (count, lines) = (tree.links.len(), network.source.plan.domain.line_count());
     let largest = tree.largest_links();

@@ -4,13 +4,13 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rug::{Float, Rational};
 
-use super::adjoint::{Adjoint, Parts};
+use super::adjoint::{Adjoint, AdjointParts};
 use crate::problem::{Metric, Penalty};
 use crate::system::Matrix;
 use crate::transport::result::Potentials;
 use crate::{Cost, Exact, Options, Transport};
 
-/// Those of a solve to 40 digits.
+/// The bits of a solve to 40 digits.
 const BITS: u32 = 140;
 
 fn largest<'a>(numbers: impl IntoIterator<Item = &'a Float>) -> Float {
@@ -18,7 +18,7 @@ fn largest<'a>(numbers: impl IntoIterator<Item = &'a Float>) -> Float {
 }
 
 /// The gradient in gamma, that in the scale, the lines and the cells.
-fn listed(parts: &Parts, columns: usize) -> [Vec<Float>; 4] {
+fn listed(parts: &AdjointParts, columns: usize) -> [Vec<Float>; 4] {
     let mut cells = vec![Float::new(2); parts.in_cells.len() * columns];
     for (i, row) in parts.in_cells.iter().enumerate() {
         row.iter().for_each(|(j, value)| cells[i * columns + j] = value.clone());
@@ -32,10 +32,7 @@ fn overestimates(problem: &Transport, name: &str) -> [f64; 4] {
     let (right, columns) = (plan.potentials().unwrap(), problem.cost().columns());
     let fit = |potentials: &Potentials, error: f64| {
         let error = Float::with_val(53, error);
-        match problem.is_unbalanced() {
-            true => Adjoint::grounded(&plan.subproblem, potentials, &error, BITS).unwrap(),
-            false => Adjoint::balanced(problem, potentials, &error, BITS).unwrap(),
-        }
+        Adjoint::new(&plan.subproblem, potentials, &error, BITS).unwrap()
     };
     let (truth, mut random) = (fit(right, 1e-40), ChaCha8Rng::seed_from_u64(0));
     let (doubts, truth_left_out) = (listed(&truth.errors, columns), &truth.left_out);

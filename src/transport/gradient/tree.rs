@@ -2,7 +2,7 @@
 
 use rug::Float;
 
-use crate::gibbs::tree::Link;
+use crate::gibbs::tree::{Link, SpanningTree};
 use crate::linalg::Dendrogram;
 use crate::system::checkpoint;
 
@@ -11,8 +11,8 @@ use crate::system::checkpoint;
 const WIDEST_GAP: f64 = 1e6;
 
 /// A spanning tree of the rows, then the columns, and then any ground.
-pub(super) struct Tree {
-    /// Largest first. Each leads from a row or the ground, to a column or the ground.
+pub(super) struct GroundedTree {
+    /// Largest first. Each leads from a row to a column, or from a line to the ground.
     pub links: Vec<Link>,
     pub exponents: Vec<Float>,
     /// The exponents, with their wide gaps closed up.
@@ -24,8 +24,10 @@ pub(super) struct Tree {
     pub outward: Vec<(usize, Link)>,
 }
 
-impl Tree {
-    pub fn new(links: Vec<Link>, exponents: Vec<Float>, ground: Option<usize>) -> Self {
+impl GroundedTree {
+    pub fn new(spanning: &SpanningTree) -> Self {
+        let (links, exponents) = (spanning.links.clone(), spanning.exponents.clone());
+        let ground = spanning.ground.map(|ground| ground.node);
         let (nodes, root) = (links.len() + 1, ground.unwrap_or(links[0][0]));
         let mut levels = vec![0.0];
         for (above, below) in exponents.iter().zip(&exponents[1..]) {
@@ -44,7 +46,7 @@ impl Tree {
                 pending.push((near, far));
             }
         }
-        let dendrogram = Dendrogram::rooted(nodes, links.iter().copied(), ground);
+        let dendrogram = spanning.dendrogram();
         Self { links, exponents, levels, dendrogram, root, outward }
     }
 

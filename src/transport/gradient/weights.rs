@@ -38,7 +38,7 @@ impl Derivatives<'_> {
         let bits = bits_to_hold(f.iter().chain(g).chain([&largest]), &gamma, least);
         let of_fit = self.adjoint.iter().flat_map(|fit| &fit.values.lines[side]);
         let bits = of_fit.map(Float::prec).fold(bits, u32::max);
-        let slopes = Slopes {
+        let slopes = WeightSlopes {
             of: self,
             side,
             potentials: [f, g],
@@ -109,7 +109,7 @@ fn weights_in_reach(problem: &Transport, side: Side, bits: u32) -> Option<Vec<Fl
 }
 
 /// The slopes of one side's weights, before any mean is removed.
-struct Slopes<'a> {
+struct WeightSlopes<'a> {
     of: &'a Derivatives<'a>,
     side: Side,
     potentials: [&'a Vec<Float>; 2],
@@ -120,7 +120,7 @@ struct Slopes<'a> {
     in_reach: Option<Vec<Float>>,
 }
 
-impl Slopes<'_> {
+impl WeightSlopes<'_> {
     fn of_line(&self, k: usize) -> Float {
         let (Derivatives { problem, adjoint, of, .. }, side) = (self.of, self.side);
         checkpoint(self.gamma.prec() as usize);

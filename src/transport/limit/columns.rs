@@ -71,7 +71,7 @@ pub(super) struct Ties {
     pub doubt: Float,
 }
 
-pub(super) struct Columns {
+pub(super) struct ColumnPool {
     /// Every allowed cell between lines of positive weight.
     pub domain: Arc<Domain>,
     costs: Costs,
@@ -83,7 +83,7 @@ pub(super) struct Columns {
     pub ties: Option<Ties>,
 }
 
-impl Columns {
+impl ColumnPool {
     /// Irrational costs are rounded to `bits` bits. `guess` has potentials for the scaled costs.
     pub fn new(
         whole: &Subproblem,
@@ -329,7 +329,7 @@ impl Columns {
     }
 }
 
-impl Iterative for Columns {
+impl Iterative for ColumnPool {
     /// The residual is the number of cells that it adds for each line.
     fn step(&mut self) -> Result<Step, Cause> {
         self.simplex.optimize();

@@ -5,13 +5,15 @@ use std::sync::Arc;
 
 use rug::{Float, Rational};
 
-use super::columns::{Columns, DEEPEST_BITS, LOST_BITS, Ties};
+use super::columns::{ColumnPool, DEEPEST_BITS, LOST_BITS, Ties};
 use super::start;
 use crate::bound::{Digits, Enclosure};
 use crate::exact::Listed;
 use crate::gibbs::{Accuracy, GibbsPlan};
 use crate::linalg::Side;
-use crate::run::{Claim, Driver, Options, Prove, Refinable, Status, Values, bits_of, refine};
+use crate::run::{
+    Claim, Driver, Options, Phase, Prove, Refinable, Status, Values, bits_of, refine,
+};
 use crate::system::{Result, scope};
 use crate::transport::auto;
 use crate::transport::check::proof::{self, Demand};
@@ -45,8 +47,14 @@ pub(crate) fn solve(
     let bits = bits_of(&options.accuracy().to_float(53)).max(of_digits);
     let bits = (bits + 8).max(f64::MANTISSA_DIGITS);
     let rough = start::rough_plan(&whole, options, driver)?;
-    let mut program =
-        Program { whole: &whole, rough, digits, bits, cost_bits: bits + SPARE_BITS, found: None };
+    let mut program = LinearProgram {
+        whole: &whole,
+        rough,
+        digits,
+        bits,
+        cost_bits: bits + SPARE_BITS,
+        found: None,
+    };
     let status = refine(&mut program, driver)?;
     let Some(least) = program.found.filter(|_| status == Status::Converged).map(Arc::new) else {
         return Ok(status);
@@ -110,18 +118,18 @@ fn is_accurate(least: &LeastCost, solution: &Solution, options: &Options) -> boo
 }
 
 /// The linear program.
-struct Program<'a> {
+struct LinearProgram<'a> {
     whole: &'a Subproblem,
     rough: Option<Arc<GibbsPlan>>,
     digits: Option<Digits>,
-    /// Those of the result, and of an irrational cost.
+    /// The bits of the result, and of an irrational cost.
     bits: u32,
     cost_bits: u32,
     found: Option<LeastCost>,
 }
 
-impl Program<'_> {
-    fn least_cost(&self, columns: &Columns, ties: &Ties, face: Face) -> LeastCost {
+impl LinearProgram<'_> {
+    fn least_cost(&self, columns: &ColumnPool, ties: &Ties, face: Face) -> LeastCost {
         let (whole, cost, bits) = (self.whole, self.whole.cost(), self.cost_bits);
         let potentials = columns.potentials();
         let [of_rows, of_columns] = Side::BOTH.map(|side| {
@@ -173,15 +181,16 @@ impl Program<'_> {
     }
 }
 
-impl Refinable for Program<'_> {
+impl Refinable for LinearProgram<'_> {
     fn solve(&mut self, driver: &mut Driver) -> Result<Status> {
         let (whole, rough) = (self.whole, self.rough.as_deref());
         let cells = rough.map(start::heavy_cells).unwrap_or_default();
         self.found = None;
         loop {
             let guess = rough.map(|plan| &plan.potentials);
-            let mut columns = Columns::new(whole, guess, &cells, self.cost_bits);
-            let status = driver.run(&mut columns);
+            let mut columns = ColumnPool::new(whole, guess, &cells, self.cost_bits);
+            driver.set_gamma(&Float::new(f64::MANTISSA_DIGITS));
+            let status = driver.run_as(Phase::Simplex, &mut columns);
             let Some(ties) = &columns.ties else { return Ok(status) };
             // A doubt remains only if some reduced cost is proved not to be zero, which more bits will show.
             let more = GROWTH * self.cost_bits;

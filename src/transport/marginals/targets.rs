@@ -9,7 +9,7 @@
 
 use rug::Float;
 
-use crate::exact::exp_at;
+use crate::bound::Exponential;
 use crate::gibbs::Domain;
 use crate::linalg::Side;
 use crate::system::{checkpoint, simd};
@@ -64,12 +64,15 @@ impl Targets {
             let softness = inverse.as_ref().filter(|_| problem.has_product_reference());
             let power = softness.map_or(Float::new(wide), |inverse| inverse.clone() * gamma) + 1u32;
             let in_f64 = bits <= f64::MANTISSA_DIGITS && power <= SOFTNESS_FOR_F64;
+            let mut exponential = Exponential::new();
             let line = |(place, &k): (usize, &usize)| {
                 checkpoint(wide as usize);
                 let ln_weight = match problem.block_of(side, k) {
                     None => return Float::with_val(wide, f64::NEG_INFINITY),
                     Some(_) if in_f64 => Float::with_val(wide, ln_weights[side][place]),
-                    Some(_) => problem.weight(side, k).to_float(wide).ln(),
+                    Some(_) => {
+                        exponential.ln(&problem.weight(side, k).to_float(wide + 4), wide - 16)
+                    }
                 };
                 match &inverse {
                     Some(inverse) => ln_weight * &power - &potentials[side][place] * inverse,
@@ -122,7 +125,7 @@ pub(crate) fn lowered(ln_mass: f64) -> f64 {
 }
 
 /// ln sum exp, to an absolute error near 2^-`bits`.
-pub(crate) fn ln_sum_exp(lns: &[Float], bits: u32) -> Float {
+fn ln_sum_exp(lns: &[Float], bits: u32) -> Float {
     let peak = lns.iter().max_by(|a, b| a.total_cmp(b)).expect("a side has lines");
     let below = |ln: &Float| Float::with_val(bits + 16, ln - peak);
     let ln_sum = match bits <= f64::MANTISSA_DIGITS {
@@ -131,8 +134,13 @@ pub(crate) fn ln_sum_exp(lns: &[Float], bits: u32) -> Float {
             Float::with_val(53, simd::sum(&terms).ln())
         }
         false => {
-            let terms: Vec<Float> = lns.iter().map(|ln| exp_at(&below(ln), bits + 8)).collect();
-            Float::with_val(bits + 16, Float::sum(terms.iter())).ln()
+            let (mut exponential, mut term, mut sum) =
+                (Exponential::new(), Float::new(bits + 8), Float::new(bits + 40));
+            for ln in lns {
+                exponential.assign(&mut term, &below(ln));
+                sum += &term;
+            }
+            sum.ln()
         }
     };
     peak.clone() + ln_sum

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rug::Float;
 
-use super::outcome::{Held, Outcome};
+use super::outcome::{Held, MethodOutcome};
 use crate::gibbs::{Access, Accuracy};
 use crate::linalg::{Pattern, Side, can_carry};
 use crate::real::FormatInfo;
@@ -41,13 +41,13 @@ fn accuracy(goal: &Goal, bits: u32) -> Accuracy {
 /// The plan that is handed out is the one that the method held. The status is that of the plan that its
 /// potentials imply on the exact costs, which shows the cells that its kernel lost.
 pub(super) fn judge(
-    outcome: Outcome,
+    outcome: MethodOutcome,
     input: &Rounded,
     goal: &Goal,
     driver: &Driver,
     solution: &mut Solution,
 ) -> Status {
-    let Outcome { status, potentials, held, faults } = outcome;
+    let MethodOutcome { status, potentials, held, faults } = outcome;
     let (tolerance, accuracy) = (&goal.tolerance, accuracy(goal, input.info.bits));
     let reached = goal.to_floor && driver.residual().is_some_and(|own| own <= tolerance);
     solution.claimed_convergence = status == Status::Converged || reached;

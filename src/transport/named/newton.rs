@@ -3,7 +3,7 @@
 //! An iteration measures the plan as stabilized Sinkhorn does, takes a damped Newton step that is solved
 //! by elimination, and ends with a Sinkhorn step. It stops as Sinkhorn does.
 
-use super::outcome::Outcome;
+use super::outcome::MethodOutcome;
 use super::sinkhorn::Sinkhorn;
 use super::stabilized::follow;
 use super::working::Working;
@@ -28,7 +28,7 @@ pub(crate) fn run<T: Real>(
     options: &Options,
     goal: &Goal,
     driver: &mut Driver,
-) -> Result<Outcome> {
+) -> Result<MethodOutcome> {
     // The costs, the kernel, its cells as links, and the graph of the columns with its factor.
     working.costs.reserve(7.0 + 4.0 * working.nu().len() as f64 / working.mu().len() as f64)?;
     Ok(follow(working, options, (goal, STAGE_TOLERANCE), Some(improve::<T>), driver))
@@ -40,7 +40,7 @@ fn improve<T: Real>(working: &Working<T>, state: &mut Sinkhorn<T>) -> u64 {
     // A step may take an eighth of a short range.
     let cap = T::from_f64(CAP.min(working.info.ln_largest / 8.0), working.format);
     let halvings =
-        damped_step(&mut Model { working, state, first_slope: None }, &residual, &cap, TRIES);
+        damped_step(&mut DenseDual { working, state, first_slope: None }, &residual, &cap, TRIES);
     2 * u64::from(halvings.map_or(TRIES, |halvings| halvings + 1))
 }
 
@@ -50,14 +50,14 @@ fn residual_of<T: Real>(working: &Working<T>, v: &[T], next_v: &[T]) -> Vec<T> {
     columns.map(|((nu, v), next)| Balance::residual(nu, v.clone() / next * nu)).collect()
 }
 
-struct Model<'a, 'b, T: Real> {
+struct DenseDual<'a, 'b, T: Real> {
     working: &'a Working<T>,
     state: &'a mut Sinkhorn<'b, T>,
     /// The slope along the whole step.
     first_slope: Option<T>,
 }
 
-impl<T: Real> DualModel<T> for Model<'_, '_, T> {
+impl<T: Real> DualModel<T> for DenseDual<'_, '_, T> {
     fn direction(&mut self, residual: &[T], damping: Vec<T>) -> Vec<T> {
         let (rows, mut step) = (cells(self.working, self.state, &damping), residual.to_vec());
         Elimination::of_columns(&rows, damping).solve(&mut step);

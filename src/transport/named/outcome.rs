@@ -12,7 +12,7 @@ use crate::system::checkpoint;
 use crate::transport::check::Faults;
 
 /// What a method hands in.
-pub(crate) struct Outcome {
+pub(crate) struct MethodOutcome {
     /// The driver's status, which is not yet audited.
     pub status: Status,
     /// From [`Working::potentials`].
@@ -27,7 +27,7 @@ pub(super) enum Held {
     Average(HeldPlan),
     /// (u K) v.
     Scaled(HeldPlan),
-    /// The same on a separable kernel, which is too large to visit each cell without need.
+    /// (u K) v on a separable kernel, which is too large to visit each cell without need.
     Separable(HeldPlan),
 }
 
@@ -66,7 +66,7 @@ pub(super) fn overflow_test<T: Real>(
     move |x| !x.is_finite() || top.as_ref().is_some_and(|top| x >= top)
 }
 
-impl Outcome {
+impl MethodOutcome {
     pub fn new(status: Status, potentials: Option<[Vec<Float>; 2]>) -> Self {
         Self { status, potentials, held: None, faults: Faults::default() }
     }

@@ -13,7 +13,7 @@ use std::sync::Arc;
 
 use rug::Float;
 
-use super::outcome::{Held, Outcome, entry, overflow_test};
+use super::outcome::{Held, MethodOutcome, entry, overflow_test};
 use super::soft::SoftSide;
 use super::stages;
 use super::working::Working;
@@ -153,7 +153,7 @@ impl<T: Real> Update<'_, T> {
         }
     }
 
-    /// That of a soft side, as its logarithm.
+    /// The logarithm of the scaling of a line of a soft side.
     fn ln_scaling(&self, k: usize, sum: &T) -> Option<T::Bare> {
         let soft = self.soft?;
         Some(match self.targets[k].is_zero() {
@@ -274,7 +274,7 @@ pub(crate) fn run<T: Real>(
     options: &Options,
     goal: &Goal,
     driver: &mut Driver,
-) -> Result<Outcome> {
+) -> Result<MethodOutcome> {
     if options.shift {
         // The costs, the kernel, and that of an earlier stage.
         working.costs.reserve(3.0)?;
@@ -282,7 +282,7 @@ pub(crate) fn run<T: Real>(
     let zeros = || vec![working.gamma().int(0); working.nu().len()];
     let offsets = options.shift.then(|| [least_costs(working), zeros()]);
     let offsets = offsets.as_ref().map(|[f, g]| [&f[..], &g[..]]);
-    let (mut outcome, mut refusal) = (Outcome::new(Status::Stalled, None), None);
+    let (mut outcome, mut refusal) = (MethodOutcome::new(Status::Stalled, None), None);
     let mut multipliers: Option<Vec<T::Bare>> = None;
     let status = stages::follow(working, options, (goal, stages::TOLERANCE), &mut |stage| {
         let kernel = match offsets {
@@ -308,13 +308,13 @@ pub(crate) fn run<T: Real>(
         let has_overflowed = overflow_test::<T>(&working.info, working.format);
         let saturated = |side: Side| Some((side, [&u, &v][side].iter().position(&has_overflowed)?));
         let failed_line = failed_line.or_else(|| Side::BOTH.into_iter().find_map(saturated));
-        let (kernel, mut later) = (Arc::new(kernel), Outcome::new(status, potentials));
+        let (kernel, mut later) = (Arc::new(kernel), MethodOutcome::new(status, potentials));
         later.held = has_plan.then(|| Held::scaled(working, Arc::clone(&kernel), [u, v]));
         (later.faults.line, later.faults.kernel_age) = (failed_line, steps);
         outcome.advance_to(later.with_kernel(working, kernel), stage.is_last);
         status
     });
-    refusal.map_or(Ok(Outcome { status, ..outcome }), Err)
+    refusal.map_or(Ok(MethodOutcome { status, ..outcome }), Err)
 }
 
 /// The least cost of each row, or zero if it has none.

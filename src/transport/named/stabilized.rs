@@ -9,7 +9,7 @@
 
 use std::sync::Arc;
 
-use super::outcome::{Held, Outcome};
+use super::outcome::{Held, MethodOutcome};
 use super::sinkhorn::{Sinkhorn, least};
 use super::stages;
 use super::working::Working;
@@ -130,7 +130,7 @@ impl<'a, T: Real> Stabilized<'a, T> {
         }
     }
 
-    fn finish(mut self, status: Status) -> Outcome {
+    fn finish(mut self, status: Status) -> MethodOutcome {
         let (working, is_outdated) = (self.working, self.before_rebuild.is_some());
         let Factored { offsets: [f, g], gamma, scalings: [u, v], logarithms } =
             self.before_rebuild.take().unwrap_or_else(|| self.factored());
@@ -140,7 +140,7 @@ impl<'a, T: Real> Stabilized<'a, T> {
             true => Arc::new(working.kernel_around([&f, &g], &gamma)),
             false => Arc::clone(&latest),
         };
-        let mut outcome = Outcome::new(status, potentials);
+        let mut outcome = MethodOutcome::new(status, potentials);
         outcome.held = Some(Held::scaled(working, kernel, [u, v]));
         outcome.faults.line = self.sinkhorn.failed_line;
         outcome.faults.kernel_age = self.kernel_age;
@@ -174,7 +174,7 @@ impl<'a, T: Real> Stabilized<'a, T> {
         self.rebuild();
     }
 
-    /// The same for soft columns, which may hold next to nothing. Each peaks at 1 in the kernel, and v keeps the rest.
+    /// Moves v into g for soft columns, which may hold next to nothing. Each peaks at 1 in the kernel, and v keeps the rest.
     fn absorb_soft(&mut self, gamma: T::Bare) {
         let Some(mut soft) = self.sinkhorn.soft[Side::Columns].take() else { return };
         let (before, nu) = (self.g.clone(), self.working.nu());
@@ -238,7 +238,7 @@ pub(crate) fn run<T: Real>(
     options: &Options,
     goal: &Goal,
     driver: &mut Driver,
-) -> Result<Outcome> {
+) -> Result<MethodOutcome> {
     working.costs.reserve(2.0)?;
     Ok(follow(working, options, (goal, stages::TOLERANCE), None, driver))
 }
@@ -250,9 +250,10 @@ pub(crate) fn follow<T: Real>(
     goals: (&Goal, f64),
     improve: Option<Improve<T>>,
     driver: &mut Driver,
-) -> Outcome {
+) -> MethodOutcome {
     let mut started: Option<Stabilized<T>> = None;
     let status = stages::follow(working, options, goals, &mut |stage| {
+        driver.set_gamma(&stage.gamma.to_float());
         started.iter_mut().for_each(|method| method.absorb(stage.gamma.clone()));
         let first =
             || Stabilized::new(working, options, (stage.gamma, stage.goal.clone()), improve);
@@ -260,7 +261,7 @@ pub(crate) fn follow<T: Real>(
         method.sinkhorn.goal = stage.goal.clone();
         driver.run(method)
     });
-    let Some(mut method) = started else { return Outcome::new(status, None) };
+    let Some(mut method) = started else { return MethodOutcome::new(status, None) };
     if driver.ended().is_some()
         && (method.gamma != *working.gamma() || method.before_rebuild.is_some())
     {

@@ -11,7 +11,7 @@ use crate::run::{Goal, Options, Status, descend};
 pub(super) const TOLERANCE: f64 = 1e-3;
 
 /// One gamma on the way, and when to leave it.
-pub(super) struct Stage<'a, T: Real> {
+pub(super) struct NamedStage<'a, T: Real> {
     pub gamma: T::Bare,
     pub goal: &'a Goal,
     pub is_last: bool,
@@ -23,7 +23,7 @@ pub(super) fn follow<T: Real>(
     working: &Working<T>,
     options: &Options,
     (goal, loose_tolerance): (&Goal, f64),
-    solve: &mut dyn FnMut(Stage<T>) -> Status,
+    solve: &mut dyn FnMut(NamedStage<T>) -> Status,
 ) -> Status {
     let reachable = (working.info.unit_roundoff() * 4u32).max(&goal.tolerance);
     let loose = Goal::at(Float::with_val(53, loose_tolerance).max(&reachable));
@@ -31,7 +31,7 @@ pub(super) fn follow<T: Real>(
         let gamma = T::Bare::from_exact(gamma, working.format);
         // One that the format cannot hold gives no start.
         if gamma.is_finite() && !gamma.is_zero() {
-            solve(Stage { gamma, goal: &loose, is_last: false });
+            solve(NamedStage { gamma, goal: &loose, is_last: false });
         }
     }
     let gamma_at = |level: u32| match level {
@@ -43,10 +43,13 @@ pub(super) fn follow<T: Real>(
     let highest = if options.has_stages() { level_of_spread(working) } else { 0 };
     let mut levels = (1..=highest / step).rev().map(|stages| stages * step);
     let top = levels.find(|&level| gamma_at(level).is_finite()).unwrap_or(0);
+    let mut status = Status::Converged;
     descend(top, step..=step, &mut |stage| {
         let (gamma, is_last) = (gamma_at(stage.level), stage.is_last());
-        solve(Stage { gamma, goal: if is_last { goal } else { &loose }, is_last }).into()
-    })
+        status = solve(NamedStage { gamma, goal: if is_last { goal } else { &loose }, is_last });
+        status.into()
+    });
+    status
 }
 
 /// The level at which gamma is an eighth of the spread of the costs, where Sinkhorn's method is quick.

@@ -68,7 +68,7 @@ impl<T: Real> Working<T> {
         Ok(Self { subproblem, format, info, weights, gamma, costs: Arc::new(costs) })
     }
 
-    /// The same costs and weights, at the gamma of a stage.
+    /// These costs and weights, at the gamma of a stage.
     pub(crate) fn at_gamma(&self, gamma: T::Bare) -> Self {
         Self {
             subproblem: Arc::clone(&self.subproblem),

@@ -51,13 +51,13 @@ impl Penalty {
         }
     }
 
-    /// The same with another reference than the product.
+    /// This penalty with another reference than the product.
     #[must_use]
     pub fn with_reference(self, reference: Reference) -> Self {
         Self { reference, ..self }
     }
 
-    /// That of the rows, and that of the columns.
+    /// The rho of the rows, and that of the columns.
     pub fn rho(&self) -> &[Exact; 2] {
         &self.rho
     }

@@ -80,7 +80,7 @@ impl Transport {
         Ok(Self { cost, gamma, penalty: None, presolved })
     }
 
-    /// The same problem at another gamma.
+    /// This problem at another gamma.
     pub fn with_gamma(&self, gamma: Exact) -> Result<Self> {
         check_gamma(&gamma, self.penalty())?;
         Ok(Self { gamma, ..self.clone() })

@@ -18,7 +18,7 @@ pub(crate) struct Face {
     pub problem: Transport,
     /// The flow in each cell that lies on no cycle of its block, and so is the same in every plan.
     pub bridges: Bridges,
-    /// The same problem on the other cells, with the weights that the bridges leave. A forest has none.
+    /// The problem on the other cells, with the weights that the bridges leave. A forest has none.
     pub core: Option<Transport>,
 }
 
@@ -40,7 +40,7 @@ impl Face {
         Ok(Some(Self { problem, bridges, core }))
     }
 
-    /// That of a plan whose bridges are rounded to `bits` bits, from that of its core.
+    /// The marginal error of a plan whose bridges are rounded to `bits` bits, from that of its core.
     pub fn marginal_error(&self, bits: u32, of_core: Option<Float>) -> Option<Float> {
         let mut error = match &self.core {
             Some(core) => of_core? * core.total().to_float(53),

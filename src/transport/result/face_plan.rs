@@ -32,7 +32,7 @@ impl Plan {
         Some(Self::new(core, Some(potentials), None, self.accuracy))
     }
 
-    /// The same entries from potentials for the shares of `other`. A line that only `other` has gets zero.
+    /// Potentials that give these entries for the shares of `other`. A line that only `other` has gets zero.
     fn potentials_for(&self, other: &Subproblem) -> Option<[Vec<Float>; 2]> {
         let (own, part) = (&self.gibbs.as_ref()?.potentials, &self.subproblem);
         let mut potentials: [Vec<Float>; 2] = Side::BOTH.map(|side| {
@@ -47,7 +47,7 @@ impl Plan {
 
     /// This plan of a face, as the plan at gamma 0.
     pub(super) fn with_bridges(self, least: Arc<LeastCost>) -> Self {
-        let entries = Arc::new(Entries::new(&self, &least.face));
+        let entries = Arc::new(FaceEntries::new(&self, &least.face));
         let in_f64 = self.accuracy.is_f64().then(|| entries.rows_in_f64()).flatten();
         let cells = Arc::new(move |i, j| entries.get(i, j));
         Self { limit: Some(least), ..self.holding(HeldPlan { cells, in_f64 }) }
@@ -55,7 +55,7 @@ impl Plan {
 }
 
 /// The entries of a face, by the places of their lines.
-struct Entries {
+struct FaceEntries {
     whole: Arc<Subproblem>,
     bits: u32,
     /// The columns of each row's bridges, ascending, and their flows.
@@ -64,7 +64,7 @@ struct Entries {
     factors: [Vec<Float>; 2],
 }
 
-impl Entries {
+impl FaceEntries {
     fn new(plan: &Plan, face: &Face) -> Self {
         let (whole, bits) = (Arc::clone(&plan.subproblem), plan.accuracy.bits);
         let place = |side, line| whole.place(side, line).expect("a bridge's lines have weight");

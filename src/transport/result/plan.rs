@@ -115,7 +115,7 @@ impl Plan {
         }
     }
 
-    /// The same potentials, with the entries that a method held.
+    /// This plan's potentials, with the entries that a method held.
     pub(crate) fn holding(self, held: HeldPlan) -> Self {
         Self { entries: Some(held.cells), entries_in_f64: held.in_f64, is_held: true, ..self }
     }

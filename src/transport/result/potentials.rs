@@ -30,8 +30,7 @@ impl Potentials {
         let problem = &subproblem.problem;
         let mut sides = gibbs.potentials.clone();
         // A target hangs on its potential over rho, and a proof divides the error of a sum by the softness.
-        let of_softness =
-            if problem.is_unbalanced() { problem.softness_bits(&gibbs.gamma) } else { [0; 2] };
+        let of_softness = problem.softness_bits(&gibbs.gamma);
         let resolution = gibbs.bits + of_softness[0] + of_softness[1];
         subproblem.scale_by_total(&mut sides[0], 1, resolution);
         // Blocks are moved apart by as much as the costs, and the 64 are for sums over them and over the lines.

@@ -94,7 +94,7 @@ impl Plan {
         self.matrix(|| self.f64_rows())
     }
 
-    /// The same for [`Plan::log_row`].
+    /// Every [`Plan::log_row`], rounded to `f64`.
     pub fn log_to_f64(&self) -> Result<Matrix<f64>> {
         let _floats = default_floats();
         self.for_logarithms();

@@ -64,6 +64,8 @@ pub struct Solution {
     pub(crate) proved_marginal_error: Option<Float>,
     /// `auto` proved all that [`Prove::Plan`](crate::solver::Prove::Plan) asks for.
     pub(crate) proves_plan: bool,
+    /// `auto` found the start that it was given too far off, and did without.
+    pub(crate) dropped_start: bool,
     /// What was asked for, but for the start. A gradient may ask for more.
     pub(crate) asked: Arc<Options>,
     /// What ended a named method's iterations, whatever the audit made of them.
@@ -105,6 +107,7 @@ impl Solution {
             faults: None,
             proved_marginal_error: None,
             proves_plan: false,
+            dropped_start: false,
             asked: Arc::new(Options { start: None, ..options.clone() }),
         }
     }

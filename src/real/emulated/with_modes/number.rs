@@ -70,7 +70,7 @@ impl WithModes {
     }
 }
 
-/// That of Knuth's generator for MMIX.
+/// The multiplier of Knuth's generator for MMIX.
 const MULTIPLIER: u64 = 6_364_136_223_846_793_005;
 
 /// The arithmetic of a format's sums. The compiler drops the other directions if it `IS_STOCHASTIC`.

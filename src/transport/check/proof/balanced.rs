@@ -5,30 +5,20 @@
 //! any gamma. The objective lies between the dual value and the price of a repair. A bound on every entry,
 //! by `comparison` or by `cuts`, narrows them all.
 
-use super::comparison::{Comparison, compare};
+use super::comparison::compared;
 use super::demand::Demand;
 use super::findings::{Check, Obstacle, Proof};
 use super::input::InputBounds;
 use super::measured::{Measured, upper_end};
 use super::optimum::OptimumBounds;
 use super::sums::ProvedSums;
-use super::{cuts, in_f64, pointwise, precise, repair};
+use super::{cuts, pointwise, precise, repair};
 use crate::bound::{Enclose, Enclosure};
 use crate::gibbs::GibbsPlan;
-use crate::gibbs::kernel::{BYTES_OF_A_CELL, BoundedKernel, Storage};
+use crate::gibbs::kernel::BoundedKernel;
 use crate::run::Prove;
-use crate::system::memory;
 use crate::transport::problem::{Subproblem, Transport};
 use crate::transport::result::Plan;
-
-/// The most products in a solve on listed cells, where a digit takes three to six.
-const MOST_LISTED_PRODUCTS: u64 = 100;
-
-/// The nanoseconds of listing a cell and solving on it.
-const LISTED_EFFORT: f64 = 50.0;
-
-/// The most products on every cell, where there is no room for a list.
-const MOST_PRODUCTS: f64 = 5000.0;
 
 /// What has been shown so far.
 struct Argument<'a> {
@@ -75,7 +65,7 @@ pub(super) fn proof(
         }
     }
     let (mut sensitivity, mut obstacle) = (f64::INFINITY, Obstacle::FaintLink);
-    if let Some(found) = compared(measured, (gibbs, kernel), demand) {
+    if let Some(found) = compared(measured, (gibbs, kernel), 0.0, demand) {
         argument.ln_ratio = argument.ln_ratio.min(&found.ln_ratio);
         (sensitivity, obstacle) = (found.sensitivity, found.obstacle);
     }
@@ -87,33 +77,6 @@ pub(super) fn proof(
         argument.price = repair::price_on_cheap_cells(measured, gibbs, argument.price);
     }
     Proof { sensitivity, obstacle, ..argument.proof() }
-}
-
-/// Compares on every cell while that is the cheaper, and else on a list of those that matter.
-fn compared(
-    Measured { input, lines, .. }: &Measured,
-    (gibbs, kernel): (&GibbsPlan, Option<BoundedKernel>),
-    demand: &Demand,
-) -> Option<Comparison> {
-    if !(lines.worst.iter().all(|worst| worst.high < 1)) {
-        return None;
-    }
-    let kernel = kernel.unwrap_or_else(|| in_f64::kernel(gibbs, demand, true));
-    let on = |kernel: &BoundedKernel, most| {
-        compare(input.problem, kernel, lines, (&demand.fraction, most))
-    };
-    if kernel.is_listed() {
-        return on(&kernel, MOST_LISTED_PRODUCTS);
-    }
-    let depth = BoundedKernel::depth(gibbs, in_f64::budget(gibbs, demand, 1.0));
-    let (cells, storage) = (gibbs.cells_within(depth), Storage::of(&gibbs.domain));
-    if !memory::fits(BYTES_OF_A_CELL * cells) {
-        return on(&kernel, MOST_PRODUCTS as u64);
-    }
-    let as_dear = LISTED_EFFORT * cells / storage.effort(&gibbs.domain);
-    let found = on(&kernel, as_dear.min(MOST_PRODUCTS) as u64);
-    drop(kernel);
-    found.or_else(|| on(&in_f64::listed(gibbs, demand), MOST_LISTED_PRODUCTS))
 }
 
 impl Argument<'_> {

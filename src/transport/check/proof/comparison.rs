@@ -7,13 +7,16 @@
 
 use rug::Float;
 
+use super::demand::Demand;
 use super::findings::Obstacle;
+use super::in_f64;
 use super::lines::Lines;
+use super::measured::Measured;
 use crate::bound::{AnyEnclosure, Enclose, Enclosure, F64Enclosure};
-use crate::gibbs::Laplacian;
-use crate::gibbs::kernel::BoundedKernel;
+use crate::gibbs::kernel::{BYTES_OF_A_CELL, BoundedKernel, Storage};
+use crate::gibbs::{GibbsPlan, Laplacian};
 use crate::linalg::Side;
-use crate::system::simd;
+use crate::system::{memory, simd};
 use crate::transport::problem::Transport;
 
 /// The share of its need that a line may miss in the solve for `a`. The bound grows by as much.
@@ -25,6 +28,15 @@ const SHARE_OF_AIM: f64 = 0.15;
 /// A cluster that is d from its balance has a Newton step of tanh d, so a longer one does not say how far that is.
 const LONGEST_STEP: f64 = 0.9;
 
+/// The most products in a solve on listed cells, where a digit takes three to six.
+const MOST_LISTED_PRODUCTS: u64 = 100;
+
+/// The nanoseconds of listing a cell and solving on it.
+const LISTED_EFFORT: f64 = 50.0;
+
+/// The most products on every cell, where there is no room for a list.
+const MOST_PRODUCTS: f64 = 5000.0;
+
 pub(super) struct Comparison {
     /// Bounds the span of the errors of z in each block, and so |ln(x* / x)| in every cell.
     pub ln_ratio: Enclosure,
@@ -33,17 +45,60 @@ pub(super) struct Comparison {
     pub obstacle: Obstacle,
 }
 
+/// Compares on every cell while that is the cheaper, and else on a list of those that matter. `kernel` is that of
+/// `gibbs`, if the sums came from it. The bound holds for any weights within `leeway` times the sums of those in `lines`.
+pub(super) fn compared(
+    Measured { input, lines, .. }: &Measured,
+    (gibbs, kernel): (&GibbsPlan, Option<BoundedKernel>),
+    leeway: f64,
+    demand: &Demand,
+) -> Option<Comparison> {
+    if !(lines.worst.iter().all(|worst| worst.high < 1)) {
+        return None;
+    }
+    let kernel = kernel.unwrap_or_else(|| in_f64::kernel(gibbs, demand, true));
+    let on = |kernel: &BoundedKernel, most| {
+        compare(input.problem, kernel, (lines, leeway), (&demand.fraction, most))
+    };
+    if kernel.is_listed() {
+        return on(&kernel, MOST_LISTED_PRODUCTS);
+    }
+    let depth = BoundedKernel::depth(gibbs, in_f64::budget(gibbs, demand, 1.0));
+    let (cells, storage) = (gibbs.cells_within(depth), Storage::of(&gibbs.domain));
+    if !memory::fits(BYTES_OF_A_CELL * cells) {
+        return on(&kernel, MOST_PRODUCTS as u64);
+    }
+    let as_dear = LISTED_EFFORT * cells / storage.effort(&gibbs.domain);
+    let found = on(&kernel, as_dear.min(MOST_PRODUCTS) as u64);
+    drop(kernel);
+    found.or_else(|| on(&in_f64::listed(gibbs, demand), MOST_LISTED_PRODUCTS))
+}
+
 /// Aims at an `allowed` error, and takes no more than `most_products` in a solve. `None` if one was too slow, or
 /// found a link too faint.
-pub(super) fn compare(
+fn compare(
     problem: &Transport,
     kernel: &BoundedKernel,
-    lines: &Lines,
+    (lines, leeway): (&Lines, f64),
     (allowed, most_products): (&Float, u64),
 ) -> Option<Comparison> {
     let (blocks, grounds) = grounds(problem, kernel);
     let laplacian = Laplacian::new(kernel, &blocks, &grounds, most_products);
-    let residuals = &lines.residuals;
+    let unit = Enclosure::point(&(Float::with_val(2, 1) << lines.power));
+    let leeway =
+        F64Enclosure::around(&(Enclosure::of(0, 53).widened(&Float::with_val(53, leeway)) / &unit));
+    let residuals = &Side::BOTH.map(|side| {
+        let lines = lines.residuals[side].iter().enumerate();
+        lines
+            .map(|(k, residual)| {
+                if leeway.high > 0.0 {
+                    residual.plus(&leeway.times(&kernel.sum(side, k)))
+                } else {
+                    *residual
+                }
+            })
+            .collect::<Vec<_>>()
+    });
 
     // A line needs its share of the whole, and more if its own rounding is above the mean.
     let noise = residuals.iter().flatten().map(F64Enclosure::radius).sum::<f64>() / 2.0;
@@ -65,7 +120,6 @@ pub(super) fn compare(
         residuals.iter().flatten().zip(needs.iter().flatten()).map(excess).fold(0.0, f64::max);
     let aim = if allowed.is_zero() { worst } else { (allowed.clone() >> lines.power).to_f64() };
     let enough = SHARE_OF_AIM * aim / sensitivity;
-    let unit = Enclosure::point(&(Float::with_val(2, 1) << lines.power));
     let step = match worst > enough.max(noise) {
         true => {
             let loads = Side::BOTH.map(|side| {

@@ -57,7 +57,7 @@ fn maximum_tree(plan: &GibbsPlan, gamma: &Exact) -> SpanningTree {
         return tree;
     }
     let rivals =
-        LinkGraph::new(&tree, &tree.cuts(f64::INFINITY), [RIVAL_DEPTH; 2], RIVAL_DEPTH / 4.0);
+        LinkGraph::new(&tree, &tree.cuts(f64::INFINITY), [RIVAL_DEPTH; 2], RIVAL_DEPTH / 4.0, &[]);
     SpanningTree::new(plan, gamma, Some(rivals.links()))
 }
 
@@ -94,7 +94,9 @@ fn cut_residuals(measured: &Measured, plan: &GibbsPlan, boundaries: &Boundaries)
         return residuals;
     }
     let exact = ExactBalance::new(input.problem, &plan.domain);
-    for ((&k, crossings), net) in cuts.faint.iter().zip(crossings).zip(exact.across(cuts)) {
+    for ((&k, crossings), net) in
+        cuts.faint.iter().zip(crossings).zip(exact.of_sets(&cuts.clusters()))
+    {
         checkpoint(crossings.len() * input.bits as usize);
         let flows = || crossings.iter().map(|(_, flow)| flow);
         let outflow = Float::with_val(input.bits + 64, Float::sum(flows()));

@@ -53,7 +53,7 @@ impl Demand {
         self.shortfall_under(self.prove, proof, problem)
     }
 
-    /// The same if `prove` were asked for.
+    /// The shortfall of `proof` if `prove` were asked for.
     pub fn shortfall_under(&self, prove: Prove, proof: &Proof, problem: &Transport) -> f64 {
         let of_lines =
             orders_above(&proof.marginal_error, &(self.tolerance.clone() * Claim::SLACK))
@@ -88,7 +88,7 @@ impl Demand {
         Digits::proved(self.digits.map(|digits| digits.0), &shortfall)
     }
 
-    /// The same for a certificate at gamma 0, whose three values are one.
+    /// The digits that a certificate at gamma 0 proves, whose three values are one.
     pub fn proved_digits_at_limit(
         &self,
         certificate: &Certificate,

@@ -12,7 +12,7 @@ pub(crate) enum Check {
     InF64,
     /// With sums to this many bits, on limbs or in MPFR.
     Precisely(u32),
-    /// The same, and by the cuts too.
+    /// With sums to this many bits, and by the cuts too.
     ByCuts(u32),
 }
 
@@ -39,7 +39,7 @@ pub(crate) struct Proof {
 pub(crate) enum Obstacle {
     /// The sums of the lines are too far off.
     Residuals,
-    /// The same, and this small step of the rows and the columns would mend them.
+    /// The sums of the lines are too far off, and this small step of the rows and the columns would mend them.
     Step([Vec<f64>; 2]),
     /// The rounding of the sums alone is too much.
     Rounding,

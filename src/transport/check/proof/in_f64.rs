@@ -64,7 +64,7 @@ fn budget_of_whole_rows(gibbs: &GibbsPlan, storage: Storage, demand: &Demand) ->
     Some(if of_all <= NEAR * least { of_all.max(least) } else { least })
 }
 
-/// The same, on the cells that matter.
+/// The kernel of the cells that matter.
 pub(super) fn listed<'a>(gibbs: &'a GibbsPlan, demand: &Demand) -> BoundedKernel<'a> {
     BoundedKernel::new(gibbs, Storage::Listed, budget(gibbs, demand, SPARSE_ROOM))
 }

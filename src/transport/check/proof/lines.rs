@@ -46,7 +46,7 @@ pub(super) struct Lines {
     pub entropies: [Enclosure; 2],
     /// If it is not: for each side, the largest |ln(sum / target)|.
     pub ln_ratios: [Enclosure; 2],
-    /// If it is balanced: each sum less its weight, over 2^`power`.
+    /// Each sum less its weight or target, over 2^`power`.
     pub residuals: [Vec<F64Enclosure>; 2],
     pub power: i32,
 }
@@ -61,10 +61,10 @@ pub(super) fn near_logarithm(ln: f64, ln_total: f64) -> F64Enclosure {
 }
 
 /// What one line adds: to three sums, to two maxima, and to the residuals.
-struct Terms<B> {
+struct LineTerms<B> {
     sums: [B; 3],
     maxima: [B; 2],
-    residual: Option<B>,
+    residual: B,
 }
 
 impl Lines {
@@ -75,13 +75,10 @@ impl Lines {
             let (lack, entropy) = (residual.abs(), weight.times(&ln_weight).negated());
             let misfit = lack.over(&weight);
             let sums = [lack, weight.times(&potential), entropy];
-            Terms { sums, maxima: [misfit.clone(), misfit], residual: Some(residual) }
+            LineTerms { sums, maxima: [misfit.clone(), misfit], residual }
         };
         let ([lacks, duals, entropies], [worst, ln_ratios], residuals) = added(counts, &terms);
-        // Residuals may lie far below the range of f64.
-        let power =
-            worst[0].max(&worst[1]).high.get_exp().filter(|&power| power < -64).unwrap_or(0);
-        let residuals = residuals.map(|side| side.iter().map(|x| x.in_units(power)).collect());
+        let (residuals, power) = in_f64(residuals, &worst);
         Self { lacks, worst, dual: &duals[0] + &duals[1], entropies, ln_ratios, residuals, power }
     }
 
@@ -114,7 +111,8 @@ impl Lines {
             let fall = own_softness[side].as_ref().map(|softness| softness.times(&potential));
             let ln_target = ln_weight.minus(fall.as_ref().unwrap_or(&zero)).minus(&ln_total);
             let (target, ln_ratio) = (ln_target.exp(), ln_sum.minus(&ln_target));
-            let misfit = ln_ratio.exp_m1().abs();
+            let excess = ln_ratio.exp_m1();
+            let (misfit, residual) = (excess.abs(), excess.times(&target));
             // Weight less target, in the form that cannot overflow: over the plan's total, or over the side's.
             let [of_mass, of_weights] = match fall {
                 None => [target.times(&potential), zero.clone()],
@@ -124,11 +122,11 @@ impl Lines {
                 }
                 Some(fall) => [target.times(&fall.exp_m1()), zero.clone()],
             };
-            let sums = [misfit.times(&target), of_mass, of_weights];
-            Terms { sums, maxima: [misfit, ln_ratio.abs()], residual: None }
+            let sums = [residual.abs(), of_mass, of_weights];
+            LineTerms { sums, maxima: [misfit, ln_ratio.abs()], residual }
         };
         let counts = Side::BOTH.map(|side| subproblem.lines(side).len());
-        let ([lacks, of_mass, of_weights], [worst, ln_ratios], _) = added(counts, &terms);
+        let ([lacks, of_mass, of_weights], [worst, ln_ratios], residuals) = added(counts, &terms);
         let dual = Side::BOTH.map(|side| {
             let Some(softness) = &softness[side] else { return of_mass[side].clone() };
             let count = [problem.cost().rows(), problem.cost().columns()][side];
@@ -139,9 +137,9 @@ impl Lines {
                 &of_weights[side] * Enclosure::of(&totals[side], bits) + Enclosure::of(&lone, bits);
             (missed / Enclosure::of(&subproblem.total, bits) + &of_mass[side]) / softness
         });
-        let (entropies, residuals) =
-            ([(); 2].map(|()| Enclosure::of(f64::NAN, 53)), Default::default());
-        Self { lacks, worst, dual: &dual[0] + &dual[1], entropies, ln_ratios, residuals, power: 0 }
+        let (entropies, (residuals, power)) =
+            ([(); 2].map(|()| Enclosure::of(f64::NAN, 53)), in_f64(residuals, &worst));
+        Self { lacks, worst, dual: &dual[0] + &dual[1], entropies, ln_ratios, residuals, power }
     }
 
     /// The l1 error of the rows and the columns together.
@@ -150,10 +148,19 @@ impl Lines {
     }
 }
 
+/// Residuals may lie far below the range of f64, so they get a power of two as their unit.
+fn in_f64<B: AnyEnclosure>(
+    residuals: [Vec<B>; 2],
+    worst: &[Enclosure; 2],
+) -> ([Vec<F64Enclosure>; 2], i32) {
+    let power = worst[0].max(&worst[1]).high.get_exp().filter(|&power| power < -64).unwrap_or(0);
+    (residuals.map(|side| side.iter().map(|x| x.in_units(power)).collect()), power)
+}
+
 /// Each sum and each maximum, for the rows and for the columns; and their residuals.
 type Totals<B> = ([[Enclosure; 2]; 3], [[Enclosure; 2]; 2], [Vec<B>; 2]);
 
-fn added<B: AnyEnclosure>(counts: [usize; 2], terms: Source<Terms<B>>) -> Totals<B> {
+fn added<B: AnyEnclosure>(counts: [usize; 2], terms: Source<LineTerms<B>>) -> Totals<B> {
     let zero = || Enclosure::point(&Float::new(f64::MANTISSA_DIGITS));
     let zeros = || [(); 2].map(|()| zero());
     let (mut sums, mut maxima, mut residuals) =
@@ -162,13 +169,13 @@ fn added<B: AnyEnclosure>(counts: [usize; 2], terms: Source<Terms<B>>) -> Totals
         let parts = parallel::map(counts[side].div_ceil(LINES_OF_A_SUM), 4, &|part| {
             let first = part * LINES_OF_A_SUM;
             let mut all = terms(side, first);
-            let mut residuals = Vec::from_iter(all.residual.take());
+            let mut residuals = vec![all.residual.clone()];
             for k in first + 1..counts[side].min(first + LINES_OF_A_SUM) {
                 checkpoint(100);
                 let own = terms(side, k);
                 all.sums.iter_mut().zip(&own.sums).for_each(|(sum, term)| *sum = sum.plus(term));
                 all.maxima.iter_mut().zip(&own.maxima).for_each(|(most, x)| *most = most.max(x));
-                residuals.extend(own.residual);
+                residuals.push(own.residual);
             }
             (all, residuals)
         });

@@ -17,6 +17,7 @@ mod optimum;
 mod pointwise;
 mod precise;
 mod repair;
+mod stiff;
 mod sums;
 mod unbalanced;
 
@@ -25,6 +26,7 @@ use rug::Float;
 pub(crate) use demand::{ALLOWANCE, Demand, shortfall_of_least_cost, vanishing_share};
 pub(crate) use findings::{Check, Obstacle, Proof};
 pub(crate) use optimum::entropy_change;
+pub(crate) use stiff::is_nearly_balanced;
 
 use self::measured::Measured;
 use super::audit::Audit;
@@ -97,9 +99,8 @@ pub(crate) fn check(plan: &Plan, how: Check, demand: &Demand) -> (Proof, Audit) 
     match how {
         _ if is_wild(gibbs) => (of_wild_plan(&subproblem.problem), Audit::unknown()),
         Check::OfSums | Check::InF64 => {
-            let has_products = how == Check::InF64
-                && demand.prove == Prove::All
-                && !subproblem.problem.is_unbalanced();
+            let has_products =
+                how == Check::InF64 && demand.prove == Prove::All && is_nearly_balanced(subproblem);
             let kernel = in_f64::kernel(gibbs, demand, has_products);
             let measured = in_f64::measured(plan, &kernel);
             let kernel = (has_products || kernel.is_listed()).then_some(kernel);
@@ -124,9 +125,7 @@ fn precisely<'a>(
 ) -> (Measured<'a>, Proof) {
     let (problem, gibbs) =
         (&guide.subproblem.problem, guide.gibbs.as_deref().expect("a guide has potentials"));
-    let bits = bits
-        + GUARD_BITS
-        + if problem.is_unbalanced() { problem.softness_bits(&gibbs.gamma)[0] } else { 0 };
+    let bits = bits + GUARD_BITS + problem.softness_bits(&gibbs.gamma)[0];
     let gibbs = precise::sharpened(gibbs, problem, bits);
     let measured = precise::measured((guide, &gibbs), other, bits, demand);
     let proof = argued(&measured, (&gibbs, None), how, demand);
@@ -140,7 +139,7 @@ fn argued(
     demand: &Demand,
 ) -> Proof {
     match measured.input.problem.is_unbalanced() {
-        true => unbalanced::proof(measured, plan.0, demand.prove),
+        true => unbalanced::proof(measured, plan, how, demand),
         false => balanced::proof(measured, plan, how, demand),
     }
 }

@@ -88,7 +88,7 @@ impl OptimumBounds {
         }
     }
 
-    /// The same bounds, for the problem's own total mass.
+    /// The certificate of these bounds, for the problem's own total mass.
     pub fn certificate(
         &self,
         input: &InputBounds,

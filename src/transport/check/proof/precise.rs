@@ -23,7 +23,7 @@ const EXPONENT_GUARD_BITS: u32 = 18;
 /// The cells left out may take this share of what the transport cost may be off by.
 const SHARE_OF_COST: f64 = 1.0 / 64.0;
 
-/// The same potentials, with exponents as accurate as a proof of `bits` bits needs them.
+/// `gibbs`, with exponents as accurate as a proof of `bits` bits needs them.
 pub(super) fn sharpened(gibbs: &GibbsPlan, problem: &Transport, bits: u32) -> GibbsPlan {
     gibbs.with_bits(problem.gamma(), bits + EXPONENT_GUARD_BITS)
 }

@@ -40,7 +40,7 @@ pub(super) fn price_anywhere(
     (dearest + &input.gamma) * added_mass(input.problem, &gibbs.domain, &lines.lack())
 }
 
-/// The same if cells of small reduced cost can carry the repair, for less than its price `anywhere`.
+/// The price of a repair on cells of small reduced cost, if they can carry it for less than its price `anywhere`.
 pub(super) fn price_on_cheap_cells(
     measured: &Measured,
     gibbs: &GibbsPlan,

@@ -6,12 +6,14 @@
 
 use rug::Float;
 
-use super::findings::Proof;
+use super::demand::Demand;
+use super::findings::{Check, Obstacle, Proof};
 use super::measured::{Measured, upper_end};
 use super::optimum::entropy_change;
-use super::pointwise;
+use super::{pointwise, stiff};
 use crate::bound::{Enclose, Enclosure};
 use crate::gibbs::GibbsPlan;
+use crate::gibbs::kernel::BoundedKernel;
 use crate::linalg::Side;
 use crate::run::Prove;
 use crate::transport::result::Certificate;
@@ -21,7 +23,13 @@ pub(super) fn nothing_proved() -> Certificate {
     Certificate { mass: Some(unproved.objective.clone()), ..unproved }
 }
 
-pub(super) fn proof(measured: &Measured, gibbs: &GibbsPlan, prove: Prove) -> Proof {
+/// `kernel` is that of `gibbs`, if the sums came from it.
+pub(super) fn proof(
+    measured: &Measured,
+    (gibbs, kernel): (&GibbsPlan, Option<BoundedKernel>),
+    how: Check,
+    demand: &Demand,
+) -> Proof {
     let Measured { input, sums, lines, .. } = measured;
     if !(sums.mass.high <= 2) {
         return Proof::bare(nothing_proved());
@@ -30,10 +38,26 @@ pub(super) fn proof(measured: &Measured, gibbs: &GibbsPlan, prove: Prove) -> Pro
     let [k1, k2] = Side::BOTH.map(|side| {
         problem.rho(side).map_or_else(zero, |rho| &input.gamma / Enclosure::exact(rho, 64))
     });
-    let determinant = &k1 + &k2 + &k1 * &k2;
+    let softness = &k1 + &k2;
+    let determinant = &softness + &k1 * &k2;
     let errors = [((k2 + 1.0) * a + b) / &determinant, ((k1 + 1.0) * b + a) / &determinant];
-    let errors = errors.map(|error| Enclosure::new(Float::new(53), error.high));
-    let (ln_ratio, misfit) = (&errors[Side::Rows] + &errors[Side::Columns], lines.lack());
+    let mut errors = errors.map(|error| Enclosure::new(Float::new(53), error.high));
+    let (mut ln_ratio, misfit) = (&errors[Side::Rows] + &errors[Side::Columns], lines.lack());
+    let (mut sensitivity, mut obstacle) = (f64::INFINITY, Obstacle::Residuals);
+    if demand.prove == Prove::All
+        && matches!(how, Check::InF64 | Check::Precisely(_))
+        && !(ln_ratio.high <= demand.fraction.clone() / 2u32)
+        && stiff::is_nearly_balanced(&measured.guide.subproblem)
+    {
+        obstacle = Obstacle::FaintLink;
+        if let Some((found, of_potentials)) =
+            stiff::compare(measured, (gibbs, kernel), &softness, demand)
+        {
+            errors = errors.map(|error| error.min(&of_potentials));
+            (ln_ratio, sensitivity, obstacle) =
+                (ln_ratio.min(&found.ln_ratio), found.sensitivity, found.obstacle);
+        }
+    }
 
     // The dual is concave, so its tangent bounds the optimum from above.
     let dual = (&lines.dual - &sums.mass) * &input.total + input.reference_mass();
@@ -63,10 +87,14 @@ pub(super) fn proof(measured: &Measured, gibbs: &GibbsPlan, prove: Prove) -> Pro
         plan_error: upper_end(distance / &mass),
         ..nothing_proved()
     };
-    if prove == Prove::All && ln_ratio.high.is_finite() {
+    if demand.prove == Prove::All && ln_ratio.high.is_finite() {
         certificate.entry_error = pointwise::entry_error(measured, gibbs, &ln_ratio);
         let of_potentials = errors[Side::Rows].max(&errors[Side::Columns]);
         certificate.potential_error = pointwise::potential_error(measured, &of_potentials);
     }
-    measured.proof(certificate, &mass, &(&sums.cost_size - of_sizes))
+    Proof {
+        sensitivity,
+        obstacle,
+        ..measured.proof(certificate, &mass, &(&sums.cost_size - of_sizes))
+    }
 }

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use rug::Float;
 
-use super::oracle::Factors;
+use super::oracle::PlanFactors;
 use crate::gibbs::kernel::RoundedKernel;
 use crate::linalg::vector::max_norm;
 use crate::real::{Entrywise, Pass, Real, RowScaling};
@@ -27,9 +27,9 @@ pub(crate) struct Average<T> {
     /// The average before the waiting plans, unless they replace it.
     cells: Option<Matrix<T>>,
     /// Each plan, with its share of the average at the time that it joined.
-    waiting: Vec<(Float, Factors<T>)>,
+    waiting: Vec<(Float, PlanFactors<T>)>,
     /// The last plan that was multiplied out.
-    last_settled: Option<Factors<T>>,
+    last_settled: Option<PlanFactors<T>>,
 }
 
 impl<T: Real> Average<T> {
@@ -38,12 +38,12 @@ impl<T: Real> Average<T> {
     }
 
     /// The plan that joined last.
-    pub fn latest(&self) -> Option<&Factors<T>> {
+    pub fn latest(&self) -> Option<&PlanFactors<T>> {
         self.waiting.last().map(|(_, factors)| factors).or(self.last_settled.as_ref())
     }
 
     /// Gives a plan this share of the average. A share of 1 starts a new one.
-    pub fn include(&mut self, kernel: &RoundedKernel<T>, share: Float, factors: Factors<T>) {
+    pub fn include(&mut self, kernel: &RoundedKernel<T>, share: Float, factors: PlanFactors<T>) {
         if share == 1 {
             *self = Self::new();
         }
@@ -87,8 +87,8 @@ impl<T: Real> Average<T> {
         Some(HeldPlan { cells: Arc::new(entry), in_f64: None })
     }
 
-    fn add(&mut self, kernel: &RoundedKernel<T>, batch: &[(Float, Factors<T>)]) {
-        let Factors { v, total, .. } = &batch[0].1;
+    fn add(&mut self, kernel: &RoundedKernel<T>, batch: &[(Float, PlanFactors<T>)]) {
+        let PlanFactors { v, total, .. } = &batch[0].1;
         let (layout, columns, format, zero) =
             (kernel.layout(), v.len(), total.format(), total.int(0));
         let joined = batch.iter().map(|(share, factors)| (share, factors.total.to_float()));

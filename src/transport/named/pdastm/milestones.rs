@@ -44,7 +44,7 @@ pub(crate) fn run<T: Real>(
     // Only the warm start stops at this tolerance. The milestones end the rest.
     let aim = Aim { tolerances: Some(Tolerances::new(0.0, WARM_TOLERANCE, 0.0)), may_stall: false };
     let start = start::at(working, options.warm_start.as_ref(), &aim, driver);
-    let method: Option<Box<dyn Measured>> = if options.method == Method::Sinkhorn {
+    let method: Option<Box<dyn HeldToRule>> = if options.method == Method::Sinkhorn {
         let kernel = RoundedKernel::new(&working.costs, working.gamma());
         let mut sinkhorn = Sinkhorn::new(working, kernel, Goal::at(rug::Float::new(53)));
         sinkhorn.start_from(&start[working.mu().len()..], working.gamma());
@@ -60,7 +60,7 @@ pub(crate) fn run<T: Real>(
 }
 
 fn race(
-    method: Option<Box<dyn Measured + '_>>,
+    method: Option<Box<dyn HeldToRule + '_>>,
     milestones: &[Milestone],
     driver: &mut Driver,
 ) -> Vec<Work> {
@@ -75,7 +75,7 @@ fn race(
 }
 
 /// A method whose plan can be held to the paper's rule.
-trait Measured: Iterative {
+trait HeldToRule: Iterative {
     fn residual(&self) -> f64;
 
     /// Bounds on the gap that cost at most one product.
@@ -90,7 +90,7 @@ trait Measured: Iterative {
 }
 
 struct Race<'a> {
-    method: Box<dyn Measured + 'a>,
+    method: Box<dyn HeldToRule + 'a>,
     milestones: &'a [Milestone],
     met: Vec<Option<Work>>,
     work: Work,
@@ -99,7 +99,7 @@ struct Race<'a> {
 }
 
 impl Race<'_> {
-    fn timed<R>(&mut self, action: impl FnOnce(&mut dyn Measured) -> R) -> R {
+    fn timed<R>(&mut self, action: impl FnOnce(&mut dyn HeldToRule) -> R) -> R {
         let started = Instant::now();
         let result = action(&mut *self.method);
         self.work.seconds += started.elapsed().as_secs_f64();
@@ -152,7 +152,7 @@ impl<T: Real> Accelerated<'_, T> {
     }
 }
 
-impl<T: Real> Measured for Accelerated<'_, T> {
+impl<T: Real> HeldToRule for Accelerated<'_, T> {
     fn residual(&self) -> f64 {
         norm(self.state.slack.iter().map(Real::to_f64))
     }
@@ -205,7 +205,7 @@ impl<T: Real> Iterative for Scaling<'_, T> {
     }
 }
 
-impl<T: Real> Measured for Scaling<'_, T> {
+impl<T: Real> HeldToRule for Scaling<'_, T> {
     fn residual(&self) -> f64 {
         norm(self.excesses().map(|column| column.1))
     }

@@ -16,8 +16,8 @@ use std::sync::Arc;
 use rug::Float;
 
 use self::average::Average;
-use self::oracle::{Factors, Oracle};
-use super::outcome::{Held, Outcome};
+use self::oracle::{Oracle, PlanFactors};
+use super::outcome::{Held, MethodOutcome};
 use super::stages;
 use super::working::Working;
 use crate::accelerated::primal_dual::{Aim, Dual, PrimalDual};
@@ -36,10 +36,10 @@ pub(crate) fn run<T: Real>(
     options: &Options,
     goal: &Goal,
     driver: &mut Driver,
-) -> Result<Outcome> {
+) -> Result<MethodOutcome> {
     working.costs.reserve(4.0 + f64::from(options.has_stages()))?;
     let mut multipliers = start::at(working, options.warm_start.as_ref(), &goal.into(), driver);
-    let mut outcome = Outcome::new(Status::BrokeDown(Cause::Overflow), None);
+    let mut outcome = MethodOutcome::new(Status::BrokeDown(Cause::Overflow), None);
     // The warm start was Sinkhorn's to run.
     let own = Options { warm_start: None, ..options.clone() };
     let status = stages::follow(working, &own, (goal, stages::TOLERANCE), &mut |stage| {
@@ -52,7 +52,7 @@ pub(crate) fn run<T: Real>(
         outcome.advance_to(method.finish(status), stage.is_last);
         outcome.status
     });
-    Ok(Outcome { status, ..outcome })
+    Ok(MethodOutcome { status, ..outcome })
 }
 
 fn step_size<T: Real>(oracle: &Oracle<T>, options: &Options) -> StepSize<T::Bare> {
@@ -85,7 +85,7 @@ impl<T: Real> Iterative for Accelerated<'_, T> {
 
 impl<T: Real> HeldState for TransportDual<'_, T> {
     fn ln_scalings(&self) -> Vec<f64> {
-        self.average.latest().map_or_else(Vec::new, |Factors { u, v, .. }| ln_scalings(u, v))
+        self.average.latest().map_or_else(Vec::new, |PlanFactors { u, v, .. }| ln_scalings(u, v))
     }
 
     fn plan(&self) -> Option<HeldPlan> {
@@ -117,7 +117,7 @@ impl<'a, T: Real> Accelerated<'a, T> {
         Some(Self { state, dual })
     }
 
-    fn finish(mut self, mut status: Status) -> Outcome {
+    fn finish(mut self, mut status: Status) -> MethodOutcome {
         let point = &self.state.triangles.point;
         let usable = self.dual.probe(point, None).is_finite();
         let TransportDual { oracle, average, kernel_age, .. } = self.dual;
@@ -131,7 +131,7 @@ impl<'a, T: Real> Accelerated<'a, T> {
             to_potentials(floats(point), oracle.rows(), &floats(&oracle.level), &gamma, bits)
         });
         let held = average.into_plan(working, &oracle.kernel).map(Held::Average);
-        let mut outcome = Outcome { held, ..Outcome::new(status, potentials) };
+        let mut outcome = MethodOutcome { held, ..MethodOutcome::new(status, potentials) };
         outcome.faults.kernel_age = kernel_age;
         outcome.with_kernel(working, Arc::new(oracle.kernel))
     }
@@ -156,7 +156,7 @@ struct TransportDual<'a, T: Real> {
     oracle: Oracle<'a, T>,
     average: Average<T>,
     /// The plan at the last anchor, unless the kernel has changed since.
-    anchor: Option<Factors<T>>,
+    anchor: Option<PlanFactors<T>>,
     /// Iterations since the kernel was built.
     kernel_age: u64,
     gap_unit: Float,
@@ -168,7 +168,7 @@ impl<T: Real> TransportDual<'_, T> {
         &mut self,
         point: &[T::Bare],
         mut gradient: Option<&mut [T::Bare]>,
-    ) -> (T::Bare, Factors<T>) {
+    ) -> (T::Bare, PlanFactors<T>) {
         let answer = self.oracle.evaluate(point, gradient.as_deref_mut());
         if !self.oracle.distrusts(&answer.1) {
             return answer;

@@ -12,7 +12,7 @@ use crate::transport::named::working::Working;
 
 /// The factors of `x(lambda) = diag(u) K diag(v) / total`.
 #[derive(Clone)]
-pub(crate) struct Factors<T> {
+pub(crate) struct PlanFactors<T> {
     pub u: Vec<T>,
     pub v: Vec<T>,
     pub total: T,
@@ -85,7 +85,7 @@ impl<'a, T: Real> Oracle<'a, T> {
         &mut self,
         point: &[T::Bare],
         gradient: Option<&mut [T::Bare]>,
-    ) -> (T::Bare, Factors<T>) {
+    ) -> (T::Bare, PlanFactors<T>) {
         let (rows, gamma, format) = (self.rows(), self.working.gamma(), self.working.format);
         let (u, row_shift) = self.scaling(&point[..rows], &self.offsets[..rows]);
         let (v, column_shift) = self.scaling(&point[rows..], &self.offsets[rows..]);
@@ -104,7 +104,7 @@ impl<'a, T: Real> Oracle<'a, T> {
         let size = absolute_dot(point, &self.shares, format) + gamma;
         self.terms = self.level.iter().fold(size, |size, part| size + part.clone().abs());
         let value = T::Bare::dot(point, &self.shares, format) + T::Bare::sum(&self.level, format);
-        (value, Factors { u, v, total })
+        (value, PlanFactors { u, v, total })
     }
 
     /// `exp((-multipliers - offsets - shift) / gamma)`, and the shift.
@@ -120,7 +120,7 @@ impl<'a, T: Real> Oracle<'a, T> {
     }
 
     /// Whether the kernel should be rebuilt, because underflow may have spoiled these factors.
-    pub fn distrusts(&self, factors: &Factors<T>) -> bool {
+    pub fn distrusts(&self, factors: &PlanFactors<T>) -> bool {
         matches!(&self.guard, Guard::Rebuild { least } if factors.total < *least)
     }
 

@@ -26,6 +26,8 @@ pub(crate) fn at<T: Real>(
     let asked = aim.tolerances.iter().map(|tolerances| &tolerances.equality);
     let goal = Goal::at(asked.fold(Float::with_val(53, TOLERANCE), Float::max));
     let mut sinkhorn = Sinkhorn::new(working, RoundedKernel::new(&working.costs, &gamma), goal);
+    driver.set_gamma(&gamma.to_float());
     driver.run(&mut sinkhorn);
+    driver.set_gamma(&working.gamma().to_float());
     [&sinkhorn.u, &sinkhorn.v].map(|scaling| multipliers(working, scaling, &gamma)).concat()
 }

@@ -56,7 +56,7 @@ fields! {
 }
 
 impl Record {
-    /// The same in today's format, and whether its potentials are yet to be settled.
+    /// This record in today's format, and whether its potentials are yet to be settled.
     pub fn migrated(self) -> (record::Record, bool) {
         let Self {
             status, iterations, values, exact_cost, certificate, proved_digits, plan, ..

@@ -9,54 +9,41 @@
 
 use std::sync::Arc;
 
-use rug::{Float, Rational};
+use rug::Float;
 
-use super::f64_stage::F64Stages;
-use super::path::StageSolver;
-use super::target::F64Target;
+use super::stage::{LineStages, Pace};
+use super::target::LineTarget;
 use crate::cost::Point;
-use crate::exact::{Exact, weights};
 use crate::gibbs::kernel::Storage;
 use crate::gibbs::{Access, Domain, GibbsPlan};
 use crate::linalg::Side;
-use crate::run::{Driver, Stage, StageEnd, Status};
+use crate::run::{Driver, Ending, Stage};
 use crate::system::{checkpoint, simd};
-use crate::transport::marginals::F64Balance;
-use crate::transport::problem::{Subproblem, Transport};
+use crate::transport::auto::path::{StageEnd, StageSolver};
+use crate::transport::auto::tuning::{COARSEST_GRAIN, FEWEST_POINTS, LEAST_SUPPORT};
+use crate::transport::marginals::Marginals;
 
 /// Each scale has about this many times the points of the one before, as a fall of gamma by 4 allows in the plane.
 const REFINEMENT: usize = 4;
 
-/// The coarsest scale keeps at least this many points of a side, on which a stage takes a few milliseconds.
-const FEWEST_POINTS: usize = 256;
-
-/// A scale is left when fewer cells than this matter for each line. The potentials then no longer
-/// vary smoothly from point to point.
-const LEAST_SUPPORT: f64 = 16.0;
-
-/// So it is when a cube's cost exceeds this many gammas, which is about the error of its potentials and all
-/// that a stage can mend. That
-/// comes first for distances, whose plans spread along rays at any gamma.
-const COARSEST_GRAIN: f64 = 20.0;
-
-/// A lattice is halved at most this often, since f64 tells no nearer points apart.
-const MOST_HALVINGS: i32 = 52;
-
-pub(super) struct Scale {
-    pub domain: Arc<Domain>,
-    /// That of an unbalanced problem on the domain, which its targets follow from.
-    unbalanced: Option<Subproblem>,
-    pub rule: F64Balance,
+pub(super) struct CoarseScale {
+    pub marginals: Marginals,
     /// The cost of crossing one of its cubes.
     grain: Float,
 }
 
-/// The scales below a problem's own, coarsest first. There are none unless they would save time.
-pub(super) fn coarse_scales(subproblem: &Subproblem) -> Vec<Scale> {
-    // A coarser lattice is no grid, and a pass over it takes longer than a separable one over every pixel.
-    if subproblem.access() != Access::Boxes || Storage::of(subproblem) == Storage::Separable {
+/// Whether coarser points would save time. A coarser lattice is no grid, and a pass over it takes longer than a
+/// separable one over every pixel.
+pub(super) fn has_coarse_scales(Marginals { domain, .. }: &Marginals) -> bool {
+    domain.access() == Access::Boxes && Storage::of(domain) != Storage::Separable
+}
+
+/// The scales below a problem's own, coarsest first.
+pub(super) fn coarse_scales(marginals: &Marginals) -> Vec<CoarseScale> {
+    if !has_coarse_scales(marginals) {
         return Vec::new();
     }
+    let subproblem = &marginals.domain;
     let count =
         (subproblem.rows.len().max(subproblem.columns.len()) / FEWEST_POINTS).ilog(REFINEMENT);
     let mut lattices = Side::BOTH.map(|side| Lattice::new(subproblem, side));
@@ -66,36 +53,16 @@ pub(super) fn coarse_scales(subproblem: &Subproblem) -> Vec<Scale> {
             lattice.representatives()
         });
         let domain = Domain::new(subproblem.cost(), [rows, columns], [of_rows, of_columns], None);
-        let unbalanced = unbalanced_on(&domain, subproblem);
-        let domain = unbalanced.as_ref().map_or(Arc::new(domain), |own| Arc::clone(&own.domain));
         let width = lattices.iter().map(|lattice| lattice.cube_width().sqrt()).product();
         let metric = subproblem.cost().metric().expect("boxes are of points");
         let grain = subproblem.cost().bounds().unit.clone() * metric.of([width, 0.0, 0.0]);
-        Scale { rule: F64Balance::of_masses(&domain), domain, unbalanced, grain }
+        CoarseScale { marginals: marginals.gathered_on(domain), grain }
     };
     // A lattice that has overshot may be no finer than the last, or hardly coarser than the problem.
-    let mut scales: Vec<Scale> = (1..=count).rev().map(scale).collect();
-    scales.dedup_by_key(|scale| scale.domain.line_count());
-    scales.retain(|scale| 2 * scale.domain.line_count() <= subproblem.line_count());
+    let mut scales: Vec<CoarseScale> = (1..=count).rev().map(scale).collect();
+    scales.dedup_by_key(|scale| scale.marginals.domain.line_count());
+    scales.retain(|scale| 2 * scale.marginals.domain.line_count() <= subproblem.line_count());
     scales
-}
-
-/// If `whole` is unbalanced, the same problem with its weights gathered on the lines of `coarse`.
-fn unbalanced_on(coarse: &Domain, whole: &Subproblem) -> Option<Subproblem> {
-    let problem = Some(&whole.problem).filter(|problem| problem.is_unbalanced())?;
-    let gathered = Side::BOTH.map(|side| {
-        let total = weights::sum(whole.weights(side));
-        let mut all = vec![Exact::ZERO; [whole.cost().rows(), whole.cost().columns()][side]];
-        for (&line, ln_share) in coarse.lines(side).iter().zip(&coarse.ln_masses[side]) {
-            let share = Rational::from_f64(ln_share.exp().max(f64::MIN_POSITIVE));
-            all[line] = (share.expect("a share is finite") * &total).into();
-        }
-        all
-    });
-    let (gamma, penalty) = (problem.gamma().clone(), problem.penalty().cloned());
-    // Only a limit of the run can refuse it, which the next checkpoint meets again.
-    let coarse = Transport::stated(whole.cost().clone(), gathered, gamma, penalty);
-    Some(Subproblem::in_spatial_order(&coarse.unwrap_or_else(|_| problem.clone())))
 }
 
 /// A side's points, grouped by the cubes that they lie in.
@@ -133,10 +100,10 @@ impl<'a> Lattice<'a> {
         self.sorted.chunk_by(|a, b| a.0 == b.0)
     }
 
-    /// Halves the cubes until over half of `count` are occupied.
+    /// Halves the cubes until over half of `count` are occupied, or f64 tells no nearer points apart.
     fn refine_to(&mut self, count: usize) {
         while 2 * self.cubes().count() <= count.min(2 * self.points.len() - 1)
-            && self.halvings < MOST_HALVINGS
+            && self.halvings < f64::MANTISSA_DIGITS as i32 - 1
         {
             self.halvings += 1;
             let width = self.cube_width();
@@ -174,59 +141,47 @@ impl<'a> Lattice<'a> {
 
 /// Stages on each scale in turn, and then on the problem itself.
 pub(super) struct Multiscale<'a> {
-    coarse: &'a [Scale],
-    /// With their domains and rules, finest first.
-    scales: Vec<(F64Stages<'a>, &'a Arc<Domain>, &'a F64Balance)>,
+    coarse: &'a [CoarseScale],
+    /// Finest first.
+    scales: Vec<LineStages<'a>>,
 }
 
 impl<'a> Multiscale<'a> {
-    pub fn new(
-        subproblem: &'a Subproblem,
-        rule: &'a F64Balance,
-        coarse: &'a [Scale],
-        target: F64Target,
-    ) -> Self {
-        let scales = coarse.iter().rev().map(|scale| {
-            (scale.unbalanced.as_ref().unwrap_or(subproblem), &scale.domain, &scale.rule)
-        });
-        let stages = |(subproblem, domain, rule): (_, &'a Arc<Domain>, _)| {
-            (F64Stages::new((subproblem, domain), rule, target), domain, rule)
-        };
+    pub fn new(marginals: &'a Marginals, coarse: &'a [CoarseScale], target: LineTarget) -> Self {
+        let all = [marginals].into_iter().chain(coarse.iter().rev().map(|scale| &scale.marginals));
         Self {
             coarse,
-            scales: [(subproblem, &subproblem.domain, rule)]
-                .into_iter()
-                .chain(scales)
-                .map(stages)
-                .collect(),
+            scales: all.map(|own| LineStages::new(own, target, Pace::default())).collect(),
         }
     }
 
-    /// How slow Sinkhorn's method was on the problem itself.
-    pub fn slowness(&self) -> f64 {
-        self.scales[0].0.slowness
+    /// How Sinkhorn's method fared on the problem itself.
+    pub fn pace(&self) -> Pace {
+        self.scales[0].pace
     }
 }
 
 impl StageSolver for Multiscale<'_> {
     fn solve(&mut self, plan: &mut GibbsPlan, stage: Stage, driver: &mut Driver) -> StageEnd {
         let starts_coarse = !self.coarse.is_empty();
-        while let [.., (fine, finer, rule), (coarse, ..)] = &mut self.scales[..] {
+        while let [.., fine, coarse] = &mut self.scales[..] {
             // No coarse stage is the last, and none is called easy, so none is tentative.
-            let status = coarse.solve(plan, Stage { level: 1, ..stage }, driver).status;
+            let ending = coarse.solve(plan, Stage { level: 1, ..stage }, driver).ending;
             let support = coarse.count_support(plan);
+            // Past either limit the potentials no longer vary smoothly from point to point. The second comes first for
+            // distances, whose plans spread along rays at any gamma.
             let is_smooth = support >= LEAST_SUPPORT * plan.domain.line_count() as f64
                 && self.coarse[0].grain <= plan.gamma.clone() * COARSEST_GRAIN;
-            if is_smooth && !stage.is_last() && status == Status::Converged {
-                return status.into();
+            if is_smooth && !stage.is_last() && ending == Ending::Done {
+                return StageEnd { ending, was_easy: false };
             }
             // At one gamma, Sinkhorn's method is about as slow on any scale.
-            fine.slowness = coarse.slowness;
-            *plan = carried_to(plan, finer, rule);
+            fine.pace = coarse.pace;
+            *plan = carried_to(plan, fine.marginals);
             self.scales.pop();
             self.coarse = &self.coarse[1..];
         }
-        let finest = &mut self.scales[0].0;
+        let finest = &mut self.scales[0];
         let end = finest.solve(plan, stage, driver);
         if starts_coarse {
             // A plan that was just carried over is rough, and has far fewer cells in sight than its solution.
@@ -236,8 +191,9 @@ impl StageSolver for Multiscale<'_> {
     }
 }
 
-/// The plan on `domain` in which each row, and then each column, would fit if its largest cell were its only one.
-fn carried_to(plan: &GibbsPlan, domain: &Arc<Domain>, rule: &F64Balance) -> GibbsPlan {
+/// The plan on the `finer` lines in which each row, and then each column, would fit if its largest cell were its only one.
+fn carried_to(plan: &GibbsPlan, finer: &Marginals) -> GibbsPlan {
+    let (domain, rule) = (&finer.domain, &finer.of_weights);
     let of =
         |potentials| GibbsPlan::new(Arc::clone(domain), potentials, plan.gamma.clone(), plan.bits);
     let f = plan.c_transform(Side::Rows, &domain.rows, &rule.ln_shares[Side::Rows]);

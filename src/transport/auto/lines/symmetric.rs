@@ -6,15 +6,15 @@
 use rug::Float;
 
 use super::mixing::Mixing;
-use super::target::F64Target;
+use super::target::LineTarget;
 use crate::cost::Metric;
 use crate::gibbs::GibbsPlan;
 use crate::gibbs::kernel::{BoundedKernel, Storage};
 use crate::linalg::Side;
-use crate::run::{Cause, Driver, Iterative, Status, Step};
-use crate::system::{Result, simd};
-use crate::transport::marginals::F64Balance;
-use crate::transport::problem::Subproblem;
+use crate::run::{Driver, Ending, Phase, Step};
+use crate::system::simd;
+use crate::transport::auto::path::PathPoint;
+use crate::transport::marginals::{F64Balance, Marginals};
 
 /// The best plain step for those eigenvalues, as a share of the misfit.
 const STEP: f64 = 2.0 / 3.0;
@@ -35,7 +35,7 @@ const KERNEL_SHARE: f64 = 1.0 / 8.0;
 const MOST_STEPS: u32 = 40;
 
 /// Whether the problem is of that kind.
-pub(super) fn applies(subproblem: &Subproblem) -> bool {
+pub(super) fn applies(Marginals { subproblem, .. }: &Marginals) -> bool {
     let is_definite =
         matches!(subproblem.cost().metric(), Some(metric) if metric != Metric::ExpEuclidean);
     is_definite
@@ -45,13 +45,14 @@ pub(super) fn applies(subproblem: &Subproblem) -> bool {
         && subproblem.cost().is_symmetric()
 }
 
-/// The plan at `gamma`, and whether it met the target.
 pub(super) fn solve(
-    (subproblem, rule): (&Subproblem, &F64Balance),
-    (gamma, bits): (Float, u32),
-    target: F64Target,
+    marginals: &Marginals,
+    target: LineTarget,
     driver: &mut Driver,
-) -> (GibbsPlan, Status) {
+) -> (PathPoint, Ending) {
+    let (subproblem, rule) = (&marginals.subproblem, &marginals.of_weights);
+    let (gamma, bits) = (marginals.gamma(0), marginals.plan_bits());
+    driver.set_gamma(&gamma);
     // The diagonal alone then holds the weights, so the cells only fall, and none that is left out comes to matter.
     let halves = rule.ln_shares.each_ref().map(|side| side.iter().map(|ln| ln / 2.0).collect());
     let start = GibbsPlan::independent(&subproblem.domain, &halves, gamma, bits);
@@ -70,15 +71,13 @@ pub(super) fn solve(
         mixing: Mixing::new(vec![1.0; count]),
         steps: 0,
     };
-    let status = match driver.run(&mut method) {
-        Status::Converged if !(method.worst() <= target.line.min(target.marginal)) => {
-            Status::Stalled
-        }
-        status => status,
+    let ending = match driver.repeat(Phase::Symmetric, &mut || Ok(method.step())) {
+        Ending::Done if !(method.worst() <= target.line.min(target.marginal)) => Ending::AtFloor,
+        ending => ending,
     };
     let moves =
         method.moves.iter().map(|&x| if x.is_finite() { x } else { 0.0 }).collect::<Vec<_>>();
-    (start.moved(&[moves.clone(), moves]), status)
+    (PathPoint { plan: start.moved(&[moves.clone(), moves]), level: 0 }, ending)
 }
 
 struct Symmetric<'a> {
@@ -96,10 +95,8 @@ impl Symmetric<'_> {
     fn worst(&self) -> f64 {
         simd::max_of(&self.misfits, f64::abs)
     }
-}
 
-impl Iterative for Symmetric<'_> {
-    fn step(&mut self) -> Result<Step, Cause> {
+    fn step(&mut self) -> Step {
         let before = self.worst();
         let plain =
             |misfits: &[f64]| misfits.iter().map(|misfit| -STEP * misfit).collect::<Vec<_>>();
@@ -119,9 +116,9 @@ impl Iterative for Symmetric<'_> {
         let error = 2.0 * simd::dot_of_sizes(&self.misfits, &self.rule.shares[Side::Rows]);
         let is_at_floor =
             self.worst() <= FLOOR || before < NEAR_FLOOR && self.worst() > before / 2.0;
-        Ok(Step {
+        Step {
             done: is_at_floor || self.steps == MOST_STEPS,
             ..Step::new(Float::with_val(53, error.min(2.0)), 1)
-        })
+        }
     }
 }

@@ -3,9 +3,7 @@
 //! Source: Walker and Ni, "Anderson acceleration for fixed-point iterations" (2011).
 
 use crate::system::simd::{self, vectorized};
-
-/// Steps that are remembered. More gain little, and cost as much as a small pass.
-const MEMORY: usize = 12;
+use crate::transport::auto::tuning::MEMORY;
 
 /// The share that is added to the diagonal of the normal equations, which square the condition.
 const RIDGE: f64 = 1e-10;

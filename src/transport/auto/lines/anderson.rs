@@ -11,27 +11,13 @@ use super::target::StageTolerance;
 use crate::gibbs::kernel::{DenseKernel, RowFit};
 use crate::gibbs::{Rule, StrongCells};
 use crate::linalg::Side;
-use crate::run::{Cause, Iterative, Patience, Step};
-use crate::system::Result;
+use crate::run::{Ending, Patience, Step};
 use crate::system::simd::{self, vectorized};
+use crate::transport::auto::tuning::{NEAR_ERROR, PLATEAU_CHANGE, PLATEAU_STEPS};
 use crate::transport::marginals::F64Balance;
 
-/// The longest Sinkhorn step, which only a column that has underflowed would exceed.
+/// The longest move of a column in one step, so that the product of a few of e^this is still in the range of f64.
 pub(super) const LONGEST_STEP: f64 = 100.0;
-
-/// The furthest that the combination may lie from Sinkhorn's own step.
-const LONGEST_LEAP: f64 = 50.0;
-
-/// Steps without halving the error, after which columns on a plateau are looked for.
-const PLATEAU_STEPS: u64 = 5;
-
-/// A column is on a plateau if its Sinkhorn step has changed by less than this share of itself.
-const PLATEAU_CHANGE: f64 = 0.03;
-
-/// Below this error the strong cells have about their final sizes. They are turned to after so many steps that did not
-/// halve it.
-const NEAR_ERROR: f64 = 1e-4;
-const SLOW_STEPS: u64 = 2;
 
 /// An iterate whose rows fit.
 pub(super) struct Iterate {
@@ -93,9 +79,10 @@ pub(super) struct Anderson<'a> {
     kernel: DenseKernel<'a>,
     rule: &'a F64Balance,
     tolerance: StageTolerance,
-    /// The run counts as stalled after this many steps.
+    /// The run is too slow after this many steps.
     budget: f64,
     pub steps: f64,
+    first_error: f64,
     pub current: Iterate,
     /// Its residuals are weighted by the square roots of the columns' shares.
     mixing: Mixing,
@@ -107,37 +94,41 @@ pub(super) struct Anderson<'a> {
     may_use_strong: bool,
 }
 
-impl Iterative for Anderson<'_> {
-    fn step(&mut self) -> Result<Step, Cause> {
-        if self.steps > self.budget || !self.current.error.is_finite() {
-            return Err(Cause::RoundingFloor);
+impl<'a> Anderson<'a> {
+    pub fn step(&mut self) -> Result<Step, Ending> {
+        if !self.current.error.is_finite() {
+            return Err(Ending::AtFloor);
+        }
+        let gained = (self.first_error / self.current.error).ln().max(1.0);
+        let needed = self.steps * (self.first_error / self.tolerance.marginal).ln() / gained;
+        // The first steps say little of the rate.
+        if self.steps > self.budget || self.steps >= 8.0 && needed > 1.5 * self.budget {
+            return Err(Ending::Slow);
         }
         let idle = self.patience.idle_after(self.current.error, |error| error / 2.0);
-        if idle > SLOW_STEPS
-            && self.current.error < NEAR_ERROR
-            && std::mem::take(&mut self.may_use_strong)
-        {
+        if idle > PLATEAU_STEPS / 2 && self.current.error < NEAR_ERROR && self.may_use_strong {
+            self.may_use_strong = false;
             self.precondition_by(self.strong_cells());
         }
-        if !(idle > PLATEAU_STEPS && self.strong.is_none() && self.cross_plateau()) {
+        let is_on_plateau = idle > PLATEAU_STEPS && self.strong.is_none() && self.cross_plateau();
+        if !is_on_plateau {
             self.advance();
         }
         self.steps += 1.0;
         Ok(Step { done: self.is_done(), ..Step::new(Float::with_val(53, self.current.error), 2) })
     }
-}
 
-impl<'a> Anderson<'a> {
     pub fn new(
         mut kernel: DenseKernel<'a>,
         rule: &'a F64Balance,
-        column_steps: Vec<f64>,
         tolerance: StageTolerance,
         budget: f64,
     ) -> Self {
         let nu = &rule.shares[Side::Columns];
+        let current = Iterate::new(&mut kernel, rule, None, vec![0.0; nu.len()]);
         Self {
-            current: Iterate::new(&mut kernel, rule, None, column_steps),
+            first_error: current.error,
+            current,
             kernel,
             rule,
             tolerance,
@@ -153,10 +144,7 @@ impl<'a> Anderson<'a> {
     }
 
     pub fn is_done(&self) -> bool {
-        self.meets(self.tolerance)
-    }
-
-    pub fn meets(&self, StageTolerance { marginal, line, least_share }: StageTolerance) -> bool {
+        let StageTolerance { marginal, line, least_share } = self.tolerance;
         self.current.error <= marginal
             && self.rule.after(&self.current.steps).worst_line(&self.current.residuals, least_share)
                 <= line
@@ -184,7 +172,7 @@ impl<'a> Anderson<'a> {
     fn advance(&mut self) {
         let (image, leap) = (self.current.image(), self.mixing.leap(&self.current.correction));
         // On a plateau the fit is singular, and the dual hardly sees a faint column that is flung away.
-        let shrink = (LONGEST_LEAP / vectorized!(simd::max_of(&leap, f64::abs))).min(1.0);
+        let shrink = (LONGEST_STEP / vectorized!(simd::max_of(&leap, f64::abs))).min(1.0);
         let guess = simd::zipped(&image, &leap, |image, leap| image + shrink * leap);
         let next = Iterate::new(&mut self.kernel, self.rule, self.strong.as_ref(), guess);
         let moves = self.current.steps.iter().map(|side| vectorized!(simd::max_of(side, f64::abs)));
@@ -224,7 +212,7 @@ impl<'a> Anderson<'a> {
         let next = Iterate::new(&mut self.kernel, self.rule, self.strong.as_ref(), guess);
         if next.dual > self.current.dual && next.error.is_finite() {
             self.earlier = std::mem::replace(&mut self.current, next).correction;
-            self.stride = (2.0 * self.stride).min(LONGEST_LEAP);
+            self.stride = (2.0 * self.stride).min(LONGEST_STEP);
         } else {
             self.stride = (self.stride / 4.0).max(1.0);
         }
