@@ -224,6 +224,9 @@ def test_an_observer_sees_each_iteration_and_may_stop_the_run():
     whole = unsink.solve(*PROBLEM, 0.5, "sinkhorn", observer=seen.append)
     assert [at.iteration for at in seen] == list(range(1, whole.iterations + 1))
     assert seen[-1].residual < 1e-8 < seen[-2].residual and seen[-1].matvecs == whole.matvecs
+    assert {(at.gamma, at.phase) for at in seen} == {(0.5, "main")}
+    unsink.solve(*PROBLEM, 1e-6, digits=20, observer=seen.append)
+    assert (float(seen[-1].gamma), seen[-1].phase) == (1e-6, "refinement")
     stopped = unsink.solve(*PROBLEM, 0.5, "pdastm", observer=lambda at: at.iteration == 3)
     assert (stopped.status, stopped.iterations) == ("interrupted", 3)
     with pytest.raises(KeyError):

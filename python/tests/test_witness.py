@@ -110,6 +110,17 @@ def test_a_stranger_proves_the_result_again(seed, is_balanced, digits):
     assert_agrees(r, f"1e-{digits or 6}")
 
 
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_stranger_proves_a_nearly_balanced_result_again(seed):
+    (cost, mu, nu, _), posing = lopsided(seed, is_balanced=False)
+    draw = random.Random(seed)
+    rho = [f"1e{draw.randint(4, 14)}" for _ in range(2)]
+    if draw.random() < 0.4:
+        rho[1] = "inf" if posing["rho"][1] == "inf" else rho[0]
+    r = unsink.solve(cost, mu, nu, draw.choice([3, 0.3, 0.03]), **posing | {"rho": rho})
+    assert_agrees(r, "1e-6")
+
+
 @pytest.mark.parametrize("is_balanced", [True, False])
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_proof_of_the_plan_alone_has_the_values_and_the_sums(seed, is_balanced):

@@ -1,20 +1,28 @@
 //! Rows of costs in f64.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::source::Source;
 use super::tabulated::Tabulated;
 use crate::system::simd::vectorized;
-use crate::system::{Matrix, checkpoint, in_bands, parallel};
+use crate::system::{Matrix, checkpoint, in_bands, memory, parallel};
+
+/// With this many coordinates, making a cost takes several times as long as reading it from memory.
+const MANY_COORDINATES: usize = 12;
+
+/// The most memory for costs that are kept.
+const MOST_KEPT_BYTES: f64 = 300e6;
 
 /// The f64 costs of a choice of columns.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct F64Rows {
     source: Arc<Source>,
     /// `None` for all of them.
     chosen: Option<Vec<usize>>,
     /// For points, the chosen ones with a row for each coordinate.
     coordinates: Matrix<f64>,
+    /// Room for each row once it is made, if they are kept.
+    kept: Vec<OnceLock<Vec<f64>>>,
 }
 
 impl F64Rows {
@@ -28,7 +36,18 @@ impl F64Rows {
             }
         };
         let chosen = (columns.len() < source.shape()[1]).then(|| columns.to_vec());
-        Self { source: Arc::clone(source), chosen, coordinates }
+        Self { source: Arc::clone(source), chosen, coordinates, kept: Vec::new() }
+    }
+
+    /// These rows, each kept once it is made. `None` unless they are dear to make, and there is ample room.
+    pub fn keeping(&self) -> Option<Self> {
+        let [height, _] = self.source.shape();
+        let bytes = 8.0 * height as f64 * self.coordinates.columns() as f64;
+        // A kernel and a plan of the same size come first.
+        let is_worth_it = self.coordinates.rows() >= MANY_COORDINATES
+            && bytes <= MOST_KEPT_BYTES
+            && memory::fits(4.0 * bytes);
+        is_worth_it.then(|| Self { kept: vec![OnceLock::new(); height], ..self.clone() })
     }
 
     /// Row `i` of the whole cost, on these columns: in place if it is stored, else in `buffer`.
@@ -50,7 +69,13 @@ impl F64Rows {
                 buffer.iter_mut().zip(chosen).for_each(|(out, &j)| *out = row[j]);
             }
             (Source::Geometry(geometry), _) => {
+                if let Some(kept) = self.kept.get(i).and_then(OnceLock::get) {
+                    return kept;
+                }
                 vectorized!(geometry.row_in_f64(i, &self.coordinates, buffer));
+                if let Some(room) = self.kept.get(i) {
+                    room.get_or_init(|| buffer.to_vec());
+                }
             }
         }
         buffer

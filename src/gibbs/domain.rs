@@ -89,6 +89,12 @@ impl Domain {
         }
     }
 
+    /// This domain for work that reads every row many times, if keeping their costs would save time.
+    pub fn keeping_costs(&self) -> Option<Self> {
+        let in_f64 = Arc::new(self.in_f64.keeping()?);
+        Some(Self { in_f64, ..self.with_masses(self.ln_masses.clone()) })
+    }
+
     /// These cells with near points in near places, if it has boxes. A sparse plan then stays in the caches.
     pub fn in_spatial_order(&self) -> Option<Self> {
         let order = |side: Side| self.boxes(side).order().map(|k| self.lines(side)[k]).collect();

@@ -73,6 +73,7 @@ fn outputs_carry_the_labels() {
     let implied = (3.0 * (value(&dual[1][2]) + value(&dual[4][2]) - 1.0)).exp();
     assert_abs_diff_eq!(implied, value(&plan[1][2]), epsilon = 1e-12);
     assert_eq!(result["iterations"], cells("trace.csv").len() - 1);
+    assert_eq!(cells("trace.csv")[0][5..], ["gamma", "phase"]);
 
     desk.json("solve --cost cost.csv --gamma 1/3 --plan plan.csv", 0);
     assert_abs_diff_eq!(value(&cells("plan.csv")[0][1]), moved() / 2.0, epsilon = 1e-8);

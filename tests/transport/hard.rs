@@ -2,9 +2,10 @@
 
 use unsink::linalg::{Matrix, Table};
 use unsink::problem::{CostScale, Metric, weights};
-use unsink::{Cost, Exact, Options, Status, Transport};
+use unsink::{Cost, ErrorKind, Exact, Options, Status, Transport};
 
-use crate::families::{FAMILIES, problem};
+use crate::families::{FAMILIES, assorted, problem};
+use crate::random::seeds;
 use crate::support::try_proved;
 
 /// About twice what any family takes. Those that lose sight of a link take thousands.
@@ -16,11 +17,11 @@ fn every_family_is_solved_and_proved_in_few_iterations() {
         let problem = problem(family, 200, 1);
         let plain = unsink::solve(&problem, &Options::default()).unwrap();
         assert_eq!(plain.status, Status::Converged, "{family}");
-        // Clusters whose weights are floats hang on the rescaling.
-        assert!(
-            plain.warnings.iter().all(|warning| warning.contains("rescaling of nu")),
-            "{family}"
-        );
+        // Clusters whose weights are floats hang on the rescaling, and a weak penalty all but empties some lines.
+        let is_expected = |warning: &String| {
+            warning.contains("rescaling of nu") || warning.contains("too small to write")
+        };
+        assert!(plain.warnings.iter().all(is_expected), "{family}");
         let proved = try_proved(&problem, 30).unwrap_or_else(|why| panic!("{family}: {why}"));
         assert_eq!(proved.proved_digits, Some(30), "{family}");
         let iterations = [plain.iterations, proved.iterations];
@@ -29,6 +30,21 @@ fn every_family_is_solved_and_proved_in_few_iterations() {
             "{family}: {iterations:?}"
         );
     }
+}
+
+#[test]
+fn no_assorted_problem_stalls() {
+    let mut solved = 0;
+    for seed in seeds(250) {
+        let Some(problem) = assorted(seed) else { continue };
+        match unsink::solve(&problem, &Options::default()) {
+            Ok(solution) => assert_eq!(solution.status, Status::Converged, "seed {seed}"),
+            // A mass beyond e^-1e8 is refused.
+            Err(error) => assert_eq!(error.kind(), ErrorKind::TooLarge, "seed {seed}"),
+        }
+        solved += 1;
+    }
+    assert!(solved > 200);
 }
 
 /// Damping each link by itself, as along a chain, throws this one's many ties out of balance.

@@ -9,6 +9,7 @@ use unsink::{Cost, ErrorKind, Exact, Method, Options, Solution, Status, Transpor
 
 use crate::cases::{read, texts};
 use crate::clouds::Data;
+use crate::families::assorted;
 use crate::random::{Dice, seeds};
 use crate::support::*;
 
@@ -249,6 +250,45 @@ fn clouds(count: usize, gamma: &str, rho: &str) -> Transport {
 fn hundreds_of_lopsided_points_are_solved() {
     for (gamma, rho) in [("0.01", "1"), ("1e-4", "0.01,inf"), ("1e-20", "0.1"), ("1e-3", "1e9")] {
         _ = assert_solved(&clouds(200, gamma, rho), 256, &format!("gamma {gamma}, rho {rho}"));
+    }
+}
+
+/// A cell that is alone in its lines, of weights 1, is exp(-c / (gamma + 2 rho)).
+#[test]
+fn cells_that_are_alone_have_their_closed_form() {
+    let numbers = Numbers::parse("1e11 inf \n inf 2", "1 1", "1 1", "1e-12");
+    let problem = stated(&numbers, "1e-6", Reference::Product).unwrap();
+    let solution = unsink::solve(&problem, &Options::default()).unwrap();
+    assert_eq!(solution.status, Status::Converged);
+    let plan = solution.plan.unwrap();
+    for (k, cost) in ["1e11", "2"].into_iter().enumerate() {
+        let error = float(cost) / float("2.000001e-6") + &plan.log_row(k)[k];
+        assert!(error.clone().abs() < 1e-6, "{error}");
+    }
+}
+
+#[test]
+fn the_mass_of_an_iterate_is_not_refused() {
+    let mut cut_short = 0;
+    for seed in seeds(150) {
+        let Some(problem) = assorted(seed).filter(|it| it.penalty().is_some()) else { continue };
+        match unsink::solve(&problem, &Options::default().max_iterations(2)) {
+            Ok(solution) => cut_short += u32::from(solution.status == Status::IterationLimit),
+            Err(error) => assert!(unsink::solve(&problem, &Options::default()).is_err(), "{error}"),
+        }
+    }
+    assert!(cut_short > 50);
+}
+
+#[test]
+fn a_stiff_penalty_is_proved_in_f64_like_a_balanced_problem() {
+    let problem = crate::families::problem("gaussian", 150, 2);
+    for rho in ["1e6", "inf,1e9", "1e40,1e12"] {
+        let (cost, penalty) = (problem.cost().clone(), rho.parse().unwrap());
+        let stiff =
+            Transport::unbalanced(cost, problem.mu(), problem.nu(), exact("0.1"), penalty).unwrap();
+        _ = assert_solved(&stiff, 256, rho);
+        assert_eq!(unsink::solve(&stiff, &Options::default()).unwrap().precision, "f64", "{rho}");
     }
 }
 

@@ -29,7 +29,13 @@ pub(super) struct BlockSolver {
 
 impl BlockSolver {
     pub fn new(subproblem: Arc<Subproblem>, start: Option<&[Vec<f64>; 2]>) -> Self {
-        let marginals = Marginals::new(subproblem);
+        // The result is on the caller's subproblem, so it does not hold on to those costs.
+        let marginals = Marginals::new(match subproblem.keeping_costs() {
+            Some(domain) => {
+                Arc::new(Subproblem { domain: Arc::new(domain), ..(*subproblem).clone() })
+            }
+            None => subproblem,
+        });
         let lines = LineSolver::new(start.and_then(|start| start::offered(&marginals, start)));
         Self { marginals, lines, point: None, mp_bits: None }
     }

@@ -67,8 +67,9 @@ impl Target {
             false => marginal.clone(),
         };
         if !is_in_f64 && goal.may_stall() {
-            // A plan is off by at most its marginal error for each line of the shorter side.
-            marginal.min_mut(&(fraction.clone() * FOR_ENTRIES[0] / whole.shorter_side()));
+            // A plan is off by at most its marginal error for each line of the shorter side, and its entropy by some
+            // tens of times that. Three digits leave room.
+            marginal.min_mut(&(fraction.clone() / 1000u32 / whole.shorter_side()));
         }
         let mut target =
             Self { marginal, lines, cuts: None, noise, fraction, links: whole.line_count() };
@@ -90,7 +91,7 @@ impl Target {
         let least = (change.clone() / self.links).min(&link);
         self.cuts.get_or_insert(CutTarget { marginal: self.marginal.clone(), link, change, least });
         let LineTarget { marginal, line, .. } = self.lines;
-        let (marginal, line) = (marginal.max(HAND_OVER), line.max(HAND_OVER / FOR_ENTRIES[1]));
+        let (marginal, line) = (marginal.max(HAND_OVER), line.max(HAND_OVER / FOR_ENTRIES));
         self.lines = LineTarget { marginal, line, foresight: Foresight::None };
     }
 
@@ -144,7 +145,7 @@ fn line_target(marginal: f64, demand: &Demand, softness: f64) -> LineTarget {
                 foresight: Foresight::None,
             };
         }
-        (Prove::All, _) => (fraction.min(1.0) * FOR_ENTRIES[1], Foresight::Entries(fraction)),
+        (Prove::All, _) => (fraction.min(1.0) * FOR_ENTRIES, Foresight::None),
         (Prove::Plan, Values::All) => (AIM * fraction, Foresight::Values(fraction)),
         (Prove::Plan, Values::Objectives) => (AIM * fraction, Foresight::Objectives(fraction)),
         (Prove::Plan, Values::None) => (AIM * fraction, Foresight::None),

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use rug::Float;
+use rug::{Assign, Float};
 
 use super::balance::Balance;
 use crate::gibbs::{Domain, GibbsPlan, Rule};
@@ -199,11 +199,14 @@ impl Rule for F64Balance {
     fn at(&self, plan: &GibbsPlan) -> Cow<'_, Self> {
         let Some(soft) = &self.soft else { return Cow::Borrowed(self) };
         let (origin, ln_targets) = &*soft.origin;
+        let (inverse, mut step) = (Float::with_val(64, plan.gamma.recip_ref()), Float::new(64));
+        let mut step_of = |(now, then): (&Float, &Float)| {
+            step.assign(now - then);
+            step *= &inverse;
+            step.to_f64()
+        };
         let steps = Side::BOTH.map(|side| {
-            let lines = plan.potentials[side].iter().zip(&origin[side]);
-            lines
-                .map(|(now, then)| (Float::with_val(53, now - then) / &plan.gamma).to_f64())
-                .collect()
+            plan.potentials[side].iter().zip(&origin[side]).map(&mut step_of).collect()
         });
         Cow::Owned(Self::of_targets(soft.moved(ln_targets, &steps)))
     }

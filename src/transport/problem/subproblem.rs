@@ -15,7 +15,7 @@ use crate::system::simd;
 /// A [`Domain`] with the problem that it is a part of. Its weights have one total, and the masses
 /// of the domain are their shares of it. In an unbalanced problem each plan has its own, whose weights
 /// are the targets of that plan's potentials.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Subproblem {
     pub problem: Transport,
     pub domain: Arc<Domain>,
@@ -55,8 +55,10 @@ impl Subproblem {
     /// [`Subproblem::whole`] without zeros, in the order that is quickest for a sparse plan.
     pub fn in_spatial_order(problem: &Transport) -> Self {
         let whole = Self::whole(problem, false);
-        let domain = whole.domain.in_spatial_order();
-        domain.into_iter().fold(whole, Self::reordered)
+        match whole.domain.in_spatial_order() {
+            Some(domain) => whole.reordered(domain),
+            None => whole,
+        }
     }
 
     /// This subproblem on a domain that has its lines in another order.
@@ -87,11 +89,13 @@ impl Subproblem {
         };
         let (mut ln_shares, mut ln_weights): ([Vec<f64>; 2], [Vec<f64>; 2]) =
             (Side::in_parallel(lines[0].len() + lines[1].len(), ln_shares), Default::default());
-        for side in Side::BOTH.into_iter().filter(|_| problem.is_unbalanced()) {
-            let ln_total = ln_f64(&Float::with_val(53, &total));
-            ln_weights[side] = ln_shares[side].iter().map(|ln| ln + ln_total).collect();
-            let ln_sum = simd::log_sum_exp(&mut ln_shares[side].clone());
-            ln_shares[side].iter_mut().for_each(|ln| *ln -= ln_sum);
+        if problem.is_unbalanced() {
+            for side in Side::BOTH {
+                let ln_total = ln_f64(&Float::with_val(53, &total));
+                ln_weights[side] = ln_shares[side].iter().map(|ln| ln + ln_total).collect();
+                let ln_sum = simd::log_sum_exp(&mut ln_shares[side].clone());
+                ln_shares[side].iter_mut().for_each(|ln| *ln -= ln_sum);
+            }
         }
         let domain = Arc::new(Domain::new(problem.cost(), lines, ln_shares, groups));
         let (ln_weights, constant) = (Arc::new(ln_weights), Float::new(2));

@@ -11,5 +11,5 @@ mod stage;
 mod target;
 
 pub(super) use refinement::refine;
-pub(super) use stage::{SETTLED, settle};
-pub(super) use target::{CutTarget, bits_for};
+pub(super) use stage::settle;
+pub(super) use target::{CutTarget, SETTLED, bits_for};

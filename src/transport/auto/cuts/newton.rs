@@ -8,13 +8,14 @@ use rug::Float;
 
 use super::screened::{FINER, LINEAR, Screened, Sight, tree_and_supplies};
 use super::shifts::{Signed, far_clusters, shifted};
+use super::target::SETTLED;
 use crate::bound::guard::F64_ROUNDOFF;
 use crate::gibbs::GibbsPlan;
 use crate::gibbs::tree::{Branches, CutSystem, GraphCuts, Link, LinkGraph, Preconditioner};
 use crate::linalg::Side;
 use crate::run::{Ending, Patience, Step};
 use crate::system::simd;
-use crate::transport::auto::tuning::{LEAST_LEFT, MOST_FAR_CLUSTERS, NEWTON_RANGE, UNDAMPED_STEPS};
+use crate::transport::auto::tuning::{NEWTON_RANGE, SHORT_PATIENCE};
 use crate::transport::marginals::{Balance, Marginals};
 
 /// The least and the most of a residual that a linear solve leaves. One step from the first reaches any
@@ -33,7 +34,6 @@ pub(super) struct CutNewton<'a> {
     screened: Screened<'a>,
     /// They serve for as long as the steps are within [`LINEAR`].
     equations: Option<(GraphCuts, Preconditioner)>,
-    tolerance: f64,
     /// The length below which a step is the rounding error of the faintest links.
     floor: f64,
     /// The length of the last step. It is infinite if some cluster is too far from its balance for the cells in sight.
@@ -47,18 +47,12 @@ pub(super) struct CutNewton<'a> {
 
 impl<'a> CutNewton<'a> {
     /// `links` are those of a plan nearby, if there is one.
-    pub fn new(
-        marginals: &'a Marginals,
-        plan: GibbsPlan,
-        links: Option<Vec<Link>>,
-        tolerance: f64,
-    ) -> Self {
-        let screened = Screened::new(marginals, plan, links, Sight::Near, tolerance);
+    pub fn new(marginals: &'a Marginals, plan: GibbsPlan, links: Option<Vec<Link>>) -> Self {
+        let screened = Screened::new(marginals, plan, links, Sight::Near);
         Self {
             marginals,
             screened,
             equations: None,
-            tolerance,
             floor: 0.0,
             length: f64::MAX,
             distance: 0.0,
@@ -74,7 +68,7 @@ impl<'a> CutNewton<'a> {
     }
 
     pub fn step(&mut self) -> Result<Step, Ending> {
-        let is_short = |length: f64, floor: f64| length <= self.tolerance.max(floor).min(LINEAR);
+        let is_short = |length: f64, floor: f64| length <= SETTLED.max(floor).min(LINEAR);
         let is_last = is_short(self.length, self.floor) && !self.screened.is_exact();
         if is_last || self.length.is_infinite() || !self.screened.serves(self.length) {
             self.screen_again();
@@ -101,8 +95,7 @@ impl<'a> CutNewton<'a> {
         if longest <= LINEAR {
             self.equations = cuts.zip(preconditioner);
         }
-        let done =
-            longest <= self.tolerance.max(self.floor).min(LINEAR) && self.screened.is_exact();
+        let done = longest <= SETTLED.max(self.floor).min(LINEAR) && self.screened.is_exact();
         Ok(Step { done, ..Step::new(Float::with_val(53, self.length.min(2.0)), 2 * products) })
     }
 
@@ -125,7 +118,7 @@ impl<'a> CutNewton<'a> {
             self.shift_far_clusters(&mut plan, &mut links);
         }
         let sight = if self.length <= LINEAR { Sight::Near } else { Sight::Far(self.distance) };
-        self.screened = Screened::new(self.marginals, plan, Some(links), sight, self.tolerance);
+        self.screened = Screened::new(self.marginals, plan, Some(links), sight);
         self.equations = None;
     }
 
@@ -141,11 +134,11 @@ impl<'a> CutNewton<'a> {
             let off =
                 far_clusters(&tree, (&cuts, &extremes), &supplies, self.screened.depth() / 4.0);
             let sight = self.screened.longest_shift();
-            let far = off.partition_point(|(shift, _)| shift.abs() > sight / 4.0);
+            let is_any_far = off.first().is_some_and(|(shift, _)| shift.abs() > sight / 4.0);
             if let Some((furthest, _)) = off.first() {
                 self.distance = self.distance.max(furthest.abs());
             }
-            if far > MOST_FAR_CLUSTERS || far == 0 && pass > 0 {
+            if pass > 0 && !is_any_far {
                 return;
             }
             *plan = shifted(plan, &cuts, &off);
@@ -183,7 +176,7 @@ impl<'a> CutNewton<'a> {
         });
         let residuals = system.by_cut(&Side::BOTH.map(lacks).concat(), faint);
         // The error of a solve should be about that of the linear model, or else the tolerance.
-        let forcing = before.max(self.tolerance / before / FINER).clamp(FORCING[0], FORCING[1]);
+        let forcing = before.max(SETTLED / before / FINER).clamp(FORCING[0], FORCING[1]);
         let preconditioner = preconditioner.get_or_insert_with(|| system.preconditioner());
         let (mut step, mut products) = system.solve(preconditioner, &residuals, forcing);
         if !step.iter().all(|step| step.is_finite()) {
@@ -201,8 +194,10 @@ impl<'a> CutNewton<'a> {
         if largest > LINEAR {
             // To carry 1 + s times its mass, a cell must rise by ln(1 + s), not by s. This step fits those rises best.
             // Nothing shows whether it gains, so it shortens while the steps do not, which breaks any cycle.
-            let trust = (UNDAMPED_STEPS / self.idle as f64).min(1.0);
-            let of_cell = |s: f64| (1.0 + trust * s).max(LEAST_LEFT).ln();
+            let trust = (SHORT_PATIENCE as f64 / self.idle as f64).min(1.0);
+            // Where the linear model leaves a cell no mass, it falls as far as that is trusted.
+            let least = (-NEWTON_RANGE).exp();
+            let of_cell = |s: f64| (1.0 + trust * s).max(least).ln();
             let flows = system.flows(&step, of_cell, |s| (trust * s).abs().ln_1p().copysign(s));
             let (damped, more) = system.solve(preconditioner, &flows, FORCING[1]);
             step = damped;

@@ -1,6 +1,7 @@
 //! The cells near their bottlenecks at some plan, and the targets of its lines as they drift from there.
 
 use super::shifts::{Signed, Supply};
+use super::target::SETTLED;
 use crate::gibbs::tree::{Branches, Link, LinkGraph, SpanningTree, Subtrees};
 use crate::gibbs::{GibbsPlan, MOST_DRIFT};
 use crate::linalg::{Bottlenecks, Ln, NestedSets, Side, Weight};
@@ -52,13 +53,12 @@ impl<'a> Screened<'a> {
         anchor: GibbsPlan,
         links: Option<Vec<Link>>,
         sight: Sight,
-        tolerance: f64,
     ) -> Self {
         let (tree, supplies) = tree_and_supplies(marginals, &anchor, links);
         let (cuts, depth) =
-            (tree.cuts_for_graph(), anchor.domain.depth_for_mass(tolerance.ln()) + MOST_DRIFT);
+            (tree.cuts_for_graph(), anchor.domain.depth_for_mass(SETTLED.ln()) + MOST_DRIFT);
         let (deeper, accuracy) = match sight {
-            Sight::Near => (depth, tolerance / FINER),
+            Sight::Near => (depth, SETTLED / FINER),
             Sight::Far(length) => {
                 let few = (FEW_CELLS * anchor.domain.line_count() as f64) as usize;
                 // A few shifts of this length may follow, and a deeper screen would blur them.

@@ -8,12 +8,9 @@ use crate::gibbs::tree::Link;
 use crate::run::{Driver, Ending, Phase, Stage};
 use crate::transport::auto::path::{self, PathPoint, StageEnd, StageSolver};
 use crate::transport::auto::tuning::{
-    DISTANCES, EASY_CUTS, FALLS, LOOSE_CUTS, PATIENCE_ON_CUTS, TENTATIVE_PATIENCE,
+    EASY_START, FALLS, NEAR_DISTANCE, PATIENCE_ON_CUTS, SHORT_PATIENCE,
 };
 use crate::transport::marginals::Marginals;
-
-/// The length of step at which the last stage stops. Refinement gains as much at each of its steps.
-pub(crate) const SETTLED: f64 = 1e-7;
 
 /// The plan at the problem's gamma with every link settled, from the `point` that the lines reached.
 ///
@@ -42,7 +39,7 @@ pub(crate) fn settle(
             Ending::Slow | Ending::AtFloor => 0.0,
         };
         // The level at least doubles, so that all the tries together take about as long as the last.
-        let back = path::level_for(Float::with_val(53, distance / DISTANCES[0]));
+        let back = path::level_for(Float::with_val(53, distance / NEAR_DISTANCE));
         level = top.min(level + back.max(level + 2 * FALLS[0]));
     }
 }
@@ -58,17 +55,15 @@ struct CutStages<'a> {
 
 impl StageSolver for CutStages<'_> {
     fn solve(&mut self, plan: &mut GibbsPlan, stage: Stage, driver: &mut Driver) -> StageEnd {
-        let tolerance = if stage.is_last() { SETTLED } else { LOOSE_CUTS };
-        let most_idle = if stage.is_tentative { TENTATIVE_PATIENCE } else { PATIENCE_ON_CUTS };
+        let most_idle = if stage.is_tentative { SHORT_PATIENCE } else { PATIENCE_ON_CUTS };
         let may_go_back = std::mem::take(&mut self.may_go_back);
-        let mut method =
-            CutNewton::new(self.marginals, plan.unmoved(), self.links.clone(), tolerance);
+        let mut method = CutNewton::new(self.marginals, plan.unmoved(), self.links.clone());
         let mut lengths = Vec::new();
         let ending = driver.repeat(Phase::Cuts, &mut || {
             let step = method.step()?;
             lengths.push(method.length);
             // A few far clusters come near in the first steps, however far they were.
-            if may_go_back && lengths.len() == 4 && method.distance > DISTANCES[1] {
+            if may_go_back && lengths.len() == 4 && method.distance > NEAR_DISTANCE.powi(2) {
                 return Err(Ending::TooFar(method.distance));
             }
             if !step.done && method.idle > most_idle {
@@ -84,6 +79,6 @@ impl StageSolver for CutStages<'_> {
                 false => self.links = Some(settled.graph.links()),
             }
         }
-        StageEnd { ending, was_easy: lengths.first().is_some_and(|&length| length < EASY_CUTS) }
+        StageEnd { ending, was_easy: lengths.first().is_some_and(|&length| length < EASY_START) }
     }
 }

@@ -1,10 +1,13 @@
-//! When the refinement of the cuts may stop.
+//! When the methods on the cuts may stop.
 
 use rug::Float;
 
 use crate::exact::ln_f64;
 use crate::gibbs::Domain;
 use crate::run::bits_of;
+
+/// The length of step at which the links are settled in f64. Refinement gains as much at each of its steps.
+pub(crate) const SETTLED: f64 = 1e-7;
 
 /// How far below the tolerance the cells are cut off, in logarithm. What is left out then stays below the tolerance of
 /// a link that is a millionth of its line.

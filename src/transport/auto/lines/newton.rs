@@ -15,7 +15,7 @@ use crate::gibbs::{Domain, GibbsPlan, MOST_DRIFT, Rule, newton_direction};
 use crate::linalg::Side;
 use crate::run::{Ending, Patience, Step};
 use crate::system::simd;
-use crate::transport::auto::tuning::NEWTON_RANGE;
+use crate::transport::auto::tuning::{FEW_CELLS, NEWTON_RANGE};
 use crate::transport::marginals::F64Balance;
 use crate::transport::newton::{DualModel, damped_step};
 
@@ -52,7 +52,7 @@ pub(super) struct SparseNewton<'a> {
 impl<'a> SparseNewton<'a> {
     pub fn new(plan: GibbsPlan, rule: &'a F64Balance, tolerance: StageTolerance) -> Self {
         let mut method = Self {
-            kernel: Self::kernel_at(plan, rule, tolerance.marginal),
+            kernel: Self::screened(plan, rule, tolerance.marginal),
             rule,
             tolerance,
             cap: NEWTON_RANGE,
@@ -67,18 +67,23 @@ impl<'a> SparseNewton<'a> {
         method
     }
 
-    fn kernel_at(
+    /// Near a tree a deeper screen adds few cells, and spares each long step of a faint cluster a new one.
+    fn screened(
         plan: GibbsPlan,
         rule: &'a F64Balance,
         tolerance: f64,
     ) -> SparseKernel<'a, F64Balance> {
-        let depth = depth(&plan.domain, tolerance);
+        let (least, few) =
+            (depth(&plan.domain, tolerance), FEW_CELLS * plan.domain.line_count() as f64);
+        let has_few = |depth: &f64| plan.cells_within(*depth) < few;
+        let depths = [1.0, 2.0, 4.0, 8.0].map(|factor| factor * least);
+        let depth = depths.into_iter().take_while(has_few).last().unwrap_or(least);
         SparseKernel::new(plan, rule, depth, tolerance / 10.0)
     }
 
     /// Chooses the cells afresh.
     fn screen(&mut self) {
-        self.kernel = Self::kernel_at(self.plan(), self.rule, self.tolerance.marginal);
+        self.kernel = Self::screened(self.plan(), self.rule, self.tolerance.marginal);
     }
 
     pub fn plan(&self) -> GibbsPlan {

@@ -6,12 +6,13 @@ use super::target::{LineTarget, StageTolerance};
 use crate::cost::Metric;
 use crate::gibbs::kernel::{BYTES_OF_A_CELL, DenseKernel, Storage};
 use crate::gibbs::{Access, Domain, GibbsPlan};
+use crate::linalg::Side;
 use crate::run::{Driver, Ending, Phase, Stage};
 use crate::system::{memory, simd};
 use crate::transport::auto::path::{StageEnd, StageSolver};
 use crate::transport::auto::tuning::{
-    ANDERSON_EFFORT, EASY_START, HOPELESS_START, LOOSE, LOOSE_LINE, MODEST_BYTES, NEWTON_EFFORT,
-    PATIENCE_ON_LINES, SEARCHED, SMOOTHING, TENTATIVE_PATIENCE, TIGHT, USUAL_START,
+    ANDERSON_EFFORT, EASY_START, LOOSE, LOOSE_LINE, MODEST_BYTES, NEWTON_EFFORT, PATIENCE_ON_LINES,
+    SEARCHED, SHORT_PATIENCE, SMOOTHING, TIGHT, USUAL_START,
 };
 use crate::transport::marginals::{F64Balance, Marginals};
 
@@ -105,9 +106,10 @@ impl<'a> LineStages<'a> {
 
     fn by_sinkhorn(
         &mut self,
-        (plan, rule): (&mut GibbsPlan, &F64Balance),
-        stage: Stage,
-        (tolerance, budget): (StageTolerance, f64),
+        plan: &mut GibbsPlan,
+        rule: &F64Balance,
+        tolerance: StageTolerance,
+        budget: f64,
         driver: &mut Driver,
     ) -> StageEnd {
         let (phase, most_error) = (self.phase(Phase::Anderson), self.most_error);
@@ -115,9 +117,6 @@ impl<'a> LineStages<'a> {
             DenseKernel::new(plan, self.storage, tolerance.marginal / 4.0, &mut self.cells);
         let mut method = Anderson::new(kernel, rule, tolerance, budget);
         let first_error = method.current.error;
-        if is_hopeless(stage, first_error) {
-            return stage_end(Ending::TooFar(0.0), first_error);
-        }
         let is_done = method.is_done();
         let mut step = || match method.steps == 2.0 && !(method.current.error <= most_error) {
             true => Err(Ending::TooFar(0.0)),
@@ -134,17 +133,15 @@ impl<'a> LineStages<'a> {
 
     fn by_newton(
         &mut self,
-        (plan, rule): (&mut GibbsPlan, &F64Balance),
+        plan: &mut GibbsPlan,
+        rule: &F64Balance,
         stage: Stage,
         tolerance: StageTolerance,
         driver: &mut Driver,
     ) -> StageEnd {
         let mut method = SparseNewton::new(plan.unmoved(), rule, tolerance);
         let first_error = method.error;
-        if is_hopeless(stage, first_error) {
-            return stage_end(Ending::TooFar(0.0), first_error);
-        }
-        method.most_idle = if stage.is_tentative { TENTATIVE_PATIENCE } else { PATIENCE_ON_LINES };
+        method.most_idle = if stage.is_tentative { SHORT_PATIENCE } else { PATIENCE_ON_LINES };
         method.smooth(SMOOTHING);
         let ending = match method.error {
             error if error > self.most_error => Ending::TooFar(0.0),
@@ -157,7 +154,8 @@ impl<'a> LineStages<'a> {
 
     fn by_either(
         &mut self,
-        (plan, rule): (&mut GibbsPlan, &F64Balance),
+        plan: &mut GibbsPlan,
+        rule: &F64Balance,
         stage: Stage,
         driver: &mut Driver,
     ) -> StageEnd {
@@ -169,8 +167,7 @@ impl<'a> LineStages<'a> {
             StageTolerance { marginal: tolerance, line: self.target.line, least_share: 0.0 }
         } else {
             // An outlying cluster that is left behind would be four times as far from its place at the next stage.
-            let least_share = 1.0 / domain.columns.len() as f64;
-            StageTolerance { marginal: tolerance, line: LOOSE_LINE, least_share }
+            StageTolerance { marginal: tolerance, line: LOOSE_LINE, least_share: usual_share(rule) }
         };
         // Sinkhorn's method is about twice as slow at each stage as at the last.
         let expected = 2.0 * self.pace.steps_per_nat * (self.pace.first_error / tolerance).ln();
@@ -183,12 +180,8 @@ impl<'a> LineStages<'a> {
                 self.pace.steps_per_nat = f64::INFINITY;
             }
         } else if self.storage.resolves(plan, tolerance / 4.0) {
-            let mut of_lines = of_lines;
-            if stage.is_last() {
-                of_lines.line = self.target.without_step(plan, rule);
-            }
             // Having begun, it is worth going somewhat past the budget.
-            let end = self.by_sinkhorn((plan, rule), stage, (of_lines, 1.5 * budget), driver);
+            let end = self.by_sinkhorn(plan, rule, of_lines, 1.5 * budget, driver);
             if !matches!(end.ending, Ending::Slow | Ending::AtFloor) {
                 return end;
             }
@@ -198,24 +191,24 @@ impl<'a> LineStages<'a> {
             BYTES_OF_A_CELL * support,
             "the part of the plan that matters at this gamma",
         );
-        let marginal =
-            if stage.is_last() { self.target.for_newton(plan, tolerance) } else { tolerance };
-        self.by_newton((plan, rule), stage, StageTolerance { marginal, ..of_lines }, driver)
+        self.by_newton(plan, rule, stage, of_lines, driver)
     }
 }
 
 impl StageSolver for LineStages<'_> {
     fn solve(&mut self, plan: &mut GibbsPlan, stage: Stage, driver: &mut Driver) -> StageEnd {
         let end =
-            self.marginals.in_f64(plan, |plan, rule| self.by_either((plan, rule), stage, driver));
+            self.marginals.in_f64(plan, |plan, rule| self.by_either(plan, rule, stage, driver));
         self.most_error = f64::INFINITY;
         end
     }
 }
 
-/// Whether a shorter step would be quicker than solving from this start.
-fn is_hopeless(stage: Stage, first_error: f64) -> bool {
-    stage.is_tentative && !(first_error < HOPELESS_START)
+/// The median share of a column, within what a tight stage can see. One heavy line would hide the others from a mean.
+fn usual_share(rule: &F64Balance) -> f64 {
+    let mut shares = rule.shares[Side::Columns].clone();
+    let (middle, mean) = (shares.len() / 2, 1.0 / shares.len() as f64);
+    shares.select_nth_unstable_by(middle, f64::total_cmp).1.max(TIGHT * mean).min(mean)
 }
 
 fn stage_end(ending: Ending, first_error: f64) -> StageEnd {

@@ -3,7 +3,7 @@
 use crate::gibbs::GibbsPlan;
 use crate::linalg::Side;
 use crate::system::simd;
-use crate::transport::auto::tuning::{AIM, FOR_COMPARISON, FOR_ENTRIES};
+use crate::transport::auto::tuning::AIM;
 use crate::transport::marginals::F64Balance;
 
 /// The least marginal error that is worth aiming at in f64. It is ten times the floor of f64; beyond that,
@@ -21,13 +21,12 @@ pub(crate) struct LineTarget {
     pub foresight: Foresight,
 }
 
-/// What a proof will need of a plan, for an error of this share.
+/// The values that will be proved, to this share of themselves, from the marginal error alone.
 #[derive(Clone, Copy)]
 pub(crate) enum Foresight {
     None,
     Objectives(f64),
     Values(f64),
-    Entries(f64),
 }
 
 impl LineTarget {
@@ -57,38 +56,16 @@ impl LineTarget {
         // The values are only guessed, so the aim is taken twice.
         let needed = match self.foresight {
             Foresight::None => return self.marginal,
-            Foresight::Entries(fraction) => fraction * FOR_ENTRIES[0],
             Foresight::Objectives(fraction) => AIM * AIM * fraction * objective * of_repair,
             Foresight::Values(fraction) => {
                 let of_entropy = 1.0 / (ENTROPY_SLOPE * domain.shorter_side() as f64);
                 AIM * AIM * fraction * (objective.min(cost) * of_repair).min(cost * of_entropy)
             }
         };
-        needed.max(self.floor(plan)).min(self.marginal)
-    }
-
-    /// The error of a line that spares the proof of every entry its Newton step. That step is a solve of its own, so
-    /// Sinkhorn's method does better to go on.
-    pub fn without_step(self, plan: &GibbsPlan, rule: &F64Balance) -> f64 {
-        let Foresight::Entries(fraction) = self.foresight else { return self.line };
-        let heaviest = rule.shares.iter().map(|side| simd::max(side)).fold(0.0, f64::max);
-        (FOR_COMPARISON * fraction * heaviest).max(self.floor(plan)).min(self.line)
-    }
-
-    /// The marginal error for Newton's method, one more step of which costs less than a second check.
-    pub fn for_newton(self, plan: &GibbsPlan, marginal: f64) -> f64 {
-        match self.foresight {
-            Foresight::Entries(_) => {
-                (FOR_COMPARISON * marginal).max(self.floor(plan)).min(marginal)
-            }
-            _ => marginal,
-        }
-    }
-
-    /// Below the noise of the exponents they are taken in MPFR, which only a sparse plan can afford.
-    fn floor(self, plan: &GibbsPlan) -> f64 {
-        let noise = 10.0 * plan.scaled.noise();
-        if noise <= self.marginal { noise.max(WORTH_AIMING) } else { WORTH_AIMING }
+        // Below the noise of the exponents they are taken in MPFR, which only a sparse plan can afford.
+        let noise = 10.0 * scaled.noise();
+        let floor = if noise <= self.marginal { noise.max(WORTH_AIMING) } else { WORTH_AIMING };
+        needed.max(floor).min(self.marginal)
     }
 }
 

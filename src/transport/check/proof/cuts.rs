@@ -8,7 +8,7 @@ use rug::Float;
 
 use super::measured::Measured;
 use super::precise::sum_of_line;
-use crate::bound::{Enclose, Enclosure};
+use crate::bound::{AnyEnclosure, Enclose, Enclosure, F64Enclosure};
 use crate::exact::Exact;
 use crate::gibbs::GibbsPlan;
 use crate::gibbs::tree::{Boundaries, LinkGraph, SpanningTree, change_of_links};
@@ -64,7 +64,12 @@ fn maximum_tree(plan: &GibbsPlan, gamma: &Exact) -> SpanningTree {
 /// An upper bound on e^(`a` - `b`), for two exponents that are each off by under 2^-60.
 fn ratio(a: &Float, b: &Float) -> Enclosure {
     let difference = Float::with_val_round(BOUND_BITS, a - b, rug::float::Round::Up).0;
-    (Enclosure::point(&difference) + 1e-15).exp()
+    let difference = Enclosure::point(&difference) + 1e-15;
+    // Within its range, f64 is many times quicker.
+    match *difference.high.as_abs() < 700 {
+        true => F64Enclosure::around(&difference).exp().to_enclosure(),
+        false => difference.exp(),
+    }
 }
 
 /// Bounds the size of what each cut lacks, over its link.
