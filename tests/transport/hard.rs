@@ -1,7 +1,10 @@
 //! Families of problems that are easy to be slow on, held to counts of iterations.
 
+use std::ops::ControlFlow;
+
 use unsink::linalg::{Matrix, Table};
 use unsink::problem::{CostScale, Metric, weights};
+use unsink::solver::{Phase, solve_observed};
 use unsink::{Cost, ErrorKind, Exact, Options, Status, Transport};
 
 use crate::families::{FAMILIES, assorted, problem};
@@ -47,7 +50,7 @@ fn no_assorted_problem_stalls() {
     assert!(solved > 200);
 }
 
-/// Damping each link by itself, as along a chain, throws this one's many ties out of balance.
+/// Its many faint links all move at once.
 #[test]
 fn a_large_permutation_is_settled_at_once() {
     let proved = try_proved(&problem("permutation", 2000, 1), 12).unwrap();
@@ -56,11 +59,14 @@ fn a_large_permutation_is_settled_at_once() {
 }
 
 #[test]
-fn a_chain_takes_few_steps() {
-    let solution =
-        unsink::solve(&problem("nearly-triangular", 600, 1), &Options::default()).unwrap();
-    assert_eq!(solution.status, Status::Converged);
-    assert!(solution.iterations < 230, "damped as a whole it takes 340: {}", solution.iterations);
+fn a_chain_takes_few_steps_on_its_cuts() {
+    let (chain, mut steps) = (problem("nearly-triangular", 600, 1), 0);
+    let solution = solve_observed(&chain, &Options::default(), &mut |progress| {
+        steps += u32::from(progress.phase == Phase::Cuts);
+        ControlFlow::Continue(())
+    });
+    assert_eq!(solution.unwrap().status, Status::Converged);
+    assert!(steps < 50, "{steps}");
 }
 
 /// At 91 digits the first round goes far past its target, and the proof is still one digit short.

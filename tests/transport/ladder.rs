@@ -75,7 +75,8 @@ fn a_measure_against_itself_has_one_stage() {
 #[test]
 fn a_check_that_falls_short_gives_the_step_that_mends_it() {
     let ends_with_step = |seed: &u64| {
-        phases(&problem("gaussian", 100, *seed), &Options::default()).last() == Some(&Phase::Step)
+        phases(&problem("nearly-equal", 60, *seed), &Options::default()).last()
+            == Some(&Phase::Step)
     };
     assert!((0..20).any(|seed| ends_with_step(&seed)));
 }
