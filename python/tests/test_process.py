@@ -119,11 +119,11 @@ for spare in (5, 20, 35, 60, 100):
 def test_a_run_without_room_for_newton_is_refused_with_its_size():
     program = """
 import resource, numpy as np, numpy.ma, unsink
-points = unsink.Points(*np.random.default_rng(0).normal(size=(2, 3000, 2)), "sqeuclidean")
+points = unsink.Points(*np.random.default_rng(0).normal(size=(2, 6000, 2)), "sqeuclidean")
 unsink.solve([[0, 1], [1, 0]], None, None, 1, threads=2)
 held = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
-resource.setrlimit(resource.RLIMIT_AS, (held + 22 * 10**6, resource.RLIM_INFINITY))
-unsink.solve(points, None, None, 2e-3, threads=2)
+resource.setrlimit(resource.RLIMIT_AS, (held + 64 * 10**6, resource.RLIM_INFINITY))
+unsink.solve(points, None, None, 1e-2, threads=2)
 """
     ran = subprocess.run([sys.executable, "-c", program], capture_output=True, timeout=100)
     assert b"matters at this gamma needs about" in ran.stderr, ran

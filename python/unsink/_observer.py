@@ -14,8 +14,8 @@ from ._exact import decimal
 class Progress:
     """A run after one iteration. `residual` and `gap` are the method's own, and are not audited.
 
-    In transport `gamma` is that of this iteration, which is above the problem's while a method works its way down.
-    `phase` names what made the iteration: "main", or one of the phases of `auto`.
+    In transport `gamma` is that of this iteration, which is above the problem's while a method
+    works its way down. `phase` names what made the iteration: "main", or a phase of `auto`.
     """
 
     iteration: int

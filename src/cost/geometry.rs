@@ -51,7 +51,7 @@ pub(crate) struct Geometry {
 #[derive(Debug)]
 pub(crate) enum Layout {
     Grids(Grids),
-    Points([Table; 2], OnceLock<Coordinates>),
+    Points([Table; 2], Box<OnceLock<Coordinates>>),
 }
 
 impl Geometry {
@@ -92,7 +92,7 @@ impl Geometry {
         let is_float = |cell: Exact| Exact::try_from(cell.to_f64()).is_ok_and(|near| near == cell);
         let lossless = |table: &Table| table.is_binary() || table.cells().all(is_float);
         let exact = power == 0 && lossless(from) && lossless(to);
-        let layout = Layout::Points([from.clone(), to.clone()], OnceLock::new());
+        let layout = Layout::Points([from.clone(), to.clone()], Box::default());
         Ok(Self::new(metric, layout, in_f64, power, exact))
     }
 

@@ -82,7 +82,6 @@ pub(super) struct Anderson<'a> {
     /// The run is too slow after this many steps.
     budget: f64,
     pub steps: f64,
-    first_error: f64,
     pub current: Iterate,
     /// Its residuals are weighted by the square roots of the columns' shares.
     mixing: Mixing,
@@ -99,10 +98,7 @@ impl<'a> Anderson<'a> {
         if !self.current.error.is_finite() {
             return Err(Ending::AtFloor);
         }
-        let gained = (self.first_error / self.current.error).ln().max(1.0);
-        let needed = self.steps * (self.first_error / self.tolerance.marginal).ln() / gained;
-        // The first steps say little of the rate.
-        if self.steps > self.budget || self.steps >= 8.0 && needed > 1.5 * self.budget {
+        if self.steps > self.budget {
             return Err(Ending::Slow);
         }
         let idle = self.patience.idle_after(self.current.error, |error| error / 2.0);
@@ -127,7 +123,6 @@ impl<'a> Anderson<'a> {
         let nu = &rule.shares[Side::Columns];
         let current = Iterate::new(&mut kernel, rule, None, vec![0.0; nu.len()]);
         Self {
-            first_error: current.error,
             current,
             kernel,
             rule,
