@@ -8,7 +8,7 @@ use unsink::linalg::{Matrix, Table};
 use unsink::problem::{CostScale, Metric, Penalty, Reference, weights};
 use unsink::{Cost, Exact, Transport};
 
-pub const FAMILIES: [&str; 24] = [
+pub const FAMILIES: [&str; 25] = [
     "gaussian",
     "lognormal",
     "cauchy",
@@ -33,6 +33,7 @@ pub const FAMILIES: [&str; 24] = [
     "stiff-sparse",
     "one-heavy-point",
     "weak-penalty",
+    "graded-ring",
 ];
 
 type Points = Vec<[f64; 2]>;
@@ -240,6 +241,15 @@ pub fn problem(family: &str, n: usize, seed: u64) -> Transport {
             penalty = Some(rho("1"));
             let [x, y] = [(); 2].map(|()| cloud(n, Uniform::new(0.0, 1e4).unwrap(), random));
             (in_plane(&x, &y), "1e-2")
+        }
+        "graded-ring" => {
+            // The weights fall by 2^210 on the way round, so the lightest lies beside the heaviest.
+            let turn = |k: usize| k as f64 / n as f64;
+            let mu = shares((0..n).map(|k| (-(210.0 + seed as f64) * turn(k)).exp2()).collect());
+            let ring = (0..n).map(|k| (std::f64::consts::TAU * turn(k)).sin_cos().into()).collect();
+            sides = Some([mu.clone(), mu]);
+            penalty = Some(rho("1e6"));
+            (in_plane(&ring, &ring), "1e-5")
         }
         _ => panic!("there is no family {family}"),
     };

@@ -55,8 +55,15 @@ fn a_near_start_halves_the_iterations() {
 #[test]
 fn a_start_that_is_of_no_use_is_dropped_with_a_warning() {
     let problem = clouds(0.0, "1e-4");
-    let wild = (0..200).map(|k| f64::from(k % 7) * 1e6).collect::<Vec<_>>();
-    let solution = unsink::solve(&problem, &Options::default().start(wild.clone(), wild)).unwrap();
-    assert_eq!(solution.status, Status::Converged);
-    assert!(solution.warnings[0].contains("too far from the solution"), "{:?}", solution.warnings);
+    for size in [1e6, 1e30] {
+        let wild = (0..200).map(|k| f64::from(k % 7) * size).collect::<Vec<_>>();
+        let solution =
+            unsink::solve(&problem, &Options::default().start(wild.clone(), wild)).unwrap();
+        assert_eq!(solution.status, Status::Converged);
+        assert!(
+            solution.warnings[0].contains("too far from the solution"),
+            "{:?}",
+            solution.warnings
+        );
+    }
 }

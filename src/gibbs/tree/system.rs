@@ -200,17 +200,12 @@ impl<'a> CutSystem<'a> {
         amounts
     }
 
-    /// The flow across each cut, over its link, if each cell carries `of_cell` of its rise under `step` times itself.
-    /// Each tie likewise carries `of_tie` of its own.
+    /// The flow across each cut, over its link, if each cell and each tie carries `of_rise` of its rise under `step`
+    /// times itself.
     #[inline(always)]
-    pub fn flows(
-        &self,
-        step: &[f64],
-        of_cell: impl Fn(f64) -> f64 + Sync,
-        of_tie: impl Fn(f64) -> f64,
-    ) -> Vec<f64> {
+    pub fn flows(&self, step: &[f64], of_rise: impl Fn(f64) -> f64 + Sync) -> Vec<f64> {
         let cells = &self.graph.cells;
-        let rise = |cell: &GraphCell| of_cell(step[cell.row as usize] - step[cell.column as usize]);
+        let rise = |cell: &GraphCell| of_rise(step[cell.row as usize] - step[cell.column as usize]);
         // Each band has a sum for every line, so there are few.
         let count = (cells.len() / CELLS_OF_A_TASK.max(4 * step.len())).clamp(1, 4);
         let lines = add_bands(parallel::map(count, 1, &|band| {
@@ -223,7 +218,7 @@ impl<'a> CutSystem<'a> {
                 let shares =
                     by_row.shares[span.clone()].iter().zip(&by_column.shares[span.clone()]);
                 for (&j, (of_row, of_column)) in self.columns[span].iter().zip(shares) {
-                    let rise = of_cell(own - step[j as usize]);
+                    let rise = of_rise(own - step[j as usize]);
                     sum += of_row * rise;
                     lines[j as usize] -= of_column * rise;
                 }
@@ -233,7 +228,7 @@ impl<'a> CutSystem<'a> {
         }));
         let ground = step[step.len() - 1];
         let ties: Vec<f64> =
-            step[..self.ln_ties.len()].iter().map(|x| of_tie(x - ground)).collect();
+            step[..self.ln_ties.len()].iter().map(|x| of_rise(x - ground)).collect();
         let mut sums = self.in_units(&lines);
         for (sum, (tie, factor)) in sums.iter_mut().zip(ties.iter().zip(&self.tie_factors)) {
             *sum += tie * factor;
@@ -315,9 +310,7 @@ impl<'a> CutSystem<'a> {
     ) -> (Vec<f64>, u64) {
         let mut scratch = Vec::new();
         let start = preconditioner.solve(residuals, &mut scratch);
-        let apply = |step: &[f64]| {
-            preconditioner.solve(&self.flows(step, identity, identity), &mut scratch)
-        };
+        let apply = |step: &[f64]| preconditioner.solve(&self.flows(step, identity), &mut scratch);
         gmres(apply, &start, forcing, MOST_PRODUCTS)
     }
 }

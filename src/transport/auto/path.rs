@@ -8,9 +8,6 @@ use crate::linalg::Side;
 use crate::run::{Descent, Driver, Ending, Stage, descend};
 use crate::transport::marginals::Marginals;
 
-/// At this softness a step of Sinkhorn's gains a sixteenth of a nat on any problem, so any start will do.
-const EASY_SOFTNESS: f64 = 1.0 / 16.0;
-
 /// A plan at the problem's gamma times 2^`level`.
 pub(super) struct PathPoint {
     pub plan: GibbsPlan,
@@ -87,12 +84,13 @@ pub(super) fn top_level(marginals: &Marginals) -> u32 {
     level_for(domain.cost().bounds().spread() / sharpness / gamma)
 }
 
-/// The first level at which the lines have that easy softness, if they have any.
+/// The first level at which the lines have a softness of about 1, if they have any. A step of Sinkhorn's then halves the
+/// distance on any problem, so any start will do.
 pub(super) fn easy_level(marginals: &Marginals) -> Option<u32> {
     let [rows, columns] =
         Side::BOTH.map(|side| marginals.problem().softness(side, &marginals.gamma(0)));
     let softness = rows + columns;
-    (softness > 0).then(|| level_for(softness.recip() * EASY_SOFTNESS))
+    (softness > 0).then(|| level_for(softness.recip()))
 }
 
 /// The level at which gamma is about `factor` times the problem's, or 0.

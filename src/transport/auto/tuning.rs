@@ -15,16 +15,12 @@ pub const EASY_START: f64 = 0.003;
 /// The error that a stage of `gaussian` starts from, at most. A caller's start that has more is tried at a larger gamma.
 pub const USUAL_START: f64 = 0.3;
 
-/// Steps without halving the error, after which a long fall is taken back, and Newton's steps on the cuts are
-/// shortened. Set on `assorted`.
+/// Steps without halving the error, after which a long fall is taken back. Set on `stiff-penalty`.
 pub const SHORT_PATIENCE: u64 = 10;
 
-/// Steps without halving the error, after which the lines give way to the cuts. At 150, `nearly-equal` is three times
-/// as slow.
-pub const PATIENCE_ON_LINES: u64 = 30;
-
-/// Steps without halving their length, after which the cuts go back to a larger gamma, or stall. Set on `assorted`.
-pub const PATIENCE_ON_CUTS: u64 = 150;
+/// Steps without halving the error, after which the lines give way to the cuts, and those go back to a larger gamma. At
+/// 150, `nearly-equal` and `graded-ring` are three times as slow.
+pub const PATIENCE: u64 = 30;
 
 /// The tolerance of a stage that only leads to the next. At 0.03, uniform clouds are over twice as slow.
 pub const LOOSE: f64 = 1e-3;

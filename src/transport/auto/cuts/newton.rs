@@ -13,9 +13,9 @@ use crate::bound::guard::F64_ROUNDOFF;
 use crate::gibbs::GibbsPlan;
 use crate::gibbs::tree::{Branches, CutSystem, GraphCuts, Link, LinkGraph, Preconditioner};
 use crate::linalg::Side;
-use crate::run::{Ending, Patience, Step};
+use crate::run::{Ending, Step};
 use crate::system::simd;
-use crate::transport::auto::tuning::{NEWTON_RANGE, SHORT_PATIENCE};
+use crate::transport::auto::tuning::NEWTON_RANGE;
 use crate::transport::marginals::{Balance, Marginals};
 
 /// The least and the most of a residual that a linear solve leaves. One step from the first reaches any
@@ -40,25 +40,13 @@ pub(super) struct CutNewton<'a> {
     pub length: f64,
     /// The longest shift of a line or a cluster that was last called for.
     pub distance: f64,
-    /// The steps since the length last halved.
-    pub idle: u64,
-    patience: Patience<f64>,
 }
 
 impl<'a> CutNewton<'a> {
     /// `links` are those of a plan nearby, if there is one.
     pub fn new(marginals: &'a Marginals, plan: GibbsPlan, links: Option<Vec<Link>>) -> Self {
         let screened = Screened::new(marginals, plan, links, Sight::Near);
-        Self {
-            marginals,
-            screened,
-            equations: None,
-            floor: 0.0,
-            length: f64::MAX,
-            distance: 0.0,
-            idle: 0,
-            patience: Patience::default(),
-        }
+        Self { marginals, screened, equations: None, floor: 0.0, length: f64::MAX, distance: 0.0 }
     }
 
     /// What a method that is done has found.
@@ -90,7 +78,6 @@ impl<'a> CutNewton<'a> {
         if !self.screened.graph.drift.iter().all(|drift| drift.is_finite()) {
             return Err(Ending::AtFloor);
         }
-        self.idle = self.patience.idle_after(self.length, |length| length / 2.0);
         let longest = self.length.max(reach);
         if longest <= LINEAR {
             self.equations = cuts.zip(preconditioner);
@@ -193,12 +180,9 @@ impl<'a> CutNewton<'a> {
         let mut share = 1.0;
         if largest > LINEAR {
             // To carry 1 + s times its mass, a cell must rise by ln(1 + s), not by s. This step fits those rises best.
-            // Nothing shows whether it gains, so it shortens while the steps do not, which breaks any cycle.
-            let trust = (SHORT_PATIENCE as f64 / self.idle as f64).min(1.0);
-            // Where the linear model leaves a cell no mass, it falls as far as that is trusted.
-            let least = (-NEWTON_RANGE).exp();
-            let of_cell = |s: f64| (1.0 + trust * s).max(least).ln();
-            let flows = system.flows(&step, of_cell, |s| (trust * s).abs().ln_1p().copysign(s));
+            // A fall is damped alike, or two cells that cross a cut both ways would overshoot together.
+            let rise = |s: f64| s.abs().ln_1p().copysign(s);
+            let flows = system.flows(&step, rise);
             let (damped, more) = system.solve(preconditioner, &flows, FORCING[1]);
             step = damped;
             products += more + 1;

@@ -5,11 +5,9 @@ use rug::Float;
 use super::newton::{CutNewton, Settled};
 use crate::gibbs::GibbsPlan;
 use crate::gibbs::tree::Link;
-use crate::run::{Driver, Ending, Phase, Stage};
+use crate::run::{Driver, Ending, Patience, Phase, Stage};
 use crate::transport::auto::path::{self, PathPoint, StageEnd, StageSolver};
-use crate::transport::auto::tuning::{
-    EASY_START, FALLS, NEAR_DISTANCE, PATIENCE_ON_CUTS, SHORT_PATIENCE,
-};
+use crate::transport::auto::tuning::{EASY_START, FALLS, NEAR_DISTANCE, PATIENCE, SHORT_PATIENCE};
 use crate::transport::marginals::Marginals;
 
 /// The plan at the problem's gamma with every link settled, from the `point` that the lines reached.
@@ -34,13 +32,13 @@ pub(crate) fn settle(
                 return Ok((end.plan, stages.settled.expect("the last stage keeps its equations")));
             }
             Ending::Limit(_) => return Err(ending),
-            _ if level == top => return Err(ending),
+            _ if level == top || end.level < level => return Err(ending),
             Ending::TooFar(distance) => distance.min(f64::MAX),
             Ending::Slow | Ending::AtFloor => 0.0,
         };
-        // The level at least doubles, so that all the tries together take about as long as the last.
+        // The level grows in proportion, so that all the tries together take about as long as the last.
         let back = path::level_for(Float::with_val(53, distance / NEAR_DISTANCE));
-        level = top.min(level + back.max(level + 2 * FALLS[0]));
+        level = top.min(level + back.max(level + 4 * FALLS[0]));
     }
 }
 
@@ -55,18 +53,26 @@ struct CutStages<'a> {
 
 impl StageSolver for CutStages<'_> {
     fn solve(&mut self, plan: &mut GibbsPlan, stage: Stage, driver: &mut Driver) -> StageEnd {
-        let most_idle = if stage.is_tentative { SHORT_PATIENCE } else { PATIENCE_ON_CUTS };
         let may_go_back = std::mem::take(&mut self.may_go_back);
+        let most_idle = match (stage.is_tentative, may_go_back) {
+            (true, _) => SHORT_PATIENCE,
+            (_, true) => PATIENCE,
+            // There is no other way left. Along a chain the tree may change by one link at a step, and gain nothing yet.
+            _ => 5 * PATIENCE + plan.domain.line_count() as u64,
+        };
         let mut method = CutNewton::new(self.marginals, plan.unmoved(), self.links.clone());
-        let mut lengths = Vec::new();
+        let (mut patience, mut lengths) = (Patience::default(), Vec::new());
         let ending = driver.repeat(Phase::Cuts, &mut || {
             let step = method.step()?;
             lengths.push(method.length);
             // A few far clusters come near in the first steps, however far they were.
-            if may_go_back && lengths.len() == 4 && method.distance > NEAR_DISTANCE.powi(2) {
+            if may_go_back
+                && lengths.len() as u64 == SHORT_PATIENCE / 2
+                && method.distance > NEAR_DISTANCE.powi(2)
+            {
                 return Err(Ending::TooFar(method.distance));
             }
-            if !step.done && method.idle > most_idle {
+            if !step.done && patience.idle_after(method.length, |length| length / 2.0) > most_idle {
                 return Err(Ending::Slow);
             }
             Ok(step)

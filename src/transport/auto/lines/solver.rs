@@ -8,7 +8,7 @@ use super::target::{LineTarget, StageTolerance};
 use crate::gibbs::{Accuracy, GibbsPlan};
 use crate::run::{Driver, Ending, Phase};
 use crate::transport::auto::path::{self, PathPoint};
-use crate::transport::auto::tuning::FALLS;
+use crate::transport::auto::tuning::{FALLS, USUAL_START};
 use crate::transport::marginals::Marginals;
 
 /// With costs within this many gammas, the first plan has a mass of e^-40 at the least, which is far above the
@@ -68,6 +68,10 @@ impl LineSolver {
         let levels = std::iter::successors(Some(0), |level| Some(FALLS[0] + level * 3 / 4 * 2));
         for level in levels.take_while(|&level| level <= top) {
             let start = offered.at_level(level, marginals);
+            // A start is given in f64, so it is no nearer than its own rounding.
+            if start.plan.scaled.noise() > USUAL_START {
+                continue;
+            }
             // While a plan is dense, coarser points are the quicker start.
             if level > 0
                 && has_coarse_scales(marginals)

@@ -11,7 +11,7 @@ use crate::run::{Driver, Ending, Phase, Stage};
 use crate::system::{memory, simd};
 use crate::transport::auto::path::{StageEnd, StageSolver};
 use crate::transport::auto::tuning::{
-    ANDERSON_EFFORT, EASY_START, LOOSE, LOOSE_LINE, MODEST_BYTES, NEWTON_EFFORT, PATIENCE_ON_LINES,
+    ANDERSON_EFFORT, EASY_START, LOOSE, LOOSE_LINE, MODEST_BYTES, NEWTON_EFFORT, PATIENCE,
     SEARCHED, SHORT_PATIENCE, SMOOTHING, TIGHT, USUAL_START,
 };
 use crate::transport::marginals::{F64Balance, Marginals};
@@ -141,7 +141,7 @@ impl<'a> LineStages<'a> {
     ) -> StageEnd {
         let mut method = SparseNewton::new(plan.unmoved(), rule, tolerance);
         let first_error = method.error;
-        method.most_idle = if stage.is_tentative { SHORT_PATIENCE } else { PATIENCE_ON_LINES };
+        method.most_idle = if stage.is_tentative { SHORT_PATIENCE } else { PATIENCE };
         method.smooth(SMOOTHING);
         let ending = match method.error {
             error if error > self.most_error => Ending::TooFar(0.0),
