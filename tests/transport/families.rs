@@ -8,7 +8,7 @@ use unsink::linalg::{Matrix, Table};
 use unsink::problem::{CostScale, Metric, Penalty, Reference, weights};
 use unsink::{Cost, Exact, Transport};
 
-pub const FAMILIES: [&str; 25] = [
+pub const FAMILIES: [&str; 24] = [
     "gaussian",
     "lognormal",
     "cauchy",
@@ -33,7 +33,6 @@ pub const FAMILIES: [&str; 25] = [
     "stiff-sparse",
     "one-heavy-point",
     "weak-penalty",
-    "graded-ring",
 ];
 
 type Points = Vec<[f64; 2]>;
@@ -85,7 +84,7 @@ fn shares(given: Vec<f64>) -> Vec<Exact> {
     given.into_iter().map(|weight| (weight / total).try_into().unwrap()).collect()
 }
 
-/// A problem of about `n` x `n` cells.
+/// A problem of about `n` x `n` cells. It may also be a `graded-ring`, which is too slow to time at every size.
 pub fn problem(family: &str, n: usize, seed: u64) -> Transport {
     let random = &mut ChaCha8Rng::seed_from_u64(seed);
     let fewer = n * 24 / 25;

@@ -58,6 +58,13 @@ fn a_large_permutation_is_settled_at_once() {
     assert!(proved.iterations < 400, "{}", proved.iterations);
 }
 
+/// Shifts alone go round and round on it.
+#[test]
+fn a_long_graded_ring_is_settled() {
+    let solution = unsink::solve(&problem("graded-ring", 400, 0), &Options::default()).unwrap();
+    assert_eq!(solution.status, Status::Converged);
+}
+
 #[test]
 fn a_chain_takes_few_steps_on_its_cuts() {
     let (chain, mut steps) = (problem("nearly-triangular", 600, 1), 0);

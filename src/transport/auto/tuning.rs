@@ -15,7 +15,8 @@ pub const EASY_START: f64 = 0.003;
 /// The error that a stage of `gaussian` starts from, at most. A caller's start that has more is tried at a larger gamma.
 pub const USUAL_START: f64 = 0.3;
 
-/// Steps without halving the error, after which a long fall is taken back. Set on `stiff-penalty`.
+/// Steps without halving the error, after which a long fall is taken back, and near cuts are left to Newton alone. Set on
+/// `graded-ring`.
 pub const SHORT_PATIENCE: u64 = 10;
 
 /// Steps without halving the error, after which the lines give way to the cuts, and those go back to a larger gamma. At

@@ -13,9 +13,9 @@ use crate::bound::guard::F64_ROUNDOFF;
 use crate::gibbs::GibbsPlan;
 use crate::gibbs::tree::{Branches, CutSystem, GraphCuts, Link, LinkGraph, Preconditioner};
 use crate::linalg::Side;
-use crate::run::{Ending, Step};
+use crate::run::{Ending, Patience, Step};
 use crate::system::simd;
-use crate::transport::auto::tuning::NEWTON_RANGE;
+use crate::transport::auto::tuning::{NEWTON_RANGE, SHORT_PATIENCE};
 use crate::transport::marginals::{Balance, Marginals};
 
 /// The least and the most of a residual that a linear solve leaves. One step from the first reaches any
@@ -40,13 +40,25 @@ pub(super) struct CutNewton<'a> {
     pub length: f64,
     /// The longest shift of a line or a cluster that was last called for.
     pub distance: f64,
+    /// The steps since the length last halved.
+    pub idle: u64,
+    patience: Patience<f64>,
 }
 
 impl<'a> CutNewton<'a> {
     /// `links` are those of a plan nearby, if there is one.
     pub fn new(marginals: &'a Marginals, plan: GibbsPlan, links: Option<Vec<Link>>) -> Self {
         let screened = Screened::new(marginals, plan, links, Sight::Near);
-        Self { marginals, screened, equations: None, floor: 0.0, length: f64::MAX, distance: 0.0 }
+        Self {
+            marginals,
+            screened,
+            equations: None,
+            floor: 0.0,
+            length: f64::MAX,
+            distance: 0.0,
+            idle: 0,
+            patience: Patience::default(),
+        }
     }
 
     /// What a method that is done has found.
@@ -78,6 +90,7 @@ impl<'a> CutNewton<'a> {
         if !self.screened.graph.drift.iter().all(|drift| drift.is_finite()) {
             return Err(Ending::AtFloor);
         }
+        self.idle = self.patience.idle_after(self.length, |length| length / 2.0);
         let longest = self.length.max(reach);
         if longest <= LINEAR {
             self.equations = cuts.zip(preconditioner);
@@ -91,7 +104,10 @@ impl<'a> CutNewton<'a> {
     /// The subtrees come first, and go by the tree as it was. A cell that has risen unseen is then brought down by the
     /// shift that raised it, where fitting its lines would tear their clusters apart.
     fn shift(&mut self) -> GraphCuts {
-        let (of_subtrees, is_out_of_sight) = self.screened.shift_subtrees();
+        // Around a long cycle of links each shift upsets the others, and together they undo Newton's step.
+        let are_shifts_idle = self.idle > SHORT_PATIENCE && self.distance < self.screened.depth();
+        let (of_subtrees, is_out_of_sight) =
+            if are_shifts_idle { (0.0, false) } else { self.screened.shift_subtrees() };
         self.distance = of_subtrees.max(self.screened.fit_lines());
         self.length = if is_out_of_sight { f64::INFINITY } else { self.distance };
         let cuts = GraphCuts::new(&self.screened.graph);

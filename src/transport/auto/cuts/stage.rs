@@ -5,7 +5,7 @@ use rug::Float;
 use super::newton::{CutNewton, Settled};
 use crate::gibbs::GibbsPlan;
 use crate::gibbs::tree::Link;
-use crate::run::{Driver, Ending, Patience, Phase, Stage};
+use crate::run::{Driver, Ending, Phase, Stage};
 use crate::transport::auto::path::{self, PathPoint, StageEnd, StageSolver};
 use crate::transport::auto::tuning::{EASY_START, FALLS, NEAR_DISTANCE, PATIENCE, SHORT_PATIENCE};
 use crate::transport::marginals::Marginals;
@@ -61,7 +61,7 @@ impl StageSolver for CutStages<'_> {
             _ => 5 * PATIENCE + plan.domain.line_count() as u64,
         };
         let mut method = CutNewton::new(self.marginals, plan.unmoved(), self.links.clone());
-        let (mut patience, mut lengths) = (Patience::default(), Vec::new());
+        let mut lengths = Vec::new();
         let ending = driver.repeat(Phase::Cuts, &mut || {
             let step = method.step()?;
             lengths.push(method.length);
@@ -72,7 +72,7 @@ impl StageSolver for CutStages<'_> {
             {
                 return Err(Ending::TooFar(method.distance));
             }
-            if !step.done && patience.idle_after(method.length, |length| length / 2.0) > most_idle {
+            if !step.done && method.idle > most_idle {
                 return Err(Ending::Slow);
             }
             Ok(step)

@@ -79,11 +79,8 @@ impl LineSolver {
             {
                 break;
             }
-            match self.follow(
-                start,
-                LineStages::new(marginals, target, Pace::default()).doubting_start(),
-                driver,
-            ) {
+            let stages = LineStages::from_offered(marginals, target, &start.plan);
+            match self.follow(start, stages, driver) {
                 (point, Ending::TooFar(_)) if point.level == level => {}
                 end => return Some(end),
             }

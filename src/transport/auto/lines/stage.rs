@@ -54,9 +54,13 @@ impl<'a> LineStages<'a> {
         Self { marginals, target, storage, cells, pace, support, most_error }
     }
 
-    /// For a first stage whose start may be anything.
-    pub fn doubting_start(self) -> Self {
-        Self { most_error: USUAL_START, ..self }
+    /// For the caller's `start`, which may be anything. No earlier stage shows the pace, so it is guessed as the steps that
+    /// mass needs to cross the plan, in the plane.
+    pub fn from_offered(marginals: &'a Marginals, target: LineTarget, start: &GibbsPlan) -> Self {
+        let support = start.cells_within(newton::depth(&start.domain, LOOSE));
+        let cells = start.domain.listed_cells().unwrap_or(start.domain.cells());
+        let pace = Pace { steps_per_nat: (cells / support).sqrt(), ..Pace::default() };
+        Self { most_error: USUAL_START, ..Self::new(marginals, target, pace) }
     }
 
     fn phase(&self, own: Phase) -> Phase {
