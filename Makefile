@@ -35,6 +35,7 @@ bench-peers: m4 $(PEERS)/installed
 	$(PEERS)/bin/python benches/peers/stack.py
 	$(PEERS)/bin/python benches/peers/accuracy.py --plot target/time-against-gamma.svg
 	$(PEERS)/bin/python benches/peers/proof.py
+	$(PEERS)/bin/python benches/peers/start.py
 	$(PEERS)/bin/python benches/peers/variants.py
 	$(PEERS)/bin/python benches/peers/balance.py
 	$(PEERS)/bin/python benches/peers/geometry.py
