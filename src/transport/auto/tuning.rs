@@ -20,7 +20,7 @@ pub const USUAL_START: f64 = 0.3;
 pub const SHORT_PATIENCE: u64 = 10;
 
 /// Steps without halving the error, after which the lines give way to the cuts, and those go back to a larger gamma. At
-/// 150, `nearly-equal` and `graded-ring` are three times as slow.
+/// 150, `nearly-equal` is three times as slow.
 pub const PATIENCE: u64 = 30;
 
 /// The tolerance of a stage that only leads to the next. At 0.03, uniform clouds are over twice as slow.
