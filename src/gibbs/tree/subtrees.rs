@@ -18,6 +18,10 @@ use crate::system::{checkpoint, memory};
 /// A link this far below the largest, in logarithm, is not one of a dense plan's many, and gets a cut too.
 const LIGHT: f64 = 30.0;
 
+/// A cell crosses about as many light links' cuts as a node has cells. Beyond this many, neighbouring cuts are nearly
+/// alike, and only a share of them is kept. With all, a ring of graded weights takes seven times as long.
+const CELLS_OF_A_NODE: usize = 3;
+
 pub(crate) struct Subtrees {
     /// The nodes, each before those that hang on it.
     order: Vec<u32>,
@@ -37,10 +41,19 @@ struct Place {
     depth: u32,
 }
 
-/// The links of a tree, largest first, and whether each is to have a subtree.
+/// The links of a tree, largest first.
 pub(crate) struct Branches {
-    links: Vec<(Link, bool)>,
+    links: Vec<(Link, Strength)>,
     root: usize,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Strength {
+    Ordinary,
+    /// Far below the largest link.
+    Light,
+    /// Far below those of its own cluster.
+    Faint,
 }
 
 impl Branches {
@@ -48,7 +61,12 @@ impl Branches {
         let (mut faint, mut largest) = (cuts.faint.iter().peekable(), None);
         let branch = |(k, (link, ln)): (usize, (Link, f64))| {
             let is_light = *largest.get_or_insert(ln) - ln > LIGHT;
-            (link, faint.next_if_eq(&&k).is_some() || is_light)
+            let strength = match faint.next_if_eq(&&k) {
+                Some(_) => Strength::Faint,
+                None if is_light => Strength::Light,
+                None => Strength::Ordinary,
+            };
+            (link, strength)
         };
         // The ground, if there is one, heads the dendrogram.
         Self {
@@ -74,7 +92,11 @@ impl Subtrees {
     pub fn new(graph: &LinkGraph, Branches { links, root }: &Branches) -> Self {
         let (nodes, mut chosen, mut ends) =
             (graph.nodes(), Vec::new(), Vec::with_capacity(2 * links.len()));
-        for &([a, b], is_chosen) in links {
+        let (stride, mut light) = ((graph.cells.len() / nodes / CELLS_OF_A_NODE).max(1), 0);
+        for &([a, b], strength) in links {
+            light += usize::from(strength == Strength::Light);
+            let is_chosen =
+                strength == Strength::Faint || (strength == Strength::Light && light % stride == 0);
             let subtree = is_chosen.then_some(chosen.len() as u32);
             ends.extend([(a as u32, (b, subtree)), (b as u32, (a, subtree))]);
             chosen.extend(is_chosen.then_some([a, b]));

@@ -123,10 +123,16 @@ impl<'a> SparseNewton<'a> {
             self.kernel.scale_columns(&steps);
             self.matvecs += 2;
         }
-        if self.may_hide_mass() {
-            self.screen();
-        }
         self.error = self.rule().error(&self.residuals());
+        if self.may_hide_mass() {
+            let in_sight = self.error;
+            self.screen();
+            self.error = self.rule().error(&self.residuals());
+            // The last step passed only because it raised cells that it could not see, and so would the next.
+            if self.error > 2.0 * in_sight {
+                self.cap = self.cap.min(NEWTON_RANGE.max(self.cap / 4.0));
+            }
+        }
     }
 
     /// What the driver is told of the work since the last call.
