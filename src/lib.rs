@@ -76,7 +76,7 @@ pub mod problem {
     pub use crate::elp::Elp;
     pub use crate::exact::{ToExact, ToTable, weights};
     pub use crate::regression::Regression;
-    pub use crate::run::{Cause, Estimate, Method, Proof, Status};
+    pub use crate::run::{Cause, Estimate, Method, Proof, Status, Warning, WarningKind};
     pub use crate::transport::{
         Assurance, Certificate, Divergence, DivergenceCertificate, Gradient, Pairwise, Penalty,
         Plan, Potentials, Reference, Solution, Transport, Value, Variable, Working,

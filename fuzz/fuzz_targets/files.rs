@@ -9,7 +9,6 @@ use unsink::io::{
     CostFiles, DecimalMark, GravityFiles, Layout, ReadOptions, Source, TomographyFiles,
     TransportFiles, TripFiles, read_network, read_table, read_vector,
 };
-use unsink::traffic::Deterrence;
 use unsink::{Exact, Precision};
 
 static FOLDER: LazyLock<TempDir> = LazyLock::new(|| tempfile::tempdir().unwrap());
@@ -35,12 +34,16 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         (tomography.prior, tomography.truth) = (files.nu.clone(), files.nu.clone());
         let _ = tomography.read();
         let (costs, trips) = (CostFiles::Table(first.clone()), TripFiles::Table(second));
-        let _ = GravityFiles::new(costs, trips).read(&Deterrence::ObservedMean);
+        let _ = GravityFiles::new(costs, trips).read();
         files.nu_points = files.nu.take().or(Some(first.clone()));
         files.mu_points = Some(first);
         let _ = files.read();
     } else if let Some(source) = files.cost {
-        let source = if choice % 16 == 15 { Source::item_of(source.path(), 0) } else { source };
+        let source = match choice % 16 {
+            14 => Source::item_of(source.path(), "x,y"),
+            15 => Source::item_of(source.path(), 0),
+            _ => source,
+        };
         if let Ok(found) = read_table(&source, &options) {
             assert!(found.labels.rows.is_none_or(|names| names.len() == found.table.rows()));
             assert!(found.labels.columns.is_none_or(|names| names.len() == found.table.columns()));
@@ -69,6 +72,9 @@ fn options(choice: u8) -> ReadOptions {
             6 => options.layout = Some(Layout::Long),
             7 => options.absent = Some(Exact::ZERO),
             8 => options.skip_rows = 1,
+            9 => options.totals = Some(true),
+            11 => options.comments = Some(false),
+            12 => options.label_column = Some("x".into()),
             _ => {}
         }
     }

@@ -6,7 +6,6 @@ use std::sync::LazyLock;
 
 use tempfile::TempDir;
 use unsink::io::{CostFiles, GravityFiles, ReadOptions, Source, TripFiles, read_network};
-use unsink::traffic::Deterrence;
 
 static FOLDER: LazyLock<TempDir> = LazyLock::new(|| tempfile::tempdir().unwrap());
 
@@ -30,7 +29,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     }
     let files =
         GravityFiles::new(CostFiles::Network { network, link_costs }, TripFiles::Table(trips));
-    if let Ok(input) = files.read(&Deterrence::ObservedMean) {
+    if let Ok(input) = files.read() {
         assert!(input.model.skim().table().cells().all(|time| time.sign().is_ge()));
         assert!(input.model.observed().unwrap().mean_cost.sign().is_ge());
     }

@@ -1,11 +1,12 @@
 //! Tables on their way in, and arrays on their way out.
 
-use pyo3::buffer::PyBuffer;
+use pyo3::buffer::{Element, PyBuffer};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict, PyTuple};
 use unsink::linalg::{self, Matrix};
 use unsink::real::decimal;
 use unsink::rug::Float;
+use unsink::solver::Limits;
 use unsink::{Error, Exact, Result};
 
 use crate::refused;
@@ -23,6 +24,20 @@ pub struct Table(pub linalg::Table, Origin);
 enum Origin {
     Floats,
     Other,
+}
+
+/// These items, or a refusal if there is no room for them. A failed allocation would end the interpreter.
+fn listed<T>(mut items: impl ExactSizeIterator<Item = T>) -> Result<Vec<T>> {
+    let count = items.len();
+    let next = |_, _| items.next().expect("the items were counted");
+    Limits::default().enforce(|| Ok(Matrix::from_fn(count, 1, next).into_cells()))
+}
+
+/// A copy of an array in row order, likewise.
+pub fn copied<T: Element + Default>(py: Python, array: &PyBuffer<T>) -> PyResult<Vec<T>> {
+    let room = || Ok(Matrix::from_fn(1, array.item_count(), |_, _| T::default()).into_cells());
+    let mut cells = Limits::default().enforce(room).map_err(refused)?;
+    array.copy_to_slice(py, &mut cells).map(|()| cells)
 }
 
 /// A table's name, and its shape: one length for a list, two for a matrix.
@@ -44,9 +59,17 @@ impl Form {
         .at(&self.0)
     }
 
-    fn table(&self, cells: impl Iterator<Item = Result<Exact>>) -> Result<Table> {
+    fn table(&self, cells: impl ExactSizeIterator<Item = Result<Exact>>) -> Result<Table> {
         let cells = cells.enumerate().map(|(k, cell)| cell.map_err(|error| self.at(k, error)));
-        Ok(Table(self.matrix(cells.collect::<Result<_>>()?)?.into(), Origin::Other))
+        let mut fault = None;
+        let cells = listed(cells.map(|cell| {
+            cell.unwrap_or_else(|error| {
+                fault.get_or_insert(error);
+                Exact::ZERO
+            })
+        }));
+        fault.map_or(Ok(()), Err)?;
+        Ok(Table(self.matrix(cells?)?.into(), Origin::Other))
     }
 
     pub fn floats(&self, cells: Vec<f64>) -> Result<Table> {
@@ -68,7 +91,7 @@ impl Form {
 impl Table {
     #[staticmethod]
     fn of_floats(py: Python, form: Form, cells: PyBuffer<f64>) -> PyResult<Self> {
-        let cells = cells.to_vec(py)?;
+        let cells = copied(py, &cells)?;
         py.detach(|| form.floats(cells)).map_err(refused)
     }
 
@@ -76,7 +99,7 @@ impl Table {
     #[staticmethod]
     fn of_bytes(py: Python, form: Form, cells: &[u8]) -> PyResult<Self> {
         let floats = cells.as_chunks().0.iter().map(|&cell| f64::from_le_bytes(cell));
-        py.detach(|| form.floats(floats.collect())).map_err(refused)
+        py.detach(|| form.floats(listed(floats)?)).map_err(refused)
     }
 
     /// Each cell is the sum of three parts, times 2 to a power.
@@ -87,7 +110,7 @@ impl Table {
         parts: PyBuffer<f64>,
         powers: PyBuffer<i32>,
     ) -> PyResult<Self> {
-        let (parts, powers) = (parts.to_vec(py)?, powers.to_vec(py)?);
+        let (parts, powers) = (copied(py, &parts)?, copied(py, &powers)?);
         let cell = |(parts, power): (&[f64], i32)| {
             let sum = parts.iter().fold(Float::new(SUM_BITS), |sum, part| sum + part);
             Exact::try_from(&(sum << power))
@@ -119,7 +142,7 @@ impl Table {
 
 impl Table {
     pub fn list(&self) -> Vec<Exact> {
-        self.0.cells().collect()
+        Matrix::from_fn(self.0.rows(), self.0.columns(), |i, j| self.0.get(i, j)).into_cells()
     }
 
     pub fn matrix<T>(&self, round: impl Fn(Exact) -> T) -> Matrix<T> {

@@ -2,7 +2,7 @@
 
 use pyo3::prelude::*;
 
-use crate::account::reworded;
+use crate::account::{Note, note};
 use crate::arrays::{Floats, Numbers};
 
 #[derive(IntoPyObject)]
@@ -10,7 +10,7 @@ pub struct Gradient {
     cells: Numbers,
     assurance: String,
     error: String,
-    warnings: Vec<String>,
+    warnings: Vec<Note>,
 }
 
 impl Gradient {
@@ -22,7 +22,7 @@ impl Gradient {
             },
             assurance: found.assurance.to_string(),
             error: found.error_decimal(),
-            warnings: found.warnings.iter().map(reworded).collect(),
+            warnings: found.warnings.iter().map(note).collect(),
         }
     }
 }

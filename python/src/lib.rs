@@ -7,6 +7,7 @@ mod estimate;
 mod explain;
 mod floats;
 mod gradient;
+mod labels;
 mod plan;
 mod problem;
 mod settings;
@@ -51,6 +52,7 @@ mod _native {
         estimate::{elp, regress},
         explain::explain,
         floats::DefaultFloats,
+        labels::{other_than_data, pair_coordinates, pair_labels},
         plan::Plan,
         problem::Transport,
         solve::{solve, unsolved},

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use pyo3::prelude::*;
-use unsink::io::Totals;
+use unsink::io::{Totals, totals_of_seed};
 use unsink::problem::Penalty;
 use unsink::problem::weights::uniform;
 use unsink::solver::Limits;
@@ -40,6 +40,9 @@ pub struct Statement {
     normalize: bool,
     match_totals: Option<String>,
     labels: (Names, Names),
+    /// Weights that are left out follow the seed. In older pickles they are uniform.
+    #[pyo3(default)]
+    has_totals_of_seed: bool,
 }
 
 impl Statement {
@@ -73,10 +76,15 @@ impl Statement {
             None if self.normalize => Totals::Normalized,
             None => Totals::AsGiven,
         };
-        let weights = |given: &Option<Table>, count| {
-            given.as_ref().map_or_else(|| uniform(count), Table::list)
+        let [mu, nu] = [&self.mu, &self.nu].map(|given| given.as_ref().map(Table::list));
+        let [mu, nu] = match self.has_totals_of_seed {
+            true => totals_of_seed(cost, [mu, nu])?,
+            false => [
+                mu.unwrap_or_else(|| uniform(cost.rows())),
+                nu.unwrap_or_else(|| uniform(cost.columns())),
+            ],
         };
-        totals.apply(weights(&self.mu, cost.rows()), weights(&self.nu, cost.columns()))
+        totals.apply(mu, nu)
     }
 
     pub fn gamma(&self) -> Result<Exact> {

@@ -7,8 +7,8 @@ use pyo3::prelude::*;
 use unsink::solver::solve_many_with;
 use unsink::{Result, Status};
 
-use crate::account::{reworded, text};
-use crate::arrays::{Floats, Form, Table};
+use crate::account::{Note, note, text};
+use crate::arrays::{Floats, Form, Table, copied};
 use crate::problem::{Cost, Statement, Transport};
 use crate::settings::Settings;
 use crate::solve::Solution;
@@ -39,7 +39,7 @@ pub fn solve_many(
 ) -> PyResult<Vec<(Solution, Option<Floats>)>> {
     let (options, threads) = (settings.options()?, settings.threads);
     let [costs, mus, nus] = arrays.map(|array| {
-        array.map(|(form, cells)| cells.to_vec(py).map(|cells| Layers(form, cells))).transpose()
+        array.map(|(form, cells)| copied(py, &cells).map(|cells| Layers(form, cells))).transpose()
     });
     let stacks = [costs?, mus?, nus?];
     workers::run(py, threads, move || {
@@ -67,7 +67,7 @@ pub fn solve_many(
 }
 
 /// The transport costs of the pairs that converged, and the warnings.
-type Pairwise = (Vec<Option<String>>, Vec<String>);
+type Pairwise = (Vec<Option<String>>, Vec<Note>);
 
 /// Each of `histograms` has the same cost and gamma, and its own weights as mu and nu.
 #[pyfunction]
@@ -85,6 +85,6 @@ pub fn pairwise(py: Python, histograms: Vec<Statement>, settings: Settings) -> P
         let pairs = found.transport_costs.cells().iter().zip(found.statuses.cells());
         let values =
             pairs.map(|(value, &status)| text(value).filter(|_| status == Status::Converged));
-        Ok((values.collect(), found.warnings.iter().map(reworded).collect()))
+        Ok((values.collect(), found.warnings.iter().map(note).collect()))
     })
 }

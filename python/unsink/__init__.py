@@ -6,12 +6,13 @@
 ('converged', '0.2689414213699951207488407581')
 
 Input is exact: "0.1" is one tenth, and the float 0.1 is the binary number that it holds.
-Bad input raises ValueError. Failing to converge is a result's `status`.
+Bad input raises ValueError. If the default method fails, it raises NotConverged.
 """
 
 from . import pot
 from ._estimate import elp, regress
 from ._explain import Event, Explanation, Sample, explain
+from ._failure import NotConverged, UnsinkWarning
 from ._native import VERSION as __version__
 from ._observer import Progress
 from ._problem import Grid, Points
@@ -42,6 +43,7 @@ __all__ = [
     "Fit",
     "Grid",
     "Interval",
+    "NotConverged",
     "Points",
     "Potentials",
     "Progress",
@@ -51,6 +53,7 @@ __all__ = [
     "Summary",
     "SweepResult",
     "Threshold",
+    "UnsinkWarning",
     "__version__",
     "balance",
     "breakdown",

@@ -1,6 +1,5 @@
 """The values that `unsink.jax` and `unsink.torch` differentiate, on NumPy's arrays."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 
 from . import _exact
 from ._exact import Number
+from ._failure import NotConverged
 from ._floats import rounded
 from ._problem import Metric, Points
 from ._settings import Limits, Prove, split
@@ -55,9 +55,7 @@ class Function:
             found = divergence(Points(places[0], places[1], self.metric), mu, nu, gamma, **options)
             value, names = found.value, ["x", "y"]
         if found.status != "converged":
-            raise RuntimeError(f"unsink ended as {found.status}: {found.message}")
-        for note in found.warnings:
-            warnings.warn(note, stacklevel=2)
+            raise NotConverged(f"unsink ended as {found.status}: {found.message}", found)
         variables = zip([*names, "mu", "nu", "gamma"], arguments, wanted, strict=True)
         gradients = [
             np.reshape(found.gradient(name), np.shape(argument))

@@ -4,6 +4,7 @@ from typing import Any, Unpack
 
 from . import _exact, _labels, _native, _problem, _results
 from ._exact import Number, Numbers, Table
+from ._failure import reported
 from ._results import Estimate, Fit
 from ._settings import Limits, Settings, split
 
@@ -65,7 +66,7 @@ def elp(
         "near": near and (*near, _exact.text(radius, "radius")),
         **{name: table and table.native() for name, table in lists.items()},
     }
-    return _results.estimate(_native.elp(program, settings))
+    return reported(_results.estimate(_native.elp(program, settings)), settings)
 
 
 def regress(
@@ -88,10 +89,12 @@ def regress(
     """
     aims = {"method": method, "precision": precision, "tol": tol, "digits": digits}
     settings = Settings.of(**aims, **split(options, _Options)[0])
+    _labels.refuse_strays(x, "x", has_records=True)
     response = Table.vector(_labels.list_in_order(y, _labels.axes(x)[0], "y"), "y")
     tables = Table.columns(_problem.dense(x), "x").native(), response.native()
     penalties = _exact.text(l1, "l1"), _exact.text(l2, "l2")
-    return _results.fit(_native.regress(*tables, penalties, bool(intercept), settings))
+    found = _native.regress(*tables, penalties, bool(intercept), settings)
+    return reported(_results.fit(found), settings)
 
 
 def _block(a: Any, b: Any, suffix: str) -> tuple[Table, Table] | None:

@@ -126,15 +126,22 @@ def floats(array: NDArray[Any]) -> NDArray[np.float64] | None:
     return _plain(cells) if isinstance(cells, np.ndarray) else None
 
 
+def is_narrow(weights: Any) -> bool:
+    """Whether these are floats of under 32 bits."""
+    dtype = getattr(weights, "dtype", None)
+    return isinstance(dtype, np.dtype) and dtype.kind in "fV" and dtype.itemsize < 4
+
+
 @in_default_floats
 def differ_by_roundoff(mu: NDArray[Any] | None, nu: NDArray[Any] | None, eps: float = 0) -> bool:
     """Whether the totals differ, but only as those of weights normalized in their own type do.
 
-    `eps` is that of a narrower type that they came from.
+    `eps` is that of a narrower type that they came from. Whole numbers are exact.
     """
     own = [_roundoff(side) for side in (mu, nu) if side is not None]
     allowed = max([_NARROW_ROUNDINGS * eps, *own])
-    return 0 < abs(total(mu) - total(nu)) <= allowed * total(mu)
+    is_near = 0 < abs(total(mu) - total(nu)) <= allowed * total(mu)
+    return is_near and any(side is None or (side.astype(float) % 1).any() for side in (mu, nu))
 
 
 @in_default_floats
@@ -148,7 +155,7 @@ def total(weights: NDArray[Any] | None) -> float:
 
 def _roundoff(weights: NDArray[Any]) -> float:
     """The share by which weights that were normalized in their own type may miss their total."""
-    if weights.dtype.kind not in "fV" or weights.dtype.itemsize >= 4:
+    if not is_narrow(weights):
         kind: Any = weights.dtype if weights.dtype.kind == "f" else np.dtype(float)
         return _WIDE_ROUNDINGS * float(np.finfo(kind).eps)
     # NumPy has no finfo for the types of other packages, such as bfloat16.

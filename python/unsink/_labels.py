@@ -1,11 +1,8 @@
 """Putting pandas tables in the same order, by their labels, as the command does with files."""
 
-import re
-import unicodedata
-import warnings
 from typing import Any
 
-import numpy as np
+from . import _native
 
 
 def axes(table: Any) -> tuple[Any, Any]:
@@ -33,36 +30,55 @@ def in_order(values: Any, labels: Any, name: str, axis: int = 0) -> Any:
     own = axes(values)[axis]
     if own is None or labels is None or own.equals(labels):
         return values
-    # Case and the spelling of numbers are ignored, unless they tell two labels apart.
-    keys: list[list[Any]] = [[_key(label) for label in side] for side in (own, labels)]
-    if any(len(set(side)) < len(side) for side in keys):
-        keys = [list(own), list(labels)]
-    places, wanted = ({key: k for k, key in enumerate(side)} for side in keys)
-    strays = [own[k] for key, k in places.items() if key not in wanted]
-    strays += [labels[k] for key, k in wanted.items() if key not in places]
-    if not strays:
-        if len(places) < len(own) or len(wanted) < len(labels):
-            raise ValueError(f"{name}: a label is used twice")
-        return values.take([places[key] for key in wanted], axis=axis)
-    if not (counts(own) or counts(labels)):
-        stray = strays[0].item() if isinstance(strays[0], np.generic) else strays[0]
-        raise ValueError(f"{name}: the labels do not match: {stray!r} is only on one side")
-    if places.keys() & wanted.keys() and not (counts(labels) and own.is_monotonic_increasing):
-        warnings.warn(f"{name}: only some labels match, so it was paired by position", stacklevel=2)
-    return values
+    is_plain, order = _native.pair_labels(_texts(own), _texts(labels), name)
+    if not is_plain:
+        by_label = "by label, sort both by it" if order else "by label, give both the same labels"
+        raise ValueError(
+            f"{name}: of its labels and those that it goes with, one list only counts and the "
+            f"other is not in order; to pair them {by_label}; by position, pass .to_numpy()"
+        )
+    return values if order is None else values.take(order, axis=axis)
+
+
+def coordinates_in_order(y: Any, x: Any) -> Any:
+    """The points `y`, with their columns in the order of those of `x`."""
+    own, wanted = axes(y)[1], axes(x)[1]
+    if own is None or wanted is None:
+        return y
+    is_plain, order = _native.pair_coordinates(_texts(own), _texts(wanted))
+    if not is_plain:
+        raise ValueError(
+            f"the coordinates of x are {list(wanted)}, but those of y are {list(own)}; "
+            "give them the same names, or pass .to_numpy() to pair them by position"
+        )
+    return y if order is None else y.take(order, axis=1)
+
+
+def refuse_strays(table: Any, name: str, has_records: bool = False) -> None:
+    """Refuses a column that is named as ids, and a first or last line that is named as totals.
+
+    A column of points or of predictors may be a total.
+    """
+    rows, columns = (() if labels is None else labels for labels in axes(table))
+    ends = [*rows[:1], *rows[-1:], *(() if has_records else (*columns[:1], *columns[-1:]))]
+    lines = [(end, "totals") for end in ends] + [(j, "ids") for j in columns if isinstance(j, str)]
+    for label, kind in lines:
+        # A column that has the name of a row is that of a place.
+        if _native.other_than_data(str(label)) == kind and (kind == "totals" or label not in rows):
+            raise ValueError(
+                f"{name}: {label!r} may hold {kind}, not data; drop it, or rename it if it is data"
+            )
 
 
 def same_set(left: Any, right: Any) -> bool:
     if left is None or right is None or len(left) != len(right):
         return False
-    return {_key(label) for label in left} == {_key(label) for label in right}
+    return set(_texts(left)) == set(_texts(right))
 
 
-def _key(label: Any) -> Any:
+def _texts(labels: Any) -> list[str]:
     """`read_csv` gives zone numbers as integers in the index, and as text in the header."""
-    text = " ".join(unicodedata.normalize("NFC", str(label)).split())
-    number = re.fullmatch(r"X?([-+]?\d{1,19})(\.0)?", text)
-    return int(number[1]) if number else text.lower()
+    return [str(label) for label in labels]
 
 
 def counts(labels: Any) -> bool:

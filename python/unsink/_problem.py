@@ -29,7 +29,7 @@ class Grid:
 class Points:
     """The costs between two sets of points, a point in each row, without a matrix.
 
-    If both are DataFrames with the same columns, those are matched by name.
+    If both are DataFrames, their columns are matched by name.
     """
 
     x: Numbers
@@ -72,6 +72,7 @@ class Problem:
     normalize: bool
     match_totals: str | None
     penalty: tuple[str, str] | None
+    has_totals_of_seed: bool = False
 
     def statement(self, cost: Any = None) -> dict[str, Any]:
         """As the engine takes it. `cost` is that of another statement, to share."""
@@ -105,16 +106,22 @@ def state(
         source, normalize = (*shapes, str(cost.metric)), True
         mu, nu = _pixels(mu, shapes[0], "mu"), _pixels(nu, shapes[1], "nu")
     elif isinstance(cost, Points):
-        y, coordinates = cost.y, _labels.axes(cost.x)[1]
-        if _labels.same_set(coordinates, _labels.axes(y)[1]):
-            y = _labels.in_order(y, coordinates, "y", axis=1)
+        _labels.refuse_strays(cost.x, "x", has_records=True)
+        _labels.refuse_strays(cost.y, "y", has_records=True)
+        y = _labels.coordinates_in_order(cost.y, cost.x)
         source = (Table.columns(cost.x, "x"), Table.columns(y, "y"), str(cost.metric))
     elif hasattr(cost, "tocoo"):
         source = (*_entries(cost, "seed" if is_seed else "cost"), is_seed)
     else:
+        _labels.refuse_strays(cost, "seed" if is_seed else "cost")
         source = Table.matrix(dense(cost), "seed" if is_seed else "cost"), is_seed
     if normalize and match_totals is not None:
         raise ValueError("normalize, which a Grid implies, and match_totals each set the totals")
+    # The engine knows float32 and wider by their digits.
+    is_narrow = _exact.is_narrow(mu) or _exact.is_narrow(nu)
+    if is_narrow and rho is None and not normalize and match_totals is None:
+        sides = (None if side is None else np.asarray(side) for side in (mu, nu))
+        match_totals = "mu" if _exact.differ_by_roundoff(next(sides), next(sides)) else None
     return Problem(
         source,
         (_weights(mu, rows, "mu"), _weights(nu, columns, "nu")),
@@ -124,6 +131,7 @@ def state(
         bool(normalize),
         None if match_totals is None else str(match_totals),
         _penalty(rho, reference),
+        is_seed,
     )
 
 
@@ -193,6 +201,7 @@ def _row_labels(rows: Any, columns: Any, mu: Any) -> Any:
 def _weights(weights: Any, labels: Any, name: str) -> Table | None:
     if weights is None:
         return None
+    _labels.refuse_strays(weights, name)
     return Table.vector(_labels.list_in_order(weights, labels, name), name)
 
 

@@ -2,7 +2,8 @@
 
 import json
 import operator
-import warnings
+import pickle
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -13,8 +14,9 @@ from typing import Any, ClassVar, Literal, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _exact, _labels, _native
+from . import _exact, _failure, _labels, _native
 from ._exact import Numbers, Table, decimal, received
+from ._failure import Note
 from ._floats import in_default_floats
 from ._settings import Settings
 
@@ -75,8 +77,28 @@ class _Run:
     iterations: int
     seconds: float
     # Pickles from before these fields fall back on the defaults.
-    warnings: Sequence[str] = field(default=(), kw_only=True)
+    warnings: Sequence[Note] = field(default=(), kw_only=True)
     proved_digits: int | None = field(default=None, kw_only=True)
+
+    def _state(self) -> dict[str, Any]:
+        return self.__dict__
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+
+    def __getstate__(self) -> tuple[bytes, int]:
+        """Pickle has no checksum, and a changed bit would give another result."""
+        whole = pickle.dumps(self._state())
+        return whole, zlib.crc32(whole)
+
+    def __setstate__(self, state: tuple[bytes, int] | dict[str, Any]) -> None:
+        if isinstance(state, dict):
+            # Earlier releases stored no checksum, and no kind with a warning.
+            self._restore(state | {"warnings": [Note(note) for note in state.get("warnings", ())]})
+        elif zlib.crc32(state[0]) == state[1]:
+            self._restore(pickle.loads(state[0]))
+        else:
+            raise ValueError("the pickle is damaged: its checksum does not match")
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,12 +118,12 @@ class _Differentiable(_Run):
     def _gradient(self, wrt: str, *of: str, decimal: bool) -> Any:
         found = self._engine().gradient(str(wrt), *of, bool(decimal))
         self._keep_standing(found, wrt, *of)
-        notes = found["warnings"]
+        notes = _failure.notes(found["warnings"])
         if found["assurance"] == "checked" and self._settings.digits is not None:
-            notes.append(f"the gradient in {wrt} is checked, but not proved as the values are")
-        for note in notes:
-            self._note(note)
-            warnings.warn(note, stacklevel=3)
+            note = f"the gradient in {wrt} is checked, but not proved as the values are"
+            notes.append(Note(note, "uncertain"))
+        self.__dict__["warnings"] = list(dict.fromkeys([*self.warnings, *notes]))
+        _failure.warn(notes, stacklevel=3)
         cells = received(found["cells"])
         return cells.item() if wrt == "gamma" else cells[:, 0] if wrt in ("mu", "nu") else cells
 
@@ -118,11 +140,7 @@ class _Differentiable(_Run):
     def _standings(self) -> dict[tuple[str, ...], tuple[Assurance, Decimal]]:
         return {}
 
-    def _note(self, warning: str) -> None:
-        if warning not in self.warnings:
-            self.__dict__["warnings"] = [*self.warnings, warning]
-
-    def __getstate__(self) -> dict[str, Any]:
+    def _state(self) -> dict[str, Any]:
         name = self._NATIVE[0]
         if (native := getattr(self, name)) is None:
             return self.__dict__
@@ -134,7 +152,7 @@ class _Differentiable(_Run):
         }
         return kept | {name: native.stored()}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def _restore(self, state: dict[str, Any]) -> None:
         name, kind = self._NATIVE
         self.__dict__.update(state)
         self.__dict__[name] = state[name] and kind(*state[name], self._settings)
@@ -180,7 +198,7 @@ class Solution(_Differentiable):
     def _check_mass(self, dtype: Any = np.float64) -> None:
         if not self._fits(dtype):
             note = f"{np.dtype(dtype)} cannot hold a plan of mass {self.mass:.3g}; read log_plan"
-            warnings.warn(note, stacklevel=4)
+            _failure.warn([Note(note, "rounded")], stacklevel=4)
 
     @cached_property
     def plan_decimal(self) -> NDArray[np.object_] | None:
@@ -365,6 +383,11 @@ class Fit(_Run):
     intercept: Decimal | None
 
 
+def _account(found: dict[str, Any]) -> dict[str, Any]:
+    account: dict[str, Any] = found["account"]
+    return account | {"warnings": _failure.notes(account["warnings"])}
+
+
 def _interval(ends: list[str]) -> Interval:
     return Interval(*map(Decimal, ends))
 
@@ -382,7 +405,7 @@ def solution(
 ) -> Solution:
     objective, objective_kl, transport_cost, mass, error, implied = map(decimal, found["values"])
     return Solution(
-        **found["account"],
+        **_account(found),
         objective=objective,
         objective_kl=objective_kl,
         transport_cost=transport_cost,
@@ -400,7 +423,7 @@ def solution(
 
 def divergence(found: dict[str, Any], settings: Settings) -> Divergence:
     return Divergence(
-        **found["account"],
+        **_account(found),
         value=decimal(found["value"]),
         matvecs=found["matvecs"],
         certificate=found["certificate"] and DivergenceCertificate(_interval(found["certificate"])),
@@ -418,7 +441,7 @@ def estimate(found: dict[str, Any]) -> Estimate:
     objective, residual, gap, _ = map(decimal, found["values"])
     x = received(found["x"])
     return Estimate(
-        **found["account"],
+        **_account(found),
         objective=objective,
         residual=residual,
         gap=gap,
@@ -434,7 +457,7 @@ def fit(found: dict[str, Any]) -> Fit:
     objective, _, gap, intercept = map(decimal, found["values"])
     coefficients = received(found["x"])
     return Fit(
-        **found["account"],
+        **_account(found),
         objective=objective,
         gap=gap,
         certificate=_proof(found["certificate"]),

@@ -6,6 +6,7 @@ from typing import Any, Unpack
 
 from . import _native, _observer, _problem, _results
 from ._exact import Number, Numbers
+from ._failure import reported
 from ._floats import in_default_floats
 from ._observer import Observer
 from ._problem import Cost, Grid, Points, Posing, Problem, Totals
@@ -45,6 +46,8 @@ def solve(
     which is quicker. `certify` proves bounds for a named method's result. `observer` is
     called with the `Progress` of each iteration, and stops the run by returning True.
 
+    If "auto" fails, it raises `NotConverged`; under a limit or an observer of yours, it warns.
+
     A gamma of 0 gives the limit: the least cost, and the plan of greatest entropy that has it.
     `rho`, a number or a pair, is the price of missing the weights, and `reference` the plan from
     which entropy is then measured. `start` is an earlier result, or a guess at the potentials.
@@ -56,7 +59,8 @@ def solve(
     aims = {"method": method, "precision": precision, "tol": tol, "digits": digits}
     settings = Settings.of(**aims, certify=certify, prove=prove, **limits, **tuning)
     problem, guess = _problem.state(cost, mu, nu, gamma, **posing), _guess(start)
-    return _run(problem, settings, _problem.labels(cost, mu, nu), guess, observer)
+    found = _run(problem, settings, _problem.labels(cost, mu, nu), guess, observer)
+    return reported(found, settings, observer)
 
 
 @in_default_floats
@@ -97,13 +101,14 @@ def divergence(
     aims = {"method": method, "precision": precision, "tol": tol, "digits": digits}
     settings = Settings.of(**aims, certify=certify, prove=prove, **limits, **tuning)
     stated, left = _stated(_problem.state(cost, mu, nu, gamma, **posing), settings)
-    return _results.divergence(_native.divergence(stated, left, _observer.native(observer)), left)
+    found = _native.divergence(stated, left, _observer.native(observer))
+    return reported(_results.divergence(found, left), settings, observer)
 
 
 def balance(
     seed: Numbers,
-    mu: Numbers,
-    nu: Numbers,
+    mu: Numbers | None,
+    nu: Numbers | None,
     method: str = "auto",
     precision: str | None = None,
     tol: Number | None = None,
@@ -114,14 +119,15 @@ def balance(
 ) -> Solution:
     """RAS, Furness, IPF: the table with these totals that is nearest to `seed`; zeros stay zero.
 
-    The table is the result's `plan`, and its `objective` is sum x ln(x / seed).
+    The table is the result's `plan`, and its `objective` is sum x ln(x / seed). Totals of None are
+    equal among the lines that are not empty; if both are None, each such row sums to 1.
     The other keywords are normalize, match_totals, max_iter, time_limit and threads.
     """
     totals, limits = split(options, Totals, Limits)
     aims = {"method": method, "precision": precision, "tol": tol, "digits": digits}
     settings = Settings.of(**aims, prove=prove, **limits)
     problem = _problem.state(seed, mu, nu, 1, is_seed=True, **totals)
-    return _run(problem, settings, _problem.labels(seed, mu, nu))
+    return reported(_run(problem, settings, _problem.labels(seed, mu, nu)), settings)
 
 
 def _run(

@@ -1,13 +1,12 @@
 """Many problems in one call."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _exact, _native, _problem, _results
+from . import _exact, _failure, _native, _problem, _results
 from ._exact import Number, Numbers
 from ._floats import rounded
 from ._problem import Cost, Grid, Points, Posing, Scaling, on_each
@@ -51,9 +50,11 @@ class _Argument:
         if is_list and not {type(item) for item in self.given} <= {np.ndarray, list, tuple}:
             return None
         try:
-            return _exact.floats(_exact.as_array(self.given, self.name))
+            array = _exact.as_array(self.given, self.name)
         except ValueError:
             return None
+        # Narrow weights may each need their totals matched.
+        return None if _exact.is_narrow(array) else _exact.floats(array)
 
 
 def _depth(given: Any, of_item: int) -> int:
@@ -113,6 +114,13 @@ def solve_many(
         solutions.append(_results.solution(found, settings, labels[k % len(labels)]))
         if cells is not None and solutions[-1]._fits():
             solutions[-1].__dict__["plan"] = np.asarray(cells)
+    notes = [
+        _failure.Note(f"problem {number}: {note}", note.kind)
+        for number, solution in enumerate(solutions, 1)
+        for note in _failure.of_run(solution, settings)
+    ]
+    first_of_kind = {note.kind: note for note in reversed(notes)}
+    _failure.report(solutions, list(first_of_kind.values()), settings, None, stacklevel=2)
     return solutions
 
 
@@ -156,7 +164,7 @@ def pairwise(
 ) -> NDArray[Any]:
     """The matrix of transport costs from each of `histograms` to each, solved in parallel.
 
-    A pair that does not converge is NaN, with a warning. `decimal` keeps every digit.
+    A pair that fails is NaN, and is reported as by `solve`. `decimal` keeps every digit.
     The other keywords are those of `solve_many`, but for rho, reference and match_totals.
     """
     scaling, limits, tuning = split(options, Scaling, Limits, Tuning)
@@ -168,7 +176,7 @@ def pairwise(
     count = _count([stack])
     problems = [(cost, stack[k], stack[k], gamma) for k in range(count)]
     values, notes = _native.pairwise(_statements(problems, scaling, "histogram"), settings)
-    for note in notes:
-        warnings.warn(note, stacklevel=2)
     costs = _exact.received([value or "nan" for value in values]).reshape(count, count)
-    return costs if decimal else rounded(costs)
+    costs = costs if decimal else rounded(costs)
+    _failure.report(costs, _failure.notes(notes), settings, None, stacklevel=2)
+    return costs

@@ -1,15 +1,15 @@
 //! `unsink balance`.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use clap::ValueHint::FilePath;
 
 use super::flags::{ReadingFlags, SolverFlags};
-use super::output;
 use super::progress::{Watch, stated};
 use super::reading::print_files;
-use super::traffic::{self, TotalsFlags};
-use crate::io::{Source, read_seed, write_factors};
+use super::traffic::TotalsFlags;
+use super::{output, targets};
+use crate::io::{Source, read_seed, write_factors, write_table};
 use crate::system::{Result, parallel};
 use crate::transport::{Plan, solve_observed};
 
@@ -51,14 +51,12 @@ pub(super) fn run(arguments: Arguments) -> Result<u8> {
     let Arguments { seed, mu, nu, totals, plan, factors, json, reading, solver } = arguments;
     let mut options = solver.options()?;
     let inputs: Vec<&Source> = [&seed].into_iter().chain(&mu).chain(&nu).collect();
-    let outputs: Vec<&Path> = plan.iter().chain(&factors).map(PathBuf::as_path).collect();
-    outputs.iter().try_for_each(|&path| traffic::check_table(Some(path), &inputs, &options))?;
-    output::check_outputs(&outputs, &inputs)?;
-    solver.choose_proof(&mut options, !outputs.is_empty());
+    targets::check_tables(&[&plan, &factors], &options)?;
+    targets::check(&[&plan, &factors], &inputs, json)?;
+    solver.choose_proof(&mut options, plan.is_some() || factors.is_some());
     let state = || {
         let input =
             read_seed(&seed, [mu.as_ref(), nu.as_ref()], totals.totals(), &reading.options())?;
-        output::warn(&input.warnings);
         Ok((input.transport(1.into())?, input))
     };
     let Some((problem, input)) = stated(&mut options, state)? else {
@@ -70,13 +68,12 @@ pub(super) fn run(arguments: Arguments) -> Result<u8> {
         parallel::in_pool(|| solve_observed(&problem, &options, &mut |step| watch.observe(step)))?;
     drop(watch);
 
-    let written = traffic::write(plan.as_deref(), solution.plan.as_ref(), &input.labels);
-    let written = written.and(factors.map_or(Ok(()), |path| {
-        match solution.plan.as_ref().and_then(|plan| plan.potentials()) {
-            Some(potentials) => write_factors(&path, potentials, &input.labels),
-            None => traffic::write(Some(&path), None::<&Plan>, &input.labels),
-        }
-    }));
+    let (status, table, labels) = (solution.status, solution.plan.as_ref(), &input.labels);
+    let potentials = table.filter(|_| factors.is_some()).and_then(Plan::potentials);
+    let written = targets::write(&plan, status, table, |path, it| write_table(path, it, labels))
+        .and(targets::write(&factors, status, potentials, |path, it| {
+            write_factors(path, it, labels)
+        }));
     let code = output::print_solution(&solution, json);
     if !json {
         output::print(format_args!("\n{MEANING}"));

@@ -37,7 +37,6 @@ pub(super) fn run(arguments: Arguments) -> Result<u8> {
     let mut input = arguments.problem.read()?;
     let problem = input.transport(arguments.gamma)?;
     let plan = input.read_plan(&arguments.plan, &arguments.problem.reading.options())?;
-    output::warn(&input.warnings);
     let found = check(&problem, &plan)?;
     if !arguments.json {
         output::print(found);

@@ -9,9 +9,9 @@ use serde_json::json;
 
 use super::estimate::{self, MethodFlags, Shown};
 use super::flags::ReadingFlags;
-use super::output;
 use super::progress::{Watch, stated};
 use super::reading::print_files;
+use super::{output, targets};
 use crate::elp::solve_elp_observed;
 use crate::exact::Exact;
 use crate::io::{ElpFiles, Labels, Source, write_table};
@@ -102,34 +102,22 @@ pub(super) fn run(arguments: Arguments) -> Result<u8> {
         cost: arguments.cost,
         reading: arguments.reading.options(),
     };
-    if let Some(path) = &out {
-        output::check_table_output(path)?;
-        output::check_outputs(&[path], &files.sources())?;
-    }
+    targets::check_tables(&[&out], &options)?;
+    targets::check(&[&out], &files.sources(), json)?;
     let Some(input) = stated(&mut options, || files.read())? else {
         return Ok(estimate::print_unsolved(&options, json));
     };
-    output::warn(&input.warnings);
     let problem = input.problem.gamma(gamma)?.mass(mass.0)?;
 
     let mut watch = Watch::new(options.method);
     let result = solve_elp_observed(&problem, &options, &mut |step| watch.observe(step))?;
     drop(watch);
 
-    let written = match &out {
-        Some(path) if result.x.is_empty() => {
-            output::warn(&[format!(
-                "{} is not written, since the run ended without x",
-                path.display()
-            )]);
-            Ok(())
-        }
-        Some(path) => {
-            let labels = Labels { rows: input.names.clone(), columns: None };
-            write_table(path, &Matrix::new(result.x.len(), 1, result.x.clone())?, &labels)
-        }
-        None => Ok(()),
-    };
+    let x = Some(&result.x).filter(|x| !x.is_empty());
+    let written = targets::write(&out, result.status, x, |path, x| {
+        let labels = Labels { rows: input.names.clone(), columns: None };
+        write_table(path, &Matrix::new(x.len(), 1, x.clone())?, &labels)
+    });
     let name = |j: usize| {
         input.names.as_ref().map_or_else(|| format!("x{}", j + 1), |names| names[j].clone())
     };

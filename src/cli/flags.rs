@@ -5,7 +5,6 @@ use std::time::Duration;
 
 use clap::ValueHint::FilePath;
 
-use super::output;
 pub(super) use super::reading::ReadingFlags;
 use crate::cost::{CostScale, Metric};
 use crate::exact::Exact;
@@ -29,7 +28,7 @@ pub(super) struct ProblemFlags {
     /// The cost matrix; inf forbids a cell
     #[arg(long, value_name = "FILE", value_hint = FilePath)]
     cost: Option<Source>,
-    /// Take mu and nu as images on a unit grid, and normalize them; gibbs by PNG and IDX
+    /// Take mu and nu as images on a unit grid, and normalize them; implied by PNG and IDX
     #[arg(long)]
     grid: bool,
     /// Coordinates of the rows, a point per row
@@ -64,19 +63,13 @@ pub(super) struct ProblemFlags {
 }
 
 impl ProblemFlags {
-    /// Reads the problem, and prints the readers' warnings.
     pub(super) fn read(&self) -> Result<TransportInput> {
-        self.files().read().inspect(|input| output::warn(&input.warnings))
+        self.files().read()
     }
 
     /// Reads the problem of each row of a list, with these flags for what the list leaves out.
     pub(super) fn read_each_of(&self, list: &Path) -> Result<Vec<TransportInput>> {
-        let inputs = self.files().read_each_of(list)?;
-        let mut warnings: Vec<_> = inputs.iter().flat_map(|input| input.warnings.clone()).collect();
-        warnings.sort();
-        warnings.dedup();
-        output::warn(&warnings);
-        Ok(inputs)
+        self.files().read_each_of(list)
     }
 
     fn files(&self) -> TransportFiles {

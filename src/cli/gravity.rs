@@ -8,13 +8,15 @@ use rug::Float;
 use serde_json::{Value, json};
 
 use super::flags::{ReadingFlags, SolverFlags};
-use super::output;
 use super::progress::{Watch, stated};
 use super::reading::print_files;
 use super::traffic::{self, TotalsFlags};
+use super::{output, targets};
 use crate::exact::weights::amount;
 use crate::exact::{Exact, decimal};
-use crate::io::{CostFiles, GravityFiles, GravityInput, Source, TripFiles, write_file};
+use crate::io::{
+    CostFiles, GravityFiles, GravityInput, Source, TripFiles, write_file, write_table,
+};
 use crate::run::Status;
 use crate::system::{Error, Result, parallel};
 use crate::traffic::{Deterrence, Distribution, Fit, Gravity, Intrazonal};
@@ -41,8 +43,8 @@ pub(super) struct Arguments {
     /// Forbid the pairs whose cost is this filler
     #[arg(long, value_name = "VALUE")]
     missing: Option<Exact>,
-    /// The cost of a trip within a zone: a number, a file with one per zone, half-nearest, or keep
-    /// for the costs as they are [default: such trips are left out]
+    /// The cost of a trip within a zone: a number, a file with one per zone, half-nearest, keep
+    /// for the costs as they are, or drop to leave such trips out [default: drop, if they have no costs]
     #[arg(long, value_name = "COST")]
     intrazonal: Option<String>,
     /// The observed trips, which give the zones' totals: TNTP, OMX or any other table
@@ -89,24 +91,17 @@ pub(super) fn run(arguments: Arguments) -> Result<u8> {
     let Arguments { network, link_costs, cost, trips, mu, nu, .. } = &arguments;
     let inputs = [network, link_costs, cost, trips, mu, nu, &files.intrazonal_file];
     let inputs: Vec<&Source> = inputs.into_iter().flatten().collect();
-    traffic::check_table(plan.as_deref(), &inputs, &options)?;
-    if let Some(path) = figure {
-        if !path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("svg")) {
-            return Err(Error::invalid("the extension of a figure must be .svg").at(path.display()));
-        }
-        output::check_outputs(&[path], &inputs)?;
-    }
+    targets::check_tables(&[plan], &options)?;
+    targets::check_extension(figure, "a figure", "svg")?;
+    targets::check(&[plan, figure], &inputs, arguments.json)?;
     let deterrence = match (&arguments.gamma, &arguments.mean_cost) {
         (Some(gamma), _) => Deterrence::Gamma(gamma.clone()),
         (_, Some(mean)) => Deterrence::MeanCost(mean.clone()),
         _ => Deterrence::ObservedMean,
     };
-    let Some(GravityInput { model, labels, warnings, files }) =
-        stated(&mut options, || files.read(&deterrence))?
-    else {
+    let Some(GravityInput { model, labels, files }) = stated(&mut options, || files.read())? else {
         return Ok(output::print_unsolved(&options, arguments.json));
     };
-    output::warn(&warnings);
 
     let mut watch = Watch::new("gravity");
     let trips = parallel::in_pool(|| {
@@ -115,12 +110,18 @@ pub(super) fn run(arguments: Arguments) -> Result<u8> {
     drop(watch);
 
     let solution = &trips.solution;
-    let fit = solution.plan.as_ref().map(|plan| model.fit(plan)).transpose()?;
-    let mut written = traffic::write(plan.as_deref(), solution.plan.as_ref(), &labels);
-    if let (Some(path), Some(fit)) = (figure, &fit) {
+    let (status, table) = (solution.status, solution.plan.as_ref());
+    let written = targets::write(plan, status, table, |path, it| write_table(path, it, &labels));
+    // The result is printed even if there is no room for its fit.
+    let (fit, fitted) = match table.map(|table| model.fit(table)).transpose() {
+        Ok(fit) => (fit, Ok(())),
+        Err(error) => (None, Err(error.at("the fit"))),
+    };
+    let drawn = targets::write(figure, status, fit.as_ref(), |path, fit| {
         let svg = crate::report::trip_lengths_svg(&fit.lengths);
-        written = written.and(write_file(path, |out| out.write_all(svg.as_bytes())));
-    }
+        write_file(path, |out| out.write_all(svg.as_bytes()))
+    });
+    output::warn(&solution.warnings);
     let outcome = Outcome { model: &model, trips: &trips, fit: fit.as_ref() };
     if arguments.json {
         output::print_json(&outcome.json());
@@ -129,7 +130,7 @@ pub(super) fn run(arguments: Arguments) -> Result<u8> {
         output::print(outcome.summary());
     }
     print_files(&files, arguments.json);
-    written.map(|()| output::exit_code(solution.status))
+    written.and(fitted).and(drawn).map(|()| output::exit_code(status))
 }
 
 impl Arguments {
@@ -154,13 +155,14 @@ impl Arguments {
             None => {}
             Some(("half-nearest", _)) => files.intrazonal = Intrazonal::HalfNearest,
             Some(("keep", _)) => files.intrazonal = Intrazonal::AsGiven,
+            Some(("drop", _)) => files.intrazonal = Intrazonal::LeftOut,
             Some((_, Ok(cost))) => files.intrazonal = Intrazonal::Uniform(cost),
             Some((text, _)) if Source::from(text).path().exists() => {
                 files.intrazonal_file = Some(text.into())
             }
             Some((text, _)) => {
                 return Err(Error::invalid(format!(
-                    "--intrazonal {text:?} is not a number, a file, half-nearest or keep"
+                    "--intrazonal {text:?} is not a number, a file, half-nearest, keep or drop"
                 )));
             }
         }

@@ -16,6 +16,7 @@ mod regress;
 mod reproduce;
 mod solve;
 mod sweep;
+mod targets;
 mod tomography;
 mod traffic;
 
@@ -94,7 +95,7 @@ impl Command {
             Self::Completions { shell } => {
                 let mut script = Vec::new();
                 clap_complete::generate(shell, &mut Cli::command(), "unsink", &mut script);
-                output::print(String::from_utf8_lossy(&script));
+                output::print_raw(script);
                 Ok(0)
             }
         }

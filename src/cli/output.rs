@@ -1,26 +1,43 @@
-//! What the command prints, and the checks on where it writes.
+//! What the command prints.
 
 use std::fmt::Display;
 use std::io::{self, Write};
-use std::path::Path;
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use rug::Float;
 use serde_json::{Value, json};
 
 use crate::exact::decimal;
-use crate::io::{Source, TableFormat, check_writable, resolved};
-use crate::run::{Options, Status, Summary};
-use crate::system::{Caller, Error, ErrorKind, Result};
+use crate::run::{Options, Status, Summary, Warning};
+use crate::system::{Caller, Error, ErrorKind, Result, printable};
 use crate::transport::{Certificate, Solution};
 
 /// Why standard output lost something, if it did.
 static FAILURE: Mutex<Option<io::Error>> = Mutex::new(None);
 
+/// A file is written to standard output, so the summary goes to standard error.
+static IS_TAKEN: AtomicBool = AtomicBool::new(false);
+
+pub(super) fn leave_standard_output() {
+    IS_TAKEN.store(true, Relaxed);
+}
+
+/// Names from files, and of files, may stand anywhere in what is printed.
+fn for_terminal(text: &str) -> String {
+    Vec::from_iter(text.split('\n').map(printable)).join("\n")
+}
+
 /// Prints a text that ends with one newline. A reader that has gone, such as `head`, is no failure.
 pub(super) fn print(text: impl Display) {
-    let mut out = io::stdout().lock();
-    let printed = writeln!(out, "{}", text.to_string().trim_end()).and_then(|()| out.flush());
+    print_raw(for_terminal(text.to_string().trim_end()) + "\n");
+}
+
+/// Prints text of our own as it is.
+pub(super) fn print_raw(text: impl AsRef<[u8]>) {
+    let out: &mut dyn Write =
+        if IS_TAKEN.load(Relaxed) { &mut io::stderr() } else { &mut io::stdout() };
+    let printed = out.write_all(text.as_ref()).and_then(|()| out.flush());
     if let (Err(error), Ok(mut failure)) = (printed, FAILURE.lock()) {
         *failure = Some(error).filter(|error| error.kind() != io::ErrorKind::BrokenPipe);
     }
@@ -32,6 +49,7 @@ pub(super) fn print_json(value: &Value) {
 
 /// Fails if anything could not be printed.
 pub(super) fn finish() -> Result<()> {
+    IS_TAKEN.store(false, Relaxed);
     match FAILURE.lock().ok().and_then(|mut failure| failure.take()) {
         Some(error) => {
             Err(Error::new(ErrorKind::File, format!("cannot print the result: {error}")))
@@ -45,19 +63,21 @@ pub(super) fn worded(message: &Option<String>) -> Option<String> {
     message.as_deref().map(|message| Caller::Command.reword(message))
 }
 
-/// The library's warnings, with flags for their options.
-pub(super) fn all_worded<'a>(warnings: impl IntoIterator<Item = &'a String>) -> Vec<String> {
-    warnings.into_iter().map(|warning| Caller::Command.reword(warning)).collect()
+/// The library's warnings, with flags for their options; and their kinds.
+pub(super) fn warnings_json<'a>(
+    warnings: impl IntoIterator<Item = &'a Warning>,
+) -> (Vec<String>, Vec<String>) {
+    warnings.into_iter().map(|it| (Caller::Command.reword(it), it.kind().to_string())).unzip()
 }
 
 /// Prints a message on standard error.
 pub(super) fn report(text: impl Display) {
     // There is nowhere left to report a failure to print.
-    let _ = writeln!(io::stderr(), "{}", Caller::Command.reword(&text.to_string()));
+    let _ = writeln!(io::stderr(), "{}", for_terminal(&Caller::Command.reword(&text.to_string())));
 }
 
-pub(super) fn warn(warnings: &[String]) {
-    warnings.iter().for_each(|warning| report(format_args!("warning: {warning}")));
+pub(super) fn warn(warnings: impl IntoIterator<Item: Display>) {
+    warnings.into_iter().for_each(|warning| report(format_args!("warning: {warning}")));
 }
 
 pub(super) fn exit_code(status: Status) -> u8 {
@@ -85,7 +105,7 @@ pub(super) fn print_result(
     summary: &Summary,
     json: Option<Value>,
     message: &Option<String>,
-    warnings: &[String],
+    warnings: &[Warning],
 ) {
     warn(warnings);
     if let Some(json) = json {
@@ -108,7 +128,8 @@ macro_rules! result_json {
             "status": $result.status.name(),
             "cause": $result.status.cause().map($crate::run::Cause::name),
             "message": $crate::cli::output::worded(&$result.message),
-            "warnings": $crate::cli::output::all_worded(&$result.warnings),
+            "warnings": $crate::cli::output::warnings_json(&$result.warnings).0,
+            "warning_kinds": $crate::cli::output::warnings_json(&$result.warnings).1,
             "method": $result.method.to_string(),
             "precision": $result.precision,
             "iterations": $result.iterations,
@@ -162,24 +183,4 @@ pub(super) fn columns(header: &[&str], rows: &[Vec<String>]) -> String {
         format!("{}\n", cells.collect::<String>().trim_end())
     };
     lines().map(padded).collect()
-}
-
-/// Refuses outputs that cannot be written, or that would replace an input or each other.
-pub(super) fn check_outputs(outputs: &[&Path], inputs: &[&Source]) -> Result<()> {
-    for (k, output) in outputs.iter().enumerate() {
-        let same = |other: &Path| resolved(other) == resolved(output);
-        let refuse = |cause| Err(Error::invalid(format!("{} {cause}", output.display())));
-        if inputs.iter().any(|input| same(input.path())) {
-            return refuse("is an input, and would be overwritten; name another file");
-        } else if outputs[..k].iter().any(|other| same(other)) {
-            return refuse("is named for two outputs");
-        }
-        check_writable(output)?;
-    }
-    Ok(())
-}
-
-/// Refuses an extension that names no format of table.
-pub(super) fn check_table_output(path: &Path) -> Result<()> {
-    TableFormat::of(path).map(drop)
 }

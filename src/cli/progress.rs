@@ -37,6 +37,9 @@ const BAR_STEPS: u64 = 1000;
 pub(super) fn catch_interrupts() {
     WATCHED.store(false, Relaxed);
     INTERRUPT.lock().unwrap_or_else(PoisonError::into_inner).take();
+    if are_interrupts_ignored() {
+        return;
+    }
     let mut first = Instant::now();
     // It fails if an earlier run in this process has set it, and then that one serves.
     let _ = ctrlc::set_handler(move || {
@@ -49,6 +52,20 @@ pub(super) fn catch_interrupts() {
             std::process::exit(KILLED);
         }
     });
+}
+
+/// A shell starts a job in the background so, to keep Ctrl-C from it.
+#[allow(unsafe_code)]
+fn are_interrupts_ignored() -> bool {
+    // SAFETY: all zeros are a valid action, and without a new one the call only reads the present one into it.
+    #[cfg(unix)]
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(libc::SIGINT, std::ptr::null(), &mut action) == 0
+            && action.sa_sigaction == libc::SIG_IGN
+    }
+    #[cfg(not(unix))]
+    false
 }
 
 fn interrupt() -> Interrupt {

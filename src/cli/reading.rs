@@ -5,7 +5,7 @@ use std::str::FromStr;
 
 use super::output;
 use crate::exact::Exact;
-use crate::io::{DecimalMark, Delimiter, Layout, ReadOptions};
+use crate::io::{DecimalMark, Delimiter, Layout, PairBy, ReadOptions};
 use crate::system::{Error, Result};
 
 /// Ends the summary for people with how each file was read.
@@ -31,6 +31,21 @@ pub(super) struct ReadingFlags {
     /// Whether the first column names the rows
     #[arg(long, value_name = "yes|no")]
     labels: Vec<Scoped<Answer>>,
+    /// The heading of the column that names the rows
+    #[arg(long, value_name = "NAME")]
+    label_column: Vec<Scoped<String>>,
+    /// How its numbers go with those of another file
+    #[arg(long, value_name = "label|position")]
+    pair_by: Vec<Scoped<PairBy>>,
+    /// Whether a first or last row or column that looks like totals is left out
+    #[arg(long, value_name = "yes|no")]
+    totals: Vec<Scoped<Answer>>,
+    /// Whether lines that start with #, % or // are comments
+    #[arg(long, value_name = "yes|no")]
+    comments: Vec<Scoped<Answer>>,
+    /// The OMX lookup that names the zones, or ROWS,COLUMNS
+    #[arg(long, value_name = "NAME")]
+    lookup: Vec<Scoped<String>>,
     /// A line for each row, or for each origin, destination and value
     #[arg(long, value_name = "matrix|long")]
     layout: Vec<Scoped<Layout>>,
@@ -40,7 +55,7 @@ pub(super) struct ReadingFlags {
     /// Lines to pass over at the top
     #[arg(long, value_name = "N")]
     skip_rows: Vec<Scoped<usize>>,
-    /// The text encoding, if not UTF-8, UTF-16 or Windows-1252
+    /// The text encoding, if the labels come out wrong
     #[arg(long, value_name = "NAME")]
     encoding: Vec<Scoped<String>>,
 }
@@ -59,11 +74,17 @@ impl ReadingFlags {
 
     /// The options for one file, or for all the others. Adds the files that flags name to `named`.
     fn options_for(&self, file: Option<&PathBuf>, named: &mut Vec<PathBuf>) -> ReadOptions {
+        let mut is_yes = |answers| Scoped::pick(answers, file, named).map(|it| it == Answer::Yes);
         ReadOptions {
+            header: is_yes(&self.header),
+            labels: is_yes(&self.labels),
+            totals: is_yes(&self.totals),
+            comments: is_yes(&self.comments),
             delimiter: Scoped::pick(&self.delimiter, file, named),
             decimal: Scoped::pick(&self.decimal, file, named),
-            header: Scoped::pick(&self.header, file, named).map(|answer| answer == Answer::Yes),
-            labels: Scoped::pick(&self.labels, file, named).map(|answer| answer == Answer::Yes),
+            label_column: Scoped::pick(&self.label_column, file, named),
+            pair_by: Scoped::pick(&self.pair_by, file, named),
+            lookup: Scoped::pick(&self.lookup, file, named),
             layout: Scoped::pick(&self.layout, file, named),
             absent: Scoped::pick(&self.absent, file, named),
             skip_rows: Scoped::pick(&self.skip_rows, file, named).unwrap_or(0),

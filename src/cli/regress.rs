@@ -54,7 +54,6 @@ pub(super) fn run(arguments: Arguments) -> Result<u8> {
     let Some(input) = stated(&mut options, state)? else {
         return Ok(estimate::print_unsolved(&options, json));
     };
-    output::warn(&input.warnings);
     let problem = input.problem.l1(l1)?.intercept(!no_intercept);
 
     let mut watch = Watch::new(options.method);

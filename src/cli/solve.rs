@@ -2,17 +2,15 @@
 
 use std::path::{Path, PathBuf};
 
-use rug::Float;
-
 use super::flags::{ProblemFlags, SolverFlags};
-use super::output;
 use super::progress::{Watch, stated};
 use super::reading::print_files;
-use crate::exact::{Exact, brief};
+use super::{output, targets};
+use crate::exact::Exact;
 use crate::io::Witness;
-use crate::io::{Labels, LogPlan, TableFormat, Trace, resolved, write_potentials, write_table};
+use crate::io::{Labels, LogPlan, Trace, write_potentials, write_table};
 use crate::run::{Method, Observer, Options};
-use crate::system::{Error, Result, parallel};
+use crate::system::{Result, parallel};
 use crate::transport::{Plan, Solution, Transport, solve_observed};
 
 #[derive(clap::Args)]
@@ -120,7 +118,7 @@ pub(super) fn run(arguments: Arguments) -> Result<u8> {
 impl Arguments {
     /// Refuses a further output that could not be written, or would replace an input.
     pub(super) fn check_output(&self, path: &Path) -> Result<()> {
-        output::check_outputs(&[path], &self.problem.sources())
+        targets::check(&[&Some(path.into())], &self.problem.sources(), false)
     }
 }
 
@@ -136,7 +134,7 @@ pub(super) fn run_by<R: Send>(
     let files = [&outputs.plan, &outputs.log_plan, &outputs.potentials, &outputs.witness];
     flags.choose_proof(&mut options, files.iter().any(|file| file.is_some()));
     if options.keep_zeros && matches!(options.method, Method::Auto | Method::Newton) {
-        output::warn(&[format!("--keep-zeros has no effect on {}", options.method)]);
+        output::warn([format!("--keep-zeros has no effect on {}", options.method)]);
     }
     let state = || {
         problem.read().and_then(|input| Ok((input.transport(gamma)?, input.labels, input.files)))
@@ -147,7 +145,7 @@ pub(super) fn run_by<R: Send>(
 
     outputs.witness.iter().try_for_each(|_| Witness::check(&transport))?;
     let mut trace = outputs.trace.as_ref().map(|_| Trace::default());
-    let mut watch = Watch::new(options.method).aiming_at(&target(&options));
+    let mut watch = Watch::new(options.method).aiming_at(&targets::final_residual(&options));
     let (solution, more) = parallel::in_pool(|| {
         solver(&transport, &options, &mut |progress| {
             trace.iter_mut().for_each(|trace| trace.record(progress));
@@ -163,95 +161,31 @@ pub(super) fn run_by<R: Send>(
     written.and(code)
 }
 
-/// About the residual at which the run will end.
-fn target(options: &Options) -> Float {
-    match options.digits {
-        Some(digits) => (-Float::with_val(53, digits)).exp10(),
-        None => options.tolerance_in(&options.format()).to_float(53),
-    }
-}
-
-/// A warning if the file holds f64, and the plan's mass is out of that range. A small rho can put it there.
-fn beyond_f64(path: &Path, plan: &Plan) -> Option<String> {
-    let mass = Float::with_val(53, &plan.subproblem.total);
-    let is_lost = TableFormat::of(path).ok()?.rounds() && !mass.to_f64().is_normal();
-    is_lost.then(|| {
-        format!(
-            "{} cannot hold the plan, whose mass of {} is out of the range of f64; write .csv or .mtx, or use --log-plan",
-            path.display(),
-            brief(&mass)
-        )
-    })
-}
-
 impl Outputs {
     fn check(&self, problem: &ProblemFlags, options: &Options) -> Result<()> {
-        [&self.plan, &self.log_plan, &self.potentials]
-            .into_iter()
-            .flatten()
-            .try_for_each(|path| output::check_table_output(path))?;
-        if let Some(path) =
-            self.trace.as_ref().filter(|path| TableFormat::of(path) != Ok(TableFormat::Csv))
-        {
-            return Err(Error::invalid(format!(
-                "{}: the extension of a trace must be .csv",
-                path.display()
-            )));
-        }
-        let paths: Vec<&Path> = [&self.plan, &self.log_plan, &self.potentials, &self.trace]
-            .into_iter()
-            .chain([&self.witness])
-            .flatten()
-            .map(|path| &**path)
-            .collect();
-        let is_stdout = |path: &&Path| resolved(path) == resolved("/dev/stdout".as_ref());
-        if self.json && paths.iter().any(is_stdout) {
-            return Err(Error::invalid("--json takes standard output, so no file can go there"));
-        }
-        output::check_outputs(&paths, &problem.sources())?;
-        if let Some(path) = &self.plan
-            && TableFormat::of(path)?.rounds()
-            && target(options) < f64::EPSILON
-        {
-            let path = path.display();
-            output::warn(&[format!(
-                "{path} will hold the plan rounded to f64; .csv and .mtx keep every digit"
-            )]);
-        }
-        Ok(())
+        let Self { plan, log_plan, potentials, witness, trace, json } = self;
+        targets::check_tables(&[plan, log_plan, potentials], options)?;
+        targets::check_extension(trace, "a trace", "csv")?;
+        targets::check(&[plan, log_plan, potentials, trace, witness], &problem.sources(), *json)
     }
 
     fn write(&self, solution: &Solution, labels: &Labels, trace: Option<Trace>) -> Result<()> {
-        let skip = |path: &Path, what| {
-            output::warn(&[format!(
-                "{} is not written, since the run ended without {what}",
-                path.display()
-            )]);
-            Ok(())
-        };
-        let plan = solution.plan.as_ref();
-        if let Some((path, plan)) = self.plan.as_ref().zip(plan) {
-            output::warn(beyond_f64(path, plan).as_slice());
-        }
+        let (status, plan) = (solution.status, solution.plan.as_ref());
+        let wants_potentials = self.potentials.is_some() || self.witness.is_some();
+        let potentials = plan.filter(|_| wants_potentials).and_then(Plan::potentials);
         let written = [
-            self.plan.as_ref().map(|path| match plan {
-                Some(plan) => write_table(path, plan, labels),
-                None => skip(path, "a plan"),
+            targets::write(&self.plan, status, plan, |path, plan| write_table(path, plan, labels)),
+            targets::write(&self.log_plan, status, plan, |path, plan| {
+                write_table(path, &LogPlan(plan), labels)
             }),
-            self.log_plan.as_ref().map(|path| match plan {
-                Some(plan) => write_table(path, &LogPlan(plan), labels),
-                None => skip(path, "a plan"),
+            targets::write(&self.potentials, status, potentials, |path, both| {
+                write_potentials(path, both, labels)
             }),
-            self.potentials.as_ref().map(|path| match plan.and_then(|plan| plan.potentials()) {
-                Some(potentials) => write_potentials(path, potentials, labels),
-                None => skip(path, "potentials"),
+            targets::write(&self.witness, status, potentials.and(plan), |path, plan| {
+                Witness::new(plan)?.write(path)
             }),
-            self.witness.as_ref().map(|path| match plan.filter(|it| it.potentials().is_some()) {
-                Some(plan) => Witness::new(plan)?.write(path),
-                None => skip(path, "potentials"),
-            }),
-            self.trace.as_ref().zip(trace).map(|(path, trace)| trace.write(path)),
+            targets::write(&self.trace, status, trace, |path, trace| trace.write(path)),
         ];
-        written.into_iter().flatten().collect()
+        written.into_iter().collect()
     }
 }

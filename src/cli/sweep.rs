@@ -1,5 +1,6 @@
 //! `unsink sweep`.
 
+use std::collections::HashSet;
 use std::path::PathBuf;
 
 use serde_json::{Value, json};
@@ -98,7 +99,9 @@ pub(super) fn run(arguments: Arguments) -> Result<u8> {
     } else {
         output::print(format_args!("{result}\n\nreport: {}", out.join("report.html").display()));
     }
-    only.iter().for_each(|input| print_files(&input.files, arguments.json));
+    let mut seen = HashSet::new();
+    let files = inputs.iter().flat_map(|input| &input.files).filter(|line| seen.insert(*line));
+    print_files(&Vec::from_iter(files.cloned()), arguments.json);
     if !result.is_complete() {
         output::report("The sweep is not finished. Run the same command again to carry on.");
     }

@@ -10,9 +10,9 @@ use serde_json::{Value, json};
 use super::flags::{ReadingFlags, SolverFlags};
 use super::progress::{Watch, stated};
 use super::reading::print_files;
-use super::{estimate, output, traffic};
+use super::{estimate, output, targets, traffic};
 use crate::exact::{Exact, brief, decimal};
-use crate::io::{Source, TomographyFiles};
+use crate::io::{Source, TomographyFiles, write_table};
 use crate::run::{Cause, Estimate, Status};
 use crate::system::Result;
 use crate::traffic::{FlowError, Flows};
@@ -54,12 +54,13 @@ pub(super) fn run(arguments: Arguments) -> Result<u8> {
         arguments;
     let mut options = solver.options()?;
     let inputs: Vec<&Source> = [&routing, &loads].into_iter().chain(&prior).chain(&truth).collect();
-    traffic::check_table(Some(&path), &inputs, &options)?;
+    let path = Some(path);
+    targets::check_tables(&[&path], &options)?;
+    targets::check(&[&path], &inputs, json)?;
     let files = TomographyFiles { routing, loads, prior, truth, reading: reading.options() };
     let Some(input) = stated(&mut options, || files.read())? else {
         return Ok(estimate::print_unsolved(&options, json));
     };
-    output::warn(&input.warnings);
     let problem = input.problem.noise(&noise)?;
 
     let (watch, count) = (Mutex::new(Watch::new("tomography")), problem.slices());
@@ -68,8 +69,10 @@ pub(super) fn run(arguments: Arguments) -> Result<u8> {
     })?;
     drop(watch);
 
-    let table = flows.table();
-    let written = traffic::write(Some(&path), table.as_ref(), &input.labels);
+    let written = targets::write(&path, flows.status(), flows.table(), |path, table| {
+        write_table(path, &table, &input.labels)
+    });
+    output::warn(flows.slices.iter().flat_map(|slice| &slice.warnings));
     let error = input
         .truth
         .filter(|_| flows.slices.iter().all(|slice| !slice.x.is_empty()))
@@ -132,11 +135,14 @@ impl Outcome<'_> {
                 "certificate": slice.proof.as_ref().map(|proof| json!({"objective": proof.objective.to_decimals()})),
             })
         };
+        let (warnings, kinds) =
+            output::warnings_json(flows.slices.iter().flat_map(|slice| &slice.warnings));
         json!({
             "status": flows.status().name(),
             "cause": flows.status().cause().map(Cause::name),
             "message": self.message(),
-            "warnings": output::all_worded(flows.slices.iter().flat_map(|slice| &slice.warnings)),
+            "warnings": warnings,
+            "warning_kinds": kinds,
             "proved_digits": flows.slices.iter().map(|slice| slice.proved_digits).min().flatten(),
             "method": telling.method.to_string(),
             "precision": telling.precision,

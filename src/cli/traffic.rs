@@ -1,11 +1,6 @@
 //! What `balance`, `gravity` and `tomography` share.
 
-use std::path::Path;
-
-use super::output;
-use crate::io::{Labels, Margin, Rows, Source, TableFormat, Totals, write_table};
-use crate::run::Options;
-use crate::system::Result;
+use crate::io::{Margin, Totals};
 
 #[derive(clap::Args)]
 pub(super) struct TotalsFlags {
@@ -22,36 +17,6 @@ impl TotalsFlags {
         let otherwise = if self.normalize { Totals::Normalized } else { Totals::AsGiven };
         self.match_totals.map_or(otherwise, Totals::Matching)
     }
-}
-
-/// Refuses a table that could not be written, and warns if it would lose digits.
-pub(super) fn check_table(
-    path: Option<&Path>,
-    inputs: &[&Source],
-    options: &Options,
-) -> Result<()> {
-    let Some(path) = path else { return Ok(()) };
-    if TableFormat::of(path)?.rounds() && options.digits.is_some_and(|digits| digits > f64::DIGITS)
-    {
-        let path = path.display();
-        output::warn(&[format!("{path} will be rounded to f64; .csv and .mtx keep every digit")]);
-    }
-    output::check_outputs(&[path], inputs)
-}
-
-/// Writes the table, if one is wanted and the run left one.
-pub(super) fn write(path: Option<&Path>, table: Option<&impl Rows>, labels: &Labels) -> Result<()> {
-    match (path, table) {
-        (Some(path), Some(table)) => return write_table(path, table, labels),
-        (Some(path), None) => {
-            output::warn(&[format!(
-                "{} is not written, since the run left no table",
-                path.display()
-            )]);
-        }
-        (None, _) => {}
-    }
-    Ok(())
 }
 
 /// Names and values in the columns of [`output::summary`].

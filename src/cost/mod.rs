@@ -273,7 +273,7 @@ impl Cost {
     /// The name of a row or a column in messages.
     pub(crate) fn label(&self, side: Side, index: usize) -> String {
         let label = self.labels[side].as_ref().and_then(|labels| labels.get(index));
-        label.cloned().unwrap_or_else(|| (index + 1).to_string())
+        label.map_or_else(|| (index + 1).to_string(), |label| crate::system::printable(label))
     }
 
     /// What the source is divided by, close enough for costs of `bits` bits.

@@ -6,6 +6,7 @@ pub(crate) mod fields;
 pub(crate) mod float;
 mod listed;
 pub(crate) mod number;
+mod roundoff;
 pub(crate) mod table;
 pub mod weights;
 
@@ -16,4 +17,5 @@ pub(crate) use float::{bits_to_hold, exp_at, ln_at, ln_f64, make_odd, mp_bytes};
 pub(crate) use listed::Listed;
 pub use number::Exact;
 pub(crate) use number::quoted;
+pub(crate) use roundoff::roundoff;
 pub use table::Table;

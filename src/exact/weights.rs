@@ -47,7 +47,9 @@ pub(crate) fn sum(numbers: impl Iterator<Item = Exact>) -> Rational {
     /// The powers that share a bin. Its terms have 85 bits, so it holds 2^42 of them.
     const POWERS: usize = 32;
     // Floats are summed as integers, which is far quicker than fractions that reduce at each step.
-    let (mut bins, mut rest) = ([0i128; 2048 / POWERS], Rational::new());
+    // The rest are summed over their least common denominator, and reduced once.
+    let (mut bins, mut above, mut below) =
+        ([0i128; 2048 / POWERS], Integer::new(), Integer::from(1));
     for number in numbers {
         checkpoint(100);
         match number.as_binary().filter(|float| float.is_finite()) {
@@ -57,12 +59,18 @@ pub(crate) fn sum(numbers: impl Iterator<Item = Exact>) -> Rational {
                 bins[place / POWERS] +=
                     (i128::from(significand) * i128::from(sign)) << (place % POWERS);
             }
-            None => rest += number.rational(),
+            None => {
+                let (numerator, denominator) = number.rational().into_numer_denom();
+                let shared = Integer::from(below.gcd_ref(&denominator));
+                let lacking = denominator.div_exact(&shared);
+                above = above * &lacking + numerator * Integer::from(below.div_exact_ref(&shared));
+                below *= lacking;
+            }
         }
     }
     let bins = bins.into_iter().enumerate().filter(|bin| bin.1 != 0);
     let floats: Integer = bins.map(|(k, bin)| Integer::from(bin) << (k * POWERS)).sum();
-    rest + (Rational::from(floats) >> i32::from(LOWEST))
+    Rational::from((above, below)) + (Rational::from(floats) >> i32::from(LOWEST))
 }
 
 /// A number for a message: whole if it is short, else its leading digits.

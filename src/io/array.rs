@@ -87,7 +87,7 @@ impl Array<'_> {
         let cells = Matrix::new(rows, columns, try_collect(all().map(cell))?)?;
         let mut table = Labelled::new(Table::from(cells), source);
         if format != LongDouble::NATIVE {
-            table.warn(format!("its long doubles were read as {format:?}, unlike this machine's"));
+            table.notes.push(format!("its long doubles are {format:?}"));
         }
         Ok(table)
     }

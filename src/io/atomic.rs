@@ -34,7 +34,36 @@ pub fn check_writable(path: &Path) -> Result<()> {
     if is_stream(path) {
         return Ok(());
     }
-    draft(&resolved(path)).map(drop).map_err(|error| unwritable(path, &error))
+    let target = resolved(path);
+    let check = || check_replaceable(&target, &draft(&target)?);
+    check().map_err(|error| unwritable(path, &error))
+}
+
+/// Fails where renaming over the target would, and leaves it as it is.
+fn check_replaceable(target: &Path, draft: &NamedTempFile) -> io::Result<()> {
+    use io::ErrorKind::{CrossesDevices, InvalidFilename, PermissionDenied};
+    // The system asks who may remove a name before it finds that this is no folder.
+    if let Err(error) = fs::remove_dir(target)
+        && matches!(error.kind(), PermissionDenied | InvalidFilename)
+    {
+        return Err(io::Error::other(format!("it cannot be replaced ({error})")));
+    }
+    // A link cannot lead across mounts, and neither can a renaming. Its name is that of a draft.
+    fs::remove_file(draft.path())?;
+    match fs::hard_link(target, draft.path()) {
+        Err(error) if error.kind() == CrossesDevices => {
+            Err(io::Error::other("it is mounted on its own; mount its folder instead"))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Where a run that has not converged writes instead: `plan.partial.csv`. A device or a pipe has no other name.
+#[cfg(feature = "cli")]
+pub(crate) fn partial(path: &Path) -> PathBuf {
+    let mut extension = std::ffi::OsString::from("partial");
+    path.extension().inspect(|own| extension.extend([".".as_ref(), *own]));
+    if is_stream(path) { path.into() } else { path.with_extension(extension) }
 }
 
 pub(super) fn is_stream(path: &Path) -> bool {
@@ -84,7 +113,13 @@ pub(super) fn replace(
 
 /// The one name of a file, which need not exist yet, whatever links lead to it.
 pub(crate) fn resolved(path: &Path) -> PathBuf {
-    let in_folder = || Some(folder_of(path).canonicalize().ok()?.join(path.file_name()?));
+    /// The system follows no more links than this.
+    const MOST_LINKS: usize = 40;
+    let followed = |link: &PathBuf| Some(folder_of(link).join(link.read_link().ok()?));
+    let in_folder = || {
+        let end = std::iter::successors(Some(path.into()), followed).take(MOST_LINKS).last()?;
+        Some(folder_of(&end).canonicalize().ok()?.join(end.file_name()?))
+    };
     path.canonicalize().ok().or_else(in_folder).unwrap_or_else(|| path.into())
 }
 
@@ -97,6 +132,8 @@ fn draft(target: &Path) -> io::Result<NamedTempFile> {
     let old = fs::metadata(target).ok();
     if target.is_dir() {
         return Err(io::Error::other("it is a folder"));
+    } else if target.is_symlink() {
+        return Err(io::Error::other("its links lead to no folder, or in a circle"));
     } else if !folder.is_dir() {
         return Err(io::Error::other(format!("there is no folder {}", folder.display())));
     } else if old.as_ref().is_some_and(|old| old.permissions().readonly()) {

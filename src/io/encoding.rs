@@ -1,72 +1,54 @@
 //! From bytes to text.
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
+use encoding_rs::Encoding;
 
 use super::limits::check_length;
 use super::options::ReadOptions;
 use crate::system::{Error, Result, checkpoint, memory};
 
-/// UTF-16 is recognized from this many bytes.
-const SAMPLE_BYTES: usize = 1000;
-/// A byte of any encoding becomes no more than this in UTF-8.
-const MOST_EXPANSION: f64 = 3.0;
+/// A byte becomes up to three in UTF-8, and the decoder may copy them once.
+const BYTES_OF_DECODING: f64 = 5.0;
 
-/// Decodes by the byte-order mark or the option; else as UTF-16, UTF-8 or Windows-1252, whichever
-/// fits. Every kind of line end becomes `\n`.
+/// The text, with `\n` for every kind of line end.
 pub(super) fn decode(bytes: Vec<u8>, options: &ReadOptions) -> Result<String> {
-    let named = options.encoding.as_ref().map(|name| {
-        Encoding::for_label_no_replacement(name.as_bytes())
-            .ok_or_else(|| Error::invalid(format!("{name:?} is not a known text encoding")))
-    });
-    let (encoding, mark) = match Encoding::for_bom(&bytes) {
-        Some(marked) => marked,
-        None => (named.transpose()?.unwrap_or_else(|| guess(&bytes)), 0),
+    let encoding = match &options.encoding {
+        Some(name) => Encoding::for_label_no_replacement(name.as_bytes())
+            .ok_or_else(|| Error::invalid(format!("{name:?} is not a known text encoding")))?,
+        None => detected(&bytes),
     };
-    let malformed = || Error::invalid(format!("the text is not valid {}", encoding.name()));
-    let mut text = if encoding == UTF_8 {
-        String::from_utf8(bytes).map_err(|_| malformed())?
-    } else {
-        // The decoder guesses a size, and may then copy to one that is enough.
-        memory::reserve((2.0 + MOST_EXPANSION) * bytes.len() as f64, "decoding the file")?;
-        let decoded = encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..]);
-        decoded.ok_or_else(malformed)?.into_owned()
-    };
-    // DOS ended its files with Ctrl-Z.
-    text.truncate(text.trim_end_matches('\x1A').len());
+    let copies = if bytes.is_ascii() { 1.0 } else { BYTES_OF_DECODING };
+    memory::reserve(copies * bytes.len() as f64, "decoding the file")?;
+    let (text, encoding, is_malformed) = encoding.decode(&bytes);
     if text.contains('\0') {
         return Err(Error::invalid(
-            "the file is not CSV or other text, .xlsx, .npy, .npz, OMX, PNG or IDX",
+            "the file is not CSV or other text, .xlsx, .npy, .npz, OMX, PNG or IDX; \
+             UTF-16 without a byte-order mark needs `encoding`",
         ));
+    } else if is_malformed {
+        return Err(Error::invalid(format!("the text is not valid {}", encoding.name())));
     }
-    for (from, to) in [("\u{FEFF}", ""), ("\r\r\n", "\n"), ("\r\n", "\n"), ("\r", "\n")] {
-        checkpoint(text.len());
-        if text.contains(from) {
-            text = replaced(&text, from, to)?;
-        }
+    let mut plain = String::with_capacity(text.len());
+    // DOS ended its files with Ctrl-Z.
+    for line in text.trim_end_matches('\x1A').split_inclusive('\n') {
+        checkpoint(line.len());
+        let content = line.trim_end_matches(['\r', '\n']);
+        plain += &content.replace('\r', "\n");
+        plain.extend((content != line).then_some('\n'));
     }
-    check_length(text.len() as u64)?;
-    Ok(text)
+    check_length(plain.len() as u64)?;
+    Ok(plain)
 }
 
-/// `to` is the shorter, so the text does not grow.
-fn replaced(text: &str, from: &str, to: &str) -> Result<String> {
-    memory::reserve(text.len() as f64, "decoding the file")?;
-    let mut out = String::with_capacity(text.len());
-    for part in text.split_inclusive(from) {
-        checkpoint(part.len());
-        out.extend(part.strip_suffix(from).map_or([part, ""], |start| [start, to]));
+fn detected(bytes: &[u8]) -> &'static Encoding {
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    // The numbers would tell it nothing, and slow it tenfold.
+    let cells = bytes.split_inclusive(|byte| b",;\t\n".contains(byte));
+    for cell in cells.filter(|cell| !cell.is_ascii()) {
+        checkpoint(cell.len());
+        detector.feed(cell, false);
     }
-    Ok(out)
-}
-
-fn guess(bytes: &[u8]) -> &'static Encoding {
-    // Digits in UTF-16 have a zero in every other byte.
-    let start = &bytes[..bytes.len().min(SAMPLE_BYTES)];
-    let zeros = |parity| start.iter().skip(parity).step_by(2).filter(|&&byte| byte == 0).count();
-    match (4 * zeros(0) > start.len(), 4 * zeros(1) > start.len()) {
-        (false, true) => UTF_16LE,
-        (true, false) => UTF_16BE,
-        _ if std::str::from_utf8(bytes).is_ok() => UTF_8,
-        _ => WINDOWS_1252,
-    }
+    detector.feed(&[], true);
+    // A few names cannot tell the Latin code pages apart, and a western domain makes it Windows-1252 then.
+    detector.guess(Some(b"de"), Utf8Detection::Allow)
 }

@@ -4,37 +4,39 @@ use super::labelled::Labelled;
 use super::limits::ITEM_EFFORT;
 use crate::exact::{Exact, Table};
 use crate::system::scope::guarded;
-use crate::system::{Matrix, Result, checkpoint};
+use crate::system::{Error, Matrix, Result, checkpoint};
 
-/// What planning software writes where there is no route.
-pub(super) const USUAL_FILLERS: [f64; 4] = [999_999.0, 99_999.0, 9_999_999.0, 99_999_999.0];
-/// A value is worth a warning if it fills one cell in this many, and at least two.
-const RAREST_FILLER: usize = 1000;
-/// A sample of this many cells misses the rarest filler with odds of e^-20.
-const SAMPLE: usize = 20 * RAREST_FILLER;
-/// A prime step, which spreads the sample over rows and columns.
-const STRIDE: u64 = 2_147_483_647;
+/// A cost of all nines is suspect from this size on, if it is so many times every other.
+const LEAST_FILLER: f64 = 999.0;
+const LEAST_RATIO: f64 = 10.0;
+
+/// A cost such as 999999, which planning software writes where there is no route.
+#[derive(Clone, Debug)]
+pub(super) struct Filler {
+    pub(super) value: f64,
+    /// The least and the greatest of the other costs.
+    pub(super) others: [f64; 2],
+    /// For a problem whose result hangs on what it means.
+    pub(super) refusal: Error,
+}
 
 impl Labelled {
-    /// Sets the costs that equal `filler`, or the file's own filler, to infinity.
-    /// With neither, many cells of 999999 earn a warning.
+    /// Sets the costs that equal `filler`, or the file's own filler, to infinity. It refuses a sparse file if
+    /// nothing says what the cells cost that it leaves out.
     pub fn forbid_missing(mut self, filler: Option<&Exact>) -> Result<Self> {
-        guarded(|| {
-            let fillers = Vec::from_iter(filler.cloned().into_iter().chain(self.missing.take()));
-            if filler.is_none() {
-                self.warn_of_fillers(&fillers);
-            }
-            if !fillers.is_empty() {
-                self.table = replacing(&self.table, &fillers, &Exact::INFINITY)?.0;
-            }
-            if self.unlisted > 0 && !fillers.contains(&Exact::ZERO) {
-                let (count, option) = (self.unlisted, self.source.option("absent", "inf"));
-                self.warn(format!(
-                    "{count} cells are not listed, and so cost 0; to forbid them, pass {option}"
-                ));
-            }
-            Ok(self)
-        })
+        let fillers = Vec::from_iter(filler.cloned().into_iter().chain(self.missing.take()));
+        if self.unlisted > 0 && !fillers.contains(&Exact::ZERO) {
+            let [forbid, zero] = ["inf", "0"].map(|value| self.source.option("absent", value));
+            let cause = format!("{} cells are not listed", self.unlisted);
+            return Err(Error::invalid(format!(
+                "{cause}; pass {forbid} to forbid them, or {zero}"
+            ))
+            .at(self.source));
+        }
+        if !fillers.is_empty() {
+            self.table = guarded(|| replacing(&self.table, &fillers, &Exact::INFINITY))?.0;
+        }
+        Ok(self)
     }
 
     /// In a table of counts, the file's own filler stands for none.
@@ -44,31 +46,31 @@ impl Labelled {
             (self.table, found) =
                 replacing(&self.table, std::slice::from_ref(&filler), &Exact::ZERO)?;
             if found > 0 {
-                self.warn(format!("{found} cells are the file's NA, {filler}, and count as 0"));
+                self.notes.push(format!("{found} cells are its NA, {filler}, and count as 0"));
             }
         }
         Ok(self)
     }
 
-    fn warn_of_fillers(&mut self, declared: &[Exact]) {
-        let [rows, columns] = self.shape();
-        let total = rows * columns;
-        let sample = (0..total.min(SAMPLE) as u64).map(|k| (k * STRIDE % total as u64) as usize);
-        let sample =
-            Vec::from_iter(sample.map(|k| self.table.get(k / columns, k % columns).to_f64()));
-        for usual in USUAL_FILLERS.into_iter().filter(|usual| sample.contains(usual)) {
-            let stored = self.table.entries().map_or(&self.table, |entries| &entries.values);
+    /// The greatest cost, if it looks like a filler.
+    pub(super) fn find_filler(&self) -> Option<Filler> {
+        let stored = self.table.entries().map_or(&self.table, |entries| &entries.values);
+        let costs = || {
             let cells = stored.cells().inspect(|_| checkpoint(ITEM_EFFORT));
-            let count = cells.filter(|cell| cell.to_f64() == usual).count();
-            if count >= (total / RAREST_FILLER).max(2)
-                && declared.iter().all(|filler| filler.to_f64() != usual)
-            {
-                self.warn(format!(
-                    "{count} of {total} cells are {usual}, which is taken as a real cost; \
-                     if it is a filler for no route, pass `missing = {usual}`"
-                ));
-            }
+            cells.map(|cell| cell.to_f64()).filter(|cost| cost.is_finite())
+        };
+        let value = costs().fold(0.0, f64::max);
+        if value < LEAST_FILLER || !value.to_string().bytes().all(|digit| digit == b'9') {
+            return None;
         }
+        let widened = |[low, high]: [f64; 2], cost: f64| [low.min(cost), high.max(cost)];
+        let others = costs().filter(|&cost| cost != value).fold([value, 0.0], widened);
+        let refusal = Error::invalid(format!(
+            "the cost {value} may be a filler for no route; pass `missing = {value}` if it is, \
+             or `missing = inf` if it is real"
+        ));
+        let refusal = refusal.at(&self.source);
+        (value > LEAST_RATIO * others[1]).then_some(Filler { value, others, refusal })
     }
 }
 

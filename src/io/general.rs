@@ -5,9 +5,8 @@ use super::labelled::{Start, Vector};
 use super::labels::{Labels, key, listed};
 use super::limits::collect;
 use super::margins::Margins;
-use super::notes::Notes;
 use super::options::{ReadOptions, Role};
-use super::read::{read_as, read_vector};
+use super::read::{read_as, read_list};
 use super::source::Source;
 use crate::elp::Elp;
 use crate::exact::{Exact, quoted};
@@ -19,7 +18,6 @@ use crate::system::{Error, Result};
 pub(crate) struct Named<P> {
     pub problem: P,
     pub names: Option<Vec<String>>,
-    pub warnings: Vec<String>,
     /// How each file was read.
     pub files: Vec<String>,
 }
@@ -42,7 +40,7 @@ struct Reader<'a> {
     /// The count that the prior or the cost gives, which may show how to read a matrix.
     listed: Option<usize>,
     names: Option<Vec<String>>,
-    notes: Notes,
+    files: Vec<String>,
 }
 
 impl ElpFiles {
@@ -59,12 +57,12 @@ impl ElpFiles {
     pub fn read(&self) -> Result<Named<Elp>> {
         let reading = &self.reading;
         let [prior, cost] = [&self.prior, &self.cost]
-            .map(|file| file.as_ref().map(|file| read_vector(file, reading)).transpose());
+            .map(|file| file.as_ref().map(|file| read_list(file, reading, &[])).transpose());
         let lists = [prior?, cost?];
-        let sure = lists.iter().flatten().find(|list| list.start != Start::Zero);
+        let sure = lists.iter().flatten().find(|list| !matches!(list.start, Start::Zero(_)));
         let listed = sure.map(|list| list.values.len());
         let mut reader =
-            Reader { reading, variables: None, listed, names: None, notes: Notes::default() };
+            Reader { reading, variables: None, listed, names: None, files: Vec::new() };
         let [equal, at_most, near] =
             self.pairs().map(|pair| pair.map(|pair| reader.rows(pair)).transpose());
         let (equal, at_most, near) = (equal?, at_most?, near?);
@@ -82,8 +80,7 @@ impl ElpFiles {
         }
         problem = prior?.into_iter().try_fold(problem, Elp::prior)?;
         problem = cost?.into_iter().try_fold(problem, Elp::cost)?;
-        let Notes { warnings, files } = reader.notes;
-        Ok(Named { problem, names: reader.names, warnings, files })
+        Ok(Named { problem, names: reader.names, files: reader.files })
     }
 }
 
@@ -92,14 +89,12 @@ impl Reader<'_> {
         &mut self,
         (matrix, targets): &(Source, Source),
     ) -> Result<(Sparse<Exact>, Vec<Exact>)> {
-        let mut a = read_as(matrix, &self.reading.for_sparse_rows(matrix), Role::Table)?;
-        a.ambiguity.long = None;
-        a.tolerate(Side::Columns);
+        let a = read_as(matrix, &self.reading.for_sparse_rows(matrix), Role::Rows)?;
         let (length, labels) = (self.variables.or(self.listed), self.names.as_deref());
         let (files, known) =
             ([Some(targets), None], [Expected::default(), Expected { length, labels }]);
         let Margins { table: mut a, weights: [b, _] } =
-            Margins::read(a, files, known, self.reading, &mut self.notes)?;
+            Margins::read(a, files, known, self.reading, &mut self.files)?;
         if let Some(variables) = self.variables {
             let (rows, labels) =
                 (a.table.rows(), Labels { rows: None, columns: self.names.clone() });
@@ -107,19 +102,15 @@ impl Reader<'_> {
         }
         self.variables = Some(a.table.columns());
         self.names = self.names.take().or(a.labels.columns);
-        self.notes.warnings.extend(a.warnings);
         Ok(((&a.table).into(), b.unwrap_or_default()))
     }
 
-    fn vector(&mut self, mut vector: Vector) -> Result<Vec<Exact>> {
-        if let Some(variables) = self.variables {
-            vector = vector.aligned(self.names.as_deref(), variables)?;
-        } else if vector.start == Start::Zero {
-            let (source, option) = (&vector.source, vector.source.option("header", true));
-            let warning = format!("the first 0 was read as data; if it is a header, pass {option}");
-            vector.warnings.push(format!("{source}: {warning}"));
-        }
-        self.notes.add_vector(&mut vector);
+    fn vector(&mut self, vector: Vector) -> Result<Vec<Exact>> {
+        let vector = match self.variables {
+            Some(variables) => vector.aligned(self.names.as_deref(), variables)?,
+            None => vector.alone()?,
+        };
+        self.files.push(vector.described());
         self.variables = Some(vector.values.len());
         self.names = self.names.take().or(vector.labels);
         Ok(vector.values)
@@ -133,10 +124,9 @@ pub(crate) fn read_regression(
     l2: Exact,
     reading: &ReadOptions,
 ) -> Result<Named<Regression>> {
-    let mut data = read_as(source, reading, Role::Records(Some(target.trim())))?;
-    data.tolerate(Side::Columns);
-    let (mut data, mut notes) = (data.settle(Default::default())?, Notes::default());
-    notes.add_table(&mut data);
+    let data = read_as(source, reading, Role::Observations(target.trim()))?;
+    let mut data = data.settle(Default::default())?;
+    let files = vec![data.described()];
     let [rows, columns] = data.shape();
     let header = data.labels.of(Side::Columns);
     let target = find_column(header, columns, target).map_err(|error| error.at(source))?;
@@ -149,7 +139,7 @@ pub(crate) fn read_regression(
     let numbered = || collect(others.iter().map(|j| format!("column {}", j + 1)));
     let names = Some(data.labels.columns.unwrap_or_else(numbered));
     let problem = Regression::new(data.table, response, l2)?;
-    Ok(Named { problem, names, warnings: notes.warnings, files: notes.files })
+    Ok(Named { problem, names, files })
 }
 
 /// A name is matched as it is spelled, else as a column's number, else as labels are matched.

@@ -1,10 +1,8 @@
 //! What the readers return: numbers with their labels, and the other ways to read them.
 
-use std::fmt::Display;
-
 use super::labels::Labels;
 use super::limits::picked;
-use super::options::Layout;
+use super::options::{Layout, PairBy};
 use super::source::Source;
 use crate::exact::{Exact, Table};
 use crate::linalg::Side;
@@ -22,9 +20,10 @@ pub struct Labelled {
     pub is_image: bool,
     /// The filler that the file itself declares: OMX's `NA`.
     pub missing: Option<Exact>,
-    /// What the reader assumed or passed over, for the user to see.
-    pub warnings: Vec<String>,
+    /// What the reader passed over, or learned from other files.
+    pub notes: Vec<String>,
     pub(super) source: Source,
+    pub(super) pair_by: Option<PairBy>,
     /// `None` unless the file was text or a worksheet, to which the reading options apply.
     pub(super) layout: Option<Layout>,
     pub(super) ambiguity: Ambiguity,
@@ -40,9 +39,10 @@ pub struct Vector {
     pub values: Vec<Exact>,
     /// A name for each number.
     pub labels: Option<Vec<String>>,
-    /// What the reader assumed or passed over, for the user to see.
-    pub warnings: Vec<String>,
+    /// What the reader passed over, or learned from other files.
+    pub notes: Vec<String>,
     pub(super) source: Source,
+    pub(super) pair_by: Option<PairBy>,
     pub(super) start: Start,
     /// What was taken as a heading though it might be a typo.
     pub(super) guess: Option<String>,
@@ -54,7 +54,7 @@ pub(super) enum Start {
     /// A name for the whole list.
     Heading,
     /// A 0, which was read as a number but may be the name that pandas gives by default.
-    Zero,
+    Zero(Odds),
     /// Another number, at the top of a column of text.
     Number,
     /// Nothing that an option could make a heading.
@@ -64,12 +64,13 @@ pub(super) enum Start {
 /// The other ways in which a table could have been read.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Ambiguity {
-    /// The first row and the first column, where they were read as data but may be headings.
+    /// A row and a column that were read as data but may be headings.
     pub(super) edges: [Option<Edge>; 2],
-    pub(super) corner: Option<Corner>,
+    /// What is wrong with the corner, if the numbers that were read as a header and labels are data.
+    pub(super) corner: Option<String>,
     /// This file as a long table.
     pub(super) long: Option<Box<Labelled>>,
-    /// The file would be a long table, if it gave every pair.
+    /// It looks like one, though it may lack some pairs.
     pub(super) may_be_long: bool,
     /// For each side, the OMX lookups that fit it, with their names.
     pub(super) lookups: [Vec<(String, Vec<String>)>; 2],
@@ -77,34 +78,25 @@ pub(super) struct Ambiguity {
     pub(super) guess: Option<String>,
 }
 
-/// A first row or column of distinct whole numbers.
+/// A row or a column of whole numbers.
 #[derive(Clone, Debug)]
 pub(super) struct Edge {
+    /// Its place in the table.
+    pub(super) at: usize,
     pub(super) names: Vec<String>,
     pub(super) odds: Odds,
-    /// It is the last column instead, under a heading such as `id`.
-    pub(super) is_last: bool,
+    /// What a message calls it, and the options that settle it.
+    pub(super) description: String,
+    pub(super) advice: String,
 }
 
-/// How much an edge looks like a heading, and so what becomes of it if no other file decides.
+/// What an edge is if no other file decides.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Odds {
-    /// It is data.
-    Unlikely,
-    /// It is data, with a warning.
-    Possible,
+    Data,
     /// The file is refused.
-    Likely,
-    /// It is a heading, with a warning.
-    Presumed,
-}
-
-/// Numbers that were read as a header and labels, only because the corner is not a number.
-#[derive(Clone, Debug)]
-pub(super) struct Corner {
-    /// What is wrong with the corner, if they are data.
-    pub(super) fault: String,
-    pub(super) is_likely: bool,
+    Doubtful,
+    Heading,
 }
 
 impl Labelled {
@@ -114,16 +106,26 @@ impl Labelled {
             labels: Labels::default(),
             is_image: false,
             missing: None,
-            warnings: Vec::new(),
+            notes: Vec::new(),
             source: source.clone(),
+            pair_by: None,
             layout: None,
             ambiguity: Ambiguity::default(),
             unlisted: 0,
         }
     }
 
-    pub(super) fn warn(&mut self, warning: impl Display) {
-        self.warnings.push(format!("{}: {warning}", self.source));
+    /// How it was read, in a line for people.
+    pub(super) fn described(&self) -> String {
+        let [rows, columns] = self.shape();
+        let (header, labels) = (self.labels.columns.is_some(), self.labels.rows.is_some());
+        let form = match self.layout {
+            Some(Layout::Long) => "long layout, with labels".into(),
+            None if header || labels => "with labels".into(),
+            None => "no labels".into(),
+            Some(Layout::Matrix) => headings(header, labels),
+        };
+        with_notes(format!("{}: {rows} x {columns}, {form}", self.source), &self.notes)
     }
 
     pub(super) fn shape(&self) -> [usize; 2] {
@@ -161,4 +163,22 @@ impl Labelled {
         self.ambiguity = Ambiguity::default();
         Ok(())
     }
+}
+
+impl Vector {
+    /// How it was read, in a line for people.
+    pub(super) fn described(&self) -> String {
+        let form = headings(self.start == Start::Heading, self.labels.is_some());
+        let (count, plural) = (self.values.len(), if self.values.len() == 1 { "" } else { "s" });
+        with_notes(format!("{}: {count} number{plural}, {form}", self.source), &self.notes)
+    }
+}
+
+fn headings(header: bool, labels: bool) -> String {
+    let [header, labels] = [header, labels].map(|is_there| if is_there { "with" } else { "no" });
+    format!("{header} header, {labels} labels")
+}
+
+fn with_notes(line: String, notes: &[String]) -> String {
+    notes.iter().fold(line, |line, note| format!("{line}; {note}"))
 }

@@ -126,14 +126,21 @@ pub(super) fn key(label: &str) -> String {
     label.split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase().nfc().collect()
 }
 
+fn sorted_keys(labels: &[impl AsRef<str>]) -> Vec<String> {
+    let mut keys = collect(labels.iter().map(|label| key(label.as_ref())));
+    sort(&mut keys);
+    keys.dedup();
+    keys
+}
+
 pub(super) fn same_set(left: &[impl AsRef<str>], right: &[impl AsRef<str>]) -> bool {
-    fn sorted(labels: &[impl AsRef<str>]) -> Vec<String> {
-        let mut keys = collect(labels.iter().map(|label| key(label.as_ref())));
-        sort(&mut keys);
-        keys.dedup();
-        keys
-    }
-    left.len() == right.len() && sorted(left) == sorted(right)
+    left.len() == right.len() && sorted_keys(left) == sorted_keys(right)
+}
+
+/// How many labels are in both lists.
+pub(super) fn shared(left: &[impl AsRef<str>], right: &[impl AsRef<str>]) -> usize {
+    let left = sorted_keys(left);
+    sorted_keys(right).iter().filter(|key| left.binary_search(key).is_ok()).count()
 }
 
 /// Whether these are some program's default labels, such as 0, 1, 2 or V1, V2, V3.

@@ -19,11 +19,12 @@ pub(super) const READ_STEP: u64 = 1 << 20;
 const MAX_CELLS: u64 = 500_000_000;
 /// Far beyond any label, and small enough to copy without asking for memory.
 const MAX_CELL_BYTES: usize = 1_000_000;
-/// Compressed data may expand by this ratio, or else to one of the sizes below.
-const MAX_RATIO: u64 = 200;
-/// A large matrix that is nearly all zeros packs far better than that.
+/// No data expands further under Deflate, and a matrix that is nearly all zeros comes close.
+const MAX_RATIO: u64 = 1032;
+/// A table of this size is allowed whatever its file's, since HDF5 need not store blocks of zeros.
 const FREE_EXPANSION: u64 = 256_000_000;
-/// Gzip mostly holds text, which is much slower to read.
+/// The same for gzip. It mostly holds text, which is much slower to read.
+const MAX_GZIP_RATIO: u64 = 200;
 const FREE_GZIP_EXPANSION: u64 = 32_000_000;
 
 /// The number of cells, if a table of that size may be built.
@@ -58,11 +59,11 @@ pub(super) fn check_cell(cell: &str) -> Result<&str> {
 
 /// Refuses `compressed` bytes that expand to implausibly many.
 pub(super) fn check_expansion(compressed: usize, expanded: u64) -> Result<()> {
-    check_ratio(compressed, expanded, FREE_EXPANSION)
+    check_ratio(compressed, expanded, MAX_RATIO, FREE_EXPANSION)
 }
 
-fn check_ratio(compressed: usize, expanded: u64, free: u64) -> Result<()> {
-    let limit = (compressed as u64 * MAX_RATIO).clamp(free, MAX_BYTES);
+fn check_ratio(compressed: usize, expanded: u64, ratio: u64, free: u64) -> Result<()> {
+    let limit = (compressed as u64 * ratio).clamp(free, MAX_BYTES);
     if expanded > limit {
         return Err(Error::too_large(format!(
             "{compressed} stored bytes expand past the limit of {limit} bytes; \
@@ -75,7 +76,12 @@ fn check_ratio(compressed: usize, expanded: u64, free: u64) -> Result<()> {
 /// The ratio is checked on the part read so far, so that a long bomb ends as soon as a short one.
 pub(super) fn gunzip(bytes: &[u8]) -> Result<Vec<u8>> {
     read_all(MultiGzDecoder::new(bytes), 0, |decoder, expanded| {
-        check_ratio(bytes.len() - decoder.get_ref().len(), expanded, FREE_GZIP_EXPANSION)
+        check_ratio(
+            bytes.len() - decoder.get_ref().len(),
+            expanded,
+            MAX_GZIP_RATIO,
+            FREE_GZIP_EXPANSION,
+        )
     })
 }
 

@@ -3,9 +3,8 @@
 use super::ambiguity::Expected;
 use super::labelled::{Labelled, Odds, Start, Vector};
 use super::labels::{counts, same_set};
-use super::notes::Notes;
-use super::options::{Layout, ReadOptions, Role};
-use super::read::read_as;
+use super::options::{Layout, ReadOptions};
+use super::read::read_list;
 use super::source::Source;
 use crate::exact::Exact;
 use crate::linalg::Side;
@@ -20,35 +19,34 @@ pub(super) struct Margins {
 
 impl Margins {
     /// Reads the weights of a table's rows and columns, settles how the table is read, and matches
-    /// them by label. `known` is what else is expected of the table.
+    /// them by label. `known` is what else is expected of the table. Each file adds a line to `read`.
     pub(super) fn read(
-        mut table: Labelled,
+        table: Labelled,
         files: [Option<&Source>; 2],
         known: [Expected; 2],
         options: &ReadOptions,
-        notes: &mut Notes,
+        read: &mut Vec<String>,
     ) -> Result<Self> {
-        let read = |side: Side| {
-            let role = Role::Vector(&table.possible_labels(side));
-            files[side].map(|file| read_as(file, options, role)?.into_vector()).transpose()
+        let list = |side: Side| {
+            files[side]
+                .map(|file| read_list(file, options, &table.possible_labels(side)))
+                .transpose()
         };
-        let mut weights = [read(Side::Rows)?, read(Side::Columns)?];
-        let lengths = settle_zeros(&mut table, &mut weights);
+        let mut weights = [list(Side::Rows)?, list(Side::Columns)?];
+        let lengths = settle_zeros(&table, &mut weights);
         let mut table = table.settle(Side::BOTH.map(|side| match &weights[side] {
             Some(weights) => Expected { length: lengths[side], labels: weights.labels.as_deref() },
             None => known[side],
         }))?;
-        notes.add_table(&mut table);
-
         let shape = table.shape();
         let hints = table.hints(Side::BOTH.map(|side| lengths[side].unwrap_or(shape[side])));
         if let Some(mu) = &weights[Side::Rows] {
             borrow_header_for_rows(&mut table, mu);
-            notes.warnings.append(&mut table.warnings);
         }
+        read.push(table.described());
         let mut attach = |side: Side| {
             let weights = weights[side].take();
-            weights.map(|weights| attach(&mut table, side, weights, &hints, notes)).transpose()
+            weights.map(|weights| attach(&mut table, side, weights, &hints, read)).transpose()
         };
         let weights = [attach(Side::Rows)?, attach(Side::Columns)?];
         Ok(Self { table, weights })
@@ -57,7 +55,7 @@ impl Margins {
 
 /// Decides whether a 0 atop each list of weights is the header of pandas, and returns their lengths.
 /// A length is `None` if it fits the table both with and without a heading in each.
-fn settle_zeros(table: &mut Labelled, weights: &mut [Option<Vector>; 2]) -> [Option<usize>; 2] {
+fn settle_zeros(table: &Labelled, weights: &mut [Option<Vector>; 2]) -> [Option<usize>; 2] {
     let shape = table.shape();
     let state = |side: Side| {
         weights[side].as_ref().map(|list| (list.fits_without_zero(shape[side]), list.start))
@@ -66,18 +64,14 @@ fn settle_zeros(table: &mut Labelled, weights: &mut [Option<Vector>; 2]) -> [Opt
     Side::BOTH.map(|side| {
         let list = weights[side].as_mut()?;
         let has_edge =
-            table.ambiguity.edges[side].as_ref().is_some_and(|edge| edge.odds > Odds::Unlikely);
+            table.ambiguity.edges[side].as_ref().is_some_and(|edge| edge.odds > Odds::Data);
         if list.fits_without_zero(shape[side]) {
             list.drop_zero();
         } else if has_edge && list.fits_without_zero(shape[side] - 1) {
             // The other list was likely written in the same way.
             match states[side.other()] {
                 Some((true, _)) => list.drop_zero(),
-                None if side == Side::Rows => return None,
-                None | Some((_, Start::Heading)) => {
-                    table.tolerate(side);
-                    return None;
-                }
+                None | Some((_, Start::Heading)) => return None,
                 Some(_) => {}
             }
         }
@@ -95,7 +89,7 @@ fn borrow_header_for_rows(table: &mut Labelled, mu: &Vector) {
     if table.layout == Some(Layout::Matrix) && n == m && header != names && same_set(header, names)
     {
         table.labels.rows = Some(header.clone());
-        table.warn("the rows have no labels, and were taken to be in the order of the header");
+        table.notes.push("its rows are in the order of its header".into());
     }
 }
 
@@ -105,12 +99,11 @@ fn attach(
     side: Side,
     weights: Vector,
     hints: &str,
-    notes: &mut Notes,
+    read: &mut Vec<String>,
 ) -> Result<Vec<Exact>> {
     let (count, line, source) = (table.shape()[side], side.line_name(), &table.source);
     let labels = table.labels.of_mut(side);
-    let mut weights =
-        weights.ordered(labels.as_deref(), count, &format!("the {line}s of {source}"))?;
+    let weights = weights.ordered(labels.as_deref(), count, &format!("the {line}s of {source}"))?;
     if weights.values.len() != count {
         return Err(Error::invalid(format!(
             "{} has {} weights, but {source} has {count} {line}s{}{hints}",
@@ -119,7 +112,7 @@ fn attach(
             weights.hints(count)
         )));
     }
-    notes.add_vector(&mut weights);
+    read.push(weights.described());
     if weights.labels.is_some() && labels.as_deref().is_none_or(counts) {
         *labels = weights.labels;
     }

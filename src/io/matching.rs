@@ -2,10 +2,11 @@
 
 use super::ambiguity::Expected;
 use super::labelled::{Labelled, Vector};
-use super::labels::{Labels, borrowed, counts, is_distinct, key, listed, places, repeated};
+use super::labels::Labels;
 use super::limits::{collect, picked};
+use super::options::PairBy;
+use super::pairing::Pairing;
 use super::source::Source;
-use crate::exact::quoted;
 use crate::linalg::Side;
 use crate::system::scope::guarded;
 use crate::system::{Error, Result};
@@ -39,7 +40,7 @@ impl Labelled {
         labels: Option<&[String]>,
         other: &str,
     ) -> Result<()> {
-        let found = order(self.labels.of(side), labels, other, &self.source, &mut self.warnings)?;
+        let found = order(self.labels.of(side), labels, other, &self.source, self.pair_by)?;
         found.map_or(Ok(()), |order| self.select(side, &order))
     }
 }
@@ -68,7 +69,7 @@ impl Vector {
             self.drop_zero();
         }
         let own = self.labels.as_deref();
-        if let Some(order) = order(own, labels, other, &self.source, &mut self.warnings)? {
+        if let Some(order) = order(own, labels, other, &self.source, self.pair_by)? {
             self.values = picked(&self.values, &order);
             self.labels = labels.map(|labels| collect(labels.iter().cloned()));
         }
@@ -82,50 +83,19 @@ fn order(
     wanted: Option<&[String]>,
     other: &str,
     source: &Source,
-    warnings: &mut Vec<String>,
+    pair_by: Option<PairBy>,
 ) -> Result<Option<Vec<usize>>> {
-    let Some((own, wanted)) = own.zip(wanted).filter(|(own, wanted)| own != wanted) else {
+    let Some((own, wanted)) = own.zip(wanted).filter(|_| pair_by != Some(PairBy::Position)) else {
         return Ok(None);
     };
-    // Case and the spelling of numbers are ignored, unless they tell two labels apart.
-    let loose = [own, wanted].map(|labels| collect(labels.iter().map(|label| key(label))));
-    let [own_keys, wanted_keys] = match loose.iter().all(|keys| is_distinct(keys)) {
-        true => loose.each_ref().map(|keys| borrowed(keys)),
-        false => [own, wanted].map(borrowed),
+    let by = |pairing| source.option("pair_by", format_args!("PairBy::{pairing}"));
+    let advice = match Pairing::of(own, wanted, ["this file", other]).map_err(|it| it.at(source))? {
+        Pairing::ByPosition => return Ok(None),
+        Pairing::ByLabel(order) => return Ok(Some(order)),
+        Pairing::Doubtful(Some(order)) if pair_by.is_some() => return Ok(Some(order)),
+        Pairing::Doubtful(Some(_)) => format!("pass {} or {}", by("Label"), by("Position")),
+        Pairing::Doubtful(None) => format!("give both the same labels, or pass {}", by("Position")),
     };
-    for (keys, whose) in [(&own_keys, "this file"), (&wanted_keys, other)] {
-        if let Some(label) = repeated(keys).map(quoted) {
-            let cause = format!("the label {label} is used twice in {whose}");
-            return Err(Error::invalid(cause).at(source));
-        }
-    }
-    let own_places = places(&own_keys);
-    let order = collect(wanted_keys.iter().filter_map(|key| own_places.get(key).copied()));
-    if order.len() == own.len() && order.len() == wanted.len() {
-        return Ok(Some(order));
-    }
-    let by_position = match (counts(own), counts(wanted)) {
-        (true, true) => true,
-        (false, false) => false,
-        _ => order.is_empty(),
-    };
-    if by_position {
-        warnings.push(format!(
-            "{source}: its labels are not those of {other}, and one side only counts, so they \
-             were paired by position"
-        ));
-        return Ok(None);
-    }
-    let only = |labels: &[String], keys: &[&str], others: &[&str], place: &str| {
-        let others = places(others);
-        let pairs = labels.iter().zip(keys).filter(|(_, key)| !others.contains_key(*key));
-        let alone = collect(pairs.map(|(label, _)| label));
-        (!alone.is_empty()).then(|| format!("{} only in {place}", listed(&alone)))
-    };
-    let parts = [
-        only(own, &own_keys, &wanted_keys, "this file"),
-        only(wanted, &wanted_keys, &own_keys, other),
-    ];
-    let parts = Vec::from_iter(parts.into_iter().flatten()).join("; ");
-    Err(Error::invalid(format!("the labels do not match: {parts}")).at(source))
+    let cause = format!("of its labels and those of {other}, one list only counts");
+    Err(Error::invalid(format!("{cause}, and the other is not in order; {advice}")).at(source))
 }

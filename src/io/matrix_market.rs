@@ -64,8 +64,8 @@ pub(super) fn read(text: &str, source: &Source, options: &ReadOptions) -> Result
     let mut listed = BTreeSet::new();
     let mut store = |line: &str| {
         let ((i, j), value) = header.entry(line, (rows, columns), &mut dense_places)?;
-        if header.symmetry == Symmetry::Skew && i == j {
-            return Err(Error::invalid("a skew-symmetric matrix lists no diagonal entries"));
+        if header.symmetry == Symmetry::Skew && i == j && value.sign().is_ne() {
+            return Err(Error::invalid("a skew-symmetric matrix has zeros on its diagonal"));
         } else if header.symmetry != Symmetry::General && i != j {
             if listed.contains(&(j, i)) {
                 let (i, j) = (i + 1, j + 1);

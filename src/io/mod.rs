@@ -31,11 +31,11 @@ mod limits;
 mod margins;
 mod matching;
 mod matrix_market;
-mod notes;
 mod npy;
 mod npz;
 mod omx;
 mod options;
+mod pairing;
 mod png;
 mod problem_list;
 mod read;
@@ -54,9 +54,9 @@ mod witness;
 mod write;
 mod xlsx;
 
-#[cfg(feature = "cli")]
-pub(crate) use atomic::resolved;
 pub use atomic::{check_writable, write_file};
+#[cfg(feature = "cli")]
+pub(crate) use atomic::{partial, resolved};
 pub use csv::write_records;
 #[cfg(feature = "cli")]
 pub(crate) use drafts::discard_drafts;
@@ -64,7 +64,8 @@ pub(crate) use drafts::discard_drafts;
 pub(crate) use general::{ElpFiles, read_regression};
 pub use labelled::{Labelled, Vector};
 pub use labels::Labels;
-pub use options::{DecimalMark, Delimiter, Layout, ReadOptions};
+pub use options::{DecimalMark, Delimiter, Layout, PairBy, ReadOptions};
+pub use pairing::{Pairing, other_than_data};
 pub use read::{read_network, read_table, read_vector};
 pub(crate) use results::LogPlan;
 pub use results::{Trace, write_potentials};
@@ -72,7 +73,7 @@ pub use rows::Rows;
 pub use source::Source;
 pub use traffic::{
     BalanceFiles, CostFiles, GravityFiles, GravityInput, TomographyFiles, TomographyInput, Totals,
-    TripFiles,
+    TripFiles, totals_of_seed,
 };
 pub use transport::{Margin, TransportFiles, TransportInput};
 pub use witness::Witness;

@@ -13,6 +13,8 @@ use super::source::Source;
 use crate::exact::Exact;
 use crate::system::{Error, Result, checkpoint};
 
+/// The text of a header begins no later than this.
+const TEXT_START: usize = 12;
 /// NumPy's own limit.
 const MAX_HEADER: usize = 10_000;
 /// A header of plain numbers has a dictionary and a shape, and no more brackets than this.
@@ -53,9 +55,13 @@ pub(super) fn read_flat(
 }
 
 fn with_array<T>(bytes: &[u8], read: impl FnOnce(Array) -> Result<T>) -> Result<T> {
-    check_header(bytes)?;
-    let mut data = bytes;
-    let header = NpyHeader::from_reader(&mut data).map_err(|error| {
+    let (header, data) = bytes.split_at(header_end(bytes)?);
+    // Python 2 wrote a size as `3L`.
+    let is_suffix =
+        |k: usize| k > TEXT_START && header[k] == b'L' && header[k - 1].is_ascii_digit();
+    let header =
+        Vec::from_iter((0..header.len()).map(|k| if is_suffix(k) { b' ' } else { header[k] }));
+    let header = NpyHeader::from_reader(&header[..]).map_err(|error| {
         let error = error.to_string();
         Error::invalid(format!(
             "the .npy header is damaged: {}",
@@ -83,9 +89,9 @@ fn with_array<T>(bytes: &[u8], read: impl FnOnce(Array) -> Result<T>) -> Result<
     })
 }
 
-/// `npyz` allocates the length that a header claims, and evaluates it as a Python literal, which
+/// Where a sound header ends. `npyz` allocates the length that a header claims, and evaluates it as a Python literal, which
 /// takes exponential time in the depth of its brackets.
-fn check_header(bytes: &[u8]) -> Result<()> {
+fn header_end(bytes: &[u8]) -> Result<usize> {
     let (length, rest) = match bytes.get(6..) {
         Some([1, _, a, b, rest @ ..]) => (u16::from_le_bytes([*a, *b]).into(), rest),
         Some([2 | 3, _, a, b, c, d, rest @ ..]) => {
@@ -103,7 +109,7 @@ fn check_header(bytes: &[u8]) -> Result<()> {
     if sizes.map(|digits| digits.len().saturating_sub(1)).sum::<usize>() > MOST_SIZE_DIGITS {
         return Err(Error::too_large("the .npy header claims a size past the limit on cells"));
     }
-    Ok(())
+    Ok(bytes.len() - rest.len() + length)
 }
 
 pub(super) fn write(out: &mut dyn Write, table: &dyn Rows) -> io::Result<()> {

@@ -55,18 +55,19 @@ pub(super) fn read(source: &Source, options: &ReadOptions) -> Result<Labelled> {
     let (rows, columns) = (rows as usize, columns as usize);
 
     let filler = matrix.attr("NA").or_else(|_| file.attr("NA")).ok().and_then(|na| number(&na));
+    // Only NaN is no exact number.
+    let filler = filler.map(|text| text.parse::<Exact>().ok());
     let table = if matrix.read_numeric_slice_as::<f64>(&[0, 0], &[1, 1]).is_ok() {
-        let is_filler = |cell: f64| {
-            cell.is_nan() && (options.nan_as_infinity || filler.is_some_and(f64::is_nan))
-        };
+        let is_filler =
+            |cell: f64| cell.is_nan() && (options.nan_as_infinity || filler == Some(None));
         cells(&matrix, [rows, columns], |cell| if is_filler(cell) { f64::INFINITY } else { cell })?
             .try_into()?
     } else {
         cells(&matrix, [rows, columns], |cell: i64| Exact::from(cell))?.into()
     };
     let mut table = Labelled::new(table, source);
-    table.missing = filler.map(|filler| filler.try_into().unwrap_or(Exact::INFINITY));
-    read_lookups(&file, length, &mut table)?;
+    table.missing = filler.map(|filler| filler.unwrap_or(Exact::INFINITY));
+    read_lookups(&file, length, options.lookup.as_deref(), &mut table)?;
     Ok(table)
 }
 
@@ -111,30 +112,41 @@ fn open(file: &H5File, path: &str, file_length: usize) -> Result<H5Dataset> {
     Ok(dataset)
 }
 
-fn number(attribute: &H5Attribute) -> Option<f64> {
+/// The attribute's first number, as text that loses none of it.
+fn number(attribute: &H5Attribute) -> Option<String> {
+    fn first<T: ReadNumeric + ToString>(attribute: &H5Attribute) -> Option<String> {
+        Some(attribute.read_numeric_as::<T>().ok()?.first()?.to_string())
+    }
+    let text = || attribute.read_string().ok().filter(|text| text.trim().parse::<f64>().is_ok());
     // A single-precision attribute stands for its shortest decimal, which a matrix may hold finer.
-    let single = || attribute.read_numeric_as::<f32>().ok()?.first()?.to_string().parse().ok();
-    let float = || single().or_else(|| attribute.read_numeric_as::<f64>().ok()?.first().copied());
-    let integer = || Some(*attribute.read_numeric_as::<i64>().ok()?.first()? as f64);
-    float().or_else(integer).or_else(|| attribute.read_string().ok()?.trim().parse().ok())
+    [first::<i64>, first::<f32>, first::<f64>].iter().find_map(|read| read(attribute)).or_else(text)
 }
 
 /// Whether a lookup's `DIM`, if it has one, names this side: 0 or 1, or as R writes it, in words.
 fn is_for(lookup: &H5Dataset, side: Side) -> bool {
     let Ok(dimension) = lookup.attr("DIM") else { return true };
     let word = || Some(dimension.read_strings_lossy().ok()?.first()?.trim().to_lowercase());
-    let name =
-        number(&dimension).map(|number| number.to_string()).or_else(word).unwrap_or_default();
+    let name = number(&dimension).or_else(word).unwrap_or_default();
     let other = [["0", "row"], ["1", "col"]][side.other()];
     !other.iter().any(|start| name.starts_with(start))
 }
 
-/// Labels each side with the first lookup that fits it and names every zone differently.
-fn read_lookups(file: &H5File, file_length: usize, table: &mut Labelled) -> Result<()> {
-    let mut fitting = [Vec::new(), Vec::new()];
-    for name in members(file, "lookup")? {
+/// Labels each side with the first lookup that fits it and names every zone differently, or with the one `chosen`.
+fn read_lookups(
+    file: &H5File,
+    file_length: usize,
+    chosen: Option<&str>,
+    table: &mut Labelled,
+) -> Result<()> {
+    let chosen = chosen.map(|names| names.split_once(',').map_or([names; 2], <[&str; 2]>::from));
+    let (mut fitting, names) = ([Vec::new(), Vec::new()], members(file, "lookup")?);
+    for name in chosen.iter().flatten() {
+        Source::item_of("", name).choose(&names, "lookup")?;
+    }
+    for name in names {
         let lookup = open(file, &format!("lookup/{name}"), file_length)?;
-        for side in Side::BOTH {
+        for side in Side::BOTH.into_iter().filter(|&side| chosen.is_none_or(|it| it[side] == name))
+        {
             let count = table.shape()[side];
             if lookup.total_elements().is_ok_and(|n| n == count as u64) && is_for(&lookup, side) {
                 let bytes = count as f64 * (LABEL_BYTES + 2.0 * lookup.element_size() as f64);

@@ -3,12 +3,12 @@
 use std::path::{Path, PathBuf};
 
 use super::atomic::resolved;
-use super::labels::same_set;
+use super::labels::{counts, same_set, shared};
 use super::source::Source;
 use crate::exact::Exact;
 use crate::system::names::named;
 
-/// How to read text and worksheets. Whatever is left as `None` is worked out from the file.
+/// How to read text and worksheets. Whatever is left as `None` must be plain from the files.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct ReadOptions {
@@ -20,6 +20,16 @@ pub struct ReadOptions {
     pub header: Option<bool>,
     /// Whether the first column names the rows.
     pub labels: Option<bool>,
+    /// The heading of the column that names the rows.
+    pub label_column: Option<String>,
+    /// Whether its numbers go with those of another file by label or by position.
+    pub pair_by: Option<PairBy>,
+    /// Whether a first or last line that looks like totals is that, and so is left out.
+    pub totals: Option<bool>,
+    /// Whether lines that start with `#`, `%` or `//` are comments.
+    pub comments: Option<bool>,
+    /// The OMX lookup that names the zones; or that of the rows, a comma, and that of the columns.
+    pub lookup: Option<String>,
     /// Whether the file is a matrix or a list of its cells.
     pub layout: Option<Layout>,
     /// Lines to pass over at the top.
@@ -74,12 +84,16 @@ pub(super) struct Request<'a> {
     pub(super) role: Role<'a>,
 }
 
-/// What the file should hold. Only a `Table` can be long.
+/// What the file should hold. Only `Table` and `Rows` can be long.
 #[derive(Clone, Copy)]
 pub(super) enum Role<'a> {
     Table,
-    /// A point or an observation in each row, perhaps with a column that the user has named.
-    Records(Option<&'a str>),
+    /// A table that has no reason to be square, and may well have one row: constraints, or the loads on links.
+    Rows,
+    /// A point in each row. These columns hold weights instead.
+    Points(&'a [&'a str]),
+    /// An observation in each row, with the column that the user has named as the target.
+    Observations(&'a str),
     /// A link of a network in each row.
     Links,
     /// One row or column, for things that may have one of these lists of labels.
@@ -91,6 +105,21 @@ impl Role<'_> {
         matches!(self, Self::Vector(_))
     }
 
+    pub(super) fn has_records(self) -> bool {
+        matches!(self, Self::Points(_) | Self::Observations(_))
+    }
+
+    pub(super) fn is_weights(self, heading: &str) -> bool {
+        matches!(self, Self::Points(weights) if weights.contains(&heading))
+    }
+
+    /// Whether another file has most of these labels, among some that do not merely count.
+    pub(super) fn knows_most(self, labels: &[&str]) -> bool {
+        let has_most =
+            |known: &&[String]| !counts(known) && 2 * shared(known, labels) > labels.len();
+        matches!(self, Self::Vector(known) if known.iter().any(has_most))
+    }
+
     /// Whether another file has these labels.
     pub(super) fn knows(self, labels: &[&str]) -> bool {
         matches!(self, Self::Vector(known) if known.iter().any(|known| same_set(known, labels)))
@@ -98,7 +127,7 @@ impl Role<'_> {
 
     /// Whether the user has named this cell, and cannot have meant one of so many columns by number.
     pub(super) fn is_target(self, cell: &str, columns: usize) -> bool {
-        let Self::Records(Some(target)) = self else { return false };
+        let Self::Observations(target) = self else { return false };
         let is_position = target.parse().is_ok_and(|number: usize| (1..=columns).contains(&number));
         !is_position && !cell.is_empty() && same_set(&[target], &[cell])
     }
@@ -140,6 +169,17 @@ pub enum Layout {
     Long,
 }
 
+/// How the numbers of one file go with those of another.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum PairBy {
+    /// Each with the one of its label.
+    Label,
+    /// The first with the first, whatever their labels.
+    Position,
+}
+
+named!(PairBy, "pairing", { Label => "label", Position => "position", });
 named!(Delimiter, "delimiter", {
     Comma => "comma",
     Semicolon => "semicolon",

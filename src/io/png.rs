@@ -60,7 +60,7 @@ pub(super) fn read(bytes: &[u8], source: &Source) -> Result<Labelled> {
     let cells = Matrix::from_fn(rows, columns, brightness);
     let mut image = Labelled { is_image: true, ..Labelled::new(cells.into(), source) };
     if transparent {
-        image.warn("the image has transparent pixels, and was laid over black");
+        image.notes.push("its transparent pixels lie over black".into());
     }
     Ok(image)
 }

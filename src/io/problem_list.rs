@@ -108,9 +108,7 @@ impl TransportFiles {
             for (name, file) in [("mu", &files.mu), ("nu", &files.nu)] {
                 if file.is_none() && header.cells.iter().any(|heading| flag_of(heading) == name) {
                     let list = list.display();
-                    input
-                        .warnings
-                        .push(format!("{list}: row {line} has no {name}, so it is uniform"));
+                    input.files.push(format!("{list}: row {line} has no {name}, so it is uniform"));
                 }
             }
             // Weights that cannot be met are refused here, where their row is known.

@@ -10,7 +10,6 @@ use super::options::{ReadOptions, Request, Role};
 use super::source::Source;
 use super::tntp::Roads;
 use super::{idx, matrix_market, npy, npz, omx, png, text, tntp, xlsx};
-use crate::linalg::Side;
 use crate::system::scope::guarded;
 use crate::system::{Error, Result};
 use crate::traffic::Network;
@@ -18,22 +17,23 @@ use crate::traffic::Network;
 /// Reads a table of exact numbers, with its labels.
 ///
 /// An empty cell, a ragged row or a typo is an error that names the place. A file that could be
-/// read in two ways earns a warning or an error, until `options` settles which.
+/// read in two ways is an error too, which names the one of the `options` that settles it.
 pub fn read_table(source: &Source, options: &ReadOptions) -> Result<Labelled> {
-    guarded(|| {
-        let mut table = read_as(source, options, Role::Table)?;
-        table.tolerate(Side::Columns);
-        // Only `aligned` knows a shape that could call for the long reading.
-        let long = table.ambiguity.long.take();
-        let mut table = table.settle(Default::default())?;
-        table.ambiguity.long = long;
-        Ok(table)
-    })
+    guarded(|| read_as(source, options, Role::Table)?.settle(Default::default()))
 }
 
 /// Reads one row or one column of exact numbers, with their labels.
 pub fn read_vector(source: &Source, options: &ReadOptions) -> Result<Vector> {
-    guarded(|| read_as(source, options, Role::Vector(&[]))?.into_vector())
+    read_list(source, options, &[])?.alone()
+}
+
+/// [`read_vector`], for things that may have one of these lists of labels, and whose count is still to be compared.
+pub(super) fn read_list(
+    source: &Source,
+    options: &ReadOptions,
+    known: &[&[String]],
+) -> Result<Vector> {
+    guarded(|| read_as(source, options, Role::Vector(known))?.into_vector())
 }
 
 /// Reads a TNTP network, with its free-flow times. If every node is a zone, and their numbers do
@@ -56,6 +56,7 @@ pub(super) fn read_as(source: &Source, options: &ReadOptions, role: Role) -> Res
     // The decoders of HDF5 and XLSX are large, and a damaged file can trip their assertions.
     catch_unwind(AssertUnwindSafe(|| guarded(|| by_content(request))))
         .unwrap_or_else(|_| Err(Error::invalid("the file is damaged")))
+        .map(|table| Labelled { pair_by: request.options.pair_by, ..table })
         .map_err(|error| error.at(source))
 }
 

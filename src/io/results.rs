@@ -24,6 +24,10 @@ impl Rows for Plan {
         self.row_f64(i)
     }
 
+    fn magnitude(&self) -> Option<Float> {
+        Some(Float::with_val(53, &self.subproblem.total))
+    }
+
     fn sparse_row(&self, i: usize) -> Vec<(usize, Float)> {
         self.sparse_row(i)
     }

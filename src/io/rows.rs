@@ -17,6 +17,11 @@ pub trait Rows {
         self.row(i).iter().map(Float::to_f64).collect()
     }
 
+    /// About the size of the largest entries, if that may lie outside the range of `f64`.
+    fn magnitude(&self) -> Option<Float> {
+        None
+    }
+
     /// The entries of row `i` that are not zero, with their columns.
     fn sparse_row(&self, i: usize) -> Vec<(usize, Float)> {
         self.row(i).into_iter().enumerate().filter(|(_, value)| !value.is_zero()).collect()
@@ -30,6 +35,11 @@ impl Rows for Matrix<Float> {
 
     fn row(&self, i: usize) -> Vec<Float> {
         self.row(i).to_vec()
+    }
+
+    fn magnitude(&self) -> Option<Float> {
+        let finite = self.cells().iter().filter(|cell| cell.is_normal());
+        finite.max_by_key(|cell| cell.get_exp()).cloned()
     }
 }
 

@@ -4,10 +4,11 @@ use std::ffi::OsString;
 use std::fmt;
 use std::path::{Path, PathBuf};
 
-use super::labels::listed;
+use super::labels::{listed, repeated};
 use crate::system::{Error, Result, shell_word};
 
 /// A file, or one item in it: an image by index from 0, a matrix, an array, a worksheet or a column.
+/// `FILE:NAME,NAME` is several columns.
 ///
 /// A column of a worksheet, or a layer of an array in an archive, is `FILE:NAME:NAME`.
 ///
@@ -53,6 +54,23 @@ impl Source {
         }
     }
 
+    /// The positions of the columns that `FILE:NAME,NAME` picks among these headings.
+    pub(super) fn columns(&self, names: &[&str]) -> Result<Vec<usize>> {
+        let item = self.item().unwrap_or("");
+        let picks = if names.contains(&item) { vec![item] } else { item.split(',').collect() };
+        if let Some(twice) = repeated(&picks) {
+            return Err(Error::invalid(format!("the column {twice:?} is picked twice")));
+        }
+        let position = |pick: &str| {
+            let pick = pick.trim();
+            if names.iter().filter(|name| **name == pick).count() > 1 {
+                return Err(Error::invalid(format!("several columns are named {pick:?}")));
+            }
+            Self::item_of(&self.path, pick).choose(names, "column")
+        };
+        picks.into_iter().map(position).collect()
+    }
+
     /// As [`Source::choose`], for an item that holds others: `FILE:SHEET:COLUMN`. Also returns the
     /// source within it. If `may_skip`, the name of the only item may be left out.
     pub(super) fn enter(
@@ -93,6 +111,12 @@ impl Source {
     /// A reading option that applies to this file alone, for a message.
     pub(super) fn option(&self, field: &str, value: impl fmt::Display) -> String {
         format!("`{field} = {value}` for `{}`", self.path.display())
+    }
+
+    /// The advice to give that option one of two values.
+    pub(super) fn either(&self, field: &str, values: [impl fmt::Display; 2]) -> String {
+        let [one, other] = values.map(|value| self.option(field, value));
+        format!("pass {one} or {other}")
     }
 }
 

@@ -110,7 +110,9 @@ impl Entries {
         }
         if let Some((i, j)) = self.first_repeat {
             let (i, j) = (i + 1, j + 1);
-            table.warn(format!("entries of one cell were summed, first in row {i}, column {j}"));
+            table
+                .notes
+                .push(format!("entries of one cell are summed, first in row {i}, column {j}"));
         }
         Ok(table)
     }

@@ -1,12 +1,14 @@
 //! A transport problem from its files.
 
 use super::ambiguity::Expected;
+use super::atomic::resolved;
+use super::fillers::Filler;
 use super::labelled::Labelled;
-use super::labels::{Labels, same_set};
+use super::labels::{Labels, listed};
 use super::limits::{FRACTION_BYTES, collect};
 use super::margins::Margins;
-use super::notes::Notes;
-use super::options::{ReadOptions, Role};
+use super::options::{PairBy, ReadOptions, Role};
+use super::pairing::Pairing;
 use super::read::{read_as, read_table};
 use super::source::Source;
 use crate::cost::{Cost, CostScale, Metric};
@@ -16,6 +18,9 @@ use crate::linalg::Side;
 use crate::system::scope::guarded;
 use crate::system::{Error, Matrix, Result, memory};
 use crate::transport::{Penalty, Transport};
+
+/// A cell that is this many gammas dearer than any way around it holds less than the least f64.
+const EMPTY_DEPTH: f64 = 750.0;
 
 /// The files and settings that state a transport problem, but for gamma.
 ///
@@ -87,25 +92,31 @@ pub struct TransportInput {
     pub labels: Labels,
     /// On a grid, the two images as they were read.
     pub images: Option<[Table; 2]>,
-    /// What the readers assumed or passed over, for the user to see.
-    pub warnings: Vec<String>,
     /// How each file was read, in a line for people.
     pub files: Vec<String>,
+    /// A cost that may be a filler, and the costs with it forbidden.
+    filler: Option<(Filler, Cost)>,
 }
 
 impl TransportInput {
-    /// The problem at this gamma.
+    /// The problem at this gamma. It is refused if that hangs on whether a cost such as 999999 is a filler.
     pub fn transport(&self, gamma: Exact) -> Result<Transport> {
-        Transport::stated(
-            self.cost.clone(),
-            [self.mu.clone(), self.nu.clone()],
-            gamma,
-            self.penalty.clone(),
-        )
+        let with = |cost: &Cost| {
+            let weights = [self.mu.clone(), self.nu.clone()];
+            Transport::stated(cost.clone(), weights, gamma.clone(), self.penalty.clone())
+        };
+        let problem = with(&self.cost)?;
+        let Some((Filler { value, others: [low, high], refusal }, forbidding)) = &self.filler
+        else {
+            return Ok(problem);
+        };
+        // Mass that avoids the filler goes a way of at most one cell for each line of the shorter side.
+        let detour = self.cost.rows().min(self.cost.columns()) as f64 * (high - low) + high;
+        let is_empty = value - detour > EMPTY_DEPTH * gamma.to_f64() && with(forbidding).is_ok();
+        if is_empty { Ok(problem) } else { Err(refusal.clone()) }
     }
 
     /// Reads a plan for this problem, in its order, and describes it among the `files`. NaN becomes infinity.
-    /// Its `warnings` take the place of the earlier ones.
     #[cfg(feature = "cli")]
     pub(crate) fn read_plan(&mut self, source: &Source, options: &ReadOptions) -> Result<Table> {
         let options = ReadOptions {
@@ -114,11 +125,8 @@ impl TransportInput {
             ..options.for_counts(source)
         };
         let plan = read_as(source, &options, Role::Table)?;
-        let mut plan = plan.aligned(&self.labels, (self.cost.rows(), self.cost.columns()))?;
-        let mut notes = Notes::default();
-        notes.add_table(&mut plan);
-        self.warnings = notes.warnings;
-        self.files.extend(notes.files);
+        let plan = plan.aligned(&self.labels, (self.cost.rows(), self.cost.columns()))?;
+        self.files.push(plan.described());
         Ok(plan.table)
     }
 
@@ -126,13 +134,13 @@ impl TransportInput {
         cost: Cost,
         [mu, nu]: [Option<Vec<Exact>>; 2],
         labels: Labels,
-        Notes { warnings, files }: Notes,
+        files: Vec<String>,
     ) -> Result<Self> {
         reserve_weights(cost.rows() + cost.columns())?;
         let mu = mu.unwrap_or_else(|| uniform(cost.rows()));
         let nu = nu.unwrap_or_else(|| uniform(cost.columns()));
         let cost = cost.labelled(labels.rows.clone(), labels.columns.clone());
-        Ok(Self { cost, mu, nu, penalty: None, labels, images: None, warnings, files })
+        Ok(Self { cost, mu, nu, penalty: None, labels, images: None, files, filler: None })
     }
 
     /// Names the file and the place of a weight that cannot be one.
@@ -220,38 +228,50 @@ impl TransportFiles {
     }
 
     fn read_matrix(&self, source: &Source) -> Result<TransportInput> {
-        let (mut notes, files) = (Notes::default(), [self.mu.as_ref(), self.nu.as_ref()]);
+        let (mut read, files) = (Vec::new(), [self.mu.as_ref(), self.nu.as_ref()]);
         let table =
             read_as(source, &self.reading.for_costs(source, self.missing.as_ref()), Role::Table)?;
         let Margins { table, weights } =
-            Margins::read(table, files, Default::default(), &self.reading, &mut notes)?;
-        let Labelled { table, labels, warnings, .. } =
-            table.forbid_missing(self.missing.as_ref())?;
-        notes.warnings.extend(warnings);
-        let cost = Cost::table(table).map_err(|error| error.at(source))?;
-        TransportInput::new(cost, weights, labels, notes)
+            Margins::read(table, files, Default::default(), &self.reading, &mut read)?;
+        let table = table.forbid_missing(self.missing.as_ref())?;
+        let cost = |table: &Labelled| Cost::table(table.table.clone()).map_err(|it| it.at(source));
+        let input = TransportInput::new(cost(&table)?, weights, table.labels.clone(), read)?;
+        let Some(filler) = self.missing.is_none().then(|| table.find_filler()).flatten() else {
+            return Ok(input);
+        };
+        // It would enter the scale, or the mass of the reference.
+        if self.scale != CostScale::None || self.penalty.is_some() {
+            return Err(filler.refusal);
+        }
+        let forbidding = cost(&table.forbid_missing(Some(&filler.value.try_into()?))?)?;
+        Ok(TransportInput { filler: Some((filler, forbidding)), ..input })
     }
 
     fn read_points(&self, from: &Source, to: &Source) -> Result<TransportInput> {
-        let read = |source| read_as(source, &self.reading, Role::Records(None));
-        let (mut from, mut to, mut notes) = (read(from)?, read(to)?, Notes::default());
-        // A first coordinate may well count, as times do.
-        [&mut from, &mut to].into_iter().for_each(|points| points.tolerate(Side::Columns));
+        let read = |source: &Source| {
+            let lists = [&self.mu, &self.nu].into_iter().flatten();
+            let inside = lists.filter(|list| resolved(list.path()) == resolved(source.path()));
+            // In a workbook, the column follows its worksheet.
+            let items = inside.filter_map(Source::item);
+            let weights =
+                items.flat_map(|item| [item, item.split_once(':').map_or(item, |it| it.1)]);
+            read_as(source, &self.reading, Role::Points(&Vec::from_iter(weights)))
+        };
+        let (from, to, mut files) = (read(from)?, read(to)?, Vec::new());
         let mut cloud = |points: Labelled, axes: Expected, weights: &Option<Source>| {
-            let (files, known) = ([weights.as_ref(), None], [Expected::default(), axes]);
+            let (lists, known) = ([weights.as_ref(), None], [Expected::default(), axes]);
             let Margins { table, weights: [weights, _] } =
-                Margins::read(points, files, known, &self.reading, &mut notes)?;
+                Margins::read(points, lists, known, &self.reading, &mut files)?;
             Ok::<_, Error>((table, weights))
         };
         let axes = from.expected_from(Side::Columns, &to, Side::Columns);
+        let is_sure = to.expected_from(Side::Columns, &from, Side::Columns).length.is_some();
+        let width = from.table.columns();
         let (from, mu) = cloud(from, axes, &self.mu)?;
-        let axes = to.expected_from(Side::Columns, &from, Side::Columns);
+        let length = Some(from.table.columns()).filter(|&settled| is_sure || settled < width);
+        let axes = Expected { length, labels: from.labels.of(Side::Columns) };
         let (mut to, nu) = cloud(to, axes, &self.nu)?;
-        if let (Some(axes), Some(others)) = (&from.labels.columns, &to.labels.columns)
-            && same_set(axes, others)
-        {
-            to.order_by(Side::Columns, Some(axes), "the other points")?;
-        }
+        pair_coordinates(&from, &mut to)?;
         let cost = Cost::points(&from.table, &to.table, self.metric.unwrap_or(Metric::Euclidean));
         let cost = cost.map_err(|error| {
             let hints = |one: &Labelled, other: &Labelled| {
@@ -261,15 +281,15 @@ impl TransportFiles {
             Error::new(error.kind(), message).at(format!("{} and {}", from.source, to.source))
         })?;
         let labels = Labels { rows: from.labels.rows, columns: to.labels.rows };
-        TransportInput::new(cost, [mu, nu], labels, notes)
+        TransportInput::new(cost, [mu, nu], labels, files)
     }
 
     fn read_images(&self) -> Result<TransportInput> {
-        let mut notes = Notes::default();
+        let mut files = Vec::new();
         let mut read = |source: &Option<Source>| {
             let image = source.as_ref().map(|source| read_table(source, &self.reading));
-            let mut image = image.transpose()?;
-            image.iter_mut().for_each(|image| notes.add_table(image));
+            let image = image.transpose()?;
+            files.extend(image.iter().map(Labelled::described));
             Ok::<_, Error>(image)
         };
         let images = [read(&self.mu)?, read(&self.nu)?];
@@ -290,8 +310,29 @@ impl TransportFiles {
         let [from, to] = images.each_ref().map(|image| (image.rows(), image.columns()));
         let cost = Cost::grids(from, to, self.metric.unwrap_or(Metric::Euclidean))?;
         let weights = images.each_ref().map(|image| Some(collect(image.cells())));
-        let input = TransportInput::new(cost, weights, Labels::default(), notes)?;
+        let input = TransportInput::new(cost, weights, Labels::default(), files)?;
         Ok(TransportInput { images: Some(images), ..input })
+    }
+}
+
+/// Puts the columns of `to` in the order of those of `from`.
+fn pair_coordinates(from: &Labelled, to: &mut Labelled) -> Result<()> {
+    let Some((axes, own)) = from.labels.of(Side::Columns).zip(to.labels.of(Side::Columns)) else {
+        return Ok(());
+    };
+    let is_picked = [from, to].map(|points| points.source.item().is_some());
+    match Pairing::of_coordinates(own, axes) {
+        _ if is_picked == [true; 2] || to.pair_by == Some(PairBy::Position) => Ok(()),
+        Pairing::ByLabel(order) => to.select(Side::Columns, &order),
+        Pairing::Doubtful(_) if !is_picked[1] => Err(Error::invalid(format!(
+            "{}: its coordinates are {}, but those of {} are {}; pick them in the matching order, as in {}",
+            to.source,
+            listed(own),
+            from.source,
+            listed(axes),
+            to.source.with(&own.join(","))
+        ))),
+        _ => Ok(()),
     }
 }
 

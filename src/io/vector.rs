@@ -18,13 +18,13 @@ impl Labelled {
         let start = match &self.ambiguity.edges[side] {
             _ if self.layout != Some(Layout::Matrix) => Start::Data,
             _ if self.labels.of(side.other()).is_some() => Start::Heading,
-            Some(edge) if edge.names == ["0"] => Start::Zero,
+            Some(edge) if edge.names == ["0"] => Start::Zero(edge.odds),
             _ if side == Side::Rows => Start::Number,
             _ => Start::Data,
         };
         let (values, labels) = (collect(self.table.cells()), self.labels.of_mut(side).take());
-        let Self { warnings, source, ambiguity, .. } = self;
-        Ok(Vector { values, labels, warnings, source, start, guess: ambiguity.guess })
+        let Self { notes, source, pair_by, ambiguity, .. } = self;
+        Ok(Vector { values, labels, notes, source, pair_by, start, guess: ambiguity.guess })
     }
 
     /// Two lines of bare numbers are no list, unless the first names the second.
@@ -35,10 +35,9 @@ impl Labelled {
             [rows, 2] if rows > 2 => Side::Columns,
             _ => return Ok(()),
         };
-        if let Some(edge) = self.ambiguity.edges[side].take_if(|edge| edge.odds > Odds::Unlikely) {
+        if let Some(edge) = self.ambiguity.edges[side].take_if(|edge| edge.odds > Odds::Data) {
             *self.labels.of_mut(side.other()) = Some(edge.names);
             self.select(side, &[1])?;
-            self.warn(format!("the first {} was taken as labels", side.line_name()));
         }
         Ok(())
     }

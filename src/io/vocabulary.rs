@@ -3,30 +3,23 @@
 use crate::linalg::Side;
 
 /// What programs write where a value is missing.
-const GAP_MARKERS: &str = "nan na n/a n.a. null none nil <na> - -- ? . \u{2013} \u{2014} true false \
+const GAP_MARKERS: &str = "nan na n/a n.a. null none nil <na> - -- ? . \u{2013} \u{2014} \
                            #n/a #div/0! #value! #ref! #num! #name? #null!";
 /// The ends of a pair, for rows and for columns.
-const ENDS: [&str; 2] = [
-    "origin origins orig from source src o i row otaz ozone herkunft von",
-    "destination destinations dest to target dst sink d j col column dtaz dzone ziel nach",
-];
-const LABELS: &str = "zone zones taz id index idx label labels name names node key code \
-                      origin origins destination destinations from od # zoneid nodeid";
-/// These name labels in a last column too. `index` or `label` might be a quantity there.
-const IDS: &str = "id zone taz node";
-/// These name no labels alone, but may stand beside a word that does: `zone no`, `from/to`.
-const QUALIFIERS: &str = "no nr number to row orig dest source";
-const CURRENCIES: &str = "usd eur gbp chf jpy cny rmb inr cad aud nzd sek nok dkk pln czk huf brl mxn \
-                          zar krw rub sgd hkd kr rs zł r$ us$ ₹ ₩ ₽";
+const ENDS: [&str; 2] =
+    ["origin orig from source src row o i", "destination dest to target dst sink column col d j"];
+const LABELS: &str = "zone zones zoneno zoneid taz index idx label name node nodeno nodeid key code \
+                      origin destination from fromto od origindestination #";
 const REMARKS: &str = "note notes comment comments remark remarks description";
-const TOTALS: &str = "total totals sum summe gesamt";
+const TOTALS: &str = "total totals grandtotal rowtotal columntotal sum summe gesamt all";
 
 fn is_among(word: &str, list: &str) -> bool {
     list.split(' ').any(|known| known.eq_ignore_ascii_case(word))
 }
 
-fn words(heading: &str) -> impl DoubleEndedIterator<Item = &str> {
-    heading.split([' ', '_', '-', '/', '\\', '.', ':']).filter(|word| !word.is_empty())
+/// `Zone No.` as `zoneno`.
+fn joined(heading: &str) -> String {
+    heading.replace([' ', '_', '-', '/', '\\', '.', ':'], "").to_lowercase()
 }
 
 pub(super) fn is_gap_marker(cell: &str) -> bool {
@@ -38,50 +31,16 @@ pub(super) fn is_unnamed(heading: &str) -> bool {
     heading.is_empty() || heading.starts_with("Unnamed: ")
 }
 
-/// Whether the whole heading is a known name for labels, such as `zone` or `node_id`.
-pub(super) fn names_labels(heading: &str) -> bool {
-    // Alone, either letter may name a zone: `Zone D`.
-    let is_pair = words(heading).filter(|word| is_among(word, "o d")).count() == 2;
-    let is_known = |word| {
-        is_among(word, LABELS) || is_among(word, QUALIFIERS) || (is_pair && is_among(word, "o d"))
-    };
-    is_unnamed(heading)
-        || is_among(heading, "o/d o\\d")
-        || (words(heading).all(is_known) && words(heading).any(|word| is_among(word, LABELS)))
-}
-
-/// The last word of a heading such as `store_id`, if that word alone would name labels.
-pub(super) fn label_suffix(heading: &str) -> Option<String> {
-    words(heading).next_back().filter(|word| is_among(word, LABELS)).map(str::to_lowercase)
-}
-
+/// Whether this is `id`, `store_id`, `StoreId` or `FID`, but not `Madrid`.
 pub(super) fn names_ids(heading: &str) -> bool {
-    names_labels(heading) && label_suffix(heading).is_some_and(|word| is_among(&word, IDS))
+    let is_apart = |stem: &str| stem == "f" || !stem.ends_with(char::is_alphabetic);
+    heading.ends_with("ID")
+        || heading.ends_with("Id")
+        || heading.strip_suffix("id").is_some_and(is_apart)
 }
 
-/// Whether two headings are of one series: `V1` and `V2`, `x` and `y`, `North zone` and `South zone`.
-pub(super) fn are_alike(pair: [&str; 2]) -> bool {
-    let same = |part: fn(&str) -> Option<&str>| {
-        part(pair[0]).is_some_and(|own| Some(own) == part(pair[1]))
-    };
-    let [one, next] = pair.map(|heading| heading.as_bytes().split_last());
-    let follows = |((a, stem), (b, other)): ((&u8, _), (&u8, _))| {
-        stem == other && a.checked_add(1) == Some(*b)
-    };
-    one.zip(next).is_some_and(follows)
-        || same(|heading| {
-            Some(heading.trim_end_matches(|c: char| c.is_ascii_digit())).filter(|&s| s != heading)
-        })
-        || same(|heading| words(heading).skip(1).last())
-}
-
-/// Whether all headings are two capitals, as those of states are. `ID` is then one of them.
-pub(super) fn are_state_codes(headings: &[&str]) -> bool {
-    headings.iter().all(|code| code.len() == 2 && code.bytes().all(|b| b.is_ascii_uppercase()))
-}
-
-pub(super) fn names_a_currency(word: &str) -> bool {
-    is_among(word, CURRENCIES)
+pub(super) fn names_labels(heading: &str) -> bool {
+    is_unnamed(heading) || names_ids(heading) || is_among(&joined(heading), LABELS)
 }
 
 pub(super) fn names_remarks(heading: &str) -> bool {
@@ -89,25 +48,27 @@ pub(super) fn names_remarks(heading: &str) -> bool {
 }
 
 pub(super) fn names_a_total(label: &str) -> bool {
-    words(label).any(|word| is_among(word, TOTALS)) || label == "All"
+    is_among(&joined(label), TOTALS) || label.to_lowercase().starts_with("total ")
 }
 
-/// A heading such as `from` or `origin_station`, which names one end of a pair.
-pub(super) struct End {
-    /// The word for the end, in lower case.
-    pub(super) word: String,
-    /// What else the heading says, apart from words for labels.
-    pub(super) rest: String,
+/// Whether two headings are of one series, as `x` and `y` are, or `V1` and `V7`.
+pub(super) fn are_alike(one: &str, next: &str) -> bool {
+    let stem = |heading: &str| {
+        let stem = heading.trim_end_matches(|c: char| c.is_ascii_digit());
+        (stem != heading).then(|| stem.to_owned())
+    };
+    let follows = match (one.as_bytes().split_last(), next.as_bytes().split_last()) {
+        (Some((a, start)), Some((b, same))) => start == same && a.checked_add(1) == Some(*b),
+        _ => false,
+    };
+    follows || (stem(one).is_some() && stem(one) == stem(next))
 }
 
-impl End {
-    pub(super) fn of(heading: &str, side: Side) -> Option<Self> {
-        let word = words(heading).find(|word| is_among(word, ENDS[side]))?;
-        let is_other = |other: &&str| {
-            *other != word && !is_among(other, LABELS) && !is_among(other, "no nr number")
-        };
-        let rest = words(heading).filter(is_other).collect::<String>().to_lowercase();
-        let names_both = words(heading).any(|word| is_among(word, ENDS[side.other()]));
-        (!names_both).then(|| Self { word: word.to_lowercase(), rest })
-    }
+/// The name in a heading for this end of a pair, and the rest of it: `from` and `stop` in `from_stop`.
+pub(super) fn end_of_pair(heading: &str, side: Side) -> Option<(&'static str, String)> {
+    let heading = joined(heading);
+    ENDS[side].split(' ').find_map(|name| {
+        let rest = heading.strip_prefix(name).or_else(|| heading.strip_suffix(name))?;
+        Some((name, rest.into()))
+    })
 }

@@ -7,6 +7,7 @@ use super::csv::{self, has_extension};
 use super::labels::Labels;
 use super::rows::Rows;
 use super::{matrix_market, npy, omx};
+use crate::exact::brief;
 use crate::system::{Error, Result, memory};
 
 /// What a cell of the row in hand takes: an MPFR number, its text, and the lists of both.
@@ -63,7 +64,14 @@ pub fn write_table(path: &Path, table: &dyn Rows, labels: &Labels) -> Result<()>
         }
     }
     memory::reserve(CELL_BYTES * columns as f64, "a row of this table")?;
-    match TableFormat::of(path)? {
+    let format = TableFormat::of(path)?;
+    if let Some(size) =
+        table.magnitude().filter(|size| format.rounds() && !size.to_f64().is_normal())
+    {
+        let cause = format!("it holds f64, whose range does not reach {}", brief(&size));
+        return Err(Error::invalid(format!("{cause}; write .csv or .mtx")).at(path.display()));
+    }
+    match format {
         TableFormat::Omx if is_stream(path) => {
             Err(Error::invalid("OMX must go to an ordinary file").at(path.display()))
         }

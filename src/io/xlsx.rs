@@ -50,13 +50,10 @@ pub(super) fn read(bytes: &[u8], request: Request) -> Result<Labelled> {
         sheet = Sheet::read(&mut workbook, &names[k], skip_rows, finest)?;
     }
     // Libraries that cannot compute store 0 or nothing for each formula, and ask the next program to.
-    let blank = sheet.blank_formula.filter(|_| asks_to_be_computed(bytes));
-    if let Some(formula) = blank.as_ref().filter(|_| !sheet.has_computed_formula) {
-        return Err(never_computed(formula));
+    if let Some(formula) = sheet.blank_formula.filter(|_| asks_to_be_computed(bytes)) {
+        return Err(never_computed(&formula));
     }
-    let mut table = text::interpret(&sheet.grid, Request { source: &source, ..request })?;
-    blank.inspect(|formula| table.warn(format!("{formula} may never have been computed")));
-    Ok(table)
+    text::interpret(&sheet.grid, Request { source: &source, ..request })
 }
 
 /// `calamine` unpacks whatever it is given, so every part is measured first.
@@ -115,15 +112,13 @@ struct Sheet {
     finest: Clock,
     /// The place and the text of the first formula whose value is 0 or empty text.
     blank_formula: Option<String>,
-    has_computed_formula: bool,
 }
 
 impl Sheet {
     fn read(workbook: &mut Workbook, name: &str, skip_rows: usize, clock: Clock) -> Result<Self> {
         let mut reader = workbook.worksheet_cells_reader(name).map_err(damaged)?;
         let grid = Grid::default();
-        let mut sheet =
-            Self { grid, finest: clock, blank_formula: None, has_computed_formula: false };
+        let mut sheet = Self { grid, finest: clock, blank_formula: None };
         let (mut row, mut next_column) = (0, 0);
         while let Some(cell) = reader.next_cell_with_formula().map_err(damaged)? {
             checkpoint(ITEM_EFFORT);
@@ -171,11 +166,11 @@ impl Sheet {
         };
         match value {
             DataRef::Empty => return Err(never_computed(&named())),
-            DataRef::String(text) if !text.is_empty() => self.has_computed_formula = true,
+            DataRef::String(text) if !text.is_empty() => {}
             DataRef::Int(0) | DataRef::Float(0.0) | DataRef::String(_) => {
                 self.blank_formula.get_or_insert_with(named);
             }
-            _ => self.has_computed_formula = true,
+            _ => {}
         }
         Ok(())
     }

@@ -11,6 +11,7 @@ use super::options::Options;
 use super::status::{Cause, Status};
 use super::summary::Summary;
 use super::verdict::Claim;
+use super::warning::{Warning, WarningKind};
 use crate::bound::Interval;
 use crate::exact::{brief, rounded_up};
 use crate::system::Result;
@@ -26,7 +27,7 @@ pub struct Estimate {
     /// What happened and what to try, if the run did not converge or its digits are not proved.
     pub message: Option<String>,
     /// What the caller should know, whatever the status.
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Warning>,
     /// The method that ran.
     pub method: Method,
     /// The arithmetic that it ran in.
@@ -70,7 +71,11 @@ impl Estimate {
         Self {
             status,
             message: advice.on(status),
-            warnings: options.start.iter().map(|_| unused.into()).collect(),
+            warnings: options
+                .start
+                .iter()
+                .map(|_| WarningKind::StartIgnored.saying(unused))
+                .collect(),
             method: options.method,
             precision,
             iterations: 0,

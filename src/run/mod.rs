@@ -19,6 +19,7 @@ mod setters;
 mod status;
 mod summary;
 mod verdict;
+mod warning;
 
 pub(crate) use advice::Advice;
 pub(crate) use continuation::{Descent, Stage, descend};
@@ -39,3 +40,4 @@ pub(crate) use refinement::{Refinable, refine};
 pub use status::{Cause, Status};
 pub(crate) use summary::Summary;
 pub(crate) use verdict::Claim;
+pub use warning::{Warning, WarningKind};

@@ -6,8 +6,10 @@ use rug::Float;
 
 use super::method::Method;
 use super::status::Status;
+use super::warning::Warning;
 use crate::bound::Interval;
 use crate::exact::{decimal, right_digits};
+use crate::system::printable;
 
 /// The first table's values start in this column, unless a name needs more room.
 const LEAST_WIDTH: usize = 16;
@@ -40,7 +42,7 @@ impl Summary {
     /// Adds a line, if there is a value for it.
     pub fn line(&mut self, name: &str, value: Option<impl ToString>) {
         // A name may come from the user's file, and must not steer the terminal.
-        let line = value.map(|value| (name.replace(char::is_control, " "), value.to_string()));
+        let line = value.map(|value| (printable(name), value.to_string()));
         self.tables.last_mut().expect("a summary starts with a table").extend(line);
     }
 
@@ -70,7 +72,7 @@ impl Summary {
     }
 
     /// Ends with its warnings, which the command prints elsewhere.
-    pub fn with_warnings(mut self, warnings: &[String]) -> Self {
+    pub fn with_warnings(mut self, warnings: &[Warning]) -> Self {
         self.sentences.extend(warnings.iter().map(|warning| format!("warning: {warning}")));
         self
     }

@@ -20,5 +20,6 @@ pub use error::{Error, ErrorKind, Result};
 pub use matrix::Matrix;
 pub use scope::Interrupt;
 pub use wording::Caller;
+pub(crate) use wording::printable;
 #[cfg(feature = "io")]
 pub(crate) use wording::shell_word;

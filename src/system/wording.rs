@@ -5,9 +5,10 @@
 //! An option for one file is followed by that file: `header = false` for `cost.csv`.
 
 /// Options whose keyword is their field, and whose flag is that with hyphens.
-const PLAIN: [&str; 37] = [
+const PLAIN: [&str; 42] = [
     "absent",
     "certify",
+    "comments",
     "cost",
     "decimal",
     "delimiter",
@@ -20,8 +21,10 @@ const PLAIN: [&str; 37] = [
     "iterations",
     "keep_zeros",
     "l0",
+    "label_column",
     "labels",
     "layout",
+    "lookup",
     "match_totals",
     "method",
     "metric",
@@ -32,6 +35,7 @@ const PLAIN: [&str; 37] = [
     "normalize",
     "nu",
     "nu_points",
+    "pair_by",
     "precision",
     "problems",
     "prove",
@@ -42,11 +46,12 @@ const PLAIN: [&str; 37] = [
     "shift",
     "skip_rows",
     "stages",
+    "totals",
     "warm_start",
 ];
 
 /// The others: in Rust, in the command, and in Python.
-const RENAMED: [[&str; 3]; 10] = [
+const RENAMED: [[&str; 3]; 11] = [
     ["tolerance", "--tol", "tol"],
     ["limits.max_iterations", "--max-iter", "max_iter"],
     ["limits.time", "--time-limit", "time_limit"],
@@ -57,6 +62,7 @@ const RENAMED: [[&str; 3]; 10] = [
         "match_totals=\"mu\", match_totals=\"nu\" or normalize=True",
     ],
     ["intrazonal = Intrazonal::AsGiven", "--intrazonal keep", "intrazonal=\"keep\""],
+    ["intrazonal = Intrazonal::LeftOut", "--intrazonal drop", "intrazonal=\"drop\""],
     ["Deterrence::ObservedMean", "--calibrate", "calibrate"],
     ["Deterrence::MeanCost", "--mean-cost", "mean_cost"],
     ["Gravity::from_trips", "--trips", "trips"],
@@ -122,6 +128,15 @@ impl Caller {
             Self::Python => python,
         }
     }
+}
+
+/// The user's text with its control characters spelled out as JSON does, so that it cannot steer a terminal.
+pub(crate) fn printable(text: &str) -> String {
+    let spelled = |c: char| match c.is_control() {
+        true => format!("\\u{:04x}", u32::from(c)),
+        false => c.into(),
+    };
+    if text.contains(char::is_control) { text.chars().map(spelled).collect() } else { text.into() }
 }
 
 /// The text in such quotes as a shell needs to pass it on as one word.

@@ -1,6 +1,6 @@
 //! How far modelled trips go, and how well they fit those observed.
 
-use crate::system::Matrix;
+use crate::system::{Matrix, memory};
 
 /// The bands of cost are of a round width, and about this many at most.
 const BANDS: f64 = 30.0;
@@ -56,7 +56,8 @@ impl Fit {
         let trips =
             |k: usize| [modelled, observed.unwrap_or(modelled)].map(|table| table.cells()[k]);
         let allowed = costs.cells().iter().enumerate().filter(|(_, cost)| cost.is_finite());
-        let mut cells: Vec<Cell> = allowed.map(|(k, &cost)| (cost, trips(k))).collect();
+        let mut cells: Vec<Cell> = memory::with_capacity(allowed.clone().count());
+        cells.extend(allowed.map(|(k, &cost)| (cost, trips(k))));
         cells.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
         let totals = [0, 1].map(|table| cells.iter().map(|cell| cell.1[table]).sum::<f64>());
         let edges = edges(&cells, totals);

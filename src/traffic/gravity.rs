@@ -9,7 +9,8 @@ use super::{Distribution, Fit, Skim};
 use crate::exact::{Exact, Table, weights};
 use crate::run::{Observer, Options};
 use crate::system::environment::default_floats;
-use crate::system::{Error, ErrorKind, Result, parallel};
+use crate::system::scope::guarded;
+use crate::system::{Error, ErrorKind, Result, memory, parallel};
 use crate::transport::{Plan, Transport, solve_observed};
 
 /// Trips `a_i b_j exp(-c_ij / gamma)`, with a and b such that each zone sends and receives its total.
@@ -105,10 +106,14 @@ impl Gravity {
             ));
         }
         let mean_cost = (spent.iter().sum::<Rational>() / total).into();
-        let (within, between) = (0..trips.rows())
-            .flat_map(|i| (0..columns).map(move |j| (i, j)))
-            .filter(|&(i, j)| cost.is_forbidden(i, j) && trips.get(i, j).sign().is_gt())
-            .partition(|&(i, j)| skim.left_out[i] == Some(j));
+        let [mut within, mut between] = [Vec::new(), Vec::new()];
+        for (i, j) in (0..trips.rows()).flat_map(|i| (0..columns).map(move |j| (i, j))) {
+            if cost.is_forbidden(i, j) && trips.get(i, j).sign().is_gt() {
+                let cells = if skim.left_out[i] == Some(j) { &mut within } else { &mut between };
+                memory::grow(cells, 1);
+                cells.push((i, j));
+            }
+        }
         let [intrazonal, forbidden] = [within, between].map(|cells| LeftOut::new(&trips, cells));
         let observed = Some(Observed { trips, mean_cost, intrazonal, forbidden });
         let sent = sent.into_iter().map(Exact::from).collect();
@@ -166,13 +171,14 @@ impl Gravity {
 
     /// How far the trips of `plan`, a plan of this model, go; and how well they fit any observed.
     pub fn fit(&self, plan: &Plan) -> Result<Fit> {
-        let _floats = default_floats();
         let shape = (self.skim.table.rows(), self.skim.table.columns());
         if (plan.rows(), plan.columns()) != shape {
             return Err(Error::invalid("the plan is not one of this model"));
         }
-        let observed = self.observed.as_ref().map(|observed| observed.trips.to_f64());
-        Ok(Fit::new(&self.skim.table.to_f64(), &plan.to_f64()?, observed.as_deref()))
+        guarded(|| {
+            let observed = self.observed.as_ref().map(|observed| observed.trips.to_f64());
+            Ok(Fit::new(&self.skim.table.to_f64(), &plan.to_f64()?, observed.as_deref()))
+        })
     }
 }
 

@@ -6,14 +6,17 @@ use crate::cost::Cost;
 use crate::exact::{Exact, Table};
 use crate::linalg::Side;
 use crate::system::environment::default_floats;
+use crate::system::scope::guarded;
 use crate::system::{Error, Matrix, Result};
 
 /// What a trip within a zone costs.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Intrazonal {
-    /// Such trips are left out of the totals and the model.
+    /// Such trips are left out, and the table must have no cost for them: only 0 or infinity.
     #[default]
+    NotGiven,
+    /// They are left out of the totals and the model, whatever the table says.
     LeftOut,
     /// What the table of costs says.
     AsGiven,
@@ -56,8 +59,17 @@ impl Skim {
                 "{given} intrazonal costs do not fit {rows} zones"
             )));
         }
+        let is_given = |cost: Exact| cost.is_finite() && cost.sign().is_ne();
+        if *intrazonal == Intrazonal::NotGiven
+            && (0..rows).any(|i| own[i].is_some_and(|j| is_given(costs.get(i, j))))
+        {
+            return Err(Error::invalid(
+                "it has costs for trips within a zone; pass `intrazonal = Intrazonal::AsGiven` to use them, \
+                 or `intrazonal = Intrazonal::LeftOut` to leave such trips out",
+            ));
+        }
         let within = |i: usize, j: usize| match intrazonal {
-            Intrazonal::LeftOut => Exact::INFINITY,
+            Intrazonal::NotGiven | Intrazonal::LeftOut => Exact::INFINITY,
             Intrazonal::AsGiven => costs.get(i, j),
             Intrazonal::Uniform(cost) => cost.clone(),
             Intrazonal::Each(each) => each[i].clone(),
@@ -68,9 +80,10 @@ impl Skim {
             }
         };
         let cell = |i, j| if own[i] == Some(j) { within(i, j) } else { costs.get(i, j) };
-        let table = Table::from(Matrix::from_fn(rows, columns, cell));
+        let table = Table::from(guarded(|| Ok(Matrix::from_fn(rows, columns, cell)))?);
         let cost = Cost::table(table.clone())?.labelled(origins, destinations);
-        let left_out = if *intrazonal == Intrazonal::LeftOut { own } else { vec![None; rows] };
+        let is_left_out = matches!(intrazonal, Intrazonal::NotGiven | Intrazonal::LeftOut);
+        let left_out = if is_left_out { own } else { vec![None; rows] };
         Ok(Self { table, cost, left_out })
     }
 

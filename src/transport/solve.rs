@@ -10,7 +10,9 @@ use super::{auto, limit, named};
 use crate::exact::brief;
 use crate::linalg::Side;
 use crate::real::{Real, Visitor};
-use crate::run::{Advice, Claim, Driver, Method, Observer, Options, Progress, Status};
+use crate::run::{
+    Advice, Claim, Driver, Method, Observer, Options, Progress, Status, Warning, WarningKind,
+};
 use crate::system::{Result, parallel};
 
 /// Solves `problem`. Failing to converge is a status of the solution; `Err` is for bad options.
@@ -43,9 +45,8 @@ pub fn solve_observed(
     let mut driver = Driver::new(options.limits.clone()).observed_by(&mut observer);
     let mut solution = solve_under(problem, options, &mut driver)?;
     if solution.dropped_start {
-        solution
-            .warnings
-            .push("`start` is ignored, since it is too far from the solution to save time".into());
+        let note = "`start` is ignored, since it is too far from the solution to save time";
+        solution.warnings.push(WarningKind::StartIgnored.saying(note));
     }
     Ok(solution)
 }
@@ -166,33 +167,33 @@ fn errors_in_words(solution: &Solution) -> Option<String> {
 }
 
 /// A warning for a run whose potentials pass the audit, if the entries that it holds are well short of that.
-fn coarse_entries(solution: &Solution, options: &Options) -> Option<String> {
+fn coarse_entries(solution: &Solution, options: &Options) -> Option<Warning> {
     // One slack is the audit's, and another allows for the rounding of entries that are normal numbers.
     let allowed = options.tolerance_in(&options.format()).to_float(53) * Claim::SLACK.pow(2);
     let error = solution.marginal_error.as_ref().filter(|&error| *error > allowed)?;
     (options.method != Method::Auto).then(|| {
-        format!(
+        WarningKind::Rounded.saying(format!(
             "the potentials meet the tolerance, but the plan's entries are rounded to {}, which makes its marginal error {}",
             solution.precision,
             brief(error)
-        )
+        ))
     })
 }
 
 /// A warning if the problem that is solved differs from the one given by more than the accuracy.
-pub(super) fn large_rescaling(problem: &Transport, options: &Options) -> Option<String> {
+pub(super) fn large_rescaling(problem: &Transport, options: &Options) -> Option<Warning> {
     let (rescaling, accuracy) = (problem.rescaling(), options.accuracy().to_float(53));
     (accuracy > 0 && rescaling > accuracy).then(|| {
-        format!(
+        WarningKind::Rescaled.saying(format!(
             "nu was rescaled by {} to match the total of mu, which is more than the accuracy asked for; \
              the result is that of the rescaled problem",
             brief(&rescaling)
-        )
+        ))
     })
 }
 
 /// Why the caller's start is ignored, if that is for any reason but being a poor one.
-fn unusable_start(problem: &Transport, options: &Options) -> Option<String> {
+fn unusable_start(problem: &Transport, options: &Options) -> Option<Warning> {
     let [f, g] = options.start.as_ref()?;
     let (rows, columns) = (problem.cost().rows(), problem.cost().columns());
     let is_lacking = |side: Side| {
@@ -209,5 +210,5 @@ fn unusable_start(problem: &Transport, options: &Options) -> Option<String> {
             .any(is_lacking)
             .then(|| "it is not finite where a weight is above 0".to_string())?
     };
-    Some(format!("`start` is ignored, since {reason}"))
+    Some(WarningKind::StartIgnored.saying(format!("`start` is ignored, since {reason}")))
 }

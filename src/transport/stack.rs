@@ -12,7 +12,7 @@ use super::solve::solve_observed;
 use crate::cost::Cost;
 use crate::exact::weights::{require_positive, total};
 use crate::exact::{Exact, mp_bytes};
-use crate::run::{Limits, Method, Options, Prove, Status};
+use crate::run::{Limits, Method, Options, Prove, Status, Warning, WarningKind};
 use crate::system::environment::Environment;
 use crate::system::{Error, Matrix, Result, memory, parallel, scope};
 
@@ -63,7 +63,7 @@ pub struct Pairwise {
     /// How each run ended.
     pub statuses: Matrix<Status>,
     /// The messages and warnings of the runs: each once, with the first pair that has it.
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Warning>,
 }
 
 /// The transport cost between each two of the `histograms`, under the limits of [`solve_many`].
@@ -101,7 +101,8 @@ pub fn pairwise(
         let [mu, nu] = [pairs[k].0, pairs[k].1].map(|k| &histograms[k]);
         let state = || Transport::new(cost.clone(), mu.clone(), nu.clone(), gamma.clone());
         let found = solved(&state, options).map_err(|error| error.at(place(pairs[k])))?;
-        let notes: Vec<String> = found.message.into_iter().chain(found.warnings).collect();
+        let failure = found.message.map(|message| WarningKind::NotConverged.saying(message));
+        let notes: Vec<Warning> = failure.into_iter().chain(found.warnings).collect();
         Ok((found.status, found.transport_cost, notes))
     })?;
 
@@ -120,7 +121,9 @@ pub fn pairwise(
         }
         (found.statuses[(a, b)], found.transport_costs[(a, b)]) = (status, value);
         let new = notes.into_iter().filter(|note| seen.insert(note.clone()));
-        found.warnings.extend(new.map(|note| format!("{}: {note}", place((a, b)))));
+        found
+            .warnings
+            .extend(new.map(|note| note.kind().saying(format!("{}: {note}", place((a, b))))));
     }
     Ok(found)
 }

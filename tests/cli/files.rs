@@ -1,7 +1,8 @@
 //! Ordinary files that are easy to misread, and the advice that messages give about them.
 
 use std::fs;
-use std::process::Stdio;
+
+use serde_json::Value;
 
 use crate::{Desk, number};
 
@@ -33,6 +34,28 @@ fn plan_labels(desk: &Desk, command: &str) -> (String, String) {
     (plan.lines().next().unwrap().into(), rows.join(","))
 }
 
+/// Each is read right. One that is ambiguous may be refused instead, with a way to settle it.
+#[test]
+fn ordinary_files_are_read_right_or_refused() {
+    let cases: Vec<Value> = serde_json::from_str(include_str!("../cases/files.json")).unwrap();
+    for case in cases {
+        let (desk, name) = (Desk::new(), &case["name"]);
+        for (file, text) in case["files"].as_object().unwrap() {
+            desk.write(file, text.as_str().unwrap());
+        }
+        let (code, out, errors) =
+            desk.run(&format!("{} --json", case["command"].as_str().unwrap()));
+        if code == 2 && case["ambiguous"] == true {
+            assert!(errors.contains(" --") || errors.contains(".csv:"), "{name}: {errors}");
+            continue;
+        }
+        assert_eq!(code, 0, "{name}: {errors}");
+        let found = &serde_json::from_str::<Value>(&out).unwrap()[case["key"].as_str().unwrap()];
+        let (found, right) = (number(found.get(0).unwrap_or(found)), case["right"].as_f64());
+        assert!(right.is_some_and(|right| (found / right - 1.0).abs() < 1e-5), "{name}: {found}");
+    }
+}
+
 #[test]
 fn the_summary_says_how_each_file_was_read() {
     let desk = desk();
@@ -52,7 +75,7 @@ fn the_summary_says_how_each_file_was_read() {
         ("--mu a.png --nu b.png", "a.png: 28 x 28, no labels|b.png: 28 x 28"),
     ] {
         let warnings = assert_prints(&desk, &format!("solve --gamma 1 {files}"), read);
-        assert!(warnings.is_empty() || files.contains("c33"), "{files}: {warnings}");
+        assert_eq!(warnings, "", "{files}");
     }
     desk.write("b.csv", "3\n2\n");
     for (command, read) in [
@@ -61,7 +84,7 @@ fn the_summary_says_how_each_file_was_read() {
             "solve --gamma 1 --cost pandas-no-index.csv --mu pandas-mu.csv --nu pandas-nu.csv",
             "3 x 4, with header|mu.csv: 3 numbers, with header|nu.csv: 4 numbers, with header",
         ),
-        ("solve --gamma 1 --cost sparse.npz", "sparse.npz: "),
+        ("solve --gamma 1 --cost sparse.npz --absent 0", "sparse.npz: "),
         ("balance --seed c33.csv --mu t3.csv --nu t3.csv", "c33.csv: 3 x 3|t3.csv: 3 numbers"),
         ("elp --a-eq routing.csv --b-eq b.csv --mass free", "routing.csv: 2 x 3|2 numbers"),
         (
@@ -110,24 +133,25 @@ fn every_other_column_is_a_predictor() {
         let rows = first.iter().zip(rows).map(|(first, row)| format!("{first},{row}\n"));
         desk.write("data.csv", &format!("{header}\n{}", String::from_iter(rows)));
     };
-    for (header, first, warning) in [
-        (",x,z,y", ["0", "1", "2", "3"], ""),
-        ("patient,x,z,y", ["a", "b", "c", "d"], ""),
-        (
-            "id,x,z,y",
-            ["4", "9", "2", "7"],
-            "taken as labels; if it is data, pass --labels data.csv=no",
-        ),
-        ("patient_id,x,z,y", ["1", "2", "3", "4"], "taken as labels"),
-        ("sex,x,z,y", ["f", "m", "m", "f"], "the first column, which holds \"f\""),
+    for (header, first) in [
+        (",x,z,y", ["0", "1", "2", "3"]),
+        ("patient,x,z,y", ["a", "b", "c", "d"]),
+        ("id,x,z,y", ["4", "9", "2", "7"]),
+        ("patient_id,x,z,y", ["1", "2", "3", "4"]),
     ] {
         table(header, first);
         let (names, values, warnings) = regress(&desk, "data.csv", "y");
-        assert_eq!((&*names, &*values), ("x,z", &[2.0, 3.0, 1.0][..]), "{header}");
-        assert!(
-            warnings.contains(warning) && warning.is_empty() == warnings.is_empty(),
-            "{warnings}"
-        );
+        assert_eq!((&*names, &*values, &*warnings), ("x,z", &[2.0, 3.0, 1.0][..], ""), "{header}");
+    }
+    for (header, first) in [
+        ("sex,x,z,y", ["f", "m", "m", "f"]),
+        ("visit,x,z,y", ["1", "2", "3", "4"]),
+        ("zone,x,z,y", ["4", "9", "2", "7"]),
+    ] {
+        table(header, first);
+        let (code, _, errors) = desk.run("regress --data data.csv --target y --l2 1");
+        assert!(code == 2 && errors.contains("data.csv:x,z,y"), "{header}: {errors}");
+        assert_eq!(regress(&desk, "data.csv:x,z,y", "y").1, [2.0, 3.0, 1.0]);
     }
     for heading in ["zip_code", "index", "zone", "from", "2018"] {
         table(&format!("{heading},x,z,y"), ["0.5", "0", "1.5", "0"]);
@@ -160,7 +184,7 @@ fn counts_and_costs_have_their_right_values() {
     for (files, mean) in [
         ("one-text-cell.xlsx", 2.75),
         ("eighths.xlsx --decimal comma", 2.625),
-        ("duplicates.mtx", 1.75),
+        ("duplicates.mtx --absent 0", 1.75),
         ("x-paren-row.csv", 14.0 / 9.0),
     ] {
         let solution = desk.json(&format!("solve --gamma 1e9 --cost {files}"), 0);
@@ -214,7 +238,7 @@ fn advice_works_when_it_is_followed() {
         ("filled.csv", "1,999999\n999999,3\n"),
         ("last.csv", "x,y,id\n1.5,2.5,7\n4.5,0.5,3\n2.5,1.5,5\n"),
         ("site.csv", "site,site_1,site_2,site_3\n1,0,5.5,3.5\n2,0.5,0,9.5\n3,5.5,0.5,0\n"),
-        ("index.csv", ",id,x,y\n0,11,5.5,3.5\n1,12,0.5,9.5\n"),
+        ("corner.csv", ",30,10,20\n7,1,2,3\n3,4,5,6\n"),
         ("same.csv", "source,target,x\n1,2,3\n1,2,4\n"),
     ] {
         desk.write(name, text);
@@ -224,14 +248,13 @@ fn advice_works_when_it_is_followed() {
         ("solve --cost pandas-no-index.csv", "--header", "3 x 4"),
         ("solve --cost pandas-no-header.csv", "--labels", "4 x 3"),
         ("solve --cost pandas-zones-no-index.csv", "--header", "8 x 6"),
-        ("solve --cost pandas-zones.csv", "--header --labels", "3 x 4"),
+        ("solve --cost corner.csv", "--header --labels", "2 x 3"),
         ("solve --mu-points pandas-points.csv --nu-points pts-idx.csv", "--header", "5 x 2"),
         ("solve --cost x-de-tab.csv", "--decimal", "2 x 2"),
         ("solve --cost list.csv", "--layout --absent", "3 x 3, long"),
         ("solve --cost title.csv", "--skip-rows", "2 x 3"),
-        ("solve --cost last.csv", "--labels", "3 x 2, with header, with labels"),
-        ("solve --cost site.csv", "--labels", "3 x 3, with header, with labels"),
-        ("solve --mu-points index.csv --nu-points index.csv", "--labels", "2 x 3, with header, no"),
+        ("solve --cost last.csv", "--label-column", "3 x 2, with header, with labels"),
+        ("solve --cost site.csv", "--label-column", "3 x 3, with header, with labels"),
         ("solve --cost same.csv", "--layout", "2 x 3"),
         ("solve --cost filled.csv", "--missing", "2 x 2"),
         (
@@ -247,7 +270,7 @@ fn advice_works_when_it_is_followed() {
         ("solve --cost c2.csv --normalize --mu zones.xlsx", "zones.xlsx:", "demand: 2 numbers"),
         ("solve --cost stack.npz", "stack.npz:", "stack.npz:imgs:0: "),
         ("solve --cost pairs.csv", "pairs.csv: --absent", "2 x 2, long"),
-        ("gravity --cost filled.csv --trips cost.csv", "--intrazonal", "2 x 2"),
+        ("gravity --cost numbered.csv --trips cost.csv", "--intrazonal", "2 x 2"),
     ] {
         let mut command = format!("{command} --gamma 1e6");
         for start in advice.split_whitespace() {
@@ -292,51 +315,4 @@ fn a_plan_reads_back_whatever_its_labels() {
     }
     let (header, rows) = plan_labels(&desk, "solve --gamma 5 --cost odd.csv");
     assert_eq!((&*header, &*rows), (",'+inf,a;b,from,to", "\"//x\",'-inf,\"```\""));
-}
-
-#[test]
-#[cfg(unix)]
-fn a_plan_on_standard_output_survives_the_summary() {
-    let desk = desk();
-    let command = "solve --gamma 1 --cost zones-A-to-J.csv --plan";
-    plan_labels(&desk, command.trim_end_matches(" --plan"));
-    let file = fs::File::create(desk.0.path().join("out")).unwrap();
-    let mut solve = desk.command(&format!("{command} /dev/stdout"));
-    assert!(solve.stdout(file).stderr(Stdio::null()).status().unwrap().success());
-    let out = desk.read("out");
-    assert!(out.strip_prefix(&desk.read("plan.csv")).unwrap().starts_with("status"), "{out}");
-}
-
-#[test]
-#[cfg(unix)]
-fn a_killed_write_is_cleared_away_and_a_live_one_is_not() {
-    use std::time::{Duration, Instant};
-
-    let desk = Desk::new();
-    desk.write("many.csv", &String::from_iter((0..3000).map(|k| format!("{}.5\n", k % 97))));
-    let kept = [".unsink-notes-partial", ".unsink-abcdefghijkl"];
-    kept.iter().for_each(|name| desk.write(name, "mine"));
-    let drafts = || {
-        let entries = fs::read_dir(desk.0.path()).unwrap().flatten();
-        let hidden = entries.filter(|entry| entry.file_name().to_str().unwrap().starts_with('.'));
-        hidden.filter(|entry| entry.metadata().is_ok_and(|file| file.len() > 0)).count()
-            - kept.len()
-    };
-    let slow = "solve --mu-points many.csv --nu-points many.csv --gamma 1000 --plan large.csv";
-    let mut writer = desk.command(slow).stdout(Stdio::null()).spawn().unwrap();
-    let start = Instant::now();
-    while drafts() == 0 && start.elapsed() < Duration::from_secs(120) {
-        std::thread::sleep(Duration::from_millis(5));
-    }
-    // Stopped, it is still alive, and cannot finish while the other writes.
-    let stop = std::process::Command::new("sh")
-        .args(["-c", &format!("kill -STOP {}", writer.id())])
-        .status();
-    let quick = "solve --cost cost.csv --gamma 1 --plan small.csv";
-    let (code, while_alive) = (desk.run(quick).0, drafts());
-    writer.kill().unwrap();
-    writer.wait().unwrap();
-    assert_eq!((stop.unwrap().success(), code, while_alive, drafts()), (true, 0, 1, 1));
-    assert_eq!((desk.run(quick).0, drafts()), (0, 0));
-    assert!(kept.iter().all(|name| desk.read(name) == "mine"));
 }

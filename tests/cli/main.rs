@@ -6,6 +6,7 @@ mod divergence;
 mod files;
 mod general;
 mod limits;
+mod outputs;
 mod process;
 mod solve;
 mod sparse;

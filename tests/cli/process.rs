@@ -51,7 +51,18 @@ fn ctrl_c_reports_the_result_so_far() {
     });
     let result: serde_json::Value = serde_json::from_slice(&output.unwrap().stdout).unwrap();
     assert_eq!(result["status"], "interrupted");
-    assert!(result["objective"].is_string() && desk.read("plan.mtx").contains("784 784"));
+    assert!(result["objective"].is_string() && desk.read("plan.partial.mtx").contains("784 784"));
+}
+
+#[cfg(unix)]
+#[test]
+fn an_interrupt_that_the_caller_ignores_stays_ignored() {
+    let line = "trap '' INT; \"$0\" solve --mu a.png --nu b.png --gamma 1 --method sinkhorn --tol 0 \
+                --max-iter 1e12 --time-limit 1 --threads 1 & sleep 0.4; kill -INT $!; wait $!";
+    let (desk, mut shell) = (Desk::new(), std::process::Command::new("sh"));
+    shell.current_dir(desk.0.path()).args(["-c", line, env!("CARGO_BIN_EXE_unsink")]);
+    let out = String::from_utf8(shell.output().unwrap().stdout).unwrap();
+    assert!(out.contains("time_limit"), "{out}");
 }
 
 #[cfg(target_os = "linux")]

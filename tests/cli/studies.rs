@@ -55,7 +55,7 @@ fn a_list_of_problems_is_read_beside_itself_and_summed_up() {
     assert!(desk.read("many/report.html").contains(&desk.read("many/silent-failures.svg")));
 
     desk.write("set/list.csv", "mu,nu\none side.csv,\n");
-    assert!(desk.run(sweep).2.contains("row 2 has no nu, so it is uniform"));
+    assert!(desk.run(sweep).1.contains("row 2 has no nu, so it is uniform"));
 
     let faults = [
         ("cost,gamma\nfar.csv,1\n", "row 1: \"gamma\" is no flag"),
@@ -88,7 +88,7 @@ fn explain_writes_its_trace_and_names_the_cell_that_was_lost() {
         (number(&found["plan_error"]) - 0.8).abs() < 1e-9
             && number(&found["contraction_rate"]) < 1.0
     );
-    assert!(desk.read("plan.csv").lines().next().unwrap().ends_with(",0"));
+    assert!(desk.read("plan.partial.csv").lines().next().unwrap().ends_with(",0"));
     let trace = desk.read("why/trace.csv");
     assert!(
         trace.starts_with("iteration,residual,plan_error,scaling_range\n1,")

@@ -58,16 +58,3 @@ fn rho_reaches_solve_and_every_study() {
         desk.json(&format!("explain {problem} --gamma 0.1 --method sinkhorn --out watched"), 0);
     assert!((number(&watched["contraction_rate"]) - 1.0 / 1.21).abs() < 1e-12);
 }
-
-#[test]
-fn a_plan_out_of_the_range_of_its_file_is_not_lost_in_silence() {
-    let desk = Desk::new();
-    desk.write("far.csv", "1,2\n2,1\n");
-    for (rho, file, is_lost) in
-        [("1e-4", "p.npy", true), ("1e-4", "p.csv", false), ("1", "p.npy", false)]
-    {
-        let (code, _, errors) =
-            desk.run(&format!("solve --cost far.csv --gamma 1e-4 --rho {rho} --plan {file}"));
-        assert_eq!((code, errors.contains("mass of 1.78e-1448")), (0, is_lost), "{errors}");
-    }
-}

@@ -6,7 +6,7 @@ use super::Desk;
 
 fn witness(desk: &Desk, arguments: &str, code: i32) -> Value {
     desk.json(&format!("{arguments} --witness w.json"), code);
-    serde_json::from_str(&desk.read("w.json")).unwrap()
+    serde_json::from_str(&desk.read(if code == 0 { "w.json" } else { "w.partial.json" })).unwrap()
 }
 
 #[test]

@@ -87,6 +87,25 @@ fn omx_has_lookups_and_a_filler() {
     assert_eq!((time.labels.rows, time.labels.columns), (names("71|5"), names("x|yy|z")));
     let filled = fixture("skims.omx:filled").unwrap().forbid_missing(None);
     assert_table(filled, "0 1 2; 30 inf 50", "NA");
+    let wide = fixture("wide-na.omx").unwrap().forbid_missing(None);
+    assert_table(wide, "0 1 2; 30 inf 50", "an NA that is no f64");
+}
+
+#[test]
+fn lookups_in_different_orders_need_a_choice() {
+    assert_refused(fixture("rival-lookups.omx"), "\"new\", \"old\"|`lookup = new`", "two");
+    let (mut options, file) = (ReadOptions::default(), "tests/files/data/rival-lookups.omx".into());
+    options.lookup = Some("old,new".into());
+    let labels = read_table(&file, &options).unwrap().labels;
+    assert_eq!((labels.rows, labels.columns), (names("7|9"), names("9|7")));
+    options.lookup = Some("other".into());
+    assert_refused(read_table(&file, &options), "no lookup is named \"other\"", "unknown");
+}
+
+#[test]
+fn an_npy_header_may_come_from_python_2() {
+    let header = "{'descr': '|u1', 'fortran_order': False, 'shape': (2L, 1L), }\n";
+    assert_table(read(npy(header, &[3, 4])), "3; 4", header);
 }
 
 #[test]
@@ -101,7 +120,6 @@ fn omx_as_planning_packages_write_it() {
     let skim = read("example.omx", "IVT").forbid_missing(None).unwrap();
     let zones = skim.labels.rows.unwrap();
     assert_eq!((zones.len(), &*zones[0], &*zones[484]), (485, "4071", "4648"));
-    assert!(skim.warnings[0].contains("`missing = 999999`"));
 }
 
 #[test]
@@ -114,6 +132,7 @@ fn matrix_market_in_all_its_kinds() {
         ("array integer skew-symmetric\n3 3\n1\n2\n3", "0 -1 -2; 1 0 -3; 2 3 0"),
         ("COORDINATE Real Symmetric\r\n% note\r\n\r\n2 2 2\r\n2 1 5\r\n2 2 1D0", "0 5; 5 1"),
         ("coordinate real skew-symmetric\n2 2 1\n2 1 5", "0 -5; 5 0"),
+        ("coordinate real skew-symmetric\n2 2 2\n1 1 0\n2 1 5", "0 -5; 5 0"),
         ("coordinate pattern general\n1 2 1\n1 2", "0 1"),
     ] {
         assert_table(file(rest), expected, rest);
@@ -197,7 +216,7 @@ fn entries_of_one_cell_are_summed() {
         ("symmetric\n2 2 4\n2 1 1\n2 1 2\n2 2 4\n2 2 inf", "0 3; 3 inf"),
     ] {
         let table = read(format!("%%MatrixMarket matrix coordinate real {rest}"));
-        assert!(assert_table(table, expected, rest).warnings[0].contains("summed"));
+        assert!(assert_table(table, expected, rest).notes[0].contains("summed"));
     }
 }
 

@@ -2,7 +2,7 @@
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use unsink::io::{Margin, TransportFiles, TransportInput};
+use unsink::io::{Margin, PairBy, TransportFiles, TransportInput};
 use unsink::problem::{CostScale, Metric};
 use unsink::{Exact, Result};
 
@@ -89,15 +89,20 @@ fn weights_are_scaled_exactly() {
 }
 
 #[test]
-fn a_filler_is_forbidden_or_warned_of() {
-    let texts = ["1,999999\n999999,3", "", ""];
-    assert!(read(texts).unwrap().warnings[0].contains("`missing = 999999`"));
+fn a_filler_is_refused_where_it_could_matter() {
+    let (texts, lopsided) = (["1,999999\n999999,3", "", ""], ["1,9999\n9999,3", "6\n4", "5\n5"]);
+    assert!(read(texts).unwrap().transport(4.into()).is_ok());
+    assert_refused(read(texts).unwrap().transport(100_000.into()), "`missing = 999999`", "gamma");
+    assert_refused(read(lopsided).unwrap().transport(4.into()), "`missing = 9999`", "mass");
+    let scaled = read_with(texts, |files| files.scale = CostScale::Max);
+    assert_refused(scaled, "`missing = 999999`", "scale");
+    let real = read_with(lopsided, |files| files.missing = Some(Exact::INFINITY));
+    assert!(real.unwrap().transport(4.into()).is_ok());
     let input = read_with(texts, |files| {
         (files.missing, files.scale) = (Some(Exact::from(999_999)), CostScale::Mean)
     });
     let input = input.unwrap();
     assert_eq!(costs(&input), [0.5, f64::INFINITY, f64::INFINITY, 1.5]);
-    assert!(input.warnings.is_empty());
 }
 
 #[test]
@@ -119,11 +124,29 @@ fn grids_and_points_give_distances() {
 }
 
 #[test]
-fn zone_numbers_that_no_weights_rule_out_earn_a_warning() {
+fn zone_numbers_that_no_weights_rule_out_are_refused() {
     let cost = "101,205\n0.5,1.5\n2.5,3.5";
-    assert!(read([cost, "", ""]).unwrap().warnings[0].contains("`header ="));
-    assert!(read([cost, "1\n1\n1", ""]).unwrap().warnings.is_empty());
-    assert!(read(["101,0.5,1.5\n205,2.5,3.5", "", ""]).unwrap().warnings[0].contains("`labels ="));
+    assert_refused(read([cost, "", ""]), "`header =", cost);
+    assert_eq!(costs(&read([cost, "1\n1\n1", ""]).unwrap())[0], 101.0);
+    assert_eq!(costs(&read([cost, "1\n1", ""]).unwrap())[0], 0.5);
+    assert_refused(read(["101,0.5,1.5\n205,2.5,3.5", "", ""]), "`labels =", "a column");
+}
+
+#[test]
+fn labels_that_only_count_are_not_paired_with_shuffled_ones() {
+    let (cost, shuffled) = (",0,1\n0,5,6\n1,7,8", ",w\n1,3\n0,1");
+    for (mu, pair_by, expected) in [
+        (shuffled, PairBy::Label, "1 3"),
+        (shuffled, PairBy::Position, "3 1"),
+        ("Z2,3\nZ1,1", PairBy::Position, "3 1"),
+    ] {
+        assert_refused(read([cost, mu, ""]), "`pair_by = PairBy::Position`", mu);
+        let input = read_with([cost, mu, ""], |files| files.reading.pair_by = Some(pair_by));
+        assert_eq!(input.unwrap().mu, numbers(expected));
+    }
+    for mu in ["Z9,3\nZ10,1", "Oslo,3\nBern,1", ",w\n0,3\n5,1"] {
+        assert_eq!(read([cost, mu, ""]).unwrap().mu, numbers("3 1"));
+    }
 }
 
 #[test]
@@ -153,18 +176,30 @@ fn clean_files_of_small_numbers_are_never_taken_for_headings() {
             (numbers(&mu.join(" ")), numbers(&nu.join(" "))),
             "{texts:?}"
         );
-        assert_eq!(input.warnings, [""; 0], "{texts:?}");
     }
 }
 
 #[test]
-fn a_coordinate_that_counts_is_kept_with_a_warning() {
+fn a_column_that_may_be_no_coordinate_is_refused() {
     let folder = Folder::new();
-    let input = read_with(["", "", ""], |files| {
-        files.mu_points = Some(folder.file("series", "0,0.5\n1,0.5\n2,0.5"));
-        files.nu_points = files.mu_points.clone();
-    });
-    let input = input.unwrap();
-    assert_eq!(costs(&input)[..3], [0.0, 1.0, 2.0]);
-    assert!(input.warnings[0].contains("`labels = true`"));
+    let read = |from: &str, to: &str| {
+        read_with(["", "", ""], |files| {
+            (files.mu_points, files.nu_points) =
+                (Some(folder.file("p", from)), Some(folder.file("q", to)));
+        })
+    };
+    for (text, advice) in [
+        ("0,0.5\n1,0.5\n2,0.5", "`labels = true`"),
+        ("x,y,cluster\n0.5,1.5,1\n2.5,0.5,1\n1.5,3.5,2", "p:x,y or|p:x,y,cluster"),
+        ("store,x,y\n78,14,7\n22,9,14", "p:x,y or"),
+        ("east,north,FID\n14,7,78\n9,14,22", "p:east,north or"),
+        ("lon,lat,site\n0.5,1.5,7\n2.5,0.5,3", "p:lon,lat or"),
+    ] {
+        assert_refused(read(text, text), advice, text);
+    }
+    for text in ["x,y\n0,0.5\n1,0.25\n2,1.5", "0,0\n3,4\n1,1", "age,income\n31,52\n47,38", "0\n1"] {
+        assert!(read(text, text).is_ok(), "{text}");
+    }
+    assert_refused(read("lon,lat\n1.5,2", "latitude,longitude\n2,1.5"), "matching order", "names");
+    assert_eq!(costs(&read("x,y\n1.5,2", "u,v\n1.5,3").unwrap()), [1.0]);
 }

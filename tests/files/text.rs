@@ -1,5 +1,7 @@
 //! Tables as people save them.
 
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
 use unsink::io::{DecimalMark, Delimiter, Layout, ReadOptions, Source, read_table, read_vector};
 
 use crate::{Folder, assert_refused, assert_table, names, numbers, read, read_with};
@@ -59,7 +61,6 @@ fn headers_and_labels_are_told_from_data() {
             "a,\"\n1|=1+1",
             "1st|2nd|3rd",
         ),
-        (",x,y,z\n#1,0,1.5,1200\n#2,0.001,inf,-2", "#1|#2", "x|y|z"),
         (",x,y,z\na,0,1.5,1200\nb,0.001,inf,-2\nTotal,0.001,inf,1198", "a|b", "x|y|z"),
         ("from,to,cost\na,x,0\nb,y,inf\na,y,1.5\na,z,1200\nb,x,0.001\nb,z,-2", "a|b", "x|y|z"),
         (
@@ -80,7 +81,7 @@ fn headers_and_labels_are_told_from_data() {
         ("\"7\",0,1.5,1200\n\"3\",0.001,inf,-2", "7|3", ""),
         ("Zone No.,x,y,z\n7,0,1.5,1200\n3,0.001,inf,-2", "7|3", "x|y|z"),
         ("Unnamed: 0,x,y,z\n7,0,1.5,1200\n3,0.001,inf,-2", "7|3", "x|y|z"),
-        ("site_code,x,y,z\n7,0,1.5,1200\n9a,0.001,inf,-2", "7|9a", "x|y|z"),
+        ("code,x,y,z\n7,0,1.5,1200\n9a,0.001,inf,-2", "7|9a", "x|y|z"),
         (",zone,x,y,z\n0,7,0,1.5,1200\n1,3,0.001,inf,-2", "7|3", "x|y|z"),
         (",Unnamed: 0,x,y,z\n0,7,0,1.5,1200\n1,3,0.001,inf,-2", "7|3", "x|y|z"),
         ("id x y z\n\"1\" 7 0 1.5 1200\n\"2\" 3 0.001 inf -2", "7|3", "x|y|z"),
@@ -115,7 +116,7 @@ fn headers_and_labels_are_told_from_data() {
 #[test]
 fn a_first_row_that_counts_is_data_in_a_square_table() {
     let table = assert_table(read("0,1,2\n1,0,1\n2,1,0\n"), "0 1 2; 1 0 1; 2 1 0", "distances");
-    assert_eq!(table.warnings, [""; 0]);
+    assert_eq!(table.notes, [""; 0]);
 }
 
 #[test]
@@ -136,19 +137,18 @@ fn a_long_table_keeps_its_header_whatever_heads_the_values() {
         for [a, b] in [["a", "b"], ["7", "9"]] {
             let text = format!("{header}\n{a},{a},0.0\n{a},{b},1.5\n{b},{a},2.0\n{b},{b},0.5");
             let table = assert_table(read(&text), "0 1.5; 2 0.5", &text);
-            assert_eq!(table.warnings, [""; 0], "{text:?}");
+            assert_eq!(table.notes, [""; 0], "{text:?}");
         }
     }
     let from_r =
         "'from' 'to' 'time'\n'1' 'a' 'a' 0\n'2' 'a' 'b' 1.5\n'3' 'b' 'a' 2\n'4' 'b' 'b' 0.5";
     for quote in ["\"", ""] {
         let table = assert_table(read(from_r.replace('\'', quote)), "0 1.5; 2 0.5", quote);
-        assert_eq!(table.warnings, [""; 0]);
+        assert_eq!(table.notes, [""; 0]);
     }
     let (unknown, mut options) = ("home,work,2020\na,a,1\na,b,2", ReadOptions::default());
-    assert_refused(read(unknown), "`header = true`", unknown);
     options.absent = "0".parse().ok();
-    assert!(read_with(unknown, &options).unwrap().warnings[0].contains("`header = true`"));
+    assert_refused(read_with(unknown, &options), "`header = true`", unknown);
     options.header = Some(true);
     assert_table(read_with(unknown, &options), "1 2", unknown);
 }
@@ -163,10 +163,20 @@ fn encodings_are_recognized() {
         text.chars().map(|c| c as u8).collect(),
         utf16("\u{FEFF}", u16::to_le_bytes),
         utf16("\u{FEFF}", u16::to_be_bytes),
-        utf16("", u16::to_le_bytes),
-        utf16("", u16::to_be_bytes),
+        text.into(),
     ] {
         assert_eq!(assert_table(read(bytes), "1; 2", text).labels.rows, names("Zürich|Bern"));
+    }
+    assert_refused(read(utf16("", u16::to_le_bytes)), "`encoding`", "no mark");
+    // Excel's euro sign and its space between thousands, in Windows-1252.
+    assert_table(read(b"1\xA0200;3\r\n4;5\r\n"), "1200 3; 4 5", "spaces");
+    assert_table(read(b"1,5 \x80;3 \x80\r\n4 \x80;5 \x80\r\n"), "1.5 3; 4 5", "euros");
+    for towns in
+        ["Genève|Köln", "São Paulo|Brasília", "Århus|Tromsø", "Málaga|A Coruña", "Besançon|Nîmes"]
+    {
+        let text = towns.replace('|', ",1\r\n") + ",2\r\n";
+        let bytes = Vec::from_iter(text.chars().map(|c| c as u8));
+        assert_eq!(assert_table(read(bytes), "1; 2", towns).labels.rows, names(towns));
     }
 }
 
@@ -215,7 +225,16 @@ fn a_fault_is_named_with_its_place() {
 #[test]
 fn an_ambiguous_file_names_the_flag_that_settles_it() {
     type Settle = fn(&mut ReadOptions);
-    let cases: [(&str, &str, Settle, &str); 7] = [
+    let cases: [(&str, &str, Settle, &str); 11] = [
+        (",x\n#1,3\n#2,4", "`comments =", |o| o.comments = Some(false), "3; 4"),
+        (",x\n#1,3\nb,4", "`comments =", |o| o.comments = Some(true), "4"),
+        (",x\na,3\nb,4\nSum,8", "`totals =", |o| o.totals = Some(true), "3; 4"),
+        (
+            "x,y,id\n1,2,7\n4,5,3",
+            "`label_column =",
+            |o| o.label_column = Some("id".into()),
+            "1 2; 4 5",
+        ),
         ("1,200;3\n4;5", "`decimal =", |o| o.decimal = Some(DecimalMark::Comma), "1.2 3; 4 5"),
         ("1.200;3\n4;5", "`decimal =", |o| o.decimal = Some(DecimalMark::Comma), "1200 3; 4 5"),
         ("0,1\n0.5,1.0\n2.0,3.0", "`header =", |o| o.header = Some(true), "0.5 1; 2 3"),
@@ -291,42 +310,100 @@ fn a_name_picks_a_column() {
     let demand = read_vector(&Source::item_of(folder.path("totals"), "demand"), &options).unwrap();
     assert_eq!((demand.values, demand.labels), (numbers("20 5"), names("7|3")));
 
+    let both = read_table(&Source::item_of(folder.path("totals"), "demand,supply"), &options);
+    assert_eq!(assert_table(both, "20 10; 5 30", "two columns").labels.rows, names("7|3"));
+    folder.file("saved", "# name: C\n# type: matrix\n1 2\n\n# name: mu\n# type: matrix\n3 4");
+    assert_table(read_table(&Source::item_of(folder.path("saved"), "mu"), &options), "3 4", "mu");
+
     let skims = folder.file("skims", "origin,destination,time,fare\n1,1,0,5\n1,2,9,6");
     assert_refused(read_table(&skims, &options), "skims:time", "two columns of values");
     assert_table(read_table(&Source::item_of(skims.path(), "fare"), &options), "5 6", "fare");
 }
 
 #[test]
-fn quoted_thousands_in_one_column_are_taken_with_a_warning() {
-    let table = assert_table(read("\"1,200\"\n500\n"), "1200; 500", "thousands");
-    assert!(table.warnings[0].contains("`decimal ="));
+fn what_may_be_read_otherwise_is_refused() {
+    for (text, advice) in [
+        ("\"1,200\"\n500\n", "`decimal ="),
+        ("1.250\t980\n2.400\t700", "`decimal = DecimalMark::Comma`"),
+        ("1.250\n980", "`decimal = DecimalMark::Comma`"),
+        ("305,101,207\n4,9,2\n3,1,7", "`header = true`"),
+        ("30,10,20\n11,18,18\n16,15,12\n12,17,10", "`header = true`"),
+        ("4,2,7\n0,5,3\n5,0,9\n3,9,0", "`header = true`"),
+        ("7.0 8.0 9.0\n4.5 1.5 2\n3.5 1.5 7", "`header = true`"),
+        ("0\n1.5\n2.5", "`header = true`"),
+        ("(1),(2),(7)\n4,1,2", "`header = false`"),
+        ("1.5k,2k,7k\n4,1,2", "\"1.5k\" may be a name or an amount"),
+        ("1.50 EUR,2 EUR\n4,1", "row 1, column 1|`header = true`"),
+        ("a,b\nCHF 1.5,3\nCHF 4,1", "row 2, column 1|`labels = true`"),
+        ("EUR 5,3,2\nEUR 4,1,7", "row 1, column 1|`labels = true`"),
+        (",a,b,v\n0,1,1,5\n1,2,1,7\n2,1,2,0\n3,2,3,1", "`layout = Layout::Long`"),
+        ("3,1,0.5\n1,2,1.5\n7,4,2\n1,4,2.5\n9,2,1", "`layout = Layout::Long`"),
+        ("x,y,id\n1.5,2,7\n4,5,3", "`label_column = id`"),
+        ("i,x,y\n1,5,3\n2,1,9\n3,5,0\n4,1,1", "`label_column = i`|`labels = false`"),
+        ("Plant,Oslo,Bern,Rome\n7,10,6,19\n3,5,11,19", "`label_column = Plant`"),
+        ("V1,V2,V3\n1,5.5,2.5\n2,1.5,4.5\n3,0.5,7.5", "`label_column = V1`"),
+        (",site,A,B\n0,11,5,7\n1,12,1,2\n2,15,3,9", "`label_column = site`|`labels = true`"),
+        ("town,7,3,12\nOslo,1,2,3\nBern,4,5,6", "`header = true`"),
+        ("a b c\n7 1 2 3\n3 4 5 6", "`header = true`|`skip_rows = 1`"),
+        ("1,050,3\n4,5,6", "row 1, column 2|`delimiter ="),
+        (",x,y\n#1,0,1.5\n#2,1,2", "row 2|`comments = false`"),
+        (",x,y\na,1,2\n% share,3,4", "row 3|`comments = false`"),
+        (",x,y\na,1,2\nb,3,5\nTotal,4,8", "\"Total\"|is not the sum|`totals = true`"),
+        (",x,y,Σ\na,1,2,3\nb,3,5,8\nΣ,4,7,11", "\"Σ\"|is the sum|`totals = true`"),
+        ("# name: C\n# type: matrix\n1 2\n\n# name: mu\n# type: matrix\n3 4", "table:C"),
+    ] {
+        assert_refused(read(text), advice, text);
+    }
 }
 
 #[test]
-fn what_may_be_read_otherwise_earns_a_warning() {
-    for (text, expected, warning) in [
-        ("1.250\t980\n2.400\t700", "1.25 980; 2.4 700", "`decimal = DecimalMark::Comma`"),
-        ("1.250\n980", "1.25; 980", "`decimal = DecimalMark::Comma`"),
-        ("305,101,207\n4,9,2\n3,1,7", "305 101 207; 4 9 2; 3 1 7", "`header = true`"),
-        ("7.0 8.0 9.0\n4.5 1 2\n3 1 7", "7 8 9; 4.5 1 2; 3 1 7", "`header = true`"),
-        ("0\n1.5\n2.5", "0; 1.5; 2.5", "`header = true`"),
-        ("(1),(2),(7)\n4,1,2", "4 1 2", "`header = false`"),
-        ("1.5k,2k,7k\n4,1,2", "4 1 2", "\"1.5k\", was taken as names"),
-        ("1.50 EUR,2 EUR\n4,1", "4 1", "\"1.50 EUR\", was taken as names"),
-        (",a,b,v\n0,1,1,5\n1,2,1,7\n2,1,2,0", "1 1 5; 2 1 7; 1 2 0", "`layout = Layout::Long`"),
-        ("x,y,id\n1.5,2,7\n4,5,3", "1.5 2 7; 4 5 3", "last column was read as data"),
-        ("i,x,y\n1,5,3\n2,1,9\n3,5,0\n4,1,1", "1 5 3; 2 1 9; 3 5 0; 4 1 1", "`labels = true`"),
-        ("V1,V2\n1,5.5\n2,1.5\n3,0.5", "1 5.5; 2 1.5; 3 0.5", "`labels = true`"),
-        ("stop,stop_x\n11,5.5\n15,1.5\n12,0.5", "11 5.5; 15 1.5; 12 0.5", "`labels = true`"),
-        (",site,x\n0,11,5\n1,12,1\n2,15,3", "11 5; 12 1; 15 3", "without the index"),
-        (",store_id,x\n0,11,5\n1,12,1", "5; 1", "`labels = false`"),
-        ("a,b\nCHF 1.5,3\nCHF 4,1", "3; 1", "\"CHF 1.5\", was taken as names"),
-        ("store_id,a,b\n7,1,2\n3,4,5", "1 2; 4 5", "`labels = false`"),
-        ("a,note,b\n7,ok,2\n3,ok,5", "7 2; 3 5", "hold text were left out: \"note\""),
+fn what_is_passed_over_is_noted() {
+    for (text, expected, note) in [
+        ("a,note,b\n7,ok,2\n3,ok,5", "7 2; 3 5", "without the columns \"note\""),
+        ("Costs by road\n1,5\n3,4", "1 5; 3 4", "without row 1, a title"),
+        (",Total,x,y\nTotal,11,4,7\na,3,1,2\nb,8,3,5", "1 2; 3 5", "without the row \"Total\""),
     ] {
-        let warnings = assert_table(read(text), expected, text).warnings;
-        assert!(warnings.len() == 1 && warnings[0].contains(warning), "{text:?}: {warnings:?}");
+        let notes = assert_table(read(text), expected, text).notes;
+        assert!(notes[0].starts_with(note), "{text:?}: {notes:?}");
     }
+}
+
+#[test]
+fn ordinary_tables_need_no_option() {
+    for text in [
+        "1 2 3; 4 5 6; 7 8 9",
+        "1 2 3; 4 5 6",
+        "0 1; 3 0",
+        "0 1 2; 3 4 5; 6 7 8",
+        "1 2 3; 2 1 4; 3 4 1",
+        "0 1 2; 1 0 3; 2 3 0",
+        "0 1 4 9 16; 1 0 1 4 9; 4 1 0 1 4",
+        "1 2 3 4 5; 2 4 6 8 10; 3 6 9 12 15; 4 8 12 16 20",
+        "0 2 5 9 14; 2 0 3 7 12; 5 3 0 4 9; 9 7 4 0 5; 14 12 9 5 0",
+        "1.250 2.400; 3.125 4.500",
+    ] {
+        assert_table(read(text.replace("; ", "\n")), text, text);
+    }
+    assert_table(read("True,false\nFALSE,TRUE"), "1 0; 0 1", "truth values");
+    assert_table(read("Madrid,Oslo\n7,2\n3,5"), "7 2; 3 5", "no ids");
+    assert_table(read(",store_id,x\n0,11,5\n1,12,1"), "5; 1", "ids");
+}
+
+#[test]
+fn few_bare_tables_of_small_whole_numbers_are_refused() {
+    let (mut random, mut refused) = (ChaCha8Rng::seed_from_u64(2), 0);
+    for _ in 0..2000 {
+        let (rows, columns) = (random.random_range(2..9), random.random_range(2..9));
+        let most = [9, 20, 99][random.random_range(0..3)];
+        let mut row =
+            || Vec::from_iter((0..columns).map(|_| random.random_range(0..=most).to_string()));
+        let text = Vec::from_iter((0..rows).map(|_| row().join(" "))).join(";");
+        match read(text.replace(' ', ",").replace(';', "\n")) {
+            Ok(table) => drop(assert_table(Ok(table), &text, &text)),
+            Err(_) => refused += 1,
+        }
+    }
+    assert!(refused <= 20, "{refused}");
 }
 
 #[test]
@@ -336,9 +413,9 @@ fn a_pair_of_known_names_makes_a_long_table() {
     for (text, expected) in [
         ("from,to,time\n1,2,5\n2,1,7", "0 5; 7 0"),
         ("i,j,x\n1,1,5\n1,2,7", "5 7"),
-        ("D,F,I\n0,2,3\n2,0,3", "0 2 3; 2 0 3"),
+        ("D,F,I\n0,2,3\n2,0,3\n3,3,0", "0 2 3; 2 0 3; 3 3 0"),
         ("Site I,Site D,Port\n1,1,5\n1,2,7", "1 1 5; 1 2 7"),
-        ("Source,Mid,Sink\n0,2,3\n2,0,4", "0 2 3; 2 0 4"),
+        ("Source,Mid,Sink\n0,2,3\n2,0,4\n3,4,0", "0 2 3; 2 0 4; 3 4 0"),
         ("source,sink,x\n1.5,2,5\n2,1,7", "1.5 2 5; 2 1 7"),
     ] {
         assert_table(read_with(text, &options), expected, text);

@@ -203,3 +203,21 @@ fn the_other_cells_of_version_1_are_kept() {
         }
     }
 }
+
+#[test]
+fn of_two_sweeps_that_start_together_in_a_new_folder_one_is_refused() {
+    let sweeps =
+        [two_by_two("1"), from_text("0 2\n5 0", "1 1", "1 1", "1")].map(|it| sweep(&it, "1"));
+    for _ in 0..20 {
+        let (desk, start) = (tempfile::tempdir().unwrap(), std::sync::Barrier::new(2));
+        let race = |sweep| {
+            start.wait();
+            run(sweep, &desk.path().join("new")).is_ok()
+        };
+        let outcomes = std::thread::scope(|scope| {
+            let other = scope.spawn(|| race(&sweeps[0]));
+            [race(&sweeps[1]), other.join().unwrap()]
+        });
+        assert_ne!(outcomes[0], outcomes[1]);
+    }
+}

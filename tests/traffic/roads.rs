@@ -21,7 +21,7 @@ fn files(name: &str, congested: bool) -> GravityFiles {
 }
 
 fn model(files: &GravityFiles) -> Gravity {
-    files.read(&Deterrence::ObservedMean).unwrap().model
+    files.read().unwrap().model
 }
 
 #[test]

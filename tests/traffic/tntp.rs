@@ -3,7 +3,6 @@
 use unsink::io::{
     CostFiles, GravityFiles, ReadOptions, Source, TripFiles, read_network, read_table,
 };
-use unsink::traffic::Deterrence;
 use unsink::{Exact, Result};
 
 use crate::numbers;
@@ -86,8 +85,7 @@ fn costs_between_zones(link_costs: &str) -> Result<Vec<Exact>> {
     };
     let (network, link_costs) = (file("net", NETWORK), Some(file("costs", link_costs)));
     let trips = TripFiles::Table(file("trips", "0,5\n5,0"));
-    let input = GravityFiles::new(CostFiles::Network { network, link_costs }, trips)
-        .read(&Deterrence::ObservedMean)?;
+    let input = GravityFiles::new(CostFiles::Network { network, link_costs }, trips).read()?;
     Ok(input.model.skim().table().cells().filter(Exact::is_finite).collect())
 }
 
@@ -130,10 +128,10 @@ fn nodes_and_zones_may_have_numbers_of_their_own() {
         let link_costs = costs.map(|text| file("costs", text));
         let costs = CostFiles::Network { network: file("net", network), link_costs };
         let files = GravityFiles::new(costs, TripFiles::Table(file("trips", trips)));
-        let input = files.read(&Deterrence::ObservedMean).unwrap();
+        let input = files.read().unwrap();
         let times = input.model.skim().table().cells().filter(Exact::is_finite);
         assert_eq!(Vec::from_iter(times), numbers(expected));
         assert_eq!(input.labels.rows.unwrap(), ["80", "900"]);
-        assert_eq!((input.model.total(), input.warnings.len()), (6.into(), 0));
+        assert_eq!(input.model.total(), 6.into());
     }
 }

@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 
 use unsink::linalg::{Matrix, Table};
-use unsink::problem::{CostScale, Metric, weights};
+use unsink::problem::{CostScale, Metric, Warning, WarningKind, weights};
 use unsink::solver::{Phase, solve_observed};
 use unsink::{Cost, ErrorKind, Exact, Options, Status, Transport};
 
@@ -21,8 +21,8 @@ fn every_family_is_solved_and_proved_in_few_iterations() {
         let plain = unsink::solve(&problem, &Options::default()).unwrap();
         assert_eq!(plain.status, Status::Converged, "{family}");
         // Clusters whose weights are floats hang on the rescaling, and a weak penalty all but empties some lines.
-        let is_expected = |warning: &String| {
-            warning.contains("rescaling of nu") || warning.contains("too small to write")
+        let is_expected = |warning: &Warning| {
+            matches!(warning.kind(), WarningKind::Rescaled | WarningKind::Rounded)
         };
         assert!(plain.warnings.iter().all(is_expected), "{family}");
         let proved = try_proved(&problem, 30).unwrap_or_else(|why| panic!("{family}: {why}"));

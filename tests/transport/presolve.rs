@@ -120,3 +120,28 @@ fn work_past_the_limits_is_refused_at_once() {
         );
     }
 }
+
+#[test]
+fn totals_may_differ_only_by_the_roundoff_of_their_numbers() {
+    let agree = |mu: Vec<Exact>, nu: Vec<Exact>| {
+        let cost = Table::try_from(Matrix::from_fn(mu.len(), nu.len(), |_, _| 0.0)).unwrap();
+        Transport::new(Cost::table(cost).unwrap(), mu, nu, 1.into()).is_ok()
+    };
+    for (mu, nu, are_equal) in [
+        ("600000000 400000000", "600000000 400000007", false),
+        ("600000000.5 400000000", "600000000 400000007", false),
+        ("0.5 0.5", "0.4999996123456789 0.5", false),
+        ("0.5 0.25 0.25", "0.333333 0.333333 0.333333", true),
+        ("0.5 0.5", "0.3333333333333333 0.6666666666666666", true),
+    ] {
+        let [mu, nu] = [mu, nu].map(|side| side.split(' ').map(exact).collect());
+        assert_eq!(agree(mu, nu), are_equal);
+    }
+    let mut random = ChaCha8Rng::seed_from_u64(3);
+    for count in [2, 10, 300, 5000, 100_000].repeat(10) {
+        let weights = Vec::from_iter((0..count).map(|_| random.random::<f32>()));
+        let sum: f32 = weights.iter().sum();
+        let shares = weights.iter().map(|weight| f64::from(weight / sum).try_into().unwrap());
+        assert!(agree(shares.collect(), vec![1.into()]), "{count}");
+    }
+}

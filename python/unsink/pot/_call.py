@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _exact, _native, _problem, _results
+from .. import _exact, _failure, _native, _problem, _results
 from .._floats import in_default_floats
 from .._problem import Metric, Points
 from .._results import Solution
@@ -19,6 +19,8 @@ from ._real import Lacking
 
 POT_ITERATIONS = 1000
 POT_THRESHOLD = 1e-9
+# POT takes totals that agree to six digits as equal, whatever their type.
+POT_ROUNDOFF = 5e-7
 # `auto` ends by itself when it stalls, so this only bounds a run that creeps.
 _OWN_ITERATIONS = 100_000
 _METRICS: dict[str, Metric] = {
@@ -119,7 +121,7 @@ class Call:
     def stated(self, histogram: NDArray[Any]) -> tuple[_native.Transport, Settings]:
         a, b = (side if side.size else None for side in (self.a, histogram))
         sent, received, posing = _exact.total(a), _exact.total(b), self.posing
-        if "rho" not in posing and _exact.differ_by_roundoff(a, b):
+        if "rho" not in posing and _exact.differ_by_roundoff(a, b, POT_ROUNDOFF):
             posing = posing | {"match_totals": "mu"}
         try:
             problem = _problem.state(self.cost, a, b, self.reg, **posing).native(None)
@@ -162,10 +164,9 @@ class Call:
         if solution.status != "converged" and (warn or not was_asked_for):
             message = str(solution.message).replace("max_iter", "numItermax")
             warnings.warn(f"Sinkhorn did not converge: {message}", stacklevel=5)
-        for note in solution.warnings:
-            # A start that was of no use does not bear on the result.
-            if not note.startswith("start is ignored"):
-                warnings.warn(note, stacklevel=5)
+        # A start that was of no use does not bear on the result.
+        notes = [note for note in solution.warnings if note.kind != "start_ignored"]
+        _failure.warn(notes, stacklevel=5)
         # The plan itself warns of float64.
         if solution._fits():
             solution._check_mass(self.dtype)

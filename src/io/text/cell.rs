@@ -6,7 +6,7 @@ use crate::exact::Exact;
 use crate::io::labels::is_distinct;
 use crate::io::limits::{ITEM_EFFORT, check_cell};
 use crate::io::options::DecimalMark;
-use crate::io::vocabulary::{is_gap_marker, names_a_currency};
+use crate::io::vocabulary::is_gap_marker;
 use crate::system::{ErrorKind, checkpoint};
 
 const CURRENCIES: [char; 4] = ['$', '€', '£', '¥'];
@@ -18,6 +18,9 @@ const FEWEST_LETTERS: usize = 3;
 /// The cell as [`Exact`] parses it, or `None` if its marks do not fit this convention.
 pub(super) fn plain(cell: &str, mark: DecimalMark) -> Option<Cow<'_, str>> {
     let (point, group) = if mark == DecimalMark::Point { ('.', ',') } else { (',', '.') };
+    if let Some(digit) = truth_value(cell) {
+        return Some(digit.into());
+    }
     let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"+-/".contains(&byte);
     if cell.bytes().all(|b| is_plain(b) || (b == b'.' && point == '.')) && !cell.ends_with('-') {
         return Some(cell.into());
@@ -48,6 +51,11 @@ pub(super) fn plain(cell: &str, mark: DecimalMark) -> Option<Cow<'_, str>> {
     Some(format!("{sign}{minus}{whole}{fraction}{scale}").into())
 }
 
+/// `True` and `False`, in any case, are 1 and 0.
+fn truth_value(cell: &str) -> Option<&'static str> {
+    [("true", "1"), ("false", "0")].iter().find(|it| cell.eq_ignore_ascii_case(it.0)).map(|it| it.1)
+}
+
 pub(super) fn in_brackets(cell: &str) -> Option<&str> {
     cell.strip_prefix('(')?.strip_suffix(')')
 }
@@ -67,9 +75,9 @@ fn ungrouped(whole: &str, separator: char) -> Option<String> {
 /// Whether the cell is a number under either decimal mark, be it one past the limits.
 pub(in crate::io) fn is_number(cell: &str) -> bool {
     checkpoint(ITEM_EFFORT);
-    // Most names end here, since a failed parse is slow. Only `inf` starts with a letter.
+    // Most names end here, since a failed parse is slow. Only `inf` and the truth values start with a letter.
     if cell.starts_with(|c: char| c.is_alphabetic() && !c.eq_ignore_ascii_case(&'i')) {
-        return false;
+        return truth_value(cell).is_some();
     }
     let is_numeric = |byte: u8| byte.is_ascii_digit() || b"+-./eEdD".contains(&byte);
     [DecimalMark::Point, DecimalMark::Comma].into_iter().any(|mark| {
@@ -98,28 +106,16 @@ pub(super) fn is_date(cell: &str) -> bool {
     cell.split('-').take(2).map(str::len).eq([4, 2]) && has_digit_after(cell, b"-")
 }
 
-/// Whether text may be a number with a unit, such as `5 min` or `EUR 1.50`, and is no date or time.
+/// Whether text may be a number with a unit, such as `5 min` or `EUR 2`, and is no date or time.
 pub(super) fn may_be_amount(cell: &str) -> bool {
-    let start = cell.trim_start_matches(|c: char| !c.is_alphanumeric());
-    let is_numeric = start.starts_with(|c: char| c.is_ascii_digit())
-        || has_digit_after(cell, b".,")
-        || unit(cell).is_some_and(names_a_currency);
-    is_numeric && !is_number(cell) && !is_date(cell) && !has_digit_after(cell, b":")
-}
-
-/// The text on one side of a number: `CHF` in `CHF 1.50`.
-fn unit(cell: &str) -> Option<&str> {
     let is_digit = |c: char| c.is_ascii_digit();
     let unit = cell.trim_matches(|c| is_digit(c) || " \u{A0}.,'+-".contains(c));
-    (cell.contains(is_digit) && !unit.is_empty() && !unit.contains(is_digit)).then_some(unit)
-}
-
-/// Whether cells are numbers with one unit, which makes them faulty data rather than names.
-pub(super) fn are_amounts(cells: &[&str]) -> bool {
-    let first = cells.first().and_then(|cell| unit(cell));
-    first.is_some()
-        && cells.iter().all(|cell| unit(cell) == first)
-        && cells.iter().any(|cell| may_be_amount(cell))
+    // A currency's code has three capitals. Other words before a whole number make a name: `Zone 2`.
+    let is_code = unit.len() == 3 && unit.bytes().all(|byte| byte.is_ascii_uppercase());
+    let is_numeric = cell.trim_start_matches(|c: char| !c.is_alphanumeric()).starts_with(is_digit)
+        || has_digit_after(cell, b".,")
+        || (is_code && has_digit_after(cell, b" "));
+    is_numeric && !unit.is_empty() && !unit.contains(is_digit) && !is_number(cell)
 }
 
 pub(super) fn is_digits(cell: &str) -> bool {

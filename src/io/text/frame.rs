@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
-use super::cell::{fault, is_date, is_name, is_number};
+use super::cell::{are_ids, fault, is_date, is_name, is_number};
 use super::grid::{Grid, Kind};
 use super::titles::{Page, SAMPLE_WORDS};
 use crate::exact::quoted;
@@ -14,6 +14,7 @@ use crate::linalg::Side;
 use crate::system::{Error, Result};
 
 /// Some rows and columns of a grid. The first row may be a header, and the first column labels.
+#[derive(Clone)]
 pub(super) struct Frame<'a> {
     pub(super) request: Request<'a>,
     pub(super) delimiter: Option<Delimiter>,
@@ -24,17 +25,24 @@ pub(super) struct Frame<'a> {
     columns: Vec<usize>,
     /// The header has no cell above the labels.
     pub(super) short_header: bool,
-    pub(super) warnings: Vec<String>,
+    /// What was passed over.
+    pub(super) notes: Vec<String>,
 }
 
 impl<'a> Frame<'a> {
     pub(super) fn find(grid: &'a Grid, request: Request<'a>) -> Result<Self> {
         let has_number = |&i: &usize| grid.cells(i).rev().any(is_number);
         let numeric = collect((0..grid.rows()).filter(has_number));
-        if numeric.is_empty() {
+        let width = commonest(numeric.iter().map(|&i| grid.width(i)));
+        let fits = |comment: &&(usize, usize)| comment.1 == width || numeric.is_empty();
+        if let Some((line, _)) = grid.numeric_comments.iter().find(fits)
+            && request.options.comments.is_none()
+        {
+            let advice = request.source.either("comments", [true, false]);
+            return Err(Error::invalid(format!("row {line} may be a comment or data; {advice}")));
+        } else if numeric.is_empty() {
             return Err(no_numbers(grid));
         }
-        let width = commonest(numeric.iter().map(|&i| grid.width(i)));
         let page = Page { grid, width, header: request.options.header };
         let rows = page.table_rows(&numeric);
         // A header that names more columns shows that the rows have lost their last cells.
@@ -43,18 +51,10 @@ impl<'a> Frame<'a> {
         let margin = |i| grid.cells(i).take_while(|cell| cell.is_empty()).count();
         let left = rows.clone().map(margin).min().unwrap_or(0).min(width - 1);
         let gap = rows.clone().skip(1).find(|&i| width == 1 && grid.after_gap(i));
-        let or_header = match rows.start.checked_sub(1) {
-            Some(i) if width > 2 && grid.width(i) + 1 == width && has_number(&rows.start) => {
-                short_header_hint(request)
-            }
-            _ => String::new(),
-        };
-        let warnings = [
-            skipped(grid, 0..rows.start, "a title").map(|warning| warning + &or_header),
+        let notes = [
+            skipped(grid, 0..rows.start, "a title"),
             skipped(grid, rows.end..grid.rows(), "a footnote"),
-            grid.numeric_comment
-                .map(|line| format!("row {line} holds numbers, but was skipped as a comment")),
-            gap.map(|i| format!("an empty row before row {} was skipped", grid.line(i))),
+            gap.map(|i| format!("without an empty row before row {}", grid.line(i))),
         ];
         let frame = Self {
             request,
@@ -64,23 +64,34 @@ impl<'a> Frame<'a> {
             rows: rows.len(),
             columns: collect(left..width),
             short_header: rows.len() > 1 && page.is_short_header(rows.start),
-            warnings: warnings.into_iter().flatten().collect(),
+            notes: notes.into_iter().flatten().collect(),
         };
-        frame.check_widths(width).map(|()| frame)
+        frame.check_widths(width)?;
+        frame.check_title().map(|()| frame)
+    }
+
+    /// A title that is one cell short of the table may be a header that has none above a column of ids.
+    fn check_title(&self) -> Result<()> {
+        let (grid, Request { source, options, .. }) = (self.grid, self.request);
+        let is_short = |&i: &usize| self.width() > 2 && grid.width(i) + 1 == self.width();
+        let Some(title) = self.top.checked_sub(1).filter(is_short) else { return Ok(()) };
+        let line = grid.line(title);
+        if options.header.is_some() || grid.after_gap(self.top) || !are_ids(&self.column(0, 0)) {
+            return Ok(());
+        }
+        let [header, skip] = [source.option("header", true), source.option("skip_rows", line)];
+        Err(Error::invalid(format!(
+            "row {line} may be a header over labelled rows, or a title; pass {header} or {skip}"
+        )))
     }
 
     pub(super) fn width(&self) -> usize {
         self.columns.len()
     }
 
-    /// Keeps only these columns, in this order.
-    pub(super) fn keep(&mut self, columns: impl IntoIterator<Item = usize>) {
-        self.columns = collect(columns.into_iter().map(|j| self.columns[j]));
-    }
-
-    /// Whether a column was brought to the front.
-    pub(super) fn is_reordered(&self) -> bool {
-        !self.columns.is_sorted()
+    /// This frame with only these columns, in this order.
+    pub(super) fn with(&self, columns: impl IntoIterator<Item = usize>) -> Self {
+        Self { columns: collect(columns.into_iter().map(|j| self.columns[j])), ..self.clone() }
     }
 
     fn grid_column(&self, i: usize, j: usize) -> Option<usize> {
@@ -157,7 +168,10 @@ impl<'a> Frame<'a> {
         let hint = if is_odd_one && self.grid.cells(self.top).any(is_name) {
             format!("; if row {top} is a title, pass {}", source.option("skip_rows", top))
         } else if i == 0 && found > 1 && found + 1 == width {
-            short_header_hint(self.request)
+            format!(
+                "; if it is a header over labelled rows, pass {}",
+                source.option("header", true)
+            )
         } else if self.delimiter == Some(Delimiter::Comma) && found > width {
             "; a number with a comma in it needs quotes".into()
         } else {
@@ -169,13 +183,6 @@ impl<'a> Frame<'a> {
              is {width}{hint}"
         )))
     }
-}
-
-fn short_header_hint(request: Request) -> String {
-    format!(
-        "; if it is a header over labelled rows, pass {}",
-        request.source.option("header", true)
-    )
 }
 
 fn no_numbers(grid: &Grid) -> Error {
@@ -196,7 +203,7 @@ fn skipped(grid: &Grid, rows: Range<usize>, what: &str) -> Option<String> {
     let (first, last) = (rows.clone().next()?, rows.last()?);
     let text = quoted(Vec::from_iter(grid.cells(first).take(SAMPLE_WORDS)).join(" ").trim());
     Some(match (grid.line(first), grid.line(last)) {
-        (first, last) if first == last => format!("row {first} was skipped as {what}: {text}"),
-        (first, last) => format!("rows {first} to {last} were skipped as {what}: {text}"),
+        (first, last) if first == last => format!("without row {first}, {what}: {text}"),
+        (first, last) => format!("without rows {first} to {last}, {what}: {text}"),
     })
 }

@@ -15,8 +15,8 @@ pub(in crate::io) struct Grid {
     gap: bool,
     /// `None` for a worksheet.
     pub(super) delimiter: Option<Delimiter>,
-    /// The first comment that would also pass as a row of the table.
-    pub(super) numeric_comment: Option<usize>,
+    /// The line and the width of each comment that would also pass as a row with a label.
+    pub(super) numeric_comments: Vec<(usize, usize)>,
 }
 
 /// What the file says of a cell, besides its text.
@@ -47,7 +47,9 @@ impl Grid {
         }
         memory::grow(&mut self.ends, 1);
         memory::grow(&mut self.kinds, 1);
-        self.text.push_str(cell.trim_matches(|c: char| c.is_whitespace() || c == '\u{200B}'));
+        self.text.push_str(
+            cell.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{200B}' | '\u{FEFF}')),
+        );
         self.ends.push(self.text.len() as u32);
         self.kinds.push(kind);
         Ok(())

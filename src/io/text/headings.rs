@@ -1,11 +1,10 @@
 //! Telling a header row and a label column from data, by the rule in `docs/files.md`.
 
-use super::cell::{are_ids, is_digits, is_name, is_number, whole};
+use super::cell::{are_ids, is_digits, is_name, is_number};
 use super::frame::Frame;
 use super::grid::Kind;
 use crate::io::labels::{counts, counts_from_zero, is_distinct, same_set};
-use crate::io::options::Role;
-use crate::io::vocabulary::{is_gap_marker, is_unnamed, label_suffix, names_labels};
+use crate::io::vocabulary::{is_gap_marker, names_labels};
 use crate::linalg::Side;
 
 pub(super) fn has_header(frame: &Frame) -> bool {
@@ -20,7 +19,7 @@ pub(super) fn has_header(frame: &Frame) -> bool {
     }
     let (above, beside) = (&row[1..], frame.column(0, 1));
     let is_announced = corner.is_empty()
-        || (announces_labels(frame) && !beside.iter().any(|cell| names_labels(cell)));
+        || (names_labels(corner) && !beside.iter().any(|cell| names_labels(cell)));
     let is_name_over_number = |&j: &usize| is_name(row[j]) && is_number(frame.cell(1, j));
     // One name among numbers may be a typo.
     let has_names = (0..row.len()).filter(is_name_over_number).nth(1).is_some();
@@ -45,9 +44,10 @@ pub(super) fn has_header(frame: &Frame) -> bool {
     }
 }
 
-pub(super) fn has_labels(frame: &Frame, header: bool) -> bool {
+/// Whether the first column is labels by its cells, or by its place beside a header of numbers.
+pub(super) fn starts_with_labels(frame: &Frame, header: bool) -> bool {
     let (corner, role, top) = (frame.cell(0, 0), frame.request.role, header.into());
-    if frame.width() == 1 || (header && role.is_target(corner, frame.width())) {
+    if frame.width() == 1 {
         return false;
     }
     let (above, beside) = (frame.row(0, 1), frame.column(0, top));
@@ -55,39 +55,17 @@ pub(super) fn has_labels(frame: &Frame, header: bool) -> bool {
     if are_labels(&beside) || are_names || is_quoted(frame, Side::Columns, top) {
         return true;
     }
-    let are_numbers = |cells: &[&str]| cells.iter().all(|cell| is_number(cell));
-    let is_announced = announces_labels(frame) && is_distinct(&beside);
-    let is_corner = !is_number(corner) && are_numbers(&above);
-    // A column of numbers that a heading alone would drop is left to `edges`, to be warned of.
-    let is_certain = match role {
-        Role::Records(_) => {
-            (is_announced && !are_numbers(&beside))
-                || (is_corner && counts_from_zero(&above) && are_ids(&beside))
-        }
-        _ if is_corner || same_set(&above, &beside) => true,
-        Role::Vector(_) => is_announced || role.knows(&beside),
-        _ => is_announced && (names_labels(corner) || !are_numbers(&beside)),
+    let is_corner = !is_number(corner) && above.iter().all(|cell| is_number(cell));
+    let is_placed = match role.has_records() {
+        true => is_corner && counts_from_zero(&above) && are_ids(&beside),
+        false => is_corner || same_set(&above, &beside),
     };
+    let is_announced = names_labels(corner) && !beside.iter().all(|cell| is_number(cell));
     // pandas writes every float with a point, and its counters without.
     let floats = || !frame.cells_from((top, 1)).any(is_digits);
     let is_index = || beside.len() > 1 && are_ids(&beside) && (counts(&beside) || floats());
-    (header && (is_unnamed(corner) || is_certain))
-        || (role.is_vector() && frame.width() == 2 && (role.knows(&beside) || is_index()))
-}
-
-/// Whether the first heading calls its column labels. `store_id` does so only over ids. So does
-/// `site_code`, if they rise, and the table is not one of predictors, nor square with them.
-pub(super) fn announces_labels(frame: &Frame) -> bool {
-    let (corner, role, beside) = (frame.cell(0, 0), frame.request.role, frame.column(0, 1));
-    let suffix =
-        label_suffix(corner).filter(|word| Some(word) != label_suffix(frame.cell(0, 1)).as_ref());
-    let ids = || beside.iter().filter(|cell| is_number(cell)).map(|cell| whole(cell));
-    let may_be_code = || match role {
-        Role::Records(_) => false,
-        _ => role.is_vector() || (frame.rows != frame.width() + 1 && ids().is_sorted()),
-    };
-    let is_id = |word: String| ids().all(|id| id.is_some()) && (word == "id" || may_be_code());
-    !role.is_target(corner, frame.width()) && (names_labels(corner) || suffix.is_some_and(is_id))
+    (header && (is_placed || is_announced))
+        || (role.is_vector() && frame.width() == 2 && is_index())
 }
 
 /// Whether the first row or column is whole numbers in quotes, as R writes names.

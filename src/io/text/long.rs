@@ -5,13 +5,16 @@ use super::frame::Frame;
 use super::numbers::Parser;
 use crate::exact::quoted;
 use crate::io::labelled::Labelled;
-use crate::io::labels::{Labels, Numbering, counts, is_distinct};
+use crate::io::labels::{Labels, Numbering, is_distinct};
 use crate::io::limits::{collect, sort, try_collect};
 use crate::io::options::Layout;
 use crate::io::sparse::Entries;
-use crate::io::vocabulary::End;
+use crate::io::vocabulary::{are_alike, end_of_pair};
 use crate::linalg::Side;
 use crate::system::{Error, Result};
+
+/// So many headings are tried as that of the origins, which keeps the search short in a wide table.
+const MOST_ENDS: usize = 8;
 
 /// Where a long table keeps its parts.
 pub(super) struct Parts {
@@ -44,7 +47,7 @@ impl Parts {
             !header.iter().any(|cell| is_number(cell))
                 || is_stacked
                 || (header.iter().all(|cell| is_digits(cell) || !is_number(cell))
-                    && named.is_some_and(|(ends, is_plain)| is_plain && starts_apart(frame, ends)))
+                    && named.is_some_and(|ends| starts_apart(frame, ends)))
                 || (are_words
                     && frame.rows > 1
                     && pair.iter().all(|&j| is_digits(frame.cell(1, j))))
@@ -54,7 +57,7 @@ impl Parts {
             return None;
         }
         let named = named.filter(|_| top == 1);
-        let ends @ [from, to] = named.map_or(pair, |(ends, _)| ends);
+        let ends @ [from, to] = named.unwrap_or(pair);
         let repeats = || !is_distinct(&frame.column(from, top));
         let is_id = |cell: &str| whole(cell).is_some() || !is_number(cell);
         let are_ids = || ends.iter().all(|&j| frame.column(j, top).into_iter().all(is_id));
@@ -63,28 +66,35 @@ impl Parts {
             _ if frame.rows > 2 && frame.is_text(to) => {
                 named.is_some() || repeats() || (width == 3 && frame.is_text(from))
             }
-            Some((_, true)) => {
-                (repeats() || (to == from + 1 && are_ids()))
-                    && !(header[0].is_empty() && has_labels())
+            Some(_) => {
+                let are_words = to == from + 1 && header[from].len() > 1;
+                (repeats() || are_words) && are_ids() && !has_labels()
             }
-            Some((_, false)) => repeats() && are_ids() && !has_labels(),
             None => is_stacked && repeats() && are_ids(),
         };
         Some(Self { top, ends, is_evident })
     }
 
-    /// Whether three columns of numbers, perhaps after an index, might be a long table.
+    /// Whether columns of numbers, perhaps after an index, look like a list of pairs with their values.
     pub(super) fn is_possible(&self, frame: &Frame) -> bool {
-        let are_ids = |i| self.ends.iter().all(|&j| is_digits(frame.cell(i, j)));
-        let width = 3 + usize::from(frame.cell(0, 0).is_empty() && counts(&frame.column(0, 1)));
-        let is_list = frame.width() == width && frame.rows > 3 && (1..frame.rows).all(are_ids);
-        is_list && !is_distinct(&frame.column(self.ends[0], 0))
-    }
-
-    /// Whether the lines would fill half of the table, as they do if only a diagonal is left out.
-    pub(super) fn is_dense(&self, frame: &Frame) -> bool {
-        let [n, m] = self.ends.map(|j| Numbering::of(&frame.column(j, self.top)).names.len());
-        (frame.rows - self.top..=2 * (frame.rows - self.top)).contains(&(n * m))
+        let (lines, [from, to]) = (frame.rows - self.top, self.ends);
+        let are_ids = |i| self.ends.iter().all(|&j| whole(frame.cell(i, j)).is_some());
+        if lines < 4 || !(self.top..frame.rows).all(are_ids) {
+            return false;
+        }
+        let ends = self.ends.map(|j| frame.column(j, self.top));
+        let [n, m] = ends.each_ref().map(|names| Numbering::of(names).names.len());
+        let mut pairs = collect(ends[0].iter().zip(&ends[1]));
+        sort(&mut pairs);
+        pairs.dedup();
+        let is_grouped = ends.iter().any(|names| names.is_sorted_by_key(|name| whole(name)));
+        let last = frame.width() - 1;
+        let is_named = self.top == 1 && !are_alike(frame.cell(0, last - 1), frame.cell(0, last));
+        let has_fractions = || frame.column(last, self.top).iter().any(|it| whole(it).is_none());
+        // Random small numbers repeat too, but do not come in order or cover half the pairs.
+        let is_list = is_grouped || n * m <= 2 * lines || is_named || has_fractions();
+        let is_narrow = frame.width() == to + 2 || (is_grouped && n * m <= 2 * lines && from < to);
+        pairs.len() == lines && n.max(m) < lines && is_list && is_narrow
     }
 
     pub(super) fn read(&self, frame: &Frame) -> Result<Labelled> {
@@ -129,15 +139,14 @@ impl Parts {
             && self.ends.iter().all(|&j| !is_number(frame.cell(0, j)))
             && frame.rows > 2
             && starts_apart(frame, self.ends);
-        let doubt = may_be_header.then(|| {
-            let option = source.option("header", true);
-            format!("the first row was read as data; if it is a header, pass {option}")
-        });
+        if may_be_header {
+            let advice = source.either("header", [true, false]);
+            return Err(Error::invalid(format!("the first row may be a header or data; {advice}")));
+        }
         if absent.is_none() && cells.len() < rows * columns {
             let gap = (0..).zip(&cells).position(|(k, given)| k != given.0).unwrap_or(cells.len());
             let [zero, forbid] = ["0", "inf"].map(|value| source.option("absent", value));
-            let doubt = doubt.map_or(String::new(), |doubt| doubt + "; otherwise ");
-            let advice = format!("{doubt}pass {forbid} to forbid such pairs, or {zero}");
+            let advice = format!("pass {forbid} to forbid such pairs, or {zero}");
             return Err(or_matrix(Error::invalid(format!("no row gives {}; {advice}", pair(gap)))));
         }
 
@@ -149,7 +158,6 @@ impl Parts {
         let mut table = entries.finish(source)?;
         table.labels = Labels { rows: Some(origins.owned()), columns: Some(destinations.owned()) };
         table.layout = Some(Layout::Long);
-        [doubt, parser.warning].iter().flatten().for_each(|warning| table.warn(warning));
         Ok(table)
     }
 
@@ -171,17 +179,21 @@ fn starts_apart(frame: &Frame, ends: [usize; 2]) -> bool {
     (1..frame.rows).all(|i| ends.iter().all(|&j| !names.contains(&frame.cell(i, j))))
 }
 
-/// The columns that the header names as a pair, and whether by such names as `from` and `to` alone.
-fn named_ends(frame: &Frame, header: &[&str]) -> Option<([usize; 2], bool)> {
-    let named = |side| (0..header.len()).filter_map(move |j| Some((j, End::of(header[j], side)?)));
-    let (from, origin) = named(Side::Rows).next()?;
-    named(Side::Columns).find_map(|(to, destination)| {
-        let is_letter = origin.word.len() == 1 || destination.word.len() == 1;
+/// The columns that the header names as a pair: `from` and `to`, or `origin_stop` and `dest_stop`.
+fn named_ends(frame: &Frame, header: &[&str]) -> Option<[usize; 2]> {
+    let named = |side| {
+        let ends = (0..header.len()).filter_map(move |j| Some((j, end_of_pair(header[j], side)?)));
         // Zones that are named by letters include I and J too, but not at the start.
-        let is_pair = matches!((&*origin.word, &*destination.word), ("o", "d") | ("i", "j"))
-            && (from.min(to) <= 1 || (origin.word == "o" && to == from + 1));
-        let are_alike = origin.rest == destination.rest && (is_pair || !is_letter);
-        (are_alike || frame.is_text(to))
-            .then_some(([from, to], !is_letter && origin.rest.is_empty()))
+        ends.filter(|(j, (name, rest))| name.len() > 1 || (*j <= 2 && rest.len() != 1))
+    };
+    named(Side::Rows).take(MOST_ENDS).find_map(|(from, (origin, rest))| {
+        let is_partner = |(to, (destination, other)): &(usize, (&str, String))| {
+            let lengths = [origin.len(), destination.len()];
+            let are_words = lengths[0] > 1 && lengths[1] > 1;
+            let is_pair = are_words || matches!((origin, *destination), ("o", "d") | ("i", "j"));
+            let is_clear = lengths[0].min(lengths[1]) > 3 && frame.is_text(*to);
+            *to != from && is_pair && (rest == *other || is_clear)
+        };
+        named(Side::Columns).find(is_partner).map(|(to, _)| [from, to])
     })
 }

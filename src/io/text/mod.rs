@@ -4,14 +4,15 @@
 //! header and labels are then told from its numbers, and those are parsed.
 
 mod cell;
+mod columns;
 mod edges;
 mod frame;
 mod grid;
 mod headings;
-mod ids;
 mod long;
 mod matrix;
 mod numbers;
+mod octave;
 mod read;
 mod records;
 mod split;

@@ -12,7 +12,6 @@ pub(super) struct Parser<'a> {
     mark: DecimalMark,
     /// What showed the mark.
     witness: String,
-    pub(super) warning: Option<String>,
 }
 
 impl<'a> Parser<'a> {
@@ -21,8 +20,7 @@ impl<'a> Parser<'a> {
         frame: &'a Frame,
         places: impl Iterator<Item = (usize, usize)>,
     ) -> Result<Self> {
-        let found =
-            |mark, witness: &str| Self { frame, mark, witness: witness.into(), warning: None };
+        let found = |mark, witness: &str| Self { frame, mark, witness: witness.into() };
         if let Some(mark) = frame.request.options.decimal {
             return Ok(found(mark, "`decimal`"));
         }
@@ -47,19 +45,15 @@ impl<'a> Parser<'a> {
         let parser = found(DecimalMark::Point, "the other cells");
         let Some((i, j)) = ambiguous else { return Ok(parser) };
         let (place, cell) = (frame.place(i, j), frame.cell(i, j));
-        let [point, comma] = ["DecimalMark::Point", "DecimalMark::Comma"]
-            .map(|mark| frame.request.source.option("decimal", mark));
-        let cause = format!("{place}: the mark in {cell:?} may group thousands or start decimals");
-        let reading = match (frame.delimiter, cell.contains(',')) {
-            (Some(Delimiter::Comma), true) => "group thousands; if it starts decimals",
-            (Some(Delimiter::Semicolon), _) | (_, true) => {
-                return Err(Error::invalid(format!("{cause}; pass {point} or {comma}")));
-            }
-            (Some(Delimiter::Comma), false) if frame.width() > 1 => return Ok(parser),
-            _ => "start decimals; if it groups thousands",
-        };
-        let warning = format!("{place}: the mark in {cell:?} was taken to {reading}, pass {comma}");
-        Ok(Self { warning: Some(warning), ..parser })
+        // Programs that part cells by commas or spaces write a decimal point, and group no thousands.
+        let is_from_program = matches!(frame.delimiter, Some(Delimiter::Comma | Delimiter::Space));
+        if is_from_program && frame.width() > 1 && !cell.contains(',') {
+            return Ok(parser);
+        }
+        let marks = ["DecimalMark::Point", "DecimalMark::Comma"];
+        let advice = frame.request.source.either("decimal", marks);
+        let cause = format!("the mark in {cell:?} may group thousands or start decimals");
+        Err(Error::invalid(format!("{place}: {cause}; {advice}")))
     }
 
     pub(super) fn parse(&self, i: usize, j: usize) -> Result<Exact> {

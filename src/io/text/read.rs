@@ -4,9 +4,8 @@ use super::cell::{is_digits, is_number};
 use super::frame::Frame;
 use super::grid::{Grid, Kind};
 use super::long::Parts;
-use super::matrix;
 use super::split::split;
-use crate::exact::quoted;
+use super::{matrix, octave};
 use crate::io::labelled::Labelled;
 use crate::io::labels::is_distinct;
 use crate::io::limits::collect;
@@ -18,37 +17,21 @@ use crate::system::{Error, Result};
 const MOST_GROUPS: usize = 4;
 
 pub(in crate::io) fn read(text: &str, request: Request) -> Result<Labelled> {
-    let options = request.options;
-    if options.layout != Some(Layout::Long) && options.skip_rows == 0 {
-        check_octave_type(text)?;
-    }
-    let mut grid = split(text, options.delimiter, options.skip_rows)?;
+    let (options, variable) = (request.options, octave::variable(text, request)?);
+    let (text, request) = match &variable {
+        Some((text, source)) => (&text[..], Request { source, ..request }),
+        None => (text, request),
+    };
+    let mut grid = split(text, options.delimiter, options)?;
     if options.delimiter.is_none() && is_one_column(&grid, request)? {
-        grid = split(text, Some(Delimiter::Tab), options.skip_rows)?;
+        grid = split(text, Some(Delimiter::Tab), options)?;
     }
     interpret(&grid, request)
 }
 
-/// Octave's `save` writes some types in a short form, which would pass for another table.
-fn check_octave_type(text: &str) -> Result<()> {
-    let comments = text.lines().take_while(|line| line.starts_with('#'));
-    let mut types = comments.filter_map(|line| line.strip_prefix("# type: "));
-    let is_short = |name: &&str| {
-        let is_matrix = name.ends_with(" matrix");
-        ["range", "double_range"].contains(name)
-            || (is_matrix && ["sparse", "diagonal", "permutation"].iter().any(|w| name.contains(w)))
-    };
-    types.find(is_short).map_or(Ok(()), |name| {
-        let name = quoted(name);
-        Err(Error::invalid(format!(
-            "Octave's type {name} cannot be read; save full(A) instead of A"
-        )))
-    })
-}
-
 pub(in crate::io) fn interpret(grid: &Grid, request: Request) -> Result<Labelled> {
     let mut frame = Frame::find(grid, request)?;
-    let is_table = matches!(request.role, Role::Table);
+    let is_table = matches!(request.role, Role::Table | Role::Rows);
     let layout = if is_table { request.options.layout } else { Some(Layout::Matrix) };
     let parts = (layout != Some(Layout::Matrix)).then(|| Parts::find(&frame)).flatten();
     let mut table = match (parts, layout) {
@@ -56,20 +39,16 @@ pub(in crate::io) fn interpret(grid: &Grid, request: Request) -> Result<Labelled
             "a long table needs three columns (origin, destination, value), or a header",
         ))?,
         (Some(parts), _) if layout.is_some() || parts.is_evident => parts.read(&frame)?,
-        (Some(parts), _) if parts.is_possible(&frame) => {
+        (Some(parts), _) if matches!(request.role, Role::Table) && parts.is_possible(&frame) => {
             // A long reading that does not fit in memory is ruled out too.
-            let long = (frame.width() == 3)
-                .then(|| guarded(|| parts.read(&frame)).ok())
-                .flatten()
-                .map(Box::new);
-            let may_be_long = long.is_none() && parts.is_dense(&frame);
+            let long = guarded(|| parts.read(&frame)).ok().map(Box::new);
             let mut table = matrix::read(&mut frame)?;
-            (table.ambiguity.long, table.ambiguity.may_be_long) = (long, may_be_long);
+            (table.ambiguity.long, table.ambiguity.may_be_long) = (long, true);
             table
         }
         _ => matrix::read(&mut frame)?,
     };
-    frame.warnings.iter().for_each(|warning| table.warn(warning));
+    table.notes.append(&mut frame.notes);
     Ok(table)
 }
 

@@ -20,7 +20,7 @@ pub(in crate::io) fn records(
 ) -> Result<Vec<Record>> {
     let headings = |record: &Record| record.cells.iter().filter(|cell| is_heading(cell)).count();
     let read = |delimiter: Delimiter| -> Result<Vec<Record>> {
-        let grid = split(text, Some(delimiter), options.skip_rows)?;
+        let grid = split(text, Some(delimiter), options)?;
         let record =
             |i| Record { line: grid.line(i), cells: grid.cells(i).map(String::from).collect() };
         Ok((0..grid.rows()).map(record).skip_while(|record| headings(record) == 0).collect())

@@ -7,8 +7,8 @@ use super::cell::{is_name, is_number};
 use super::grid::{Grid, Kind};
 use super::titles::SAMPLE_WORDS;
 use crate::io::csv::COMMENT_STARTS;
-use crate::io::limits::{ITEM_EFFORT, check_cell};
-use crate::io::options::Delimiter;
+use crate::io::limits::{ITEM_EFFORT, check_cell, push};
+use crate::io::options::{Delimiter, ReadOptions};
 use crate::io::vocabulary::is_gap_marker;
 use crate::system::{Error, Result, checkpoint};
 
@@ -35,22 +35,20 @@ impl Delimiter {
     }
 }
 
-pub(super) fn split(text: &str, delimiter: Option<Delimiter>, skip_rows: usize) -> Result<Grid> {
+pub(super) fn split(
+    text: &str,
+    delimiter: Option<Delimiter>,
+    options: &ReadOptions,
+) -> Result<Grid> {
     let mut cursor = Cursor { rest: text, line: 1 };
-    while cursor.line <= skip_rows && !cursor.rest.is_empty() {
+    while cursor.line <= options.skip_rows && !cursor.rest.is_empty() {
         cursor.skip_line();
     }
     let declared = declared(cursor.peek_line());
     if declared.is_some() {
         cursor.skip_line();
     }
-    // If `#1`, `#2` and so on were comments, nothing would be left under the header.
-    let is_numbered =
-        |line: &str| line.strip_prefix('#').is_some_and(|rest| !rest.starts_with(' '));
-    let mut lines = cursor.rest.trim().lines();
-    let first = lines.next().unwrap_or("").rsplit([',', ';', '\t', ' ']);
-    let has_comments = !lines.all(is_numbered) || first.take(SAMPLE_WORDS).any(is_number);
-    let comment = |line| comment(line).filter(|_| has_comments || !is_numbered(line));
+    let comment = |line| comment(line).filter(|_| options.comments != Some(false));
     let lines =
         cursor.rest.lines().filter(|line| !line.trim().is_empty() && comment(line).is_none());
     let delimiter = delimiter.or(declared).unwrap_or_else(|| guess(lines));
@@ -59,8 +57,8 @@ pub(super) fn split(text: &str, delimiter: Option<Delimiter>, skip_rows: usize) 
     while !cursor.rest.is_empty() {
         let (text, line) = (cursor.peek_line(), cursor.line);
         if let Some(comment) = comment(text) {
-            if comment.starts_with(|c: char| !c.is_whitespace()) && score(comment, delimiter) > 1 {
-                grid.numeric_comment.get_or_insert(line);
+            if let Some(width) = width_as_row(text, comment, delimiter) {
+                push(&mut grid.numeric_comments, (line, width));
             }
             cursor.skip_line();
             continue;
@@ -92,6 +90,17 @@ fn comment(line: &str) -> Option<&str> {
     let first = line.split([',', ';', '\t', ' ', '|']).next().unwrap_or(line);
     let is_cell = is_gap_marker(first) || text.starts_with([',', ';']);
     (!is_cell).then_some(text)
+}
+
+/// The width of a comment line, if it could be a label and numbers. `# 1,2,3` is plainly a row that was taken out.
+fn width_as_row(line: &str, comment: &str, delimiter: Delimiter) -> Option<usize> {
+    let mut grid = Grid::default();
+    Cursor { rest: line, line: 1 }.read_row(delimiter, &mut grid).ok()?;
+    grid.end_row(1);
+    let first = comment.trim_start().split(char::from(delimiter.byte())).next()?;
+    let is_taken_out = comment.starts_with(' ') && is_number(first.trim());
+    let is_row = grid.rows() == 1 && grid.width(0) > 1 && grid.cells(0).skip(1).all(is_number);
+    (is_row && !is_taken_out).then(|| grid.width(0))
 }
 
 /// The delimiter under which the most lines look like rows of numbers.

@@ -15,7 +15,7 @@ pub(in crate::io) struct Roads {
     pub(in crate::io) network: Network,
     /// What the file calls its nodes.
     pub(in crate::io) numbers: Numbers,
-    pub(in crate::io) warning: Option<&'static str>,
+    pub(in crate::io) note: Option<&'static str>,
 }
 
 impl Roads {
@@ -56,9 +56,9 @@ impl Roads {
         };
         let first = first_through_node.map_or(0, |node| numbers.rank(node.saturating_sub(1))) + 1;
         let network = Network::new(zones, first, collect(links.into_iter().map(ranked)))?;
-        let warning = (first_through_node.is_none() && zones < nodes)
+        let note = (first_through_node.is_none() && zones < nodes)
             .then_some("it has no <FIRST THRU NODE>, so routes may pass through zones");
-        Ok(Self { network, numbers, warning })
+        Ok(Self { network, numbers, note })
     }
 }
 

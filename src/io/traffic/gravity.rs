@@ -3,19 +3,16 @@
 use super::link_costs::read_link_costs;
 use super::totals::Totals;
 use crate::exact::Exact;
-use crate::exact::weights::amount;
-use crate::io::fillers::USUAL_FILLERS;
 use crate::io::labelled::Labelled;
 use crate::io::labels::{Labels, borrowed, places};
 use crate::io::margins::Margins;
-use crate::io::notes::Notes;
 use crate::io::options::{ReadOptions, Role};
-use crate::io::read::{read_as, read_roads};
+use crate::io::read::{read_as, read_list, read_roads};
 use crate::io::source::Source;
 use crate::linalg::Side;
+use crate::system::Result;
 use crate::system::scope::guarded;
-use crate::system::{Error, Result};
-use crate::traffic::{Deterrence, Gravity, Intrazonal, Skim};
+use crate::traffic::{Gravity, Intrazonal, Skim};
 
 /// The files and settings that state a gravity model.
 #[derive(Clone, Debug)]
@@ -76,8 +73,6 @@ pub struct GravityInput {
     pub model: Gravity,
     /// The zones' numbers or names.
     pub labels: Labels,
-    /// What was assumed or left out, for the user to see.
-    pub warnings: Vec<String>,
     /// How each file was read, in a line for people.
     pub files: Vec<String>,
 }
@@ -85,28 +80,26 @@ pub struct GravityInput {
 impl GravityFiles {
     /// These files, without trips inside a zone.
     pub fn new(costs: CostFiles, trips: TripFiles) -> Self {
-        let (intrazonal, reading) = (Intrazonal::LeftOut, ReadOptions::default());
+        let (intrazonal, reading) = (Intrazonal::default(), ReadOptions::default());
         Self { costs, trips, intrazonal, intrazonal_file: None, missing: None, reading }
     }
 
-    /// Reads the files and matches them by zone. Unless `deterrence` is a given gamma, it refuses
-    /// a mean that a filler such as 999999 has entered.
-    pub fn read(&self, deterrence: &Deterrence) -> Result<GravityInput> {
-        guarded(|| self.read_model(deterrence))
+    /// Reads the files and matches them by zone. Unless `missing` says what it is, a cost such as 999999 is refused.
+    pub fn read(&self) -> Result<GravityInput> {
+        guarded(|| self.read_model())
     }
 
-    fn read_model(&self, deterrence: &Deterrence) -> Result<GravityInput> {
-        let mut notes = Notes::default();
-        let (costs, demand) = self.read_tables(&mut notes)?;
-        let mut costs = costs.forbid_missing(self.missing.as_ref())?;
-        let intrazonal = self.read_intrazonal(&costs, &mut notes)?;
-        let Labels { rows, columns } = costs.labels.clone();
-        let skim = Skim::new(costs.table.clone(), rows, columns, &intrazonal);
-        let skim = skim.map_err(|error| error.at(&costs.source))?;
-        let is_real = |cost: Exact| cost.is_finite() && cost.sign().is_ne();
-        if skim.cells_left_out().any(|(i, j)| is_real(costs.table.get(i, j))) {
-            costs.warn("trips within a zone are left out; to use its costs for them, pass `intrazonal = Intrazonal::AsGiven`");
+    fn read_model(&self) -> Result<GravityInput> {
+        let mut files = Vec::new();
+        let (costs, demand) = self.read_tables(&mut files)?;
+        let costs = costs.forbid_missing(self.missing.as_ref())?;
+        if let Some(filler) = self.missing.is_none().then(|| costs.find_filler()).flatten() {
+            return Err(filler.refusal);
         }
+        let intrazonal = self.read_intrazonal(&costs, &mut files)?;
+        let Labelled { table, labels, source, .. } = costs;
+        let skim = Skim::new(table, labels.rows.clone(), labels.columns.clone(), &intrazonal);
+        let skim = skim.map_err(|error| error.at(source))?;
         let model = match demand {
             Demand::Margins([mu, nu]) => Gravity::from_totals(skim, mu, nu)?,
             Demand::Table(trips) => {
@@ -114,17 +107,12 @@ impl GravityFiles {
                 Gravity::from_trips(skim, table).map_err(|error| error.at(source))?
             }
         };
-        if self.missing.is_none() {
-            check_fillers(&model, deterrence, &mut costs)?;
-        }
-        let Notes { mut warnings, files } = notes;
-        warnings.extend(costs.warnings.into_iter().chain(forbidden_trips(&model)));
-        Ok(GravityInput { model, labels: costs.labels, warnings, files })
+        Ok(GravityInput { model, labels, files })
     }
 
     /// The costs, with the labels of every file; and the demand in their order.
-    fn read_tables(&self, notes: &mut Notes) -> Result<(Labelled, Demand)> {
-        let (mut costs, has_spare_zones) = self.read_costs(notes)?;
+    fn read_tables(&self, files: &mut Vec<String>) -> Result<(Labelled, Demand)> {
+        let (mut costs, has_spare_zones) = self.read_costs(files)?;
         let source = match &self.trips {
             TripFiles::Table(source) => source,
             TripFiles::Margins { mu, nu, totals } => {
@@ -133,28 +121,29 @@ impl GravityFiles {
                     [Some(mu), Some(nu)],
                     Default::default(),
                     &self.reading,
-                    notes,
+                    files,
                 )?;
                 let margins = totals.apply(mu.unwrap_or_default(), nu.unwrap_or_default())?;
                 return Ok((table, Demand::Margins(margins)));
             }
         };
-        let trips = read_as(source, &self.reading.for_counts(source), Role::Table)?;
+        let mut trips = read_as(source, &self.reading.for_counts(source), Role::Table)?;
         if has_spare_zones {
             keep_zones_of(&trips, &mut costs)?;
         }
+        costs.doubt_edges_shared_with(&mut trips);
         let expected = Side::BOTH.map(|side| costs.expected_from(side, &trips, side));
         let mut costs = costs.settle(expected)?;
-        notes.add_table(&mut costs);
+        files.push(costs.described());
         let mut trips = trips.aligned(&costs.labels, costs.shape().into())?.missing_as_zero()?;
-        notes.add_table(&mut trips);
+        files.push(trips.described());
         costs.labels.rows = costs.labels.rows.or(trips.labels.rows.take());
         costs.labels.columns = costs.labels.columns.or(trips.labels.columns.take());
         Ok((costs, Demand::Table(Box::new(trips))))
     }
 
     /// The costs, and whether they are of a network that calls every node a zone.
-    fn read_costs(&self, notes: &mut Notes) -> Result<(Labelled, bool)> {
+    fn read_costs(&self, files: &mut Vec<String>) -> Result<(Labelled, bool)> {
         let (source, link_costs) = match &self.costs {
             CostFiles::Table(source) => {
                 return Ok((read_as(source, &self.reading, Role::Table)?, false));
@@ -163,23 +152,21 @@ impl GravityFiles {
         };
         let mut roads = read_roads(source, &self.reading)?;
         if let Some(file) = link_costs {
-            let times = read_link_costs(file, &roads, &self.reading, notes)?;
+            let times = read_link_costs(file, &roads, &self.reading, files)?;
             roads.network = roads.network.with_times(times).map_err(|error| error.at(file))?;
         }
         let times = roads.network.shortest_times().map_err(|error| error.at(source))?;
         let labels = roads.numbers.labels(roads.network.zones());
-        let mut costs = Labelled { labels, ..Labelled::new(times, source) };
-        roads.warning.inspect(|warning| costs.warn(warning));
+        let notes = roads.note.into_iter().map(String::from).collect();
+        let costs = Labelled { labels, notes, ..Labelled::new(times, source) };
         Ok((costs, roads.numbers.are_own()))
     }
 
-    fn read_intrazonal(&self, costs: &Labelled, notes: &mut Notes) -> Result<Intrazonal> {
+    fn read_intrazonal(&self, costs: &Labelled, files: &mut Vec<String>) -> Result<Intrazonal> {
         let Some(source) = &self.intrazonal_file else { return Ok(self.intrazonal.clone()) };
-        let each =
-            read_as(source, &self.reading, Role::Vector(&costs.possible_labels(Side::Rows)))?;
-        let mut each =
-            each.into_vector()?.aligned(costs.labels.of(Side::Rows), costs.table.rows())?;
-        notes.add_vector(&mut each);
+        let each = read_list(source, &self.reading, &costs.possible_labels(Side::Rows))?;
+        let each = each.aligned(costs.labels.of(Side::Rows), costs.table.rows())?;
+        files.push(each.described());
         Ok(Intrazonal::Each(each.values))
     }
 }
@@ -201,44 +188,4 @@ fn keep_zones_of(trips: &Labelled, costs: &mut Labelled) -> Result<()> {
         kept.map_or(Ok(()), |kept| costs.select(side, &kept))?;
     }
     Ok(())
-}
-
-/// A single trip at a cost of 999999 can outweigh all the others in the mean.
-fn check_fillers(model: &Gravity, deterrence: &Deterrence, costs: &mut Labelled) -> Result<()> {
-    let cells = model.skim().table().to_f64();
-    let trips = model.observed().map(|observed| observed.trips.to_f64());
-    for filler in USUAL_FILLERS {
-        let places = || (0..).zip(cells.cells()).filter(|&(_, &cost)| cost == filler);
-        let count = places().count();
-        let on_filler =
-            trips.as_ref().map_or(0.0, |trips| places().map(|(k, _)| trips.cells()[k]).sum());
-        let option = format!("`missing = {filler}`");
-        let advice =
-            format!("{count} costs are {filler}; if that is a filler for no route, pass {option}");
-        if on_filler > 0.0 && *deterrence == Deterrence::ObservedMean {
-            return Err(Error::invalid(format!(
-                "{}: {advice}. The {} trips observed there would distort the calibration; \
-                 if the cost is real, pass `missing = inf`",
-                costs.source,
-                amount(&on_filler.try_into()?)
-            )));
-        }
-        let is_told = costs.warnings.iter().any(|warning| warning.ends_with(&option));
-        if count > 0 && !is_told && !matches!(deterrence, Deterrence::Gamma(_)) {
-            costs.warn(advice);
-        }
-    }
-    Ok(())
-}
-
-fn forbidden_trips(model: &Gravity) -> Option<String> {
-    let forbidden = &model.observed()?.forbidden;
-    let &(i, j) = forbidden.cells.first()?;
-    let (from, to) = model.skim().names(i, j);
-    Some(format!(
-        "{} trips were observed on {} forbidden cells, the first from {from} to {to}; \
-         they are left out of the totals and the mean cost",
-        amount(&forbidden.trips),
-        forbidden.cells.len()
-    ))
 }

@@ -6,9 +6,8 @@ use crate::exact::Exact;
 use crate::io::labelled::Labelled;
 use crate::io::labels::listed;
 use crate::io::limits::{ITEM_EFFORT, try_collect};
-use crate::io::notes::Notes;
 use crate::io::options::{ReadOptions, Role};
-use crate::io::read::{read_as, read_vector};
+use crate::io::read::{read_as, read_list};
 use crate::io::source::Source;
 use crate::io::tntp::{Roads, as_whole};
 use crate::system::{Error, Result, checkpoint, memory};
@@ -25,15 +24,15 @@ pub(super) fn read_link_costs(
     source: &Source,
     roads: &Roads,
     options: &ReadOptions,
-    notes: &mut Notes,
+    files: &mut Vec<String>,
 ) -> Result<Vec<Exact>> {
     let plain = ReadOptions { labels: Some(false), ..options.for_file(source.path()).clone() };
     let plain = ReadOptions { exceptions: Vec::new(), ..plain };
     let links = roads.network.links().len();
     match read_as(source, &plain, Role::Links) {
-        Ok(mut table) if table.table.columns() >= 3 && table.shape() != [1, links] => {
+        Ok(table) if table.table.columns() >= 3 && table.shape() != [1, links] => {
             let costs = by_ends(&table, roads).map_err(|error| error.at(source))?;
-            notes.add_table(&mut table);
+            files.push(table.described());
             Ok(costs)
         }
         Ok(table) if table.table.columns() == 2 && named_ends(&table).is_some() => {
@@ -41,9 +40,9 @@ pub(super) fn read_link_costs(
         }
         table => {
             let vector =
-                read_vector(source, options).map_err(|error| table.err().unwrap_or(error))?;
-            let mut vector = vector.aligned(None, links)?;
-            notes.add_vector(&mut vector);
+                read_list(source, options, &[]).map_err(|error| table.err().unwrap_or(error))?;
+            let vector = vector.aligned(None, links)?;
+            files.push(vector.described());
             Ok(vector.values)
         }
     }

@@ -4,7 +4,6 @@ use crate::exact::Table;
 use crate::io::ambiguity::Expected;
 use crate::io::labelled::Labelled;
 use crate::io::labels::Labels;
-use crate::io::notes::Notes;
 use crate::io::options::{ReadOptions, Role};
 use crate::io::read::read_as;
 use crate::io::source::Source;
@@ -39,8 +38,6 @@ pub struct TomographyInput {
     pub truth: Option<Table>,
     /// The names of the times and of the flows.
     pub labels: Labels,
-    /// What the readers assumed or passed over, for the user to see.
-    pub warnings: Vec<String>,
     /// How each file was read, in a line for people.
     pub files: Vec<String>,
 }
@@ -57,23 +54,22 @@ impl TomographyFiles {
     }
 
     fn read_problem(&self) -> Result<TomographyInput> {
-        let read = |source| read_as(source, &self.reading, Role::Table);
-        let mut routing =
-            read_as(&self.routing, &self.reading.for_counts(&self.routing), Role::Table)?;
-        let mut loads = read(&self.loads)?;
+        let read = |source| read_as(source, &self.reading, Role::Rows);
+        let routing = read_as(&self.routing, &self.reading.for_counts(&self.routing), Role::Table)?;
+        let loads = read(&self.loads)?;
         let [prior, truth] =
             [&self.prior, &self.truth].map(|file| file.as_ref().map(read).transpose());
-        let (prior, truth, mut notes) = (prior?, truth?, Notes::default());
+        let (prior, truth, mut files) = (prior?, truth?, Vec::new());
 
-        let links = expected_of(&mut routing, Side::Rows, Some(&loads));
-        let pairs = expected_of(&mut routing, Side::Columns, truth.as_ref().or(prior.as_ref()));
-        let mut routing = routing.settle([links, pairs])?;
-        notes.add_table(&mut routing);
+        let links = expected_of(&routing, Side::Rows, Some(&loads));
+        let pairs = expected_of(&routing, Side::Columns, truth.as_ref().or(prior.as_ref()));
+        let routing = routing.settle([links, pairs])?;
+        files.push(routing.described());
         let times = match truth.as_ref().filter(|truth| truth.table.columns() > 1) {
             Some(truth) => loads.expected_from(Side::Rows, truth, Side::Rows),
             None => Expected::default(),
         };
-        let loads = rows_along(&routing, Side::Rows, loads, times, &mut notes)?;
+        let loads = rows_along(&routing, Side::Rows, loads, times, &mut files)?;
         let times =
             Expected { length: Some(loads.table.rows()), labels: loads.labels.of(Side::Rows) };
         let mut flows = |file: Labelled, may_be_shared: bool| {
@@ -81,12 +77,11 @@ impl TomographyFiles {
             let has_header = file.ambiguity.edges[Side::Rows].is_some() && times.length != Some(2);
             let is_shared = may_be_shared && file.table.rows() <= 1 + usize::from(has_header);
             let rows = if is_shared { Expected { length: Some(1), labels: None } } else { times };
-            let mut flows = rows_along(&routing, Side::Columns, file, rows, &mut notes)?;
+            let mut flows = rows_along(&routing, Side::Columns, file, rows, &mut files)?;
             if !(may_be_shared && flows.table.rows() == 1) {
                 let labels = Labels { rows: loads.labels.rows.clone(), columns: None };
                 flows = flows.aligned(&labels, (loads.table.rows(), routing.table.columns()))?;
             }
-            notes.warnings.append(&mut flows.warnings);
             Ok::<_, Error>(flows.table)
         };
         let mut problem = Tomography::new(&routing.table, loads.table.clone())?;
@@ -95,12 +90,12 @@ impl TomographyFiles {
         }
         let truth = truth.map(|truth| flows(truth, false)).transpose()?;
         let labels = Labels { rows: loads.labels.rows, columns: routing.labels.columns };
-        Ok(TomographyInput { problem, truth, labels, warnings: notes.warnings, files: notes.files })
+        Ok(TomographyInput { problem, truth, labels, files })
     }
 }
 
 /// What a file with a number for each line of this side of the routing says of that side.
-fn expected_of<'a>(routing: &mut Labelled, side: Side, file: Option<&'a Labelled>) -> Expected<'a> {
+fn expected_of<'a>(routing: &Labelled, side: Side, file: Option<&'a Labelled>) -> Expected<'a> {
     let along =
         |file: &Labelled| if file.table.columns() == 1 { Side::Rows } else { Side::Columns };
     file.map(|file| routing.expected_from(side, file, along(file))).unwrap_or_default()
@@ -112,12 +107,12 @@ fn rows_along(
     side: Side,
     file: Labelled,
     rows: Expected,
-    notes: &mut Notes,
+    files: &mut Vec<String>,
 ) -> Result<Labelled> {
     let (width, labels) = (routing.shape()[side], routing.labels.of(side));
     if file.table.columns() == 1 && width > 1 {
-        let mut column = file.into_vector()?.aligned(labels, width)?;
-        notes.add_vector(&mut column);
+        let column = file.into_vector()?.aligned(labels, width)?;
+        files.push(column.described());
         return Ok(Labelled::new(Matrix::new(1, width, column.values)?.into(), &column.source));
     }
     let mut file = file.settle([rows, Expected { length: Some(width), labels }])?;
@@ -134,6 +129,6 @@ fn rows_along(
         )));
     }
     file.order_by(Side::Columns, labels, &format!("the {}s of the routing", side.line_name()))?;
-    notes.add_table(&mut file);
+    files.push(file.described());
     Ok(file)
 }

@@ -1,9 +1,10 @@
 //! Making the totals of rows and columns agree.
 
+use crate::cost::Cost;
 use crate::exact::Exact;
 use crate::exact::weights::{scaled_to, total};
 use crate::io::transport::Margin;
-use crate::system::Result;
+use crate::system::{Error, Result};
 
 /// How to make the totals of rows and columns agree.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -31,4 +32,24 @@ impl Totals {
         let scaled = |weights, name| scaled_to(weights, &target).map_err(|error| error.at(name));
         Ok([scaled(&mu, "mu")?, scaled(&nu, "nu")?])
     }
+}
+
+/// The totals that are `given`. On a side that has none, each line of the seed that is not empty gets an equal one: a share
+/// of the other side's sum, or if neither has any, 1 for a row.
+#[doc(hidden)]
+pub fn totals_of_seed(seed: &Cost, given: [Option<Vec<Exact>>; 2]) -> Result<[Vec<Exact>; 2]> {
+    let [mu, nu] = match given {
+        [Some(mu), Some(nu)] => return Ok([mu, nu]),
+        given => given,
+    };
+    let [mut rows, mut columns] = [seed.rows(), seed.columns()].map(|n| vec![Exact::ZERO; n]);
+    for (i, row) in rows.iter_mut().enumerate() {
+        seed.allowed(i).for_each(|j| (*row, columns[j]) = (1.into(), 1.into()));
+    }
+    if !rows.contains(&1.into()) {
+        return Err(Error::invalid("the seed is all zeros"));
+    }
+    let sum = total(mu.as_ref().or(nu.as_ref()).unwrap_or(&rows))?;
+    let filled = |own: Option<Vec<Exact>>, lines| own.map_or_else(|| scaled_to(lines, &sum), Ok);
+    Ok([filled(mu, &rows)?, filled(nu, &columns)?])
 }

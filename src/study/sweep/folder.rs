@@ -13,6 +13,7 @@ use super::cell::{Cell, CellKey};
 use super::stored::{Settings, Stored};
 use super::{Follower, Sweep, SweepResult, fingerprint};
 use crate::io::write_file;
+use crate::run::WarningKind;
 use crate::study::Watcher;
 use crate::system::environment::default_floats;
 use crate::system::{Error, ErrorKind, Result};
@@ -67,11 +68,11 @@ impl Sweep {
         };
         let mut result = self.finish(kept, &pending, &keep, follower)?;
         result.warnings.extend((suspects > 0).then(|| {
-            format!(
+            WarningKind::Rerun.saying(format!(
                 "{suspects} of the cells that version 1 stored in {} are run again, since it may have \
                  scored another plan than the method held, or kept an interrupted run; their files stay",
                 folder.display()
-            )
+            ))
         }));
         Ok(result)
     }
@@ -115,6 +116,8 @@ fn claim(folder: &Path, fingerprints: &[String]) -> Result<String> {
     };
     let manifest = folder.join(MANIFEST);
     create(folder)?;
+    // Two sweeps that start together take turns. Some systems have no locks on folders, and go without.
+    let _lock = fs::File::open(folder).ok().filter(|folder| folder.lock().is_ok());
     let old = match fs::read(&manifest) {
         Ok(bytes) => Some(String::from_utf8_lossy(&bytes).into_owned()),
         Err(error) if error.kind() == NotFound => None,

@@ -7,6 +7,7 @@ use super::cell::Cell;
 use super::summary::{Mark, Summary};
 use crate::exact::Exact;
 use crate::real::Precision;
+use crate::run::Warning;
 use crate::study::Threshold;
 use crate::study::contender::Contender;
 use crate::study::lists::{nearest, short};
@@ -22,7 +23,7 @@ pub struct SweepResult {
     /// or for a fixed number of iterations.
     pub predictions: Vec<Threshold>,
     /// What the caller should know, such as that stored cells were run again.
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Warning>,
     pub(crate) sweep: Sweep,
 }
 

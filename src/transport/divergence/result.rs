@@ -9,7 +9,10 @@ use rug::Float;
 use super::terms::{Difference, DivergenceTerms, Judged};
 use crate::bound::{Digits, Enclosure, Interval, orders_above};
 use crate::exact::{brief, rounded_up};
-use crate::run::{Advice, Driver, Method, Observer, Options, Progress, Status, Summary, refine};
+use crate::run::{
+    Advice, Driver, Method, Observer, Options, Progress, Status, Summary, Warning, WarningKind,
+    refine,
+};
 use crate::system::{Error, Result, parallel, scope};
 use crate::transport::check::proof::ALLOWANCE;
 use crate::transport::gradient::{Assurance, Combination, Gradient, Value, Variable, of_zero};
@@ -30,7 +33,7 @@ pub struct Divergence {
     /// Unless the run converged: what happened, and what to try.
     pub message: Option<String>,
     /// What the caller should know, whatever the status.
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Warning>,
     /// The method that ran.
     pub method: Method,
     /// The arithmetic that it last ran in.
@@ -195,8 +198,10 @@ impl Divergence {
         }
         let mut gradient = all.gradient(wrt)?;
         gradient.assurance = Assurance::Unchecked;
-        let doubt =
-            format!("the divergence ended as {}, so its gradient may be far off", self.status);
+        let doubt = WarningKind::Uncertain.saying(format!(
+            "the divergence ended as {}, so its gradient may be far off",
+            self.status
+        ));
         gradient.warnings.insert(0, doubt);
         Ok(gradient)
     }
@@ -227,8 +232,10 @@ impl Divergence {
         self.warnings = terms.solutions.iter().flat_map(|own| own.warnings.clone()).collect();
         self.warnings.dedup();
         if !terms.is_positive() {
-            self.warnings
-                .push("these costs fall with distance, so the divergence can be negative".into());
+            self.warnings.push(
+                WarningKind::Negative
+                    .saying("these costs fall with distance, so the divergence can be negative"),
+            );
         }
     }
 

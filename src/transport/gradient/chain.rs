@@ -9,6 +9,7 @@ use crate::bound::Enclosure;
 use crate::cost::{Cost, Sums};
 use crate::exact::mp_bytes;
 use crate::linalg::Side;
+use crate::run::{Warning, WarningKind};
 use crate::system::{Matrix, Result, memory, parallel};
 use crate::transport::problem::{Block, Transport};
 use crate::transport::result::Solution;
@@ -47,7 +48,7 @@ impl Combination {
         }
         let parts = || within.iter().flatten().chain([&main]);
         let assurance = parts().map(|part| part.assurance).min().unwrap_or(Assurance::Unchecked);
-        let mut warnings: Vec<String> = parts().flat_map(|part| part.warnings.clone()).collect();
+        let mut warnings: Vec<Warning> = parts().flat_map(|part| part.warnings.clone()).collect();
         warnings.dedup();
         warnings.extend(on_ties(&main, wrt));
         let upper_end = |error: Enclosure| match parts().all(Derivatives::is_bounded) {
@@ -147,7 +148,8 @@ pub(in crate::transport) fn of_zero(problem: &Transport, wrt: Variable) -> Resul
         }
     };
     if problem.is_limit() && wrt != Variable::Gamma {
-        warnings.push("at gamma 0 the divergence of equal measures may have no derivative; this is a subgradient".into());
+        let note = "at gamma 0 the divergence of equal measures may have no derivative; this is a subgradient";
+        warnings.push(WarningKind::NoDerivative.saying(note));
     }
     let cells = GradientCells::InF64(Matrix::filled(rows, columns, 0.0));
     Ok(Gradient { assurance: Assurance::FromProof, error: Float::new(53), warnings, cells })
@@ -169,30 +171,30 @@ fn in_cells(
     Ok(Sums { values, terms })
 }
 
-fn on_blocks(problem: &Transport) -> Option<String> {
+fn on_blocks(problem: &Transport) -> Option<Warning> {
     let blocks = problem.blocks().len();
     (blocks > 1).then(|| {
-        format!(
+        WarningKind::NoDerivative.saying(format!(
             "forbidden cells split the problem into {blocks} blocks, so this gradient holds only for changes \
              that keep the total of each; it is NaN for a zero weight that could join several"
-        )
+        ))
     })
 }
 
 /// A warning if a zero weight of an unbalanced problem has no slope that the formulas give.
-fn on_unknown_slope(problem: &Transport, side: Side, slopes: &Slopes) -> Option<String> {
+fn on_unknown_slope(problem: &Transport, side: Side, slopes: &Slopes) -> Option<Warning> {
     let k =
         slopes.values.cells().iter().position(Float::is_nan).filter(|_| problem.is_unbalanced())?;
-    Some(format!(
+    Some(WarningKind::NoDerivative.saying(format!(
         "the gradient is NaN for {} {}, whose weight is zero, since the plan may grow there faster than the weight",
         side.line_name(),
         problem.cost().label(side, k)
-    ))
+    )))
 }
 
 /// A warning if the least cost has a kink: in the costs if its plan is not unique, and in the weights if
 /// its potentials are not. The cells that optimal plans use then form a cycle, or more blocks than they must.
-fn on_ties(part: &Derivatives, wrt: Variable) -> Option<String> {
+fn on_ties(part: &Derivatives, wrt: Variable) -> Option<Warning> {
     let face = part.limit.map(|_| &part.plan.subproblem.problem)?;
     let has_cycle = |(number, block): (usize, &Block)| {
         let cells = block.rows.iter().flat_map(|&i| face.cost().allowed(i));
@@ -210,20 +212,20 @@ fn on_ties(part: &Derivatives, wrt: Variable) -> Option<String> {
         }
         _ => return None,
     };
-    Some(format!(
+    Some(WarningKind::NoDerivative.saying(format!(
         "{cause}, so the value may have no derivative; this is a subgradient, from {chosen}"
-    ))
+    )))
 }
 
 /// A warning if the cost has a kink in the points, or the cost `within` one side has.
-fn on_kink(cost: &Cost, within: Option<&Cost>, side: Side) -> Option<String> {
+fn on_kink(cost: &Cost, within: Option<&Cost>, side: Side) -> Option<Warning> {
     let named = |side: Side, k: usize| format!("{} {}", side.line_name(), cost.label(side, k));
     let across = cost.kink(false).map(|(i, j)| [named(Side::Rows, i), named(Side::Columns, j)]);
     let [first, second] =
         across.or_else(|| within?.kink(true).map(|(k, l)| [named(side, l), named(side, k)]))?;
-    Some(format!(
+    Some(WarningKind::NoDerivative.saying(format!(
         "the {} cost has a kink where the points of {first} and {second} meet, so the value may have no \
          derivative; this is the mean of its slopes on both sides",
         cost.metric()?
-    ))
+    )))
 }

@@ -21,7 +21,7 @@ use crate::bound::guard::LONG_SUM_GUARD_BITS;
 use crate::bound::{Enclose, Enclosure};
 use crate::cost::{CellGradient, Cost, ORDINARY_SIZES, Sums};
 use crate::linalg::Side;
-use crate::run::{Method, Status};
+use crate::run::{Method, Status, Warning, WarningKind};
 use crate::system::{Error, Matrix, Result};
 use crate::transport::check::{Audit, penalized_terms};
 use crate::transport::problem::Transport;
@@ -39,7 +39,7 @@ pub(super) struct Derivatives<'a> {
     pub adjoint: Option<Adjoint>,
     pub errors: PlanErrors,
     pub assurance: Assurance,
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Warning>,
 }
 
 impl<'a> Derivatives<'a> {
@@ -81,8 +81,12 @@ impl<'a> Derivatives<'a> {
             (None, Some(_)) => Assurance::Checked,
             (None, None) => Assurance::FromProof,
         };
-        let warnings =
-            doubt.iter().map(|why| format!("the gradient may be far off, since {why}")).collect();
+        let warnings = doubt
+            .iter()
+            .map(|why| {
+                WarningKind::Uncertain.saying(format!("the gradient may be far off, since {why}"))
+            })
+            .collect();
         Ok(Self { problem, plan, limit, potentials, of, adjoint, errors, assurance, warnings })
     }
 

@@ -6,7 +6,7 @@ use super::chain::Combination;
 use super::result::{Assurance, Gradient, GradientCells, Value, Variable};
 use crate::bound::orders_above;
 use crate::exact::{Exact, rounded_up};
-use crate::run::{Claim, Driver, Options, Prove, Refinable, Status, refine};
+use crate::run::{Claim, Driver, Options, Prove, Refinable, Status, WarningKind, refine};
 use crate::system::{Result, parallel, scope};
 use crate::transport::check::proof::{ALLOWANCE, Demand, vanishing_share};
 use crate::transport::result::{Solution, start_of};
@@ -74,9 +74,9 @@ impl Combination {
                 ""
             };
             let error = rounded_up(&gradient.error);
-            gradient.warnings.push(format!(
+            gradient.warnings.push(WarningKind::Uncertain.saying(format!(
                 "the gradient{nearly_zero} is known only to within {error} in each entry"
-            ));
+            )));
         }
         // Its rounding is far below what was asked for.
         let rounding = gradient.largest() >> (bits - 1);

@@ -3,6 +3,7 @@
 use rug::Float;
 
 use crate::exact::rounded_up;
+use crate::run::Warning;
 use crate::system::environment::default_floats;
 use crate::system::{Matrix, simd};
 
@@ -78,7 +79,7 @@ pub struct Gradient {
     /// No finite entry is further than this from the true one. It is infinite if nothing says.
     pub error: Float,
     /// Why it may be wrong, or where the value has no derivative.
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Warning>,
     pub(super) cells: GradientCells,
 }
 

@@ -1,10 +1,12 @@
 //! What exact arithmetic settles before any method iterates: totals, feasibility and forced zeros.
 
-use rug::Rational;
+use std::cell::LazyCell;
+
+use rug::{Float, Rational};
 
 use crate::cost::Cost;
-use crate::exact::Exact;
 use crate::exact::weights::{self, amounts};
+use crate::exact::{Exact, roundoff};
 use crate::linalg::flow::{self, Flow};
 use crate::linalg::{Pattern, Side};
 use crate::system::{Error, Result};
@@ -39,7 +41,13 @@ impl Presolved {
         let whole = Block { rows: rows?, columns: columns? };
         let (total, nu_total) = totals(&whole, &mu, &nu);
         let is_balanced = is_exact == [true; 2];
-        if is_balanced && !close(&total, &nu_total) {
+        let allowed = LazyCell::new(|| roundoff(&mu).max(roundoff(&nu)));
+        let agree = |mu: &Rational, nu: &Rational| {
+            mu == nu
+                || Float::with_val(53, Rational::from(mu - nu).abs())
+                    <= Float::with_val(53, mu) * *allowed
+        };
+        if is_balanced && !agree(&total, &nu_total) {
             let (mu, nu) = amounts(&total.into(), &nu_total.into());
             return Err(Error::invalid(format!(
                 "the totals differ: mu sums to {mu} and nu to {nu}; make them agree with \
@@ -50,7 +58,7 @@ impl Presolved {
             _ if !is_balanced => {
                 (vec![reachable(cost, whole, [&mu, &nu], is_exact)?], vec![1.into()])
             }
-            true => split(cost, &whole, &mu, &nu)?,
+            true => split(cost, &whole, [&mu, &nu], &agree)?,
             false => (vec![whole], vec![&total / nu_total]),
         };
         Ok(Self::of_blocks([mu, nu], total, blocks, factors))
@@ -155,11 +163,6 @@ fn totals(block: &Block, mu: &[Exact], nu: &[Exact]) -> (Rational, Rational) {
     (sum(mu, &block.rows), sum(nu, &block.columns))
 }
 
-/// Whether nu's total is within a millionth of mu's.
-fn close(mu: &Rational, nu: &Rational) -> bool {
-    Rational::from(mu - nu).abs() * 1_000_000u32 <= *mu
-}
-
 /// Groups the rows and columns of `whole` by their numbers, given for the rows and then the columns.
 fn grouped(whole: &Block, numbers: &[usize]) -> Vec<Block> {
     let mut blocks = Vec::new();
@@ -174,15 +177,15 @@ fn grouped(whole: &Block, numbers: &[usize]) -> Vec<Block> {
 fn split(
     cost: &Cost,
     whole: &Block,
-    mu: &[Exact],
-    nu: &[Exact],
+    [mu, nu]: [&[Exact]; 2],
+    agree: &dyn Fn(&Rational, &Rational) -> bool,
 ) -> Result<(Vec<Block>, Vec<Rational>)> {
     let Block { rows, columns } = whole;
     let pattern = pattern_of(cost, whole);
     let part_of = pattern.components();
     let parts = grouped(whole, &part_of);
     let sums: Vec<_> = parts.iter().map(|part| totals(part, mu, nu)).collect();
-    let unequal = parts.iter().zip(&sums).filter(|(_, (mu, nu))| !close(mu, nu));
+    let unequal = parts.iter().zip(&sums).filter(|(_, (mu, nu))| !agree(mu, nu));
     // A part with too much supply is the clearest culprit, and the smallest the easiest to read.
     let clarity = |part: &Block, sums: &(Rational, Rational)| {
         (sums.0 < sums.1 && !part.rows.is_empty(), part.rows.len() + part.columns.len())

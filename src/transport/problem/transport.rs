@@ -28,7 +28,7 @@ pub struct Transport {
 }
 
 impl Transport {
-    /// Checks the problem exactly. If nu's total is within a millionth of mu's, nu is rescaled to
+    /// Checks the problem exactly. If nu's total differs from mu's only by the roundoff of their numbers, nu is rescaled to
     /// it; likewise in each block that forbidden cells cut off from the rest.
     pub fn new(cost: Cost, mu: Vec<Exact>, nu: Vec<Exact>, gamma: Exact) -> Result<Self> {
         Self::stated(cost, [mu, nu], gamma, None)

@@ -6,6 +6,7 @@ use crate::exact::{Exact, bits_to_hold, brief, ln_f64};
 use crate::gibbs::GibbsPlan;
 use crate::gibbs::tree::SpanningTree;
 use crate::linalg::Side;
+use crate::run::{Warning, WarningKind};
 use crate::system::simd;
 use crate::transport::problem::Subproblem;
 
@@ -94,7 +95,7 @@ pub(crate) fn fragile_link(
     subproblem: &Subproblem,
     gibbs: &GibbsPlan,
     accuracy: &Exact,
-) -> Option<String> {
+) -> Option<Warning> {
     let rescaling = Some(subproblem.problem.rescaling()).filter(|rescaling| *rescaling > 0)?;
     let tree = SpanningTree::new(gibbs, subproblem.problem.gamma(), None);
     let (dendrogram, ln_masses) = (tree.dendrogram(), subproblem.ln_masses.concat());
@@ -105,11 +106,11 @@ pub(crate) fn fragile_link(
     };
     let faintest = (0..tree.links.len()).filter_map(ln_share).fold(f64::INFINITY, f64::min);
     (faintest < ln_f64(&rescaling) - ln_f64(&accuracy.to_float(53))).then(|| {
-        format!(
+        WarningKind::Rescaled.saying(format!(
             "the potentials hang on a cell so faint that the rescaling of nu, by {}, moves them; \
              they are those of the rescaled problem, so give weights with exactly equal totals",
             brief(&rescaling)
-        )
+        ))
     })
 }
 

@@ -7,6 +7,7 @@ use crate::bound::Exponential;
 use crate::exact::{Exact, ln_f64};
 use crate::gibbs::F64_EXPONENTS;
 use crate::linalg::Side;
+use crate::run::{Warning, WarningKind};
 use crate::system::environment::default_floats;
 use crate::system::simd::{self, vectorized};
 use crate::system::{Matrix, Result, checkpoint, memory, parallel, scope};
@@ -25,18 +26,18 @@ const LEAST_IN_F64: f64 = 746.0;
 
 impl Plan {
     /// A warning if a line of an unbalanced plan is so light that its entries are written as zero.
-    pub(crate) fn unwritten_line(&self) -> Option<String> {
+    pub(crate) fn unwritten_line(&self) -> Option<Warning> {
         let is_unwritten = |&ln_mass: &f64| ln_mass - WRITTEN_DEPTH < -LEAST_WRITTEN;
         let first = |side: Side| {
             Some((side, self.subproblem.ln_masses[side].iter().position(is_unwritten)?))
         };
         let (side, k) = Side::BOTH.into_iter().find_map(first)?;
-        Some(format!(
+        Some(WarningKind::Rounded.saying(format!(
             "{} {} holds under e^-6e8 of the mass, so its entries are too small to write and are given as 0; \
              their logarithms are proved",
             side.line_name(),
             self.subproblem.cost().label(side, self.subproblem.lines(side)[k])
-        ))
+        )))
     }
 
     /// The place of row `i` among those that the plan works on.

@@ -7,7 +7,7 @@ use rug::{Float, Rational};
 use super::certificate::Certificate;
 use super::plan::Plan;
 use crate::bound::Interval;
-use crate::run::{Advice, Method, Options, Status};
+use crate::run::{Advice, Method, Options, Status, Warning};
 use crate::transport::check::proof::Proof;
 use crate::transport::check::{Audit, Faults};
 
@@ -25,7 +25,7 @@ pub struct Solution {
     /// Unless the run converged: what happened, and what to try.
     pub message: Option<String>,
     /// What the caller should know, whatever the status.
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Warning>,
     /// The method that ran.
     pub method: Method,
     /// The arithmetic that it ran in.

@@ -81,3 +81,13 @@ for kind in "csr csc coo dia bsr".split():
 with openmatrix.open_file("single-na.omx", "w") as skims:
     filled = np.where(TABLE == 40, 1e20, TABLE)
     skims.create_matrix("time", obj=filled, attrs={"NA": np.float32(1e20)})
+
+with openmatrix.open_file("wide-na.omx", "w") as skims:
+    most = np.iinfo(np.int64).max
+    filled = np.where(TABLE == 40, most, TABLE.astype(np.int64))
+    skims.create_matrix("time", obj=filled, attrs={"NA": np.int64(most)})
+
+with openmatrix.open_file("rival-lookups.omx", "w") as skims:
+    skims["time"] = TABLE[:, :2].astype(float)
+    skims.create_mapping("old", [7, 9])
+    skims.create_mapping("new", [9, 7])
