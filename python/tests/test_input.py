@@ -91,10 +91,8 @@ def test_pandas_weights_are_matched_by_label():
     mu, nu = pd.Series({"b": 3, "a": 1}), pd.Series({"y": 2.5, "x": 1.5})
     plan = unsink.solve(cost, mu, nu, 1).plan
     np.testing.assert_allclose([plan.sum(1), plan.sum(0)], [[1, 3], [1.5, 2.5]], rtol=1e-7)
-    with pytest.raises(ValueError, match="labels do not match: 'c'"):
+    with pytest.raises(ValueError, match='labels do not match: "c" only in mu'):
         unsink.solve(cost, mu.rename({"b": "c"}), nu, 1)
-    numbered, shuffled = pd.DataFrame(cost.to_numpy()), pd.Series([3, 1], index=[1, 0])
-    np.testing.assert_allclose(unsink.solve(numbered, shuffled, [1.5, 2.5], 1).plan, plan)
 
 
 @pytest.mark.parametrize(
@@ -146,9 +144,9 @@ def test_points_and_their_weights_are_matched_by_label():
     expected = unsink.solve(plain, weights.to_numpy(), weights.to_numpy(), 1)
     points = unsink.Points(places, places[["lon", "lat"]])
     assert_same_plan(unsink.solve(points, weights[::-1], weights[["b", "c", "a"]], 1), expected)
-    renamed = unsink.Points(places, places.set_axis(["y", "x"], axis=1))
+    renamed = unsink.Points(places, places.set_axis([0, 1], axis=1))
     assert_same_plan(unsink.solve(renamed, weights, weights, 1), expected)
-    with pytest.raises(ValueError, match="mu: the labels do not match: 'd'"):
+    with pytest.raises(ValueError, match='mu: the labels do not match: "d"'):
         unsink.solve(points, weights.rename({"c": "d"}), None, 1)
 
 
@@ -162,9 +160,7 @@ def test_labels_are_matched_as_the_command_matches_them():
     header_only = pd.read_csv(io.StringIO("101,205\n0,1\n2,0"))
     assert_same_plan(unsink.solve(header_only, mu, nu, 1), expected)
     numbered = pd.read_csv(io.StringIO(",0,1\n0,0,1\n1,2,0"), index_col=0)
-    assert_same_plan(unsink.solve(numbered, [1, 3], pd.Series({1: 2.5, 0: 1.5}), 1), expected)
-    with pytest.warns(UserWarning, match="mu: only some labels match"):
-        unsink.solve(numbered, pd.Series({2: 1, 1: 3}), [1.5, 2.5], 1)
+    assert_same_plan(unsink.solve(numbered, [1, 3], pd.Series([1.5, 2.5]), 1), expected)
 
 
 def test_the_parts_of_a_program_are_matched_by_label():

@@ -109,7 +109,7 @@ def test_labels_come_back():
 
 def test_a_plan_that_cannot_be_read_is_an_error_and_the_values_remain():
     found = unsink.solve(COST, MU, NU, 0.1)
-    state = found.__getstate__()
+    state = pickle.loads(found.__getstate__()[0])
     statement, stored = state["_plan"]
     for changed, message in (b"1:9" + stored[3:], "format 9"), (stored[:-9], "damaged"):
         copy = object.__new__(unsink.Solution)

@@ -308,9 +308,9 @@ def test_no_doubt_of_a_solve_is_lost():
 def test_an_early_stop_that_was_asked_for_and_a_useless_start_pass_in_silence():
     half, nearly, costs = [0.5, 0.5], [0.5 + 1e-10, 0.5 - 1e-10], [[0, 1e6], [1e6, 0]]
     start = [np.inf, 0], [0, 0]
-    # The drop-in knows this warning by its text.
-    own = unsink.solve(costs, half, nearly, 0.01, max_iter=1, start=start)
-    assert own.status == "iteration_limit" and len(own.warnings) == 1
+    with pytest.warns(unsink.UnsinkWarning) as caught:
+        unsink.solve(costs, half, nearly, 0.01, max_iter=1, start=start)
+    assert [warning.message.kind for warning in caught] == ["start_ignored", "not_converged"]
     with warnings.catch_warnings(action="error"):
         pot.sinkhorn2(half, nearly, costs, 0.01, numItermax=1, warn=False, warmstart=start)
 

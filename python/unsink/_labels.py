@@ -32,7 +32,7 @@ def in_order(values: Any, labels: Any, name: str, axis: int = 0) -> Any:
         return values
     is_plain, order = _native.pair_labels(_texts(own), _texts(labels), name)
     if not is_plain:
-        by_label = "by label, sort both by it" if order else "by label, give both the same labels"
+        by_label = "by label, use .sort_index()" if order else "by label, give both the same labels"
         raise ValueError(
             f"{name}: of its labels and those that it goes with, one list only counts and the "
             f"other is not in order; to pair them {by_label}; by position, pass .to_numpy()"
@@ -73,7 +73,10 @@ def refuse_strays(table: Any, name: str, has_records: bool = False) -> None:
 def same_set(left: Any, right: Any) -> bool:
     if left is None or right is None or len(left) != len(right):
         return False
-    return set(_texts(left)) == set(_texts(right))
+    try:
+        return _native.pair_labels(_texts(left), _texts(right), "")[1] is not None
+    except ValueError:
+        return False
 
 
 def _texts(labels: Any) -> list[str]:

@@ -28,7 +28,7 @@ pub(crate) fn roundoff(weights: &[Exact]) -> f64 {
             2.0 * roundings * f64::from(f32::EPSILON)
         }
         // An f32 is written with up to nine digits, and has seven.
-        ..=9 => MOST_IN_DECIMALS,
+        ..=9 => MOST_IN_DECIMALS + of_f64,
         digits => (roundings * 10f64.powi(1 - digits as i32)).max(of_f64),
     }
 }
