@@ -1,8 +1,9 @@
 //! The library's rules for labels, applied to those of pandas.
 
 use pyo3::prelude::*;
-use unsink::io::Pairing;
+use unsink::io::{Labels, Pairing};
 
+use crate::arrays::Table;
 use crate::refused;
 
 /// Whether the pairing is plain, and the order by label if there is one.
@@ -28,6 +29,16 @@ pub fn pair_coordinates(own: Vec<String>, wanted: Vec<String>) -> Verdict {
 }
 
 #[pyfunction]
-pub fn other_than_data(label: &str) -> Option<&'static str> {
-    unsink::io::other_than_data(label)
+pub fn names_a_total(label: &str) -> bool {
+    unsink::io::names_a_total(label)
+}
+
+#[pyfunction]
+pub fn column_of_ids(
+    table: &Table,
+    rows: Option<Vec<String>>,
+    columns: Vec<String>,
+    kind: &str,
+) -> Option<usize> {
+    unsink::io::column_of_ids(&table.0, &Labels { rows, columns: Some(columns) }, kind)
 }

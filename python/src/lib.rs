@@ -52,7 +52,7 @@ mod _native {
         estimate::{elp, regress},
         explain::explain,
         floats::DefaultFloats,
-        labels::{other_than_data, pair_coordinates, pair_labels},
+        labels::{column_of_ids, names_a_total, pair_coordinates, pair_labels},
         plan::Plan,
         problem::Transport,
         solve::{solve, unsolved},

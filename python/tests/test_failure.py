@@ -43,8 +43,8 @@ def test_an_observer_earns_a_warning_and_a_named_method_only_its_status():
 def test_the_warnings_of_a_solve_are_raised_with_their_kind():
     with pytest.warns(unsink.UnsinkWarning, match="nu was rescaled") as caught:
         result = unsink.solve(COST, None, [0.333333] * 3, 1)
-    kinds = [note.kind for note in pickle.loads(pickle.dumps(result)).warnings]
-    assert kinds == [caught[0].message.kind] == ["rescaled"]
+    kinds = {note.kind for note in pickle.loads(pickle.dumps(result)).warnings}
+    assert kinds == {caught[0].message.kind} == {"rescaled"}
 
 
 def test_a_damaged_pickle_gives_no_other_result():
@@ -70,6 +70,8 @@ def test_totals_may_differ_only_by_the_roundoff_of_their_type():
         weights /= weights.sum(axis=0, dtype=np.float32).astype(kind)
         for mu in weights.T:
             assert unsink.solve(np.zeros((count, 1)), mu, [1], 1).status == "converged"
+    for mu in weights.T[:, :30] / weights.T[:, :30].sum(axis=1, keepdims=True) * np.float32(1e9):
+        assert unsink.solve(np.zeros((30, 1)), mu, [10**9], 1).status == "converged"
     with pytest.raises(ValueError, match="problem 2: the totals differ"):
         unsink.solve_many([[0], [1]], np.array([[0.3, 0.7], [0.3, 0.9]], np.float16), [1], 1)
 
@@ -91,12 +93,22 @@ def test_ids_totals_and_other_coordinates_are_refused():
     for other, cause in [
         (points.set_axis(["lat", "lng"], axis=1), "same names"),
         (points.assign(StoreID=[7, 3]), "'StoreID' may hold ids"),
+        (points.assign(store=[7, 3]), "'store' may hold ids"),
+        (points.reset_index(), "'index' may hold ids"),
     ]:
         with pytest.raises(ValueError, match=cause):
             unsink.solve(unsink.Points(points, other), None, None, 1)
     table = pd.crosstab(pd.Series(list("aabb")), pd.Series(list("xyxy")), margins=True)
     with pytest.raises(ValueError, match="'All' may hold totals"):
         unsink.balance(table, None, None)
+
+
+def test_a_column_that_is_passed_as_weights_is_no_coordinate():
+    p = pd.DataFrame({"x": [0.5, 1.5], "y": [2.5, 0.5], "weight": [3, 1]})
+    q = p.assign(weight=[2, 2])
+    plain = unsink.Points(p.to_numpy()[:, :2], q.to_numpy()[:, :2])
+    found = unsink.solve(unsink.Points(p, q), p.weight, q.weight, 1)
+    assert found.objective == unsink.solve(plain, [3, 1], [2, 2], 1).objective
 
 
 def test_a_seed_without_totals_may_have_an_empty_line():

@@ -173,7 +173,12 @@ def test_regress_solves_the_normal_equations():
     x, y = random.normal(size=(300, 4)) * [1, 10, 100, 1e-2], random.normal(size=300)
     centered = x - x.mean(0)
     expected = np.linalg.solve(centered.T @ centered + 2 * np.eye(4), centered.T @ y)
-    fit = unsink.regress(pd.DataFrame(x)[::-1].set_axis(range(300, 0, -1)), pd.Series(y, range(1, 301)), l2=2, digits=25)
+    fit = unsink.regress(
+        pd.DataFrame(x)[::-1].set_axis(range(300, 0, -1)),
+        pd.Series(y, range(1, 301)),
+        l2=2,
+        digits=25,
+    )
     np.testing.assert_allclose(fit.coefficients, expected, rtol=1e-10)
     assert float(fit.intercept) == pytest.approx(y.mean() - x.mean(0) @ expected, rel=1e-10)
     assert fit.proved_digits == 25 and fit.certificate.x_error < 1e-25

@@ -89,9 +89,10 @@ def regress(
     """
     aims = {"method": method, "precision": precision, "tol": tol, "digits": digits}
     settings = Settings.of(**aims, **split(options, _Options)[0])
-    _labels.refuse_strays(x, "x", has_records=True)
     response = Table.vector(_labels.list_in_order(y, _labels.axes(x)[0], "y"), "y")
-    tables = Table.columns(_problem.dense(x), "x").native(), response.native()
+    predictors = Table.columns(_problem.dense(x), "x")
+    _labels.refuse_ids(x, predictors, "predictors")
+    tables = predictors.native(), response.native()
     penalties = _exact.text(l1, "l1"), _exact.text(l2, "l2")
     found = _native.regress(*tables, penalties, bool(intercept), settings)
     return reported(_results.fit(found), settings)

@@ -21,6 +21,7 @@ Numbers: TypeAlias = ArrayLike | Sequence[Number] | Sequence[Sequence[Number]]
 
 # Every integer up to this size is a float64.
 _EXACT_IN_FLOAT = 2**53
+_EXACT_IN_FLOAT32 = 2**24
 # Integers longer than this are past the engine's limits, and slow to write in decimal.
 _MOST_BITS = 170_000
 # The error of a sum and a division, in units of eps. In 32 bits or more it is too small to hide a
@@ -126,7 +127,16 @@ def floats(array: NDArray[Any]) -> NDArray[np.float64] | None:
     return _plain(cells) if isinstance(cells, np.ndarray) else None
 
 
-def is_narrow(weights: Any) -> bool:
+def hides_its_type(weights: Any) -> bool:
+    """Whether the engine could not tell by their digits that these were rounded.
+
+    It knows float32 and wider, unless they are so large as to be whole.
+    """
+    is_single = getattr(weights, "dtype", None) == np.float32
+    return _is_narrow(weights) or (is_single and bool((weights > _EXACT_IN_FLOAT32).any()))
+
+
+def _is_narrow(weights: Any) -> bool:
     """Whether these are floats of under 32 bits."""
     dtype = getattr(weights, "dtype", None)
     return isinstance(dtype, np.dtype) and dtype.kind in "fV" and dtype.itemsize < 4
@@ -141,7 +151,9 @@ def differ_by_roundoff(mu: NDArray[Any] | None, nu: NDArray[Any] | None, eps: fl
     own = [_roundoff(side) for side in (mu, nu) if side is not None]
     allowed = max([_NARROW_ROUNDINGS * eps, *own])
     is_near = 0 < abs(total(mu) - total(nu)) <= allowed * total(mu)
-    return is_near and any(side is None or (side.astype(float) % 1).any() for side in (mu, nu))
+    return is_near and any(
+        side is None or hides_its_type(side) or (side.astype(float) % 1).any() for side in (mu, nu)
+    )
 
 
 @in_default_floats
@@ -155,7 +167,7 @@ def total(weights: NDArray[Any] | None) -> float:
 
 def _roundoff(weights: NDArray[Any]) -> float:
     """The share by which weights that were normalized in their own type may miss their total."""
-    if not is_narrow(weights):
+    if not _is_narrow(weights):
         kind: Any = weights.dtype if weights.dtype.kind == "f" else np.dtype(float)
         return _WIDE_ROUNDINGS * float(np.finfo(kind).eps)
     # NumPy has no finfo for the types of other packages, such as bfloat16.

@@ -3,6 +3,9 @@
 from typing import Any
 
 from . import _native
+from ._exact import Table
+
+_WAYS_OUT = "drop it, or pass .to_numpy() if it is data"
 
 
 def axes(table: Any) -> tuple[Any, Any]:
@@ -32,10 +35,10 @@ def in_order(values: Any, labels: Any, name: str, axis: int = 0) -> Any:
         return values
     is_plain, order = _native.pair_labels(_texts(own), _texts(labels), name)
     if not is_plain:
-        by_label = "by label, use .sort_index()" if order else "by label, give both the same labels"
+        by_label = "use .sort_index() if both count the same rows" if order else "label both alike"
         raise ValueError(
             f"{name}: of its labels and those that it goes with, one list only counts and the "
-            f"other is not in order; to pair them {by_label}; by position, pass .to_numpy()"
+            f"other is not in order; pass .to_numpy() to pair them by position, or {by_label}"
         )
     return values if order is None else values.take(order, axis=axis)
 
@@ -54,20 +57,29 @@ def coordinates_in_order(y: Any, x: Any) -> Any:
     return y if order is None else y.take(order, axis=1)
 
 
-def refuse_strays(table: Any, name: str, has_records: bool = False) -> None:
-    """Refuses a column that is named as ids, and a first or last line that is named as totals.
+def refuse_totals(table: Any, name: str) -> None:
+    for labels in axes(table):
+        for label in () if labels is None else (*labels[:1], *labels[-1:]):
+            if _native.names_a_total(str(label)):
+                raise ValueError(f"{name}: {label!r} may hold totals, not data; {_WAYS_OUT}")
 
-    A column of points or of predictors may be a total.
-    """
-    rows, columns = (() if labels is None else labels for labels in axes(table))
-    ends = [*rows[:1], *rows[-1:], *(() if has_records else (*columns[:1], *columns[-1:]))]
-    lines = [(end, "totals") for end in ends] + [(j, "ids") for j in columns if isinstance(j, str)]
-    for label, kind in lines:
-        # A column that has the name of a row is that of a place.
-        if _native.other_than_data(str(label)) == kind and (kind == "totals" or label not in rows):
-            raise ValueError(
-                f"{name}: {label!r} may hold {kind}, not data; drop it, or rename it if it is data"
-            )
+
+def refuse_ids(table: Any, cells: Table, kind: str) -> None:
+    """Refuses a column of integers that looks like ids. `cells` are the table's numbers."""
+    rows, columns = axes(table)
+    if columns is None or counts(columns) or not any(own.kind in "iu" for own in table.dtypes):
+        return
+    place = _native.column_of_ids(cells.native(), names(rows), _texts(columns), kind)
+    if place is not None and table.dtypes.iloc[place].kind in "iu":
+        raise ValueError(f"{cells.name}: {columns[place]!r} may hold ids, not data; {_WAYS_OUT}")
+
+
+def without_weights(table: Any, *lists: Any) -> Any:
+    """A column that is passed as the weights is no part of the table, unless it names a row too."""
+    rows, columns = axes(table)
+    own = [getattr(weights, "name", None) for weights in lists if columns is not None]
+    taken = [name for name in own if isinstance(name, str) and name in columns and name not in rows]
+    return table.drop(columns=taken) if taken else table
 
 
 def same_set(left: Any, right: Any) -> bool:

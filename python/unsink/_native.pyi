@@ -18,11 +18,12 @@ __all__ = [
     "VERSION",
     "breakdown",
     "check",
+    "column_of_ids",
     "command",
     "divergence",
     "elp",
     "explain",
-    "other_than_data",
+    "names_a_total",
     "pair_coordinates",
     "pair_labels",
     "pairwise",
@@ -144,5 +145,8 @@ def breakdown(
 def check(problem: Transport, plan: Table, threads: int | None) -> tuple[str, str, float, str]: ...
 def pair_labels(own: list[str], wanted: list[str], name: str) -> tuple[bool, list[int] | None]: ...
 def pair_coordinates(own: list[str], wanted: list[str]) -> tuple[bool, list[int] | None]: ...
-def other_than_data(label: str) -> str | None: ...
+def names_a_total(label: str) -> bool: ...
+def column_of_ids(
+    table: Table, rows: list[str] | None, columns: list[str], kind: str
+) -> int | None: ...
 def command(arguments: list[str]) -> int: ...

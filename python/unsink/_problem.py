@@ -98,6 +98,7 @@ def state(
     reference: str | None = None,
 ) -> Problem:
     source: tuple[Any, ...]
+    cost = _labels.without_weights(cost, mu, nu)
     rows, columns = axes(cost)
     if not isinstance(cost, Points) and columns is not None:
         rows = _row_labels(rows, columns, mu)
@@ -106,20 +107,21 @@ def state(
         source, normalize = (*shapes, str(cost.metric)), True
         mu, nu = _pixels(mu, shapes[0], "mu"), _pixels(nu, shapes[1], "nu")
     elif isinstance(cost, Points):
-        _labels.refuse_strays(cost.x, "x", has_records=True)
-        _labels.refuse_strays(cost.y, "y", has_records=True)
-        y = _labels.coordinates_in_order(cost.y, cost.x)
-        source = (Table.columns(cost.x, "x"), Table.columns(y, "y"), str(cost.metric))
+        x, y = (_labels.without_weights(points, mu, nu) for points in (cost.x, cost.y))
+        y = _labels.coordinates_in_order(y, x)
+        source = (Table.columns(x, "x"), Table.columns(y, "y"), str(cost.metric))
+        _labels.refuse_ids(x, source[0], "points")
+        _labels.refuse_ids(y, source[1], "points")
     elif hasattr(cost, "tocoo"):
         source = (*_entries(cost, "seed" if is_seed else "cost"), is_seed)
     else:
-        _labels.refuse_strays(cost, "seed" if is_seed else "cost")
+        _labels.refuse_totals(cost, "seed" if is_seed else "cost")
         source = Table.matrix(dense(cost), "seed" if is_seed else "cost"), is_seed
+        _labels.refuse_ids(cost, source[0], "costs")
     if normalize and match_totals is not None:
         raise ValueError("normalize, which a Grid implies, and match_totals each set the totals")
-    # The engine knows float32 and wider by their digits.
-    is_narrow = _exact.is_narrow(mu) or _exact.is_narrow(nu)
-    if is_narrow and rho is None and not normalize and match_totals is None:
+    is_hidden = _exact.hides_its_type(mu) or _exact.hides_its_type(nu)
+    if is_hidden and rho is None and not normalize and match_totals is None:
         sides = (None if side is None else np.asarray(side) for side in (mu, nu))
         match_totals = "mu" if _exact.differ_by_roundoff(next(sides), next(sides)) else None
     return Problem(
@@ -185,7 +187,7 @@ def labels(cost: Any, mu: Any, nu: Any) -> tuple[Any, Any] | None:
     """Those of the plan: the cost's, or else the weights'."""
     if isinstance(cost, Grid):
         return None
-    sides = zip(axes(cost), (mu, nu), strict=True)
+    sides = zip(axes(_labels.without_weights(cost, mu, nu)), (mu, nu), strict=True)
     rows, columns = (_labels.of_list(weights) if own is None else own for own, weights in sides)
     return None if rows is None and columns is None else (rows, columns)
 
@@ -201,7 +203,7 @@ def _row_labels(rows: Any, columns: Any, mu: Any) -> Any:
 def _weights(weights: Any, labels: Any, name: str) -> Table | None:
     if weights is None:
         return None
-    _labels.refuse_strays(weights, name)
+    _labels.refuse_totals(weights, name)
     return Table.vector(_labels.list_in_order(weights, labels, name), name)
 
 

@@ -53,8 +53,10 @@ class _Argument:
             array = _exact.as_array(self.given, self.name)
         except ValueError:
             return None
-        # Narrow weights may each need their totals matched.
-        return None if _exact.is_narrow(array) else _exact.floats(array)
+        # Such weights may each need their totals matched.
+        return (
+            None if self.name != "cost" and _exact.hides_its_type(array) else _exact.floats(array)
+        )
 
 
 def _depth(given: Any, of_item: int) -> int:

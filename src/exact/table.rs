@@ -123,6 +123,8 @@ impl Table {
                 )));
             }
             checkpoint(size_of::<Exact>());
+            memory::grow(&mut places, 1);
+            memory::grow(&mut cells, 1);
             places.push((i as u32, j as u32));
             cells.push(cell);
         }

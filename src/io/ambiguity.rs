@@ -1,6 +1,6 @@
 //! Whole numbers in a row or a column may be labels. One file cannot tell; the others may.
 
-use super::labelled::{Edge, Labelled, Odds, Start, Vector};
+use super::labelled::{Edge, Labelled, Start, Vector};
 use super::labels::{counts, listed, same_set};
 use super::limits::collect;
 use super::options::Layout;
@@ -69,7 +69,7 @@ impl Labelled {
             _ if other.ambiguity.may_be_long => None,
             Some(_) if theirs == own + 1 => Some(own),
             // Both may have a heading, and then their lengths agree either way.
-            Some(edge) if theirs == own && (edge.odds > Odds::Data || are_named) => None,
+            Some(edge) if theirs == own && (edge.is_doubtful || are_named) => None,
             _ => Some(theirs),
         };
         Expected { length, labels: other.labels.of(their) }
@@ -83,15 +83,14 @@ impl Labelled {
                 && own.names.len() > 1
                 && own.names == theirs.names
             {
-                own.odds = own.odds.max(Odds::Doubtful);
-                theirs.odds = theirs.odds.max(Odds::Doubtful);
+                (own.is_doubtful, theirs.is_doubtful) = (true, true);
             }
         }
     }
 
     /// Every list of names that the lines of this side may turn out to have.
     pub(super) fn possible_labels(&self, side: Side) -> Vec<&[String]> {
-        let edge = self.ambiguity.edges[side.other()].iter().filter(|edge| edge.odds > Odds::Data);
+        let edge = self.ambiguity.edges[side.other()].iter().filter(|edge| edge.is_doubtful);
         let lookups = self.ambiguity.lookups[side].iter().map(|(_, labels)| &labels[..]);
         let long = self.ambiguity.long.iter().filter_map(|long| long.labels.of(side));
         let own = self.labels.of(side).into_iter();
@@ -104,18 +103,18 @@ impl Labelled {
             .filter(|labels| same_set(labels, &edge.names) || same_set(labels, &edge.names[1..]));
         let is_shown = match expected[side].length {
             Some(length) if length + 1 != self.shape()[side] => return Ok(false),
-            Some(_) => edge.odds > Odds::Data || matching.is_some(),
+            Some(_) => edge.is_doubtful || matching.is_some(),
             // Data may count 0, 1, 2 by chance, but does not list the zones of another file.
-            None => matching.is_some_and(|labels| edge.odds > Odds::Data || !counts(labels)),
+            None => matching.is_some_and(|labels| edge.is_doubtful || !counts(labels)),
         };
         let (line, heading) = (&edge.description, HEADINGS[side]);
         if is_shown {
             self.notes.push(format!("{line} is {heading}, as the other files show"));
-        } else if edge.odds == Odds::Doubtful {
+        } else if edge.is_doubtful {
             let cause = format!("{line} may be {heading} or data; {}", edge.advice);
             return Err(Error::invalid(cause).at(&self.source));
         }
-        Ok(is_shown || edge.odds == Odds::Heading)
+        Ok(is_shown)
     }
 
     /// Labels each side of an OMX matrix with the lookup that another file matches.
@@ -186,12 +185,12 @@ impl Vector {
 
     /// Whether this would have that length, were its first 0 a header.
     pub(super) fn fits_without_zero(&self, length: usize) -> bool {
-        matches!(self.start, Start::Zero(_)) && self.values.len() == length + 1
+        matches!(self.start, Start::Zero { .. }) && self.values.len() == length + 1
     }
 
     /// This list, where no other file gives its length.
     pub(super) fn alone(self) -> Result<Self> {
-        if self.start != Start::Zero(Odds::Doubtful) {
+        if self.start != (Start::Zero { is_doubtful: true }) {
             return Ok(self);
         }
         let advice = self.source.either("header", [true, false]);

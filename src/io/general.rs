@@ -59,7 +59,7 @@ impl ElpFiles {
         let [prior, cost] = [&self.prior, &self.cost]
             .map(|file| file.as_ref().map(|file| read_list(file, reading, &[])).transpose());
         let lists = [prior?, cost?];
-        let sure = lists.iter().flatten().find(|list| !matches!(list.start, Start::Zero(_)));
+        let sure = lists.iter().flatten().find(|list| !matches!(list.start, Start::Zero { .. }));
         let listed = sure.map(|list| list.values.len());
         let mut reader =
             Reader { reading, variables: None, listed, names: None, files: Vec::new() };
@@ -89,7 +89,8 @@ impl Reader<'_> {
         &mut self,
         (matrix, targets): &(Source, Source),
     ) -> Result<(Sparse<Exact>, Vec<Exact>)> {
-        let a = read_as(matrix, &self.reading.for_sparse_rows(matrix), Role::Rows)?;
+        let options = self.reading.beside(matrix, [Some(targets), None]).for_sparse_rows(matrix);
+        let a = read_as(matrix, &options, Role::Rows)?;
         let (length, labels) = (self.variables.or(self.listed), self.names.as_deref());
         let (files, known) =
             ([Some(targets), None], [Expected::default(), Expected { length, labels }]);

@@ -54,7 +54,7 @@ pub(super) enum Start {
     /// A name for the whole list.
     Heading,
     /// A 0, which was read as a number but may be the name that pandas gives by default.
-    Zero(Odds),
+    Zero { is_doubtful: bool },
     /// Another number, at the top of a column of text.
     Number,
     /// Nothing that an option could make a heading.
@@ -84,19 +84,11 @@ pub(super) struct Edge {
     /// Its place in the table.
     pub(super) at: usize,
     pub(super) names: Vec<String>,
-    pub(super) odds: Odds,
+    /// It looks like names, so the file is refused unless another decides.
+    pub(super) is_doubtful: bool,
     /// What a message calls it, and the options that settle it.
     pub(super) description: String,
     pub(super) advice: String,
-}
-
-/// What an edge is if no other file decides.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Odds {
-    Data,
-    /// The file is refused.
-    Doubtful,
-    Heading,
 }
 
 impl Labelled {

@@ -1,7 +1,7 @@
 //! A table with the weights of its rows and columns, from up to three files.
 
 use super::ambiguity::Expected;
-use super::labelled::{Labelled, Odds, Start, Vector};
+use super::labelled::{Labelled, Start, Vector};
 use super::labels::{counts, same_set};
 use super::options::{Layout, ReadOptions};
 use super::read::read_list;
@@ -63,8 +63,7 @@ fn settle_zeros(table: &Labelled, weights: &mut [Option<Vector>; 2]) -> [Option<
     let states = Side::BOTH.map(state);
     Side::BOTH.map(|side| {
         let list = weights[side].as_mut()?;
-        let has_edge =
-            table.ambiguity.edges[side].as_ref().is_some_and(|edge| edge.odds > Odds::Data);
+        let has_edge = table.ambiguity.edges[side].as_ref().is_some_and(|edge| edge.is_doubtful);
         if list.fits_without_zero(shape[side]) {
             list.drop_zero();
         } else if has_edge && list.fits_without_zero(shape[side] - 1) {

@@ -73,9 +73,10 @@ pub(super) fn read(text: &str, source: &Source, options: &ReadOptions) -> Result
                 return Err(Error::invalid(cause));
             }
             listed.extend(header.sparse.then_some((i, j)));
-            entries.add((j, i), header.symmetry.mirror(&value)?)?;
+            entries.add((j, i), header.symmetry.mirror(&value)?);
         }
-        entries.add((i, j), value)
+        entries.add((i, j), value);
+        Ok(())
     };
     lines.try_for_each(|(line, number)| store(line).map_err(at(number)))?;
     let table = entries.finish(source)?;

@@ -24,6 +24,7 @@ mod encoding;
 mod fillers;
 #[cfg(feature = "cli")]
 mod general;
+mod ids;
 mod idx;
 mod labelled;
 mod labels;
@@ -62,12 +63,12 @@ pub use csv::write_records;
 pub(crate) use drafts::discard_drafts;
 #[cfg(feature = "cli")]
 pub(crate) use general::{ElpFiles, read_regression};
+pub use ids::column_of_ids;
 pub use labelled::{Labelled, Vector};
 pub use labels::Labels;
 pub use options::{DecimalMark, Delimiter, Layout, PairBy, ReadOptions};
-pub use pairing::{Pairing, other_than_data};
+pub use pairing::Pairing;
 pub use read::{read_network, read_table, read_vector};
-pub(crate) use results::LogPlan;
 pub use results::{Trace, write_potentials};
 pub use rows::Rows;
 pub use source::Source;
@@ -76,7 +77,8 @@ pub use traffic::{
     TripFiles, totals_of_seed,
 };
 pub use transport::{Margin, TransportFiles, TransportInput};
+pub use vocabulary::names_a_total;
 pub use witness::Witness;
 pub use write::{TableFormat, write_table};
 #[cfg(feature = "cli")]
-pub(crate) use {results::write_factors, traffic::read_seed};
+pub(crate) use {results::LogPlan, results::write_factors, traffic::read_seed};

@@ -95,7 +95,7 @@ impl Archive<'_> {
             return Err(damaged("its indices do not fit its values"));
         }
         for (place, value) in places.into_iter().zip(data) {
-            place.map_or(Ok(()), |place| entries.add(place, value))?;
+            place.into_iter().for_each(|place| entries.add(place, value.clone()));
         }
         entries.finish(self.source)
     }

@@ -44,6 +44,8 @@ pub struct ReadOptions {
     pub(crate) nan_as_infinity: bool,
     /// The cells that a sparse file leaves out take no room, and do not count toward the limit on a table.
     pub(crate) stays_sparse: bool,
+    /// Columns that are picked as weights, and so are no part of this table.
+    pub(crate) weights: Vec<String>,
 }
 
 impl ReadOptions {
@@ -52,27 +54,41 @@ impl ReadOptions {
         exception.map_or(self, |(_, options)| options)
     }
 
+    /// These options for a table, some of whose columns the `lists` may pick.
+    pub(super) fn beside(&self, source: &Source, lists: [Option<&Source>; 2]) -> Self {
+        let is_inside = |list: &&Source| resolved(list.path()) == resolved(source.path());
+        let items = lists.into_iter().flatten().filter(is_inside).filter_map(Source::item);
+        // In a workbook, the column follows its worksheet.
+        let weights = items.flat_map(|item| [item, item.split_once(':').map_or(item, |it| it.1)]);
+        Self { weights: weights.map(String::from).collect(), ..self.own(source) }
+    }
+
+    /// These options for one file.
+    pub(super) fn own(&self, source: &Source) -> Self {
+        Self { exceptions: Vec::new(), ..self.for_file(source.path()).clone() }
+    }
+
     /// These options for a matrix that is used row by row.
     pub(super) fn for_sparse_rows(&self, source: &Source) -> Self {
-        let options = self.for_file(source.path()).clone();
+        let options = self.own(source);
         let stays_sparse = options.absent.as_ref().is_none_or(|absent| absent.sign().is_eq());
-        Self { stays_sparse, exceptions: Vec::new(), ..options }
+        Self { stays_sparse, ..options }
     }
 
     /// These options for costs, which stay sparse if the cells that are left out are forbidden.
     pub(super) fn for_costs(&self, source: &Source, missing: Option<&Exact>) -> Self {
-        let options = self.for_file(source.path()).clone();
+        let options = self.own(source);
         let absent = options.absent.as_ref().unwrap_or(&Exact::ZERO);
         let stays_sparse = *absent == Exact::INFINITY || missing == Some(absent);
-        Self { stays_sparse, exceptions: Vec::new(), ..options }
+        Self { stays_sparse, ..options }
     }
 
     /// These options for a table of counts, which leaves out the pairs that have none.
     pub(super) fn for_counts(&self, source: &Source) -> Self {
-        let options = self.for_file(source.path()).clone();
+        let options = self.own(source);
         // Infinity was meant for the costs.
         let absent = options.absent.filter(Exact::is_finite).or(Some(Exact::ZERO));
-        Self { absent, exceptions: Vec::new(), ..options }
+        Self { absent, ..options }
     }
 }
 
@@ -90,8 +106,8 @@ pub(super) enum Role<'a> {
     Table,
     /// A table that has no reason to be square, and may well have one row: constraints, or the loads on links.
     Rows,
-    /// A point in each row. These columns hold weights instead.
-    Points(&'a [&'a str]),
+    /// A point in each row.
+    Points,
     /// An observation in each row, with the column that the user has named as the target.
     Observations(&'a str),
     /// A link of a network in each row.
@@ -106,11 +122,7 @@ impl Role<'_> {
     }
 
     pub(super) fn has_records(self) -> bool {
-        matches!(self, Self::Points(_) | Self::Observations(_))
-    }
-
-    pub(super) fn is_weights(self, heading: &str) -> bool {
-        matches!(self, Self::Points(weights) if weights.contains(&heading))
+        matches!(self, Self::Points | Self::Observations(_))
     }
 
     /// Whether another file has most of these labels, among some that do not merely count.

@@ -4,7 +4,7 @@ use super::labels::{
     borrowed, counts, counts_from_zero, is_distinct, key, listed, places, repeated,
 };
 use super::limits::collect;
-use super::vocabulary::{are_alike, is_unnamed, names_a_total, names_ids};
+use super::vocabulary::are_alike;
 use crate::exact::quoted;
 use crate::system::{Error, Result};
 
@@ -57,9 +57,12 @@ impl Pairing {
             [false, false] => None,
         };
         if let Some(other) = other.filter(|_| order.is_empty() || has_default) {
-            let has_numbers =
-                other.iter().any(|label| label.contains(|c: char| c.is_ascii_digit()));
-            let is_plain = rise(other) || (has_default && !has_numbers);
+            // `B, A` and `Z2, Z1` have an order of their own, which `Oslo, Bern` have not.
+            let mut sorted = other.to_vec();
+            sorted.sort_by(|a, b| (a.len(), a).cmp(&(b.len(), b)));
+            let has_order =
+                is_series(&sorted) || other.concat().contains(|c: char| c.is_ascii_digit());
+            let is_plain = sorted == other || (!has_order && (has_default || other.is_sorted()));
             return Ok(if is_plain { Self::ByPosition } else { Self::Doubtful(None) });
         }
         let only = |k: usize| {
@@ -75,7 +78,6 @@ impl Pairing {
     /// Of the names of two clouds' coordinates. Different names pair by position only where both are series, as `x, y`
     /// and `u, v` are; `lon, lat` and `lat, lng` do not.
     pub fn of_coordinates(own: &[String], wanted: &[String]) -> Self {
-        let is_series = |names: &[String]| names.windows(2).all(|it| are_alike(&it[0], &it[1]));
         match Self::of(own, wanted, [""; 2]) {
             Ok(Self::Doubtful(Some(order))) => Self::ByLabel(order),
             Ok(same @ Self::ByLabel(_)) => same,
@@ -87,15 +89,6 @@ impl Pairing {
     }
 }
 
-/// Whether labels are in their natural order, in which `Z2` comes before `Z10`.
-fn rise(labels: &[String]) -> bool {
-    labels.is_sorted_by_key(|label| (label.len(), label))
-        || (labels.is_sorted() && !labels.concat().contains(|c: char| c.is_ascii_digit()))
-}
-
-/// What a line of numbers with this label is more likely to hold than data, for tables that come without a file.
-#[doc(hidden)]
-pub fn other_than_data(label: &str) -> Option<&'static str> {
-    let ids = (names_ids(label) || (is_unnamed(label) && !label.is_empty())).then_some("ids");
-    ids.or(names_a_total(label).then_some("totals"))
+fn is_series(names: &[String]) -> bool {
+    names.windows(2).all(|pair| are_alike(&pair[0], &pair[1]))
 }

@@ -34,8 +34,10 @@ impl Rows for Plan {
 }
 
 /// The logarithms of a plan's entries, as a table.
+#[cfg(feature = "cli")]
 pub(crate) struct LogPlan<'a>(pub &'a Plan);
 
+#[cfg(feature = "cli")]
 impl Rows for LogPlan<'_> {
     fn shape(&self) -> (usize, usize) {
         self.0.shape()

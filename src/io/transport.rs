@@ -1,7 +1,6 @@
 //! A transport problem from its files.
 
 use super::ambiguity::Expected;
-use super::atomic::resolved;
 use super::fillers::Filler;
 use super::labelled::Labelled;
 use super::labels::{Labels, listed};
@@ -11,8 +10,9 @@ use super::options::{PairBy, ReadOptions, Role};
 use super::pairing::Pairing;
 use super::read::{read_as, read_table};
 use super::source::Source;
+use super::traffic::Totals;
 use crate::cost::{Cost, CostScale, Metric};
-use crate::exact::weights::{amount, scaled_to, total, uniform};
+use crate::exact::weights::{amount, uniform};
 use crate::exact::{Exact, Table, quoted};
 use crate::linalg::Side;
 use crate::system::scope::guarded;
@@ -178,7 +178,7 @@ impl TransportFiles {
     }
 
     fn read_and_scale(&self) -> Result<TransportInput> {
-        let mut input = match (&self.cost, &self.mu_points, &self.nu_points) {
+        let input = match (&self.cost, &self.mu_points, &self.nu_points) {
             (Some(cost), ..) => self.read_matrix(cost)?,
             (None, Some(from), Some(to)) => self.read_points(from, to)?,
             _ => self.read_images()?,
@@ -186,21 +186,20 @@ impl TransportFiles {
         for (side, source) in Side::BOTH.into_iter().zip([&self.mu, &self.nu]) {
             source.iter().try_for_each(|source| input.check_weights(side, source))?;
         }
-        let TransportInput { mu, nu, images, .. } = &mut input;
-        match (self.match_totals, self.normalize || images.is_some()) {
-            (None, false) => {}
-            (None, true) => (*mu, *nu) = (scaled_to(mu, &1.into())?, scaled_to(nu, &1.into())?),
-            (Some(Margin::Mu), false) => *nu = scaled_to(nu, &total(mu)?)?,
-            (Some(Margin::Nu), false) => *mu = scaled_to(mu, &total(nu)?)?,
+        let totals = match (self.match_totals, self.normalize || input.images.is_some()) {
+            (None, false) => Totals::AsGiven,
+            (None, true) => Totals::Normalized,
+            (Some(margin), false) => Totals::Matching(margin),
             (Some(_), true) => {
-                return Err(Error::invalid(
-                    "images are normalized, so `match_totals` does not apply",
-                ));
+                Err(Error::invalid("images are normalized, so `match_totals` does not apply"))?
             }
-        }
+        };
+        let [mu, nu] = totals.apply(input.mu, input.nu)?;
         Ok(TransportInput {
             cost: input.cost.scaled(self.scale)?,
             penalty: self.penalty.clone(),
+            mu,
+            nu,
             ..input
         })
     }
@@ -229,8 +228,8 @@ impl TransportFiles {
 
     fn read_matrix(&self, source: &Source) -> Result<TransportInput> {
         let (mut read, files) = (Vec::new(), [self.mu.as_ref(), self.nu.as_ref()]);
-        let table =
-            read_as(source, &self.reading.for_costs(source, self.missing.as_ref()), Role::Table)?;
+        let options = self.reading.beside(source, files).for_costs(source, self.missing.as_ref());
+        let table = read_as(source, &options, Role::Table)?;
         let Margins { table, weights } =
             Margins::read(table, files, Default::default(), &self.reading, &mut read)?;
         let table = table.forbid_missing(self.missing.as_ref())?;
@@ -248,15 +247,8 @@ impl TransportFiles {
     }
 
     fn read_points(&self, from: &Source, to: &Source) -> Result<TransportInput> {
-        let read = |source: &Source| {
-            let lists = [&self.mu, &self.nu].into_iter().flatten();
-            let inside = lists.filter(|list| resolved(list.path()) == resolved(source.path()));
-            // In a workbook, the column follows its worksheet.
-            let items = inside.filter_map(Source::item);
-            let weights =
-                items.flat_map(|item| [item, item.split_once(':').map_or(item, |it| it.1)]);
-            read_as(source, &self.reading, Role::Points(&Vec::from_iter(weights)))
-        };
+        let lists = [self.mu.as_ref(), self.nu.as_ref()];
+        let read = |source| read_as(source, &self.reading.beside(source, lists), Role::Points);
         let (from, to, mut files) = (read(from)?, read(to)?, Vec::new());
         let mut cloud = |points: Labelled, axes: Expected, weights: &Option<Source>| {
             let (lists, known) = ([weights.as_ref(), None], [Expected::default(), axes]);

@@ -1,6 +1,6 @@
 //! A table of one row or one column, as a list.
 
-use super::labelled::{Labelled, Odds, Start, Vector};
+use super::labelled::{Labelled, Start, Vector};
 use super::labels::Labels;
 use super::limits::collect;
 use super::options::Layout;
@@ -18,7 +18,7 @@ impl Labelled {
         let start = match &self.ambiguity.edges[side] {
             _ if self.layout != Some(Layout::Matrix) => Start::Data,
             _ if self.labels.of(side.other()).is_some() => Start::Heading,
-            Some(edge) if edge.names == ["0"] => Start::Zero(edge.odds),
+            Some(edge) if edge.names == ["0"] => Start::Zero { is_doubtful: edge.is_doubtful },
             _ if side == Side::Rows => Start::Number,
             _ => Start::Data,
         };
@@ -35,7 +35,7 @@ impl Labelled {
             [rows, 2] if rows > 2 => Side::Columns,
             _ => return Ok(()),
         };
-        if let Some(edge) = self.ambiguity.edges[side].take_if(|edge| edge.odds > Odds::Data) {
+        if let Some(edge) = self.ambiguity.edges[side].take_if(|edge| edge.is_doubtful) {
             *self.labels.of_mut(side.other()) = Some(edge.names);
             self.select(side, &[1])?;
         }

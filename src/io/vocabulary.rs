@@ -11,7 +11,8 @@ const ENDS: [&str; 2] =
 const LABELS: &str = "zone zones zoneno zoneid taz index idx label name node nodeno nodeid key code \
                       origin destination from fromto od origindestination #";
 const REMARKS: &str = "note notes comment comments remark remarks description";
-const TOTALS: &str = "total totals grandtotal rowtotal columntotal sum summe gesamt all";
+const TOTALS: &str =
+    "total totals grandtotal rowtotal columntotal subtotal sum summe gesamt all mean";
 
 fn is_among(word: &str, list: &str) -> bool {
     list.split(' ').any(|known| known.eq_ignore_ascii_case(word))
@@ -31,12 +32,20 @@ pub(super) fn is_unnamed(heading: &str) -> bool {
     heading.is_empty() || heading.starts_with("Unnamed: ")
 }
 
-/// Whether this is `id`, `store_id`, `StoreId` or `FID`, but not `Madrid`.
+/// Whether this is `id`, `store_id` or `StoreID`.
 pub(super) fn names_ids(heading: &str) -> bool {
-    let is_apart = |stem: &str| stem == "f" || !stem.ends_with(char::is_alphabetic);
-    heading.ends_with("ID")
-        || heading.ends_with("Id")
-        || heading.strip_suffix("id").is_some_and(is_apart)
+    let is_apart = |end: &str| {
+        let is_joined = if end == "id" { char::is_alphabetic } else { char::is_uppercase };
+        heading.strip_suffix(end).is_some_and(|stem| !stem.ends_with(is_joined))
+    };
+    ["id", "ID", "Id"].into_iter().any(is_apart)
+}
+
+/// Whether it may be such a heading: also `FID`, `geoid` and `id_store`, but not `Madrid`.
+pub(super) fn may_name_ids(heading: &str) -> bool {
+    let is_word = heading.starts_with(char::is_uppercase) && heading.ends_with("id");
+    let lower = heading.to_lowercase();
+    names_ids(heading) || (lower.ends_with("id") && !is_word) || lower.starts_with("id_")
 }
 
 pub(super) fn names_labels(heading: &str) -> bool {
@@ -47,7 +56,9 @@ pub(super) fn names_remarks(heading: &str) -> bool {
     is_among(heading, REMARKS)
 }
 
-pub(super) fn names_a_total(label: &str) -> bool {
+/// Whether this is the name of a margin.
+#[doc(hidden)]
+pub fn names_a_total(label: &str) -> bool {
     is_among(&joined(label), TOTALS) || label.to_lowercase().starts_with("total ")
 }
 

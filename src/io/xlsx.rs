@@ -42,13 +42,7 @@ pub(super) fn read(bytes: &[u8], request: Request) -> Result<Labelled> {
     }
     let names: Vec<String> = sheets.into_iter().map(|sheet| sheet.name).collect();
     let (k, source) = request.source.enter(&names, "worksheet", true)?;
-    let skip_rows = request.options.skip_rows;
-    let mut sheet = Sheet::read(&mut workbook, &names[k], skip_rows, Clock::Minutes)?;
-    if sheet.finest > Clock::Minutes {
-        let finest = sheet.finest;
-        drop(sheet);
-        sheet = Sheet::read(&mut workbook, &names[k], skip_rows, finest)?;
-    }
+    let sheet = Sheet::read(&mut workbook, &names[k], request.options.skip_rows)?;
     // Libraries that cannot compute store 0 or nothing for each formula, and ask the next program to.
     if let Some(formula) = sheet.blank_formula.filter(|_| asks_to_be_computed(bytes)) {
         return Err(never_computed(&formula));
@@ -101,24 +95,22 @@ fn has_numbers(workbook: &mut Workbook, name: &str) -> bool {
     std::iter::from_fn(|| reader.next_cell_with_formula().ok()?).any(|cell| {
         checkpoint(ITEM_EFFORT);
         let is_pending = cell.formula.is_some() && cell.value == DataRef::Empty;
-        is_pending || text::is_number(&shown(&cell.value, Clock::Minutes))
+        is_pending || text::is_number(&shown(&cell.value))
     })
 }
 
 /// The cells of a worksheet, and what was noticed among them.
 struct Sheet {
     grid: Grid,
-    /// What its times need.
-    finest: Clock,
     /// The place and the text of the first formula whose value is 0 or empty text.
     blank_formula: Option<String>,
 }
 
 impl Sheet {
-    fn read(workbook: &mut Workbook, name: &str, skip_rows: usize, clock: Clock) -> Result<Self> {
+    fn read(workbook: &mut Workbook, name: &str, skip_rows: usize) -> Result<Self> {
         let mut reader = workbook.worksheet_cells_reader(name).map_err(damaged)?;
         let grid = Grid::default();
-        let mut sheet = Self { grid, finest: clock, blank_formula: None };
+        let mut sheet = Self { grid, blank_formula: None };
         let (mut row, mut next_column) = (0, 0);
         while let Some(cell) = reader.next_cell_with_formula().map_err(damaged)? {
             checkpoint(ITEM_EFFORT);
@@ -127,7 +119,7 @@ impl Sheet {
                 continue;
             }
             sheet.notice(&cell.value, cell.formula.as_deref(), (i, j))?;
-            let text = shown(&cell.value, clock);
+            let text = shown(&cell.value);
             if text.trim().is_empty() {
                 continue;
             } else if (i, j) < (row, next_column) {
@@ -156,9 +148,6 @@ impl Sheet {
         formula: Option<&str>,
         (i, j): (usize, usize),
     ) -> Result<()> {
-        if let DataRef::DateTime(time) = value {
-            self.finest = self.finest.max(Clock::for_time(time));
-        }
         let Some(formula) = formula else { return Ok(()) };
         let named = || {
             let (formula, letters) = (quoted(&format!("={formula}")), column_letters(j));
@@ -182,47 +171,20 @@ fn column_letters(j: usize) -> String {
     format!("{before}{}", char::from(b'A' + (j % 26) as u8))
 }
 
-/// How finely the times of a worksheet are shown: all alike, and so that none is cut.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Clock {
-    Minutes,
-    Seconds,
-    Milliseconds,
-}
-
-impl Clock {
-    fn for_time(time: &ExcelDateTime) -> Self {
-        match milliseconds(time) % 60_000 {
-            0 => Self::Minutes,
-            rest if rest % 1000 == 0 => Self::Seconds,
-            _ => Self::Milliseconds,
-        }
+/// A date with its time; or hours, minutes and seconds alone, for a duration or a time of day.
+fn shown_time(time: &ExcelDateTime) -> String {
+    let total = (time.as_f64().abs() * MILLISECONDS_PER_DAY).round() as u64;
+    let (hours, minute, second) = (total / 3_600_000, total / 60_000 % 60, total / 1000 % 60);
+    let fraction = if total % 1000 == 0 { String::new() } else { format!(".{:03}", total % 1000) };
+    if time.is_duration() || time.as_f64() < 1.0 {
+        return format!("{hours:02}:{minute:02}:{second:02}{fraction}");
     }
-
-    /// A date with its time; or hours and minutes alone, for a duration or a time of day.
-    fn show(self, time: &ExcelDateTime) -> String {
-        let total = milliseconds(time);
-        let (hours, minute) = (total / 3_600_000, total / 60_000 % 60);
-        let start = if time.is_duration() || time.as_f64() < 1.0 {
-            format!("{hours:02}:{minute:02}")
-        } else {
-            let (year, month, day, ..) = time.to_ymd_hms_milli();
-            format!("{year}-{month:02}-{day:02} {:02}:{minute:02}", hours % 24)
-        };
-        match self {
-            Self::Minutes => start,
-            Self::Seconds => format!("{start}:{:02}", total / 1000 % 60),
-            Self::Milliseconds => format!("{start}:{:02}.{:03}", total / 1000 % 60, total % 1000),
-        }
-    }
-}
-
-fn milliseconds(time: &ExcelDateTime) -> u64 {
-    (time.as_f64().abs() * MILLISECONDS_PER_DAY).round() as u64
+    let (year, month, day, ..) = time.to_ymd_hms_milli();
+    format!("{year}-{month:02}-{day:02} {:02}:{minute:02}:{second:02}{fraction}", hours % 24)
 }
 
 /// A number becomes the shortest decimal that gives it back, which is what was typed.
-fn shown(cell: &DataRef, clock: Clock) -> String {
+fn shown(cell: &DataRef) -> String {
     match cell {
         DataRef::Int(number) => number.to_string(),
         DataRef::Float(number) if number.fract() == 0.0 && number.abs() < LARGEST_WHOLE => {
@@ -234,7 +196,7 @@ fn shown(cell: &DataRef, clock: Clock) -> String {
         }
         DataRef::SharedString(text) => (*text).into(),
         DataRef::Bool(value) => value.to_string().to_uppercase(),
-        DataRef::DateTime(time) => clock.show(time),
+        DataRef::DateTime(time) => shown_time(time),
         DataRef::Error(error) => error.to_string(),
         DataRef::Empty => String::new(),
     }

@@ -146,6 +146,7 @@ fn every_other_column_is_a_predictor() {
     for (header, first) in [
         ("sex,x,z,y", ["f", "m", "m", "f"]),
         ("visit,x,z,y", ["1", "2", "3", "4"]),
+        ("geoid,x,z,y", ["4", "9", "2", "7"]),
         ("zone,x,z,y", ["4", "9", "2", "7"]),
     ] {
         table(header, first);

@@ -2,7 +2,7 @@
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use unsink::io::{Margin, PairBy, TransportFiles, TransportInput};
+use unsink::io::{Margin, PairBy, Source, TransportFiles, TransportInput};
 use unsink::problem::{CostScale, Metric};
 use unsink::{Exact, Result};
 
@@ -49,6 +49,7 @@ fn every_arrangement_gives_the_same_problem() {
         (["site,site_1,site_2\n1,5,6\n2,7,8", "1\n3", "1.5,2.5"], "1|2"),
         ([",x,y\n9,5,6\n4,7,8", "w,zone\n3,4\n1,9", "1.5,2.5"], "9|4"),
         ([",x,y\n9,5,6\n4,7,8", ",zone,w\n0,4,3\n1,9,1", "1.5,2.5"], "9|4"),
+        ([",1,2\n1,5,6\n2,7,8", "w,store\n3,2\n1,1", "1.5,2.5"], "1|2"),
         (["2,2,8\n1,1,5\n1,2,6\n2,1,7", "1\n3", "1.5,2.5"], "1|2"),
     ] {
         let input = read(texts).unwrap_or_else(|error| panic!("{texts:?}: {error}"));
@@ -191,6 +192,8 @@ fn a_column_that_may_be_no_coordinate_is_refused() {
     for (text, advice) in [
         ("0,0.5\n1,0.5\n2,0.5", "`labels = true`"),
         ("x,y,cluster\n0.5,1.5,1\n2.5,0.5,1\n1.5,3.5,2", "p:x,y or|p:x,y,cluster"),
+        (",store,lon,lat\n0,101,10,6\n2,102,5,11\n5,103,5,12", "p:lon,lat or"),
+        ("lon,lat,store\n10,6,1\n5,11,2\n5,12,3", "p:lon,lat or"),
         ("store,x,y\n78,14,7\n22,9,14", "p:x,y or"),
         ("east,north,FID\n14,7,78\n9,14,22", "p:east,north or"),
         ("lon,lat,site\n0.5,1.5,7\n2.5,0.5,3", "p:lon,lat or"),
@@ -202,4 +205,13 @@ fn a_column_that_may_be_no_coordinate_is_refused() {
     }
     assert_refused(read("lon,lat\n1.5,2", "latitude,longitude\n2,1.5"), "matching order", "names");
     assert_eq!(costs(&read("x,y\n1.5,2", "u,v\n1.5,3").unwrap()), [1.0]);
+}
+
+#[test]
+fn a_column_that_is_picked_as_weights_is_no_cost() {
+    let input = read_with(["plant,Oslo,Bern,supply\nA,5,6,50\nB,7,8,70", "", ""], |files| {
+        files.mu = files.cost.as_ref().map(|cost| Source::item_of(cost.path(), "supply"));
+    });
+    let input = input.unwrap();
+    assert_eq!((costs(&input), input.mu), (vec![5.0, 6.0, 7.0, 8.0], numbers("50 70")));
 }

@@ -329,7 +329,7 @@ fn what_may_be_read_otherwise_is_refused() {
         ("305,101,207\n4,9,2\n3,1,7", "`header = true`"),
         ("30,10,20\n11,18,18\n16,15,12\n12,17,10", "`header = true`"),
         ("4,2,7\n0,5,3\n5,0,9\n3,9,0", "`header = true`"),
-        ("7.0 8.0 9.0\n4.5 1.5 2\n3.5 1.5 7", "`header = true`"),
+        ("7.0 8.0 9.0\n4.5 1.5 2.5\n3.5 1.5 7", "`header = true`"),
         ("0\n1.5\n2.5", "`header = true`"),
         ("(1),(2),(7)\n4,1,2", "`header = false`"),
         ("1.5k,2k,7k\n4,1,2", "\"1.5k\" may be a name or an amount"),
@@ -343,6 +343,13 @@ fn what_may_be_read_otherwise_is_refused() {
         ("Plant,Oslo,Bern,Rome\n7,10,6,19\n3,5,11,19", "`label_column = Plant`"),
         ("V1,V2,V3\n1,5.5,2.5\n2,1.5,4.5\n3,0.5,7.5", "`label_column = V1`"),
         (",site,A,B\n0,11,5,7\n1,12,1,2\n2,15,3,9", "`label_column = site`|`labels = true`"),
+        (",plant,Oslo,Bern\n1,7,10,6\n0,3,5,11", "`label_column = plant`"),
+        ("Region,Plant,Oslo,Bern\nN,101,10,6\nS,102,5,11", "`label_column = Region`"),
+        ("A,B,C,plant\n10.5,6.5,19.5,7\n5.5,11.5,9.5,3", "`label_column = plant`"),
+        (",MADRID,BERN,ROME\nP,11,18,19\nQ,16,15,12", "`label_column = MADRID`"),
+        ("3,0,4,1,2\n19,20,30,38,7\n2,6,33,37,9\n10,13,34,17,4", "`header = true`"),
+        ("time,101,104\n2020-01-01,216,260\n2020-01-02,210,250", "`header = true`"),
+        ("a,b,km\n0.5,0.5,5\n0.5,1.5,9\n1.5,0.5,7\n1.5,1.5,3", "`layout ="),
         ("town,7,3,12\nOslo,1,2,3\nBern,4,5,6", "`header = true`"),
         ("a b c\n7 1 2 3\n3 4 5 6", "`header = true`|`skip_rows = 1`"),
         ("1,050,3\n4,5,6", "row 1, column 2|`delimiter ="),
@@ -385,6 +392,9 @@ fn ordinary_tables_need_no_option() {
         assert_table(read(text.replace("; ", "\n")), text, text);
     }
     assert_table(read("True,false\nFALSE,TRUE"), "1 0; 0 1", "truth values");
+    assert_table(read(",530,117\n901,11,18\n215,16,15"), "11 18; 16 15", "zones");
+    assert_table(read("plant,2021-01-01,2021-01-02\nA,3,4\nB,5,1"), "3 4; 5 1", "dates");
+    assert_table(read(",TX,ID\nTX,11,18\nID,12,17"), "11 18; 12 17", "states");
     assert_table(read("Madrid,Oslo\n7,2\n3,5"), "7 2; 3 5", "no ids");
     assert_table(read(",store_id,x\n0,11,5\n1,12,1"), "5; 1", "ids");
 }

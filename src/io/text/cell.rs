@@ -93,7 +93,7 @@ pub(super) fn is_name(cell: &str) -> bool {
     let body = cell.trim_start_matches(['-', '+', '.', '(', '[', '\'']);
     let letters = cell.chars().filter(|c| c.is_alphabetic()).count();
     let is_numeric = body.starts_with(|c: char| c.is_ascii_digit()) || has_digit_after(cell, b".,");
-    let is_mistyped = letters < FEWEST_LETTERS && is_numeric;
+    let is_mistyped = letters < FEWEST_LETTERS && is_numeric && !is_date(cell);
     !(cell.is_empty() || is_mistyped || is_gap_marker(cell) || is_number(cell))
 }
 
@@ -102,7 +102,7 @@ fn has_digit_after(cell: &str, marks: &[u8]) -> bool {
 }
 
 /// Whether the cell starts as an ISO date does.
-pub(super) fn is_date(cell: &str) -> bool {
+fn is_date(cell: &str) -> bool {
     cell.split('-').take(2).map(str::len).eq([4, 2]) && has_digit_after(cell, b"-")
 }
 

@@ -1,7 +1,8 @@
 //! Which column holds the labels, and which hold the numbers.
 
+use std::cmp::Reverse;
+
 use super::cell::{are_ids, is_name, is_number, may_be_amount, whole};
-use super::edges::has_zero_diagonal;
 use super::frame::Frame;
 use super::headings::{has_header, starts_with_labels};
 use crate::exact::quoted;
@@ -16,8 +17,9 @@ pub(super) fn arrange(frame: &mut Frame) -> Result<[usize; 2]> {
     let columns = Columns::of(frame)?;
     let labels = columns.labels()?;
     let others = || (columns.indexes..frame.width()).filter(|&j| Some(j) != labels);
-    let (role, name) = (frame.request.role, |j: usize| frame.cell(0, j));
-    let is_left_out = |j: usize| columns.is_text[j] || (columns.header && role.is_weights(name(j)));
+    let (role, names) = (frame.request.role, frame.row(0, 0));
+    let name = |j: usize| names[j];
+    let is_left_out = |j: usize| columns.is_text[j] || columns.is_weights(j);
     let mut left_out = collect(others().filter(|&j| is_left_out(j)).map(name));
     let numbers = match columns.picked {
         Some(picked) => {
@@ -26,7 +28,8 @@ pub(super) fn arrange(frame: &mut Frame) -> Result<[usize; 2]> {
         }
         None => collect(others().filter(|&j| !is_left_out(j))),
     };
-    if let (Role::Observations(_), Some(first)) = (role, left_out.first()) {
+    let words = left_out.iter().find(|name| !names_remarks(name));
+    if let (Role::Observations(_), Some(first)) = (role, words) {
         let picks = collect(numbers.iter().map(|&j| name(j))).join(",");
         return Err(Error::invalid(format!(
             "the column {} holds words; give it as numbers, or pick the others, as in {}",
@@ -37,11 +40,30 @@ pub(super) fn arrange(frame: &mut Frame) -> Result<[usize; 2]> {
         return Err(Error::invalid("no column of numbers is left"));
     }
     let start = [columns.header.into(), labels.is_some().into()];
+    let heading = labels.map(name).filter(|heading| start[0] == 1 && !is_unnamed(heading));
+    frame.notes.extend(heading.map(|heading| format!("the labels are {}", quoted(heading))));
     if !left_out.is_empty() {
         frame.notes.push(format!("without the columns {}", listed(&left_out)));
     }
     *frame = frame.with(labels.into_iter().chain(numbers));
     Ok(start)
+}
+
+/// The reasons to take a column as the labels, weakest first.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+enum Claim {
+    /// An unnamed index of 0, 1, 2.
+    Counting,
+    /// A first column of names, though they repeat.
+    Repeating,
+    Words,
+    /// An unnamed index of other numbers.
+    Index,
+    /// By its heading.
+    Announced,
+    /// Another file has these labels.
+    KnownIndex,
+    Known,
 }
 
 struct Columns<'a> {
@@ -87,37 +109,55 @@ impl<'a> Columns<'a> {
     }
 
     fn labels(&self) -> Result<Option<usize>> {
-        let (frame, Request { options, role, .. }) = (self.frame, self.frame.request);
+        let (frame, options) = (self.frame, self.frame.request.options);
         if let Some(name) = &options.label_column {
             let place = frame.row(0, 0).iter().position(|other| self.header && other == name);
             let cause = || format!("no column is named {}", quoted(name));
             return place.map(Some).ok_or_else(|| Error::invalid(cause()));
         }
-        let named = || (self.indexes..frame.width()).filter(|&j| self.may_label(j));
-        let is_first_plain = self.indexes > 0 || self.is_text[0];
+        let claims = (0..frame.width()).filter_map(|j| Some((self.claim(j)?, Reverse(j))));
         Ok(match options.labels {
             Some(false) => None,
-            Some(true) => named().find(|&j| !is_first_plain && self.is_announced(j)).or(Some(0)),
-            None => {
-                let index = (0..self.indexes).min_by_key(|&j| counts(&self.cells(j)));
-                let leading = Some(self.indexes).filter(|&j| self.may_label(j));
-                let first = starts_with_labels(frame, self.header) && !self.is_taken(0);
-                let first = (first && self.indexes == 0).then_some(0);
-                let is_listed = |j: usize| (role.is_vector() && frame.rows > 2) || self.is_text[j];
-                let choices = [
-                    named().chain(index).find(|&j| self.is_known(j)),
-                    leading.filter(|&j| self.is_announced(j)),
-                    index.filter(|&j| !counts(&self.cells(j))),
-                    named().find(|&j| is_listed(j) && self.is_announced(j)),
-                    first.filter(|&j| self.may_label(j)),
-                    named().find(|&j| self.is_text[j]),
-                    // Words that repeat are a predictor.
-                    first.filter(|_| !matches!(role, Role::Observations(_))),
-                    index,
-                ];
-                choices.into_iter().flatten().next()
+            Some(true) if self.indexes > 0 || self.is_text[0] => Some(0),
+            Some(true) => {
+                (0..frame.width()).find(|&j| self.is_announced(j) && self.may_label(j)).or(Some(0))
             }
+            None => claims.max().map(|(_, Reverse(j))| j),
         })
+    }
+
+    fn claim(&self, j: usize) -> Option<Claim> {
+        let (frame, role, leads) = (self.frame, self.frame.request.role, j == self.indexes);
+        if j < self.indexes {
+            return Some(match self.cells(j) {
+                cells if role.knows(&cells) => Claim::KnownIndex,
+                cells if counts(&cells) => Claim::Counting,
+                _ if self.is_text[j] => Claim::Announced,
+                _ => Claim::Index,
+            });
+        }
+        // Beside weights, any column may be their labels. Words among predictors are one, unless they lead.
+        let is_predictor = matches!(role, Role::Observations(_));
+        let is_listed = role.is_vector() && self.header && frame.rows > 2;
+        let is_text = self.is_text[j] && (leads || !is_predictor || self.is_announced(j));
+        if !(leads || is_text || is_listed) || self.is_taken(j) {
+            return None;
+        }
+        let by_look = j == 0 && starts_with_labels(frame, self.header);
+        if !self.may_label(j) {
+            (by_look && !is_predictor).then_some(Claim::Repeating)
+        } else if role.knows(&self.cells(j)) || (self.header && role.knows_most(&self.cells(j))) {
+            Some(Claim::Known)
+        } else if self.is_announced(j) {
+            Some(Claim::Announced)
+        } else {
+            (is_text || by_look).then_some(Claim::Words)
+        }
+    }
+
+    fn is_weights(&self, j: usize) -> bool {
+        let weights = &self.frame.request.options.weights;
+        self.header && weights.iter().any(|name| name == self.frame.cell(0, j))
     }
 
     fn cells(&self, j: usize) -> Vec<&str> {
@@ -128,7 +168,8 @@ impl<'a> Columns<'a> {
     fn is_taken(&self, j: usize) -> bool {
         let (role, name) = (self.frame.request.role, self.frame.cell(0, j));
         self.picked.as_ref().is_some_and(|picked| picked.contains(&j))
-            || (self.header && (role.is_target(name, self.frame.width()) || role.is_weights(name)))
+            || self.is_weights(j)
+            || (self.header && role.is_target(name, self.frame.width()))
     }
 
     fn may_label(&self, j: usize) -> bool {
@@ -136,7 +177,6 @@ impl<'a> Columns<'a> {
         let mut others = (self.indexes..self.frame.width()).filter(|&k| k != j);
         let (top, first) = (usize::from(self.header), self.frame.cell(0, j));
         (top..self.frame.rows).all(|i| is_id(&self.frame.cell(i, j)))
-            && !self.is_taken(j)
             && !names_remarks(first)
             && others.any(|k| !self.is_text[k])
             && is_distinct(&self.cells(j))
@@ -149,14 +189,9 @@ impl<'a> Columns<'a> {
             Role::Observations(_) if are_ids(&self.cells(j)) => names_ids(name),
             _ => names_labels(name),
         };
-        // `ID` may head the distances from Idaho.
-        self.header && says_labels && !has_zero_diagonal(self.frame, [1, self.indexes])
-    }
-
-    /// Whether another file has these labels. Weights may be 1, 2, 3 too, but not ahead of the rest.
-    fn is_known(&self, j: usize) -> bool {
-        let (role, cells) = (self.frame.request.role, self.cells(j));
-        let leads = j <= self.indexes || self.is_text[j];
-        (leads && role.knows(&cells)) || (self.header && role.knows_most(&cells))
+        // Before `OR`, `ID` is Idaho.
+        let is_code =
+            |name: &str| name.len() == 2 && name.bytes().all(|it| it.is_ascii_uppercase());
+        self.header && says_labels && !self.frame.row(0, self.indexes).into_iter().all(is_code)
     }
 }

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
-use super::cell::{are_ids, fault, is_date, is_name, is_number};
+use super::cell::{are_ids, fault, is_name, is_number};
 use super::grid::{Grid, Kind};
 use super::titles::{Page, SAMPLE_WORDS};
 use crate::exact::quoted;
@@ -142,7 +142,7 @@ impl<'a> Frame<'a> {
     /// Whether column `j` holds words or dates, and no number, under its first row.
     pub(super) fn is_text(&self, j: usize) -> bool {
         let cells = || (1..self.rows).map(|i| self.cell(i, j));
-        !cells().any(is_number) && cells().any(|cell| is_name(cell) || is_date(cell))
+        !cells().any(is_number) && cells().any(is_name)
     }
 
     /// A cell's place as an editor or a spreadsheet counts it.

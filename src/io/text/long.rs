@@ -78,23 +78,22 @@ impl Parts {
     /// Whether columns of numbers, perhaps after an index, look like a list of pairs with their values.
     pub(super) fn is_possible(&self, frame: &Frame) -> bool {
         let (lines, [from, to]) = (frame.rows - self.top, self.ends);
-        let are_ids = |i| self.ends.iter().all(|&j| whole(frame.cell(i, j)).is_some());
-        if lines < 4 || !(self.top..frame.rows).all(are_ids) {
-            return false;
-        }
         let ends = self.ends.map(|j| frame.column(j, self.top));
         let [n, m] = ends.each_ref().map(|names| Numbering::of(names).names.len());
         let mut pairs = collect(ends[0].iter().zip(&ends[1]));
         sort(&mut pairs);
         pairs.dedup();
-        let is_grouped = ends.iter().any(|names| names.is_sorted_by_key(|name| whole(name)));
+        let is_grouped =
+            ends.iter().any(|names| names.is_sorted_by_key(|name| name.parse::<f64>().ok()));
         let last = frame.width() - 1;
         let is_named = self.top == 1 && !are_alike(frame.cell(0, last - 1), frame.cell(0, last));
         let has_fractions = || frame.column(last, self.top).iter().any(|it| whole(it).is_none());
         // Random small numbers repeat too, but do not come in order or cover half the pairs.
-        let is_list = is_grouped || n * m <= 2 * lines || is_named || has_fractions();
-        let is_narrow = frame.width() == to + 2 || (is_grouped && n * m <= 2 * lines && from < to);
-        pairs.len() == lines && n.max(m) < lines && is_list && is_narrow
+        let are_ids = ends.iter().flatten().all(|name| whole(name).is_some());
+        let is_dense = n * m <= 2 * lines;
+        let is_list = is_dense || (are_ids && (is_grouped || is_named || has_fractions()));
+        let is_narrow = frame.width() == to + 2 || (is_grouped && is_dense && from < to);
+        lines > 3 && pairs.len() == lines && n.max(m) < lines && is_list && is_narrow
     }
 
     pub(super) fn read(&self, frame: &Frame) -> Result<Labelled> {
@@ -153,7 +152,7 @@ impl Parts {
         let mut entries = Entries::new([rows, columns], cells.len(), frame.request.options)?;
         let parser = Parser::new(frame, lines.map(|i| (i, value)))?;
         for (cell, i) in cells {
-            entries.add((cell / columns, cell % columns), parser.parse(i, value)?)?;
+            entries.add((cell / columns, cell % columns), parser.parse(i, value)?);
         }
         let mut table = entries.finish(source)?;
         table.labels = Labels { rows: Some(origins.owned()), columns: Some(destinations.owned()) };

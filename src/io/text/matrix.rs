@@ -2,7 +2,7 @@
 
 use super::cell::{is_digits, is_name, is_number, may_be_amount};
 use super::columns::arrange;
-use super::edges::{doubtful_corner, header_edge, id_edge};
+use super::edges::{doubtful_corner, edge};
 use super::frame::Frame;
 use super::numbers::Parser;
 use crate::exact::quoted;
@@ -36,13 +36,11 @@ pub(super) fn read(frame: &mut Frame) -> Result<Labelled> {
         }
         *table.labels.of_mut(side.other()) = Some(names);
     }
+    let may_be_heading = [top == 0, (top == 1 || left == 0) && source.item().is_none()];
+    table.ambiguity.edges = Side::BOTH.map(|side| {
+        (may_be_heading[side] && !is_told[side]).then(|| edge(frame, &table, side, start))?
+    });
     let ambiguity = &mut table.ambiguity;
-    if top == 0 && !is_told[Side::Rows] {
-        ambiguity.edges[Side::Rows] = header_edge(frame, left);
-    }
-    if (top == 1 || left == 0) && !is_told[Side::Columns] && source.item().is_none() {
-        ambiguity.edges[Side::Columns] = id_edge(frame, start);
-    }
     if start == [1, 1] && is_told == [false; 2] {
         ambiguity.corner = doubtful_corner(frame);
     }

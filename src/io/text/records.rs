@@ -1,6 +1,6 @@
 //! Text whose cells are words, under a header of known names.
 
-use super::split::split;
+use super::split::{DELIMITERS, split};
 use crate::io::options::{Delimiter, ReadOptions};
 use crate::system::Result;
 
@@ -25,15 +25,7 @@ pub(in crate::io) fn records(
             |i| Record { line: grid.line(i), cells: grid.cells(i).map(String::from).collect() };
         Ok((0..grid.rows()).map(record).skip_while(|record| headings(record) == 0).collect())
     };
-    if let Some(delimiter) = options.delimiter {
-        return read(delimiter);
-    }
-    let merit = |reading: &Result<Vec<Record>>| {
-        let header = reading.as_ref().ok().and_then(|records| records.first());
-        header.map_or(0, headings)
-    };
-    let others = [Delimiter::Semicolon, Delimiter::Tab, Delimiter::Pipe, Delimiter::Space];
-    others.into_iter().map(read).fold(read(Delimiter::Comma), |best, reading| {
-        if merit(&reading) > merit(&best) { reading } else { best }
-    })
+    let merit = |reading: &Result<Vec<Record>>| reading.iter().flatten().next().map_or(0, headings);
+    let tried = DELIMITERS.into_iter().filter(|&it| options.delimiter.is_none_or(|own| own == it));
+    tried.rev().map(read).max_by_key(merit).unwrap_or(Ok(Vec::new()))
 }

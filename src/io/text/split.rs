@@ -13,7 +13,7 @@ use crate::io::vocabulary::is_gap_marker;
 use crate::system::{Error, Result, checkpoint};
 
 /// In order of preference: the rarer a character is inside a cell, the earlier it comes.
-const DELIMITERS: [Delimiter; 5] =
+pub(super) const DELIMITERS: [Delimiter; 5] =
     [Delimiter::Tab, Delimiter::Semicolon, Delimiter::Pipe, Delimiter::Comma, Delimiter::Space];
 /// The delimiter is guessed from this much, which outweighs any title or footnote.
 const SAMPLE_LINES: usize = 200;

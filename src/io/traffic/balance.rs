@@ -46,7 +46,8 @@ pub(crate) fn read_seed(
     reading: &ReadOptions,
 ) -> Result<TransportInput> {
     guarded(|| {
-        let (options, mut read) = (reading.for_counts(source).for_sparse_rows(source), Vec::new());
+        let (options, mut read) =
+            (reading.beside(source, files).for_counts(source).for_sparse_rows(source), Vec::new());
         let seed = read_as(source, &options, Role::Table)?.missing_as_zero()?;
         let Margins { table: seed, weights } =
             Margins::read(seed, files, Default::default(), reading, &mut read)?;

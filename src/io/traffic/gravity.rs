@@ -146,7 +146,14 @@ impl GravityFiles {
     fn read_costs(&self, files: &mut Vec<String>) -> Result<(Labelled, bool)> {
         let (source, link_costs) = match &self.costs {
             CostFiles::Table(source) => {
-                return Ok((read_as(source, &self.reading, Role::Table)?, false));
+                let lists = match &self.trips {
+                    TripFiles::Margins { mu, nu, .. } => [Some(mu), Some(nu)],
+                    TripFiles::Table(_) => [None; 2],
+                };
+                return Ok((
+                    read_as(source, &self.reading.beside(source, lists), Role::Table)?,
+                    false,
+                ));
             }
             CostFiles::Network { network, link_costs } => (network, link_costs),
         };

@@ -26,8 +26,7 @@ pub(super) fn read_link_costs(
     options: &ReadOptions,
     files: &mut Vec<String>,
 ) -> Result<Vec<Exact>> {
-    let plain = ReadOptions { labels: Some(false), ..options.for_file(source.path()).clone() };
-    let plain = ReadOptions { exceptions: Vec::new(), ..plain };
+    let plain = ReadOptions { labels: Some(false), ..options.own(source) };
     let links = roads.network.links().len();
     match read_as(source, &plain, Role::Links) {
         Ok(table) if table.table.columns() >= 3 && table.shape() != [1, links] => {
