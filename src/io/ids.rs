@@ -87,62 +87,83 @@ impl Lines<'_> {
         }
     }
 
+    /// Whether the distinct whole numbers of line `k` are unlike data.
     fn stands_out(&self, k: usize, values: &[f64]) -> bool {
-        let (count, length, is_table) =
-            (self.count(), values.len(), matches!(self.role, Role::Table));
-        let is_bare = *self.labels == Labels::default();
-        // Without its first cell, which in a bordered table belongs to the other edge.
+        let (count, length) = (self.count(), values.len());
+        // Without their first cells, which in a bordered table belong to the other edge.
         let skipped = usize::from(length > 2);
+        let others = (0..count).filter(|&other| other != k);
         let rest =
-            (0..count).filter(|&other| other != k).flat_map(|it| self.line(it).skip(skipped));
-        let rest = Vec::from_iter(rest.take(SAMPLE_CELLS));
+            Vec::from_iter(others.flat_map(|it| self.line(it).skip(skipped)).take(SAMPLE_CELLS));
         let among_fractions =
             2 * rest.iter().filter(|x| x.fract().abs() > 0.0).count() > rest.len();
         if length == 1 {
             return self.side == Side::Rows && values[0] == 0.0 && among_fractions;
         }
-        // A table of costs with a single row or column is no problem to solve.
-        if count + length <= 4
-            || (is_table && count == 2)
-            || (is_bare && self.has_constant_diagonals())
-        {
+        // Costs with a single row or column would be no problem to solve.
+        let is_too_small = count + length <= 4 || (self.holds_costs() && count == 2);
+        if is_too_small || (self.is_bare() && self.has_constant_diagonals()) {
             return false;
         }
         let largest = rest.iter().fold(0f64, |most, x| most.max(x.abs()));
         let digits = |x: f64| x.log10().floor().max(1.0);
         let is_longer = values[skipped..].iter().all(|&x| digits(x) > digits(largest));
-        // Names stand first, and a first point of whole numbers is no header unless they rise.
-        let leads = k == 0 && self.others().is_none();
+        // Weaker signs count where names are usual, or where there are many numbers.
         let is_exposed = match self.role.has_records() {
             true => self.side == Side::Columns || values.is_sorted(),
-            false => leads || length >= MANY,
+            false => self.leads(k) || length >= MANY,
         };
-        if is_longer || !is_exposed || among_fractions {
-            return is_longer || is_exposed;
-        }
-        // In a table that is made by a rule, the next lines rise too, or count on.
+        is_longer
+            || (is_exposed && (among_fractions || self.is_numbering(k, values)))
+            || (self.leads(k) && self.heads_a_square(values, largest))
+    }
+
+    /// Whether the line counts, in order or shuffled, or rises, where the table is not made by a rule.
+    fn is_numbering(&self, k: usize, values: &[f64]) -> bool {
+        let (count, length) = (self.count(), values.len());
         let next = |step: usize| collect(self.line((k + step) % count));
-        let is_alone = !(1..count.min(3)).all(|step| next(step).is_sorted());
-        let is_square = count == length && is_table;
-        let is_numbering = match values[0] {
-            _ if length < MANY && self.has_zero_diagonal([0, 0]) => false,
-            0.0 if leads => !are_consecutive(&[values, &next(1)].concat()),
-            0.0 | 1.0 => length > 2 + usize::from(is_square && is_bare) && (is_alone || !is_bare),
-            _ => false,
-        };
-        let is_shuffled = !values.is_sorted()
-            && values.iter().all(|&x| x <= length as f64)
-            && next(1).iter().any(|&x| x > length as f64);
-        let heads_a_square = || {
-            let is_far_above = |&x: &f64| x >= 20.0 && x > 1.5 * largest;
-            (values.is_sorted() && !is_bare)
+        let do_all_rise = || (1..count.min(3)).all(|step| next(step).is_sorted());
+        let are_all_small = |line: &[f64], most: usize| line.iter().all(|&x| x <= most as f64);
+        if length < MANY && self.has_zero_diagonal([0, 0]) {
+            false
+        } else if values[0] == 0.0 && are_consecutive(values) && self.leads(k) {
+            !are_consecutive(&[values, &next(1)].concat())
+        } else if values[0] <= 1.0 && are_consecutive(values) {
+            let is_square = self.is_bare() && self.holds_costs() && count == length;
+            length > 2 + usize::from(is_square) && !(self.is_bare() && do_all_rise())
+        } else if values.is_sorted() {
+            length >= MANY && values[0] > 0.0 && !do_all_rise()
+        } else {
+            let most = if length < MANY { length - 1 } else { length };
+            length > 2
+                && self.leads(k)
+                && are_all_small(values, most)
+                && !are_all_small(&next(1), length)
+        }
+    }
+
+    /// Whether the costs would be square without this first line, and something else speaks for that.
+    fn heads_a_square(&self, values: &[f64], largest_other: f64) -> bool {
+        let is_far_above = |&x: &f64| x >= 20.0 && x > 1.5 * largest_other;
+        self.holds_costs()
+            && values.len() > 2
+            && self.count() == values.len() + 1
+            && ((values.is_sorted() && !self.is_bare())
                 || self.has_zero_diagonal([[1, 0], [0, 1]][self.side])
-                || values.iter().any(is_far_above)
-        };
-        (is_numbering && are_consecutive(values))
-            || (length >= MANY
-                && (is_shuffled || (values.is_sorted() && values[0] > 0.0 && is_alone)))
-            || (leads && is_table && length > 2 && count == length + 1 && heads_a_square())
+                || values.iter().any(is_far_above))
+    }
+
+    fn holds_costs(&self) -> bool {
+        matches!(self.role, Role::Table)
+    }
+
+    fn is_bare(&self) -> bool {
+        *self.labels == Labels::default()
+    }
+
+    /// Whether this is the first line, and no names stand before it.
+    fn leads(&self, k: usize) -> bool {
+        k == 0 && self.others().is_none()
     }
 
     fn count(&self) -> usize {

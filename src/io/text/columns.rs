@@ -173,7 +173,11 @@ impl<'a> Columns<'a> {
     }
 
     fn may_label(&self, j: usize) -> bool {
-        let is_id = |cell: &&str| !cell.is_empty() && (whole(cell).is_some() || !is_number(cell));
+        let is_id = |cell: &&str| {
+            let is_fraction = whole(cell).is_none() && is_number(cell);
+            !cell.is_empty()
+                && (!is_fraction || (self.header && self.frame.request.role.is_vector()))
+        };
         let mut others = (self.indexes..self.frame.width()).filter(|&k| k != j);
         let (top, first) = (usize::from(self.header), self.frame.cell(0, j));
         (top..self.frame.rows).all(|i| is_id(&self.frame.cell(i, j)))
