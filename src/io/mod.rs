@@ -73,10 +73,10 @@ pub use results::{Trace, write_potentials};
 pub use rows::Rows;
 pub use source::Source;
 pub use traffic::{
-    BalanceFiles, CostFiles, GravityFiles, GravityInput, TomographyFiles, TomographyInput, Totals,
-    TripFiles, totals_of_seed,
+    BalanceFiles, CostFiles, GravityFiles, GravityInput, Margin, TomographyFiles, TomographyInput,
+    Totals, TripFiles, totals_of_seed,
 };
-pub use transport::{Margin, TransportFiles, TransportInput};
+pub use transport::{TransportFiles, TransportInput};
 pub use vocabulary::names_a_total;
 pub use witness::Witness;
 pub use write::{TableFormat, write_table};

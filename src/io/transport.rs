@@ -10,7 +10,7 @@ use super::options::{PairBy, ReadOptions, Role};
 use super::pairing::Pairing;
 use super::read::{read_as, read_table};
 use super::source::Source;
-use super::traffic::Totals;
+use super::traffic::{Margin, Totals};
 use crate::cost::{Cost, CostScale, Metric};
 use crate::exact::weights::{amount, uniform};
 use crate::exact::{Exact, Table, quoted};
@@ -64,17 +64,6 @@ pub struct TransportFiles {
     /// How to read the files.
     pub reading: ReadOptions,
 }
-
-/// One of the two lists of weights.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Margin {
-    /// The row sums.
-    Mu,
-    /// The column sums.
-    Nu,
-}
-
-crate::system::names::named!(Margin, "margin", { Mu => "mu", Nu => "nu", });
 
 /// What [`TransportFiles`] hold.
 #[derive(Clone, Debug)]

@@ -11,4 +11,4 @@ pub use balance::BalanceFiles;
 pub(crate) use balance::read_seed;
 pub use gravity::{CostFiles, GravityFiles, GravityInput, TripFiles};
 pub use tomography::{TomographyFiles, TomographyInput};
-pub use totals::{Totals, totals_of_seed};
+pub use totals::{Margin, Totals, totals_of_seed};

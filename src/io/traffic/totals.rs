@@ -3,8 +3,18 @@
 use crate::cost::Cost;
 use crate::exact::Exact;
 use crate::exact::weights::{scaled_to, total};
-use crate::io::transport::Margin;
 use crate::system::{Error, Result};
+
+/// One of the two lists of weights.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Margin {
+    /// The row sums.
+    Mu,
+    /// The column sums.
+    Nu,
+}
+
+crate::system::names::named!(Margin, "margin", { Mu => "mu", Nu => "nu", });
 
 /// How to make the totals of rows and columns agree.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
