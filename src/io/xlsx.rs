@@ -175,7 +175,8 @@ fn column_letters(j: usize) -> String {
 fn shown_time(time: &ExcelDateTime) -> String {
     let total = (time.as_f64().abs() * MILLISECONDS_PER_DAY).round() as u64;
     let (hours, minute, second) = (total / 3_600_000, total / 60_000 % 60, total / 1000 % 60);
-    let fraction = if total % 1000 == 0 { String::new() } else { format!(".{:03}", total % 1000) };
+    let fraction =
+        if total.is_multiple_of(1000) { String::new() } else { format!(".{:03}", total % 1000) };
     if time.is_duration() || time.as_f64() < 1.0 {
         return format!("{hours:02}:{minute:02}:{second:02}{fraction}");
     }
