@@ -17,7 +17,7 @@
 //!
 //! | To | Use |
 //! | --- | --- |
-//! | State a problem | [`Transport`], [`problem::Elp`], [`problem::Regression`], [`problem::Program`] |
+//! | State a problem | [`Transport`], [`problem::Elp`], [`problem::Balancing`], [`problem::Regression`], [`problem::Program`] |
 //! | Solve it | [`solve`] and the rest of [`solver`] |
 //! | Compare two measures | [`divergence`] |
 //! | Differentiate a value | [`Solution::gradient`] |
@@ -73,7 +73,7 @@ pub mod problem {
     pub use crate::accelerated::{Cone, ElasticNet, Objective, Program, RelativeEntropy, cone};
     pub use crate::bound::Interval;
     pub use crate::cost::{Cost, CostScale, Metric};
-    pub use crate::elp::Elp;
+    pub use crate::elp::{Balancing, Elp};
     pub use crate::exact::{ToExact, ToTable, weights};
     pub use crate::regression::Regression;
     pub use crate::run::{Cause, Estimate, Method, Proof, Status, Warning, WarningKind};

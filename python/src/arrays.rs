@@ -123,6 +123,14 @@ impl Table {
         py.detach(|| form.table(cells.iter().map(|cell| cell.parse()))).map_err(refused)
     }
 
+    /// A matrix that is zero but for the cells that are listed.
+    #[staticmethod]
+    fn of_entries(py: Python, lists: [Self; 3], shape: (usize, usize)) -> PyResult<Self> {
+        let table =
+            || Limits::default().enforce(|| Self::sparse(lists.each_ref(), shape, Exact::ZERO));
+        py.detach(table).map(|table| Self(table, Origin::Other)).map_err(refused)
+    }
+
     fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyTuple>> {
         let form = Form("a pickled table".into(), vec![self.0.rows(), self.0.columns()]);
         let (class, cells) = (py.get_type::<Self>(), self.0.cells());
@@ -141,6 +149,19 @@ impl Table {
 }
 
 impl Table {
+    /// From lists of the rows, the columns and the numbers of the cells that are stored.
+    pub fn sparse(
+        lists: [&Self; 3],
+        shape: (usize, usize),
+        absent: Exact,
+    ) -> Result<linalg::Table> {
+        let [rows, columns, cells] = lists.map(|list| &list.0);
+        let index = |lines: &linalg::Table, k| lines.get(0, k).to_f64() as usize;
+        let count = lists.map(|list| list.0.columns()).into_iter().min().unwrap_or(0);
+        let entries = (0..count).map(|k| (index(rows, k), index(columns, k), cells.get(0, k)));
+        linalg::Table::from_entries(shape, entries, absent)
+    }
+
     pub fn list(&self) -> Vec<Exact> {
         Matrix::from_fn(self.0.rows(), self.0.columns(), |i, j| self.0.get(i, j)).into_cells()
     }

@@ -1,14 +1,18 @@
 //! Entropy-linear programs and regressions.
 
+use std::mem::take;
+
 use pyo3::prelude::*;
-use unsink::problem::{Elp, Regression};
+use unsink::linalg::Matrix;
+use unsink::problem::{Balancing, Elp, Regression};
 use unsink::real::decimal;
 use unsink::rug::Float;
 use unsink::rug::float::Round;
 use unsink::solver::{solve_elp, solve_regression};
 
 use crate::account::{Account, account_of, text};
-use crate::arrays::Table;
+use crate::arrays::{Floats, Table};
+use crate::problem::totals;
 use crate::settings::Settings;
 use crate::{parsed, read, workers};
 
@@ -21,6 +25,8 @@ pub struct Program {
     near: Option<(Table, Table, String)>,
     prior: Option<Table>,
     cost: Option<Table>,
+    lower: Option<Table>,
+    upper: Option<Table>,
     gamma: String,
     mass: Option<String>,
 }
@@ -30,23 +36,38 @@ pub struct Estimate {
     account: Account,
     /// The objective, the residual, the gap and the intercept.
     values: [Option<String>; 4],
-    x: Vec<String>,
-    multipliers: Vec<String>,
-    /// An interval for the objective, and the bound on the error of x.
-    certificate: Option<([String; 2], Option<String>)>,
+    x: Floats,
+    /// Every digit of x, unless the floats hold them.
+    x_text: Option<Vec<String>>,
+    multipliers: Floats,
+    entry_error: Option<String>,
+    /// An interval for the objective, and the bounds on the error of x: in all, and in each entry.
+    certificate: Option<([String; 2], Option<String>, Option<String>)>,
 }
 
 impl From<unsink::problem::Estimate> for Estimate {
     fn from(found: unsink::problem::Estimate) -> Self {
         let upward = |bound: Float| bound.to_string_radix_round(10, Some(3), Round::Up);
+        let floats = |all: &[Float]| Floats(Matrix::from_fn(1, all.len(), |_, k| all[k].to_f64()));
+        let x = floats(&found.x);
+        let is_held = |(x, float): (&Float, &f64)| {
+            x.prec() == f64::MANTISSA_DIGITS && (float.is_normal() || x.is_zero())
+        };
+        let has_all_digits = found.x.iter().zip(x.0.cells()).all(is_held);
         Self {
             account: account_of!(found),
             values: [&found.objective, &found.residual, &found.gap, &found.intercept].map(text),
-            x: found.x.iter().map(decimal).collect(),
-            multipliers: found.multipliers.iter().map(decimal).collect(),
-            certificate: found
-                .proof
-                .map(|proof| (proof.objective.to_decimals(), proof.x_error.map(upward))),
+            x,
+            x_text: (!has_all_digits).then(|| found.x.iter().map(decimal).collect()),
+            multipliers: floats(&found.multipliers),
+            entry_error: found.entry_error.map(upward),
+            certificate: found.proof.map(|proof| {
+                (
+                    proof.objective.to_decimals(),
+                    proof.x_error.map(upward),
+                    proof.entry_error.map(upward),
+                )
+            }),
         }
     }
 }
@@ -72,7 +93,33 @@ pub fn elp(py: Python, program: Program, settings: Settings) -> PyResult<Estimat
         if let Some((a, b, radius)) = program.near {
             elp = elp.near((&a.0).into(), b.list(), read(&radius, "radius")?)?;
         }
-        solve_elp(&elp, &options).map(Estimate::from)
+        let [lower, upper] =
+            [program.lower, program.upper].map(|side| side.as_ref().map(Table::list));
+        solve_elp(&elp.bounds(lower, upper)?, &options).map(Estimate::from)
+    })
+}
+
+/// `scaling` is `normalize` and `match_totals`, which apply to two margins.
+#[pyfunction]
+pub fn balance(
+    py: Python,
+    shape: Vec<usize>,
+    seed: Table,
+    margins: Vec<(Vec<usize>, Table)>,
+    scaling: (bool, Option<String>),
+    settings: Settings,
+) -> PyResult<Estimate> {
+    let options = settings.options()?;
+    workers::run(py, settings.threads, move || {
+        let mut lists: Vec<_> = margins.iter().map(|(_, totals)| totals.list()).collect();
+        if let [mu, nu] = &mut lists[..] {
+            [*mu, *nu] = totals(scaling.0, scaling.1.as_deref())?.apply(take(mu), take(nu))?;
+        }
+        let mut table = Balancing::new(&shape, seed.list())?;
+        for ((axes, _), totals) in margins.iter().zip(lists) {
+            table = table.margin(axes, totals)?;
+        }
+        table.solve(&options).map(Estimate::from)
     })
 }
 

@@ -49,7 +49,7 @@ mod _native {
     use super::{
         arrays::{Floats, Table},
         divergence::{Terms, divergence},
-        estimate::{elp, regress},
+        estimate::{balance, elp, regress},
         explain::explain,
         floats::DefaultFloats,
         labels::{column_of_ids, names_a_total, pair_coordinates, pair_labels},

@@ -45,18 +45,22 @@ pub struct Statement {
     has_totals_of_seed: bool,
 }
 
+pub fn totals(normalize: bool, match_totals: Option<&str>) -> Result<Totals> {
+    Ok(match match_totals {
+        Some(margin) => Totals::Matching(read(margin, "match_totals")?),
+        None if normalize => Totals::Normalized,
+        None => Totals::AsGiven,
+    })
+}
+
 impl Statement {
     pub fn cost(&self) -> Result<unsink::Cost> {
         let cost = match &self.cost {
             Cost::Cells(cells, false) => unsink::Cost::table(cells.0.clone()),
             Cost::Cells(seed, true) => unsink::Cost::negative_log(seed.0.clone()),
             Cost::Sparse(rows, columns, cells, shape, is_seed) => {
-                let index = |lines: &Table, k| lines.0.get(0, k).to_f64() as usize;
-                let count = [rows, columns, cells].map(|list| list.0.columns()).into_iter().min();
-                let entries = (0..count.unwrap_or(0))
-                    .map(|k| (index(rows, k), index(columns, k), cells.0.get(0, k)));
                 let absent = if *is_seed { Exact::ZERO } else { Exact::INFINITY };
-                let table = unsink::linalg::Table::from_entries(*shape, entries, absent)?;
+                let table = Table::sparse([rows, columns, cells], *shape, absent)?;
                 if *is_seed {
                     unsink::Cost::negative_log(table)
                 } else {
@@ -71,11 +75,7 @@ impl Statement {
     }
 
     pub fn weights(&self, cost: &unsink::Cost) -> Result<[Vec<Exact>; 2]> {
-        let totals = match &self.match_totals {
-            Some(margin) => Totals::Matching(read(margin, "match_totals")?),
-            None if self.normalize => Totals::Normalized,
-            None => Totals::AsGiven,
-        };
+        let totals = totals(self.normalize, self.match_totals.as_deref())?;
         let [mu, nu] = [&self.mu, &self.nu].map(|given| given.as_ref().map(Table::list));
         let [mu, nu] = match self.has_totals_of_seed {
             true => totals_of_seed(cost, [mu, nu])?,

@@ -10,6 +10,7 @@ Bad input raises ValueError. If the default method fails, it raises NotConverged
 """
 
 from . import pot
+from ._balance import balance
 from ._estimate import elp, regress
 from ._explain import Event, Explanation, Sample, explain
 from ._failure import NotConverged, UnsinkWarning
@@ -17,6 +18,7 @@ from ._native import VERSION as __version__
 from ._observer import Progress
 from ._problem import Grid, Points
 from ._results import (
+    Balanced,
     Certificate,
     Divergence,
     DivergenceCertificate,
@@ -27,11 +29,12 @@ from ._results import (
     Proof,
     Solution,
 )
-from ._solve import balance, divergence, solve
+from ._solve import divergence, solve
 from ._stack import pairwise, solve_many
 from ._study import Cell, Check, Summary, SweepResult, Threshold, breakdown, check, sweep
 
 __all__ = [
+    "Balanced",
     "Cell",
     "Certificate",
     "Check",

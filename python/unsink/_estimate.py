@@ -2,11 +2,13 @@
 
 from typing import Any, Unpack
 
+import numpy as np
+
 from . import _exact, _labels, _native, _problem, _results
 from ._exact import Number, Numbers, Table
 from ._failure import reported
 from ._results import Estimate, Fit
-from ._settings import Limits, Settings, split
+from ._settings import Limits, Prove, Settings, split
 
 
 class _Options(Limits, total=False):
@@ -27,11 +29,13 @@ def elp(
     a_near: Numbers | None = None,
     b_near: Numbers | None = None,
     radius: Number | None = None,
+    bounds: tuple[Number | Numbers | None, Number | Numbers | None] | None = None,
     method: str = "auto",
     precision: str | None = None,
     tol: Number | None = None,
     digits: int | None = None,
     certify: bool = False,
+    prove: Prove = "all",
     **options: Unpack[_Options],
 ) -> Estimate:
     """Minimise <cost, x> + gamma * sum x ln(x / prior) over x >= 0, where
@@ -39,32 +43,40 @@ def elp(
         a_eq x = b_eq,   a_ub x <= b_ub,   |a_near x - b_near| <= radius,   sum x = mass.
 
     By default the cost is 0 and the prior 1. A mass of "free" or None leaves the sum free.
+    `bounds` is (low, high) for x, each a number, a list or None. Matrices may be SciPy's sparse ones.
+
+    "auto" has converged when each variable is checked to be right to 100 times `tol` of itself, or is
+    proved to `digits` digits. With `prove="plan"` the constraints and the gap are enough.
     The other keywords are max_iter, time_limit, threads, restart and l0.
     """
     aims = {"method": method, "precision": precision, "tol": tol, "digits": digits}
-    settings = Settings.of(**aims, certify=certify, **split(options, _Options)[0])
+    settings = Settings.of(**aims, certify=certify, prove=prove, **split(options, _Options)[0])
     if (a_near is None) != (radius is None):
         raise ValueError("a_near, b_near and radius go together; give all three")
     pairs = {"eq": (a_eq, b_eq), "ub": (a_ub, b_ub), "near": (a_near, b_near)}
-    pairs, prior, cost = _labels.of_program(pairs, prior, cost)
+    lower, upper = _ends(bounds)
+    given = {"prior": prior, "cost": cost, "lower": lower, "upper": upper}
+    pairs, given = _labels.of_program(pairs, given)
     blocks = {suffix: _block(a, b, suffix) for suffix, (a, b) in pairs.items()}
-    given = {"prior": prior, "cost": cost}
-    lists = {name: None if x is None else Table.vector(x, name) for name, x in given.items()}
-    sized = [block[0] for block in blocks.values() if block] + [x for x in lists.values() if x]
-    if not sized:
+    arrays = {name: _exact.as_array(x, name) for name, x in given.items() if x is not None}
+    sizes = [block[0] for block in blocks.values() if block]
+    sizes += [x.size for x in arrays.values() if x.ndim]
+    if not sizes:
         raise ValueError("nothing gives the number of variables; pass a_eq, a_ub, prior or cost")
+    lists = dict.fromkeys(given) | {
+        name: Table.vector(x if x.ndim else np.broadcast_to(x, sizes[0]), name).native()
+        for name, x in arrays.items()
+    }
     total = "free" if mass is None else _exact.text(mass, "mass")
-    equal, at_most, near = (
-        both and (both[0].native(), both[1].native()) for both in blocks.values()
-    )
+    equal, at_most, near = (block and block[1:] for block in blocks.values())
     program = {
-        "variables": sized[0].shape[-1],
+        "variables": sizes[0],
         "gamma": _exact.text(gamma, "gamma"),
         "mass": None if total == "free" else total,
         "equal": equal,
         "at_most": at_most,
         "near": near and (*near, _exact.text(radius, "radius")),
-        **{name: table and table.native() for name, table in lists.items()},
+        **lists,
     }
     return reported(_results.estimate(_native.elp(program, settings)), settings)
 
@@ -98,15 +110,26 @@ def regress(
     return reported(_results.fit(found), settings)
 
 
-def _block(a: Any, b: Any, suffix: str) -> tuple[Table, Table] | None:
-    """A matrix and its right-hand sides. One constraint may be a list and a number."""
+def _ends(bounds: Any) -> tuple[Any, Any]:
+    try:
+        low, high = (None, None) if bounds is None else bounds
+    except (TypeError, ValueError):
+        raise ValueError("bounds is (low, high), each a number, a list or None") from None
+    return low, high
+
+
+def _block(a: Any, b: Any, suffix: str) -> tuple[int, _native.Table, _native.Table] | None:
+    """A matrix's width, the matrix and its right-hand sides. One row may be a list and a number."""
     a_name, b_name = f"a_{suffix}", f"b_{suffix}"
     if a is None and b is None:
         return None
     if a is None or b is None:
         raise ValueError(f"{a_name} and {b_name} go together; give both")
-    a, b = _exact.as_array(_problem.dense(a), a_name), _exact.as_array(b, b_name)
-    return (
-        Table.matrix(a[None] if a.ndim == 1 else a, a_name),
-        Table.vector(b[None] if b.ndim == 0 else b, b_name),
-    )
+    b = _exact.as_array(b, b_name)
+    if hasattr(a, "tocoo") and a.ndim == 2 and a.nnz:
+        *lists, shape = _problem.entries(a, a_name)
+        matrix = _native.Table.of_entries([part.native() for part in lists], shape)
+    else:
+        a = _exact.as_array(_problem.dense(a), a_name)
+        matrix = Table.matrix(a[None] if a.ndim == 1 else a, a_name).native()
+    return a.shape[-1], matrix, Table.vector(b[None] if b.ndim == 0 else b, b_name).native()

@@ -1,6 +1,7 @@
 """Python's numbers and arrays, passed on without rounding."""
 
 import numbers
+import re
 import reprlib
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -223,6 +224,13 @@ class Table:
             raise ValueError(f"{name} holds no numbers")
         return cls(name, array.shape, _cells(array, name))
 
+    @in_default_floats
+    def has_negative(self) -> bool:
+        if isinstance(self.cells, list):
+            return any(_is_negative(cell) for cell in self.cells)
+        leading = self.cells[0][..., 0] if isinstance(self.cells, tuple) else self.cells
+        return bool((leading < 0).any())
+
     def native(self) -> _native.Table:
         form = (self.name, self.shape)
         if isinstance(self.cells, list):
@@ -230,6 +238,10 @@ class Table:
         if isinstance(self.cells, tuple):
             return _native.Table.of_parts(form, _plain(self.cells[0]), _plain(self.cells[1]))
         return _native.Table.of_floats(form, _plain(self.cells))
+
+
+def _is_negative(written: str) -> bool:
+    return re.match(r"\s*[-\u2212][0.]*[1-9]", written) is not None
 
 
 def _plain(array: NDArray[Any]) -> Any:

@@ -105,17 +105,18 @@ def names(labels: Any) -> list[str] | None:
     return None if labels is None or counts(labels) else [str(label) for label in labels]
 
 
-def of_program(blocks: dict[str, tuple[Any, Any]], prior: Any, cost: Any) -> tuple[Any, Any, Any]:
+def of_program(blocks: dict[str, tuple[Any, Any]], lists: dict[str, Any]) -> tuple[Any, Any]:
     """An entropy-linear program, in the order of the first part that names the variables.
 
     `blocks` has each matrix with its right-hand sides, under the suffix of their names.
+    `lists` have a number for each variable.
     """
 
     def variables(part: Any) -> Any:
         rows, columns = axes(part)
         return rows if columns is None else columns
 
-    found = [*(variables(a) for a, _ in blocks.values()), of_list(prior), of_list(cost)]
+    found = [*(variables(a) for a, _ in blocks.values()), *map(of_list, lists.values())]
     order = next((labels for labels in found if labels is not None), None)
     ordered = {}
     for suffix, (a, b) in blocks.items():
@@ -124,4 +125,4 @@ def of_program(blocks: dict[str, tuple[Any, Any]], prior: Any, cost: Any) -> tup
             in_order(a, order, f"a_{suffix}", int(columns is not None)),
             list_in_order(b, None if columns is None else rows, f"b_{suffix}"),
         )
-    return ordered, list_in_order(prior, order, "prior"), list_in_order(cost, order, "cost")
+    return ordered, {name: list_in_order(own, order, name) for name, own in lists.items()}

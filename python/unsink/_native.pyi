@@ -16,6 +16,7 @@ __all__ = [
     "Terms",
     "Transport",
     "VERSION",
+    "balance",
     "breakdown",
     "check",
     "column_of_ids",
@@ -50,6 +51,8 @@ class Table:
     def of_parts(form: _Form, parts: NDArray[np.float64], powers: NDArray[np.int32]) -> Table: ...
     @staticmethod
     def of_text(form: _Form, cells: list[str]) -> Table: ...
+    @staticmethod
+    def of_entries(lists: list[Table], shape: tuple[int, ...]) -> Table: ...
 
 @final
 class Floats:
@@ -138,6 +141,13 @@ def regress(
     settings: Settings,
 ) -> dict[str, Any]: ...
 def unsolved(settings: Settings) -> dict[str, Any]: ...
+def balance(
+    shape: tuple[int, ...],
+    seed: Table,
+    margins: list[tuple[tuple[int, ...], Table]],
+    scaling: tuple[bool, str | None],
+    settings: Settings,
+) -> dict[str, Any]: ...
 def elp(program: dict[str, Any], settings: Settings) -> dict[str, Any]: ...
 def breakdown(
     problem: Transport, lists: tuple[str, str], predict_only: bool, settings: Settings

@@ -113,7 +113,7 @@ def state(
         _labels.refuse_ids(x, source[0], "points")
         _labels.refuse_ids(y, source[1], "points")
     elif hasattr(cost, "tocoo"):
-        source = (*_entries(cost, "seed" if is_seed else "cost"), is_seed)
+        source = (*entries(cost, "seed" if is_seed else "cost"), is_seed)
     else:
         _labels.refuse_totals(cost, "seed" if is_seed else "cost")
         source = Table.matrix(dense(cost), "seed" if is_seed else "cost"), is_seed
@@ -137,7 +137,7 @@ def state(
     )
 
 
-def _entries(matrix: Any, name: str) -> tuple[Table, Table, Table, tuple[int, ...]]:
+def entries(matrix: Any, name: str) -> tuple[Table, Table, Table, tuple[int, ...]]:
     """The rows, columns and numbers that a SciPy matrix stores, and its shape."""
     if matrix.ndim != 2:
         raise ValueError(f"{name} must be a matrix, but has the shape {matrix.shape}")

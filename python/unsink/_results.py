@@ -352,23 +352,62 @@ class Divergence(_Differentiable):
 
 @dataclass(frozen=True)
 class Proof:
-    """Proved bounds. Where no feasible point was verified, only `objective.low` is known."""
+    """Proved bounds. Where no feasible point was verified, only `objective.low` is known.
+
+    For a program, `x_error` is in l1 over the total of x, and `entry_error` bounds each |ln(x/x*)|.
+    """
 
     objective: Interval
     x_error: Decimal | None
+    entry_error: Decimal | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate(_Run):
-    """The result of an entropy-linear program. Only the status "converged" vouches for it."""
+    """The result of an entropy-linear program. Only the status "converged" vouches for it.
+
+    `entry_error` is the most that any variable is off by, as a share of itself. It is checked; the
+    `certificate` has what is proved.
+    """
 
     objective: Decimal | None
     residual: Decimal | None
     gap: Decimal | None
     certificate: Proof | None
     x: NDArray[np.float64]
-    x_decimal: NDArray[np.object_] = field(repr=False)
     multipliers: NDArray[np.float64] | None = field(default=None, kw_only=True, repr=False)
+    entry_error: Decimal | None = field(default=None, kw_only=True)
+    _x_text: list[str] | None = field(default=None, kw_only=True, repr=False)
+
+    @cached_property
+    def x_decimal(self) -> NDArray[np.object_]:
+        """The variables with every digit, as an array of Decimals."""
+        return _decimals(self.x, self._x_text)
+
+
+@dataclass(frozen=True, eq=False)
+class Balanced(Estimate):
+    """A table that was balanced as a program: `x` has its cells, `multipliers` one for each total."""
+
+    _shape: tuple[int, ...] = field(kw_only=True, repr=False)
+    _labels: tuple[Any, Any] = field(kw_only=True, repr=False)
+
+    @property
+    def plan(self) -> NDArray[np.float64] | None:
+        """The table, in the seed's shape, rounded to float64."""
+        return self.x.reshape(self._shape) if self.x.size else None
+
+    @property
+    def plan_decimal(self) -> NDArray[np.object_] | None:
+        """The table with every digit, as an array of Decimals."""
+        return self.x_decimal.reshape(self._shape) if self.x.size else None
+
+    @property
+    def plan_frame(self) -> Any:
+        """A table of two dimensions as a DataFrame, with the labels of the seed or its totals."""
+        import pandas
+
+        return None if self.plan is None else pandas.DataFrame(self.plan, *self._labels)
 
 
 @dataclass(frozen=True, eq=False)
@@ -433,35 +472,46 @@ def divergence(found: dict[str, Any], settings: Settings) -> Divergence:
 
 
 def _proof(proved: Any) -> Proof | None:
-    return Proof(_interval(proved[0]), decimal(proved[1])) if proved else None
+    return Proof(_interval(proved[0]), *map(decimal, proved[1:])) if proved else None
 
 
 @in_default_floats
+def _decimals(floats: NDArray[np.float64], text: list[str] | None) -> NDArray[np.object_]:
+    """Without text, the floats are all that there is, and the engine would write 17 digits."""
+    return received([f"{x:.17g}" for x in floats.tolist()] if text is None else text)
+
+
 def estimate(found: dict[str, Any]) -> Estimate:
+    return Estimate(**_program(found))
+
+
+def balanced(found: dict[str, Any], shape: tuple[int, ...], labels: tuple[Any, Any]) -> Balanced:
+    return Balanced(**_program(found), _shape=shape, _labels=labels)
+
+
+def _program(found: dict[str, Any]) -> dict[str, Any]:
     objective, residual, gap, _ = map(decimal, found["values"])
-    x = received(found["x"])
-    return Estimate(
-        **_account(found),
-        objective=objective,
-        residual=residual,
-        gap=gap,
-        certificate=_proof(found["certificate"]),
-        x=x.astype(np.float64),
-        x_decimal=x,
-        multipliers=received(found["multipliers"]).astype(np.float64),
-    )
+    return _account(found) | {
+        "objective": objective,
+        "residual": residual,
+        "gap": gap,
+        "certificate": _proof(found["certificate"]),
+        "x": received(found["x"])[0],
+        "multipliers": received(found["multipliers"])[0],
+        "entry_error": decimal(found["entry_error"]),
+        "_x_text": found["x_text"],
+    }
 
 
-@in_default_floats
 def fit(found: dict[str, Any]) -> Fit:
     objective, _, gap, intercept = map(decimal, found["values"])
-    coefficients = received(found["x"])
+    coefficients = received(found["x"])[0]
     return Fit(
         **_account(found),
         objective=objective,
         gap=gap,
         certificate=_proof(found["certificate"]),
-        coefficients=coefficients.astype(np.float64),
-        coefficients_decimal=coefficients,
+        coefficients=coefficients,
+        coefficients_decimal=_decimals(coefficients, found["x_text"]),
         intercept=intercept,
     )

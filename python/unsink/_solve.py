@@ -1,4 +1,4 @@
-"""Transport, balancing and the divergence."""
+"""Transport and the divergence."""
 
 import time
 from dataclasses import replace
@@ -9,17 +9,13 @@ from ._exact import Number, Numbers
 from ._failure import reported
 from ._floats import in_default_floats
 from ._observer import Observer
-from ._problem import Cost, Grid, Points, Posing, Problem, Totals
+from ._problem import Cost, Grid, Points, Posing, Problem
 from ._results import Divergence, Solution
 from ._settings import Limits, Prove, Settings, Tuning, split
 
 
 class SolveOptions(Posing, Limits, Tuning, total=False):
     """The keywords that `solve` shares with `solve_many`, `divergence` and `explain`."""
-
-
-class _BalanceOptions(Totals, Limits, total=False):
-    pass
 
 
 def solve(
@@ -59,7 +55,7 @@ def solve(
     aims = {"method": method, "precision": precision, "tol": tol, "digits": digits}
     settings = Settings.of(**aims, certify=certify, prove=prove, **limits, **tuning)
     problem, guess = _problem.state(cost, mu, nu, gamma, **posing), _guess(start)
-    found = _run(problem, settings, _problem.labels(cost, mu, nu), guess, observer)
+    found = run(problem, settings, _problem.labels(cost, mu, nu), guess, observer)
     return reported(found, settings, observer)
 
 
@@ -105,32 +101,7 @@ def divergence(
     return reported(_results.divergence(found, left), settings, observer)
 
 
-def balance(
-    seed: Numbers,
-    mu: Numbers | None,
-    nu: Numbers | None,
-    method: str = "auto",
-    precision: str | None = None,
-    tol: Number | None = None,
-    digits: int | None = None,
-    *,
-    prove: Prove = "all",
-    **options: Unpack[_BalanceOptions],
-) -> Solution:
-    """RAS, Furness, IPF: the table with these totals that is nearest to `seed`; zeros stay zero.
-
-    The table is the result's `plan`, and its `objective` is sum x ln(x / seed). Totals of None are
-    equal among the lines that are not empty; if both are None, each such row sums to 1.
-    The other keywords are normalize, match_totals, max_iter, time_limit and threads.
-    """
-    totals, limits = split(options, Totals, Limits)
-    aims = {"method": method, "precision": precision, "tol": tol, "digits": digits}
-    settings = Settings.of(**aims, prove=prove, **limits)
-    problem = _problem.state(seed, mu, nu, 1, is_seed=True, **totals)
-    return reported(_run(problem, settings, _problem.labels(seed, mu, nu)), settings)
-
-
-def _run(
+def run(
     problem: Problem,
     settings: Settings,
     labels: tuple[Any, Any] | None,

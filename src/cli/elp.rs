@@ -14,13 +14,13 @@ use super::reading::print_files;
 use super::{output, targets};
 use crate::elp::solve_elp_observed;
 use crate::exact::Exact;
-use crate::io::{ElpFiles, Labels, Source, write_table};
+use crate::io::{ElpFiles, Labels, PerVariable, Source, write_table};
 use crate::run::Options;
 use crate::system::{Error, Matrix, Result};
 
 #[derive(clap::Args)]
 #[command(
-    group(ArgGroup::new("size").required(true).multiple(true).args(["a_eq", "a_ub", "a_near", "prior", "cost"])),
+    group(ArgGroup::new("size").required(true).multiple(true).args(["a_eq", "a_ub", "a_near", "prior", "cost", "lower", "upper"])),
     after_help = "Minimizes <c, x> + gamma sum x ln(x / prior) over x >= 0. \
 The methods are auto, newton, pdastm and stm.
 
@@ -56,6 +56,12 @@ pub(super) struct Arguments {
     /// The costs; all zero if left out. inf forces its variable to zero
     #[arg(long, value_name = "C", value_hint = FilePath)]
     cost: Option<Source>,
+    /// The least that each variable may be: a number for all, or a file of them
+    #[arg(long, value_name = "NUMBER|FILE", value_hint = FilePath, allow_hyphen_values = true)]
+    lower: Option<PerVariable>,
+    /// The most that each may be, likewise; inf leaves it free
+    #[arg(long, value_name = "NUMBER|FILE", value_hint = FilePath, allow_hyphen_values = true)]
+    upper: Option<PerVariable>,
     /// The weight of the entropy, above 0
     #[arg(long, value_name = "GAMMA", default_value = "1")]
     gamma: Exact,
@@ -100,6 +106,7 @@ pub(super) fn run(arguments: Arguments) -> Result<u8> {
         near: arguments.a_near.zip(arguments.b_near).zip(arguments.radius),
         prior: arguments.prior,
         cost: arguments.cost,
+        bounds: [arguments.lower, arguments.upper],
         reading: arguments.reading.options(),
     };
     targets::check_tables(&[&out], &options)?;

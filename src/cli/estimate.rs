@@ -1,4 +1,4 @@
-//! What `elp` and `regress` share: their solver's flags, and the printing of a result.
+//! What `elp`, `regress` and `balance` share: their solver's flags, and the printing of a result.
 
 use rug::Float;
 use serde_json::{Value, json};
@@ -64,12 +64,17 @@ fn to_json(estimate: &Estimate, shown: Shown) -> Value {
     let certificate = estimate.proof.as_ref().map(|proof| {
         let ends = [&proof.objective.low, &proof.objective.high].into_iter();
         let ends = ends.zip(proof.objective.to_decimals()).map(|(end, text)| end.is_finite().then_some(text));
-        json!({"objective": ends.collect::<Vec<_>>(), shown.error: proof.x_error.as_ref().map(rounded_up)})
+        let mut bounds = json!({"objective": ends.collect::<Vec<_>>(), shown.error: proof.x_error.as_ref().map(rounded_up)});
+        if estimate.residual.is_some() {
+            bounds["entry_error"] = proof.entry_error.as_ref().map(rounded_up).into();
+        }
+        bounds
     });
     let mut all = output::result_json!(estimate, {
         "seconds": estimate.seconds,
         "objective": output::number(&estimate.objective),
         "gap": output::number(&estimate.gap),
+        "entry_error": estimate.entry_error.as_ref().map(rounded_up),
         "proved_digits": estimate.proved_digits,
         "certificate": certificate,
     });

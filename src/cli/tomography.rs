@@ -11,7 +11,7 @@ use super::flags::{ReadingFlags, SolverFlags};
 use super::progress::{Watch, stated};
 use super::reading::print_files;
 use super::{estimate, output, targets, traffic};
-use crate::exact::{Exact, brief, decimal};
+use crate::exact::{Exact, brief, decimal, right_digits};
 use crate::io::{Source, TomographyFiles, write_table};
 use crate::run::{Cause, Estimate, Status};
 use crate::system::Result;
@@ -164,7 +164,12 @@ impl Outcome<'_> {
             ("method", format!("{} in {}", telling.method, telling.precision)),
             ("iterations", format!("{} in {:.3} s", self.iterations(), flows.seconds)),
         ];
-        lines.extend(flows.objective().map(|sum| ("objective", decimal(&sum))));
+        let error = flows
+            .slices
+            .iter()
+            .try_fold(Float::new(53), |sum, slice| Some(sum + slice.error_of_objective()?));
+        let shown = |sum| error.map_or_else(|| decimal(&sum), |error| right_digits(&sum, &error));
+        lines.extend(flows.objective().map(|sum| ("objective", shown(sum))));
         lines.extend(self.largest_residual().map(|residual| ("residual", brief(&residual))));
         if flows.slices.iter().any(|slice| slice.proof.is_some()) {
             let proofs = flows.slices.iter().filter_map(|slice| slice.proof.as_ref());

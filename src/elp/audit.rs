@@ -18,9 +18,16 @@ pub(crate) struct Audit {
     pub gap: Float,
     /// Bounds the rounding errors in the residual and the gap.
     noise: Float,
+    /// What the gap is measured against.
+    unit: Float,
 }
 
 impl Audit {
+    /// About the error of the objective, if each variable is off by this share. To first order it is the gap.
+    pub fn objective_error(&self, share: &Float) -> Float {
+        (self.gap.clone() * 2u32 + &self.noise + share.clone().square()) * &self.unit
+    }
+
     /// Whether the residual and the gap are within `tolerance`, whatever the audit's own error.
     pub fn meet(&self, tolerance: &Float) -> bool {
         [&self.residual, &self.gap].iter().all(|&error| self.noise.clone() + error <= *tolerance)
@@ -95,7 +102,8 @@ fn measure<T: Real>(problem: &RoundedElp<T>, x: &[Float], multipliers: &[Float])
     Audit {
         objective: objective.to_float(),
         residual: Float::with_val(53, residual.to_float()),
-        gap: Float::with_val(53, (gap / unit).to_float()),
+        gap: Float::with_val(53, (gap / &unit).to_float()),
         noise: T::info(format).unit_roundoff() * roundings,
+        unit: Float::with_val(53, unit.to_float()),
     }
 }

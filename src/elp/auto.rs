@@ -3,7 +3,7 @@
 use rug::Float;
 
 use super::continuation::{cost_sizes, lower_gamma};
-use super::newton::{NewtonEnd, NewtonStage};
+use super::newton::{Inspected, NewtonEnd, Variant, inspect};
 use super::problem::Relation;
 use super::reduced::Reduced;
 use super::rounded::RoundedElp;
@@ -12,6 +12,9 @@ use crate::run::{Driver, Goal, Status, bits_of};
 
 /// Products of a few numbers up to this size, or down to its inverse, stay in f64's range.
 const F64_SIZES: f64 = 1e60;
+
+/// An exponent in f64 is off by about a hundred roundings of its terms.
+const F64_FLOOR: f64 = 1e-14;
 
 /// Enough for a refutation to be decisive.
 const LEAST_BITS: u32 = 192;
@@ -23,7 +26,7 @@ const DOUBLINGS: u32 = 2;
 const MOST_ROWS_IN_MP: usize = 150;
 
 pub(crate) struct Auto<'a> {
-    reduced: &'a Reduced<'a>,
+    pub reduced: &'a Reduced<'a>,
     /// The problem in f64, until that has failed.
     in_f64: Option<RoundedElp<f64>>,
     used_f64: bool,
@@ -83,9 +86,19 @@ impl<'a> Auto<'a> {
 
     pub fn solve(&mut self, goal: &Goal, driver: &mut Driver) -> NewtonEnd {
         let (sharpness, cost_spread) = (self.sharpness(goal), self.cost_spread.clone());
-        lower_gamma(&sharpness, &cost_spread, goal, &mut |sharpness, starts, goal| {
-            self.stage(sharpness, starts, goal, driver)
+        lower_gamma(&sharpness, &cost_spread, goal, &mut |at, starts, goal| {
+            let variant = if *at == sharpness { Variant::Polished } else { Variant::Auto };
+            self.stage(variant, at, starts, goal, driver)
         })
+    }
+
+    /// The point of these multipliers, in the arithmetic of the last stage, unless it overflows.
+    pub fn inspect<'b>(&'b self, z: &[Float], goal: &'b Goal) -> Option<Box<dyn Inspected + 'b>> {
+        let sharpness = self.sharpness(goal);
+        match (&self.in_mp, &self.in_f64) {
+            (Some(in_mp), _) => inspect(in_mp, &sharpness, z, goal),
+            (None, in_f64) => inspect(in_f64.as_ref()?, &sharpness, z, goal),
+        }
     }
 
     /// Looks for a conflict among the constraints, for which the costs do not matter.
@@ -93,39 +106,44 @@ impl<'a> Auto<'a> {
         let flat = Float::new(53);
         match &self.in_f64 {
             Some(in_f64) if self.reduced.rows() > MOST_ROWS_IN_MP => {
-                in_f64.run(&flat, &[], goal, driver)
+                in_f64.run(Variant::Auto, (&flat, &[]), goal, driver).0
             }
-            _ => self.stage(&flat, &[], goal, driver),
+            _ => self.stage(Variant::Auto, &flat, &[], goal, driver),
         }
     }
 
-    /// Goes on from `z` in MPFR, with each ball's radius less by the share `shrink`.
-    pub fn refine(
+    /// Goes on from `z`, with each ball's radius less by the share `shrink`.
+    pub fn resume(
         &mut self,
         z: &[Float],
         goal: &Goal,
         shrink: Option<Float>,
         driver: &mut Driver,
     ) -> NewtonEnd {
-        (self.in_f64, self.in_mp, self.shrink) = (None, None, shrink);
-        self.stage(&self.sharpness(goal), &[z.to_vec()], goal, driver)
+        if self.shrink != shrink {
+            (self.in_f64, self.in_mp, self.shrink) = (None, None, shrink);
+        }
+        if self.steepness() * F64_FLOOR > goal.tolerance {
+            self.in_f64 = None;
+        }
+        self.stage(Variant::Polished, &self.sharpness(goal), &[z.to_vec()], goal, driver)
     }
 
     fn stage(
         &mut self,
+        variant: Variant,
         sharpness: &Float,
         starts: &[Vec<Float>],
         goal: &Goal,
         driver: &mut Driver,
     ) -> NewtonEnd {
         let steepness = self.largest_cost.clone() * sharpness + 1u32;
-        // An exponent in f64 is off by about a hundred roundings of its terms.
-        let floor = steepness.clone() * 1e-14;
+        let floor = steepness.clone() * F64_FLOOR;
         let mut starts = starts.to_vec();
         if let Some(in_f64) = self.in_f64.as_ref().filter(|_| floor < 1e-3) {
             let suffices = floor <= goal.tolerance || !goal.may_stall();
             let own_goal = if suffices { goal.clone() } else { Goal::at(floor) };
-            let end = in_f64.run(sharpness, &starts, &own_goal, driver);
+            let (end, _) = in_f64.run(variant, (sharpness, &starts), &own_goal, driver);
             self.used_f64 = true;
             if is_final(&end) && (suffices || end.status != Status::Converged) {
                 return end;
@@ -134,13 +152,13 @@ impl<'a> Auto<'a> {
         }
         self.in_f64 = None;
         let bits = self.bits(&steepness, goal);
-        let mut end = self.in_bits(bits).run(sharpness, &starts, goal, driver);
+        let mut end = self.in_bits(bits).run(variant, (sharpness, &starts), goal, driver).0;
         for doubling in 1..=DOUBLINGS {
             if is_final(&end) {
                 break;
             }
             starts.extend(end.is_close.then_some(end.z));
-            end = self.in_bits(bits << doubling).run(sharpness, &starts, goal, driver);
+            end = self.in_bits(bits << doubling).run(variant, (sharpness, &starts), goal, driver).0;
         }
         end
     }

@@ -1,7 +1,5 @@
 //! Rows with one entry, which are bounds on their variables. Newton's method and the proof need no equation for them.
 
-use rug::Rational;
-
 use super::problem::Relation;
 use crate::exact::Exact;
 use crate::system::checkpoint;
@@ -33,6 +31,16 @@ pub(super) struct Single<'a> {
     pub relation: &'a Relation<Exact>,
 }
 
+impl Single<'_> {
+    /// Where the variable meets it.
+    fn end(&self) -> Exact {
+        match self.entry.is_whole() && self.entry.to_f64().abs() == 1.0 {
+            true => self.target.abs(),
+            false => (self.target.rational() / self.entry.rational()).into(),
+        }
+    }
+}
+
 impl Bounds {
     /// `Err` has two rows that conflict.
     pub(super) fn new(rows: usize, mut singles: Vec<Single>) -> Result<Self, [usize; 2]> {
@@ -45,13 +53,13 @@ impl Bounds {
                     matches!(single.relation, Relation::Equal)
                         || single.entry.sign().is_gt() == is_upper
                 });
-                bounding
-                    .map(|single| (single.target.rational() / single.entry.rational(), single.row))
+                bounding.map(|single| (single.end(), single.row))
             };
-            let [lower, upper]: [Option<(Rational, usize)>; 2] =
-                [ends(false).max(), ends(true).min()];
+            let [lower, upper]: [Option<(Exact, usize)>; 2] = [ends(false).max(), ends(true).min()];
             match lower.as_ref().zip(upper.as_ref()).filter(|(lower, upper)| lower.0 > upper.0) {
-                Some((lower, upper)) if (lower.0.clone() - &upper.0) * NEARLY_MET > upper.0 => {
+                Some((lower, upper))
+                    if lower.0.rational() * NEARLY_MET > upper.0.rational() * (NEARLY_MET + 1) =>
+                {
                     return Err([lower.1, upper.1]);
                 }
                 Some(_) => continue,

@@ -1,25 +1,38 @@
 //! An estimate as it is filled in: the point, then its audit, then its proof.
 
-use rug::Float;
+use rug::{Assign, Float};
 
 use super::audit::{Audit, audit};
 use super::auto::Auto;
-use super::newton::NewtonEnd;
 use super::proof::prove;
 use super::reduced::Reduced;
 use super::rounded::RoundedElp;
 use crate::bound::{Digits, Enclosure, Interval};
-use crate::run::{Estimate, Goal, Proof, Run, Status};
+use crate::run::{Estimate, Goal, Method, Options, Proof, Prove, Run, Status};
+
+/// The check estimates an error, and is taken to be this far short of it at most.
+const CHECK_MARGIN: u32 = 10;
 
 pub(super) struct Findings<'a> {
     pub reduced: &'a Reduced<'a>,
     pub estimate: &'a mut Estimate,
     /// The point of the estimate, on the variables and rows that remain.
-    pub run: Option<Run>,
-    pub audit: Option<Audit>,
+    run: Option<Run>,
+    audit: Option<Audit>,
+    /// Digits count as proved only if they are of each variable.
+    counts_entries: bool,
+    /// As the last proof found it.
+    pub ln_lightest: f64,
 }
 
-impl Findings<'_> {
+impl<'a> Findings<'a> {
+    pub fn new(reduced: &'a Reduced, estimate: &'a mut Estimate, options: &Options) -> Self {
+        let counts_entries = options.method == Method::Auto
+            && options.digits.is_some()
+            && options.prove == Prove::All;
+        Self { reduced, estimate, run: None, audit: None, counts_entries, ln_lightest: 0.0 }
+    }
+
     /// Takes the run's point and audits it. Gives the status that it has earned.
     /// `in_f64` may be given only if the point holds `f64`s.
     pub fn judge(&mut self, run: Run, in_f64: Option<&RoundedElp<f64>>, goal: &Goal) -> Status {
@@ -27,6 +40,7 @@ impl Findings<'_> {
         (estimate.objective, estimate.residual, estimate.gap, estimate.proof) =
             (None, None, None, None);
         (estimate.x, estimate.multipliers, estimate.proved_digits) = (Vec::new(), Vec::new(), None);
+        (estimate.entry_error, estimate.objective_error, estimate.message) = (None, None, None);
         self.audit = None;
         let run = self.run.insert(run);
         if run.x.len() == reduced.live.len() && run.x.iter().all(Float::is_finite) {
@@ -41,31 +55,45 @@ impl Findings<'_> {
             ));
             [estimate.objective, estimate.residual, estimate.gap] =
                 [&audit.objective, &audit.residual, &audit.gap].map(|value| Some(value.clone()));
+            estimate
+                .residual
+                .iter_mut()
+                .filter(|own| **own < reduced.forgiven())
+                .for_each(|own| own.assign(reduced.forgiven()));
         }
         run.earned(&|slack| {
             self.audit.as_ref().is_some_and(|audit| audit.meet(&(goal.tolerance.clone() * slack)))
         })
     }
 
-    /// Judges the end of a stage of `auto`, whose x it takes.
-    pub fn judge_auto(&mut self, auto: &Auto, end: &mut NewtonEnd, goal: &Goal) -> Status {
-        let gamma = self.reduced.elp.gamma.to_float(end.z.first().map_or(53, Float::prec) + 8);
-        let multipliers = end.z.iter().map(|z| gamma.clone() * z).collect();
+    /// Judges the point at which a stage of `auto` ended with this status.
+    pub fn judge_auto(&mut self, auto: &Auto, status: Status, z: &[Float], goal: &Goal) -> Status {
+        let (z, x) = auto.inspect(z, goal).map(|point| (point.z(), point.x())).unwrap_or_default();
+        let gamma = self.reduced.elp.gamma.to_float(z.first().map_or(53, Float::prec) + 8);
+        let multipliers = z.iter().map(|z| gamma.clone() * z).collect();
         self.estimate.precision = auto.precision();
-        let run = Run {
-            status: end.status,
-            x: std::mem::take(&mut end.x),
-            multipliers,
-            holds_input: true,
-        };
-        self.judge(run, auto.in_f64(), goal)
+        self.judge(Run { status, x, multipliers, holds_input: true }, auto.in_f64(), goal)
+    }
+
+    /// Takes what the check of the variables found, if they passed it.
+    pub fn checked(&mut self, error: Option<Float>) {
+        self.estimate.entry_error = error.map(|error| error * CHECK_MARGIN);
+        let found = self.estimate.entry_error.as_ref().zip(self.audit.as_ref());
+        self.estimate.objective_error = found.map(|(error, audit)| audit.objective_error(error));
+        self.estimate.message = found.is_none().then(|| {
+            "The rows are met, but not every variable is known to be right; `prove = Prove::Plan` asks for no more".into()
+        });
     }
 
     /// Proves what it can, and counts the digits of that up to those `asked` for.
     pub fn prove(&mut self, asked: Option<u32>) {
-        let point = self.run.as_ref().zip(self.audit.as_ref());
-        self.estimate.proof = point
-            .map(|(run, audit)| prove(self.reduced, (&run.x, &run.multipliers), &audit.residual));
+        let Some((run, audit)) = self.run.as_ref().zip(self.audit.as_ref()) else { return };
+        let wanted = asked
+            .filter(|_| self.counts_entries)
+            .map(|digits| Digits(digits).fraction().low / 2u32);
+        let (proof, ln_lightest) =
+            prove(self.reduced, (&run.x, &run.multipliers), &audit.residual, wanted.as_ref());
+        (self.estimate.proof, self.ln_lightest) = (Some(proof), ln_lightest);
         self.estimate.proved_digits =
             Digits::proved(asked, &|digits| f64::from(!self.proves(digits)));
     }
@@ -82,11 +110,18 @@ impl Findings<'_> {
             && digits.shortfall_of_interval(objective, &scale) == 0.0
     }
 
-    pub fn proves(&self, digits: Digits) -> bool {
-        let Some(Proof { objective, x_error: Some(x_error) }) = &self.estimate.proof else {
+    /// Whether the digits of the objective are proved, and those of x beside its total.
+    pub fn proves_total(&self, digits: Digits) -> bool {
+        let Some(Proof { objective, x_error: Some(x_error), .. }) = &self.estimate.proof else {
             return false;
         };
         self.suffice(objective, x_error, digits)
+    }
+
+    pub fn proves(&self, digits: Digits) -> bool {
+        let error = self.estimate.proof.as_ref().and_then(|proof| proof.entry_error.as_ref());
+        let has_entries = error.is_some_and(|error| digits.shortfall_of_bound(error) == 0.0);
+        self.proves_total(digits) && (has_entries || !self.counts_entries)
     }
 
     /// Whether another estimate has the same digits.
@@ -105,10 +140,22 @@ impl Findings<'_> {
         )
     }
 
-    /// A slightly infeasible point can lie just outside the bounds on the optimum, so the objective
-    /// of a proved result is taken from between them.
-    pub fn center_objective(&mut self) {
-        if let Some(Proof { objective: Interval { low, high }, x_error: Some(_) }) =
+    /// Says what was not proved of a result that has its digits.
+    pub fn conclude(&mut self, digits: Digits) {
+        let count = digits.0;
+        if !self.proves_total(digits) {
+            self.estimate.message = Some(format!(
+                "the {count} digits were checked at a higher precision, not proved, since no exactly \
+                 feasible point that near was verified; the lower bound on the objective is proved"
+            ));
+        } else if !self.proves(digits) {
+            self.estimate.message = Some(format!(
+                "the {count} digits of the faintest variables were checked, not proved; those of the objective, \
+                 and of x beside its total, are proved"
+            ));
+        }
+        // A slightly infeasible point can lie just outside the bounds on the optimum.
+        if let Some(Proof { objective: Interval { low, high }, x_error: Some(_), .. }) =
             &self.estimate.proof
         {
             self.estimate.objective = Some(Float::with_val(low.prec(), low + high) / 2u32);

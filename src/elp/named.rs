@@ -4,7 +4,7 @@ use rug::Float;
 
 use super::bounded_entropy::BoundedEntropy;
 use super::continuation::{cost_sizes, lower_gamma};
-use super::newton::NewtonStage;
+use super::newton::Variant;
 use super::problem::Relation;
 use super::reduced::Reduced;
 use super::rounded::RoundedElp;
@@ -33,13 +33,16 @@ impl Visitor for Named<'_, '_> {
         let (status, x, multipliers) =
             if options.method == Method::Newton || reduced.live.is_empty() {
                 let gamma = reduced.elp.gamma.to_float(T::info(format).bits + 64);
-                let end = lower_gamma(
-                    &gamma.clone().recip(),
-                    &cost_sizes(reduced)[1],
-                    goal,
-                    &mut |at, starts, goal| problem.run(at, starts, goal, driver),
-                );
-                (end.status, end.x, end.z.iter().map(|z| gamma.clone() * z).collect())
+                let mut x = Vec::new();
+                let mut stage = |sharpness: &Float, starts: &[Vec<Float>], goal: &Goal| {
+                    let end;
+                    (end, x) = problem.run(Variant::Named, (sharpness, starts), goal, driver);
+                    end
+                };
+                let spread = &cost_sizes(reduced)[1];
+                let end = lower_gamma(&gamma.clone().recip(), spread, goal, &mut stage);
+                let multipliers = end.z.iter().map(|z| gamma.clone() * z).collect();
+                (end.status, x.iter().map(T::to_float).collect(), multipliers)
             } else {
                 // What the constructors refuse here was lost in rounding.
                 let refused = (Status::BrokeDown(Cause::Overflow), Vec::new(), Vec::new());

@@ -107,6 +107,24 @@ impl Elp {
         self.with(a, b, Relation::Near(radius), "measurement")
     }
 
+    /// Keeps each variable from its `lower` to its `upper` bound, either of which may be infinite.
+    /// Each side that is given adds an inequality for each variable, which has its multiplier.
+    pub fn bounds(mut self, lower: Option<Vec<Exact>>, upper: Option<Vec<Exact>>) -> Result<Self> {
+        for (ends, sign, side, free) in [(lower, -1, "lower", "-inf"), (upper, 1, "upper", "inf")] {
+            let Some(ends) = ends else { continue };
+            let what = format!("the {side} bound");
+            self.require_length(&what, ends.len())?;
+            let allowed = |end: &Exact| end.is_finite() || end.sign() as i32 == sign;
+            require_each(&what, &ends, &format!("a number or {free}"), allowed)?;
+            let entry = Exact::try_from(f64::from(sign))?;
+            let matrix =
+                Sparse::from_rows(ends.len(), (0..ends.len()).map(|j| [(j, entry.clone())]));
+            let targets = if sign < 0 { ends.iter().map(Exact::negated).collect() } else { ends };
+            self = self.with(matrix, targets, Relation::AtMost, &format!("{side} bound"))?;
+        }
+        Ok(self)
+    }
+
     /// Sets what messages call a row of the constraints that were added last, such as "link".
     #[must_use]
     pub fn named(mut self, name: &str) -> Self {

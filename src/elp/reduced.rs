@@ -2,8 +2,9 @@
 //!
 //! The dual has no optimum while such a variable remains. Everything here is exact.
 
+use std::cell::OnceCell;
 use std::cmp::Ordering;
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use rug::{Float, Rational};
@@ -29,6 +30,26 @@ pub(crate) struct Reduced<'a> {
     fates: Vec<Fate>,
     /// The row of ones, if the mass is fixed.
     total: Option<Rows>,
+    amended: Amended,
+    columns: OnceCell<Sparse<Exact>>,
+}
+
+/// What a solve has found that the signs of single rows do not show. Each `miss` is the share of their terms by which
+/// the rows disagree, and is forgiven.
+pub(crate) enum Amendment {
+    /// These equalities follow from the others.
+    Repeats { rows: Vec<usize>, miss: f64 },
+    /// These rows together force the variables to zero, perhaps once one of them has another right-hand side.
+    Forced { rows: Vec<usize>, zeros: Vec<usize>, moved: Option<(usize, Exact, f64)> },
+}
+
+#[derive(Clone, Default)]
+struct Amended {
+    repeats: BTreeSet<RowId>,
+    targets: BTreeMap<RowId, Exact>,
+    /// The sets of rows that force variables to zero.
+    forcing: Vec<Vec<RowId>>,
+    miss: f64,
 }
 
 #[derive(Clone, Copy)]
@@ -38,11 +59,59 @@ enum Fate {
     /// By its prior or its cost.
     Excluded,
     ForcedBy(RowId),
+    /// By this one of the forcing sets.
+    ForcedBySet(usize),
 }
 
 impl<'a> Reduced<'a> {
     /// Refuses constraints that their signs alone show to be infeasible.
     pub fn new(elp: &'a Elp) -> Result<Self> {
+        Self::unread(elp).presolved()
+    }
+
+    /// Every variable and every row of a program that has nothing to reduce. None of them counts as a bound.
+    pub fn as_it_is(elp: &'a Elp) -> Self {
+        let mut whole = Self::unread(elp);
+        for index in 0..whole.blocks() {
+            let (block, start) = (whole.block(index), whole.rows.len());
+            let (count, relation) = (block.targets.len(), block.relation.clone());
+            whole.rows.extend((0..count).map(|i| (index, i)));
+            whole.groups.push((start..start + count, relation));
+        }
+        whole.number_variables();
+        whole.bounds.covers = vec![false; whole.rows()];
+        whole
+    }
+
+    /// The same program, reduced further.
+    pub fn amended(&self, amendment: Amendment) -> Result<Self> {
+        let (fates, amended) = (self.fates.clone(), self.amended.clone());
+        let mut next = Self { fates, amended, ..Self::unread(self.elp) };
+        let ids = |rows: Vec<usize>| rows.into_iter().map(|i| self.rows[i]);
+        match amendment {
+            Amendment::Repeats { rows, miss } => {
+                next.amended.repeats.extend(ids(rows));
+                next.amended.miss = next.amended.miss.max(miss);
+            }
+            Amendment::Forced { rows, zeros, moved } => {
+                let fate = Fate::ForcedBySet(next.amended.forcing.len());
+                zeros.into_iter().for_each(|j| next.fates[self.live[j]] = fate);
+                next.amended.forcing.push(ids(rows).collect());
+                if let Some((i, target, miss)) = moved {
+                    next.amended.targets.insert(self.rows[i], target);
+                    next.amended.miss = next.amended.miss.max(miss);
+                }
+            }
+        }
+        next.presolved()
+    }
+
+    /// The largest share of their terms by which rows that were amended disagree.
+    pub fn forgiven(&self) -> f64 {
+        self.amended.miss
+    }
+
+    fn unread(elp: &'a Elp) -> Self {
         let total = elp.mass.as_ref().map(|mass| {
             let ones = (0..elp.variables()).map(|j| (j, Exact::from(1)));
             let matrix = Sparse::from_rows(elp.variables(), [ones]);
@@ -52,19 +121,26 @@ impl<'a> Reduced<'a> {
             .map(|(prior, cost)| prior.sign().is_gt() && cost.is_finite())
             .map(|live| if live { Fate::Live(0) } else { Fate::Excluded })
             .collect();
-        let (live, groups, rows) = (Vec::new(), Vec::new(), Vec::new());
-        let mut reduced = Self { elp, live, groups, bounds: Bounds::default(), rows, fates, total };
-        while reduced.sweep()? {}
-        for (j, fate) in reduced.fates.iter_mut().enumerate() {
+        let (live, groups, bounds, rows, amended, columns) = Default::default();
+        Self { elp, live, groups, bounds, rows, fates, total, amended, columns }
+    }
+
+    fn presolved(mut self) -> Result<Self> {
+        while self.sweep()? {}
+        self.number_variables();
+        let singles = (0..self.rows()).filter_map(|i| self.single(i)).collect();
+        self.bounds =
+            Bounds::new(self.rows(), singles).map_err(|rows| self.conflict(&rows, None))?;
+        Ok(self)
+    }
+
+    fn number_variables(&mut self) {
+        for (j, fate) in self.fates.iter_mut().enumerate() {
             if let Fate::Live(index) = fate {
-                *index = reduced.live.len();
-                reduced.live.push(j);
+                *index = self.live.len();
+                self.live.push(j);
             }
         }
-        let singles = (0..reduced.rows()).filter_map(|i| reduced.single(i)).collect();
-        reduced.bounds =
-            Bounds::new(reduced.rows(), singles).map_err(|rows| reduced.conflict(&rows))?;
-        Ok(reduced)
     }
 
     /// Row `row` as a bound, if it is one.
@@ -76,18 +152,29 @@ impl<'a> Reduced<'a> {
         is_bound.then(|| Single { row, variable, entry, target: self.target(row), relation })
     }
 
+    fn blocks(&self) -> usize {
+        self.elp.constraints.len() + usize::from(self.total.is_some())
+    }
+
     fn block(&self, index: usize) -> &Rows {
-        let mut blocks = self.elp.constraints.iter().chain(&self.total);
-        blocks.nth(index).expect("rows are only made for blocks that exist")
+        let block = self.elp.constraints.get(index).or(self.total.as_ref());
+        block.expect("rows are only made for blocks that exist")
+    }
+
+    fn target_of(&self, id: RowId) -> &Exact {
+        self.amended.targets.get(&id).unwrap_or(&self.block(id.0).targets[id.1])
     }
 
     /// Lists the rows that still constrain something, and tells whether more variables fell.
     fn sweep(&mut self) -> Result<bool> {
         let (mut groups, mut kept, mut fell) = (Vec::new(), Vec::new(), false);
-        for index in 0..self.elp.constraints.len() + usize::from(self.total.is_some()) {
+        for index in 0..self.blocks() {
             let Rows { matrix, relation, .. } = self.block(index);
             let (matrix, relation, start) = (matrix.clone(), relation.clone(), kept.len());
             for id in (0..matrix.rows()).map(|i| (index, i)) {
+                if self.amended.repeats.contains(&id) {
+                    continue;
+                }
                 if self.constrains(id)? {
                     kept.push(id);
                 } else if self.forces(id) {
@@ -128,7 +215,7 @@ impl<'a> Reduced<'a> {
     /// Whether the row must stay; `Err` if it cannot hold.
     fn constrains(&self, id: RowId) -> Result<bool> {
         let (rows, [falls, rises]) = (self.block(id.0), self.signs(id));
-        let target = &rows.targets[id.1];
+        let target = self.target_of(id);
         let (possible, stays) = match (&rows.relation, target.sign()) {
             (Relation::Near(_), _) => (true, true),
             (_, Ordering::Less) => (falls, true),
@@ -143,7 +230,7 @@ impl<'a> Reduced<'a> {
     fn forces(&self, id: RowId) -> bool {
         let rows = self.block(id.0);
         let is_equality = matches!(rows.relation, Relation::Equal);
-        rows.targets[id.1].sign().is_eq() && (is_equality || self.signs(id)[1])
+        self.target_of(id).sign().is_eq() && (is_equality || self.signs(id)[1])
     }
 
     /// Refuses a ball that its rows without a variable already put out of reach.
@@ -207,39 +294,76 @@ impl<'a> Reduced<'a> {
 
     /// The right-hand side of row `i`.
     pub fn target(&self, i: usize) -> &Exact {
-        let (block, i) = self.rows[i];
-        &self.block(block).targets[i]
+        self.target_of(self.rows[i])
     }
 
-    /// The error for these rows, which cannot all hold.
-    pub fn conflict(&self, rows: &[usize]) -> Error {
-        self.refusal(rows.iter().map(|&i| self.rows[i]))
+    /// The entries of row `i` and its right-hand side.
+    pub fn numbers(&self, i: usize) -> impl Iterator<Item = &Exact> {
+        self.row(i).map(|(_, a)| a).chain([self.target(i)])
+    }
+
+    pub fn relation(&self, i: usize) -> &Relation<Exact> {
+        &self.block(self.rows[i].0).relation
+    }
+
+    pub fn mass_row(&self) -> Option<usize> {
+        self.total.as_ref().map(|_| self.rows() - 1)
+    }
+
+    /// The matrix, column by column.
+    pub fn columns(&self) -> &Sparse<Exact> {
+        let row = |i| self.row(i).map(|(j, a)| (j, a.clone()));
+        let matrix = || Sparse::from_rows(self.live.len(), (0..self.rows()).map(row));
+        self.columns.get_or_init(|| matrix().transposed())
+    }
+
+    /// The error for these rows, which cannot all hold. If `rounding` explains that, it is the share of their terms that they miss by.
+    pub fn conflict(&self, rows: &[usize], rounding: Option<f64>) -> Error {
+        let refusal = self.refusal(rows.iter().map(|&i| self.rows[i]));
+        let Some(miss) = rounding else { return refusal };
+        Error::infeasible(format!(
+            "{refusal}. They miss by only {miss:.0e} of their terms, which the rounding of floats explains; \
+             give numbers that agree exactly, such as whole numbers or fractions, or leave out `digits`"
+        ))
+    }
+
+    /// The rows whose right-hand sides were moved, in words.
+    pub fn moved_rows(&self) -> Option<String> {
+        let rows: Vec<RowId> = self.amended.targets.keys().copied().collect();
+        (!rows.is_empty()).then(|| self.describe_all(&rows))
     }
 
     /// Names these rows, and those that forced their variables to zero.
     fn refusal(&self, rows: impl IntoIterator<Item = RowId>) -> Error {
         let mut unread: Vec<RowId> = rows.into_iter().collect();
-        let (mut involved, mut excluded) = (BTreeSet::new(), false);
+        let (mut involved, mut sets, mut excluded) = (BTreeSet::new(), BTreeSet::new(), false);
         while let Some(id) = unread.pop() {
             if involved.insert(id) {
                 for (j, _) in self.block(id.0).matrix.row(id.1) {
                     match self.fates[*j] {
                         Fate::ForcedBy(cause) => unread.push(cause),
+                        Fate::ForcedBySet(k) if sets.insert(k) => {
+                            unread.extend(&self.amended.forcing[k])
+                        }
                         Fate::Excluded => excluded = true,
-                        Fate::Live(_) => {}
+                        Fate::Live(_) | Fate::ForcedBySet(_) => {}
                     }
                 }
             }
         }
         let involved: Vec<RowId> = involved.into_iter().collect();
-        let parts: Vec<String> =
-            involved.chunk_by(|a, b| a.0 == b.0).map(|rows| self.describe(rows)).collect();
         let given =
             if excluded { " that is zero where the prior is 0 or the cost inf" } else { "" };
         Error::infeasible(format!(
             "the constraints are infeasible: no x >= 0{given} meets {}",
-            parts.join(" together with ")
+            self.describe_all(&involved)
         ))
+    }
+
+    /// Rows that are in order, in words.
+    fn describe_all(&self, rows: &[RowId]) -> String {
+        let parts = rows.chunk_by(|a, b| a.0 == b.0).map(|rows| self.describe(rows));
+        parts.collect::<Vec<_>>().join(" together with ")
     }
 
     /// Some rows of one block, in words.

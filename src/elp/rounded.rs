@@ -1,13 +1,14 @@
 //! A reduced entropy-linear program in a working format, and the measures of a point.
 
+use std::cell::OnceCell;
 use std::ops::Range;
 
 use super::bounds::Bounds;
 use super::problem::Relation;
 use super::reduced::Reduced;
 use crate::exact::Exact;
-use crate::linalg::Sparse;
 use crate::linalg::vector::{absolute_dot, l2_norm, larger};
+use crate::linalg::{Operator, Sparse};
 use crate::real::Real;
 use crate::system::checkpoint;
 
@@ -15,6 +16,8 @@ use crate::system::checkpoint;
 pub(crate) struct RoundedElp<T: Real> {
     pub format: T::Format,
     pub a: Sparse<T>,
+    /// The size of each row's largest entry.
+    pub peaks: Vec<T>,
     pub b: Vec<T>,
     pub groups: Vec<(Range<usize>, Relation<T>)>,
     pub bounds: Bounds,
@@ -25,6 +28,7 @@ pub(crate) struct RoundedElp<T: Real> {
     pub mass: Option<T>,
     /// The least and the largest size of a number that was not zero before rounding.
     pub range: [T; 2],
+    columns: OnceCell<Sparse<T>>,
 }
 
 impl<T: Real> RoundedElp<T> {
@@ -43,6 +47,10 @@ impl<T: Real> RoundedElp<T> {
         let (elp, rows) = (reduced.elp, 0..reduced.rows());
         let row = |i| reduced.row(i).map(|(j, a)| (j, round(a))).collect::<Vec<_>>();
         let a = Sparse::from_rows(reduced.live.len(), rows.clone().map(row));
+        let zero = T::from_f64(0.0, format);
+        let peak =
+            |i| a.row(i).iter().map(|(_, a): &(_, T)| a.clone().abs()).fold(zero.clone(), larger);
+        let peaks = rows.clone().map(peak).collect();
         let b = rows.map(|i| round(reduced.target(i))).collect();
         let group = |(rows, relation): &(Range<usize>, Relation<Exact>)| match relation {
             Relation::Equal => (rows.clone(), Relation::Equal),
@@ -56,6 +64,7 @@ impl<T: Real> RoundedElp<T> {
         Self {
             format,
             a,
+            peaks,
             b,
             groups,
             bounds: reduced.bounds.clone(),
@@ -64,7 +73,25 @@ impl<T: Real> RoundedElp<T> {
             gamma,
             mass,
             range,
+            columns: OnceCell::new(),
         }
+    }
+
+    /// A, column by column.
+    pub fn columns(&self) -> &Sparse<T> {
+        self.columns.get_or_init(|| self.a.transposed())
+    }
+
+    /// The unit roundoff of the format.
+    pub fn roundoff(&self) -> T {
+        T::from_float(&T::info(self.format).unit_roundoff(), self.format)
+    }
+
+    /// `A' y`.
+    pub fn price(&self, y: &[T]) -> Vec<T> {
+        let mut price = vec![self.number(0.0); self.a.columns()];
+        self.a.apply_adjoint(y, &mut price);
+        price
     }
 
     /// A constant in the format.

@@ -2,18 +2,13 @@
 
 use std::ops::ControlFlow;
 
-use rug::Float;
-
 use super::auto::Auto;
 use super::findings::Findings;
 use super::named::Named;
-use super::newton::NewtonEnd;
 use super::problem::Elp;
 use super::reduced::Reduced;
-use crate::bound::Digits;
-use crate::run::{
-    Driver, Estimate, Goal, Limits, Method, Observer, Options, Refinable, Status, refine,
-};
+use super::refining::{Attempt, attempt, feasible};
+use crate::run::{Driver, Estimate, Goal, Limits, Method, Observer, Options, Status, WarningKind};
 use crate::system::{Error, Result, memory};
 
 /// A named method first lets Newton's method look for a conflict among up to this many rows.
@@ -36,7 +31,7 @@ const SCREEN_STEPS: u64 = 100;
 /// options.digits = Some(30);
 /// let estimate = unsink::solver::solve_elp(&die, &options)?;
 /// assert!((estimate.x[5].to_f64() - 0.3474940658).abs() < 1e-10);
-/// assert!(estimate.proof.unwrap().x_error.unwrap() < 1e-30);
+/// assert!(estimate.proof.unwrap().entry_error.unwrap() < 1e-30);
 /// # Ok::<(), unsink::Error>(())
 /// ```
 pub fn solve_elp(problem: &Elp, options: &Options) -> Result<Estimate> {
@@ -56,25 +51,23 @@ pub fn solve_elp_observed(
     }
     Estimate::from_run(options, observer, |estimate, driver| {
         let reduced = Reduced::new(problem)?;
-        if matches!(options.method, Method::Auto | Method::Newton) {
-            // The Hessian, its factor and the block that is being solved.
-            let (rows, bytes) =
-                (reduced.coupling_rows(), if options.digits.is_some() { 300.0 } else { 24.0 });
-            memory::reserve(
-                bytes * (rows as f64).powi(2),
-                format_args!("Newton's method on {rows} rows"),
-            )?;
-        }
-        let mut findings = Findings { reduced: &reduced, estimate, run: None, audit: None };
         match options.method {
-            Method::Auto => automatically(findings, options, driver),
-            _ => by_name(&mut findings, options, driver),
+            Method::Auto => automatically(reduced, estimate, options, driver),
+            _ => by_name(Findings::new(&reduced, estimate, options), options, driver),
         }
     })
 }
 
-fn by_name(findings: &mut Findings, options: &Options, driver: &mut Driver) -> Result<Status> {
+fn by_name(mut findings: Findings, options: &Options, driver: &mut Driver) -> Result<Status> {
     let (reduced, goal) = (findings.reduced, Goal::new(options, &options.format()));
+    if options.method == Method::Newton {
+        // The Hessian, its factor and the block that is being solved.
+        let rows = reduced.coupling_rows();
+        memory::reserve(
+            24.0 * (rows as f64).powi(2),
+            format_args!("Newton's method on {rows} rows"),
+        )?;
+    }
     if reduced.coupling_rows() <= SCREENED_ROWS {
         // Its steps are not the named method's, so they are counted apart, under the same clock.
         let mut screen = Driver::new(Limits { max_iterations: SCREEN_STEPS, ..Limits::default() });
@@ -90,134 +83,28 @@ fn by_name(findings: &mut Findings, options: &Options, driver: &mut Driver) -> R
     Ok(status)
 }
 
-/// The stage's end, or the error that names its conflict.
-fn feasible(end: NewtonEnd, reduced: &Reduced) -> Result<NewtonEnd> {
-    match &end.conflict {
-        Some(rows) => Err(reduced.conflict(rows)),
-        None => Ok(end),
-    }
-}
-
-fn automatically(findings: Findings, options: &Options, driver: &mut Driver) -> Result<Status> {
-    let goal = Goal { to_floor: false, ..Goal::new(options, &options.format()) };
-    let mut auto = Auto::new(findings.reduced);
-    let end = feasible(auto.solve(&goal, driver), findings.reduced)?;
-    let mut work = Refining {
-        auto,
-        end,
-        findings,
-        goal,
-        is_refined: false,
-        digits: None,
-        earlier: None,
-        agrees: false,
-    };
-    let status = refine(&mut work, driver)?;
-    if let Some(digits) = options.digits.filter(|_| status == Status::Converged) {
-        return work.prove_digits(Digits(digits), driver);
-    }
-    if options.certify || options.digits.is_some() {
-        let Refining { auto, end, findings, goal, .. } = &mut work;
-        if status == Status::Converged
-            && let Ok(mut end) =
-                sharpen(auto, findings.reduced, end, goal.tolerance.clone().square(), driver)
-            && end.status == Status::Converged
-        {
-            findings.judge_auto(auto, &mut end, goal);
+/// Solves the program afresh each time that a solve has shown how to reduce it further.
+fn automatically(
+    mut reduced: Reduced,
+    estimate: &mut Estimate,
+    options: &Options,
+    driver: &mut Driver,
+) -> Result<Status> {
+    let status = loop {
+        match attempt(Findings::new(&reduced, estimate, options), options, driver)? {
+            Attempt::Amended(amendment) if driver.ended().is_none() => {
+                reduced = reduced.amended(amendment)?
+            }
+            Attempt::Amended(_) => break driver.ended().unwrap_or(Status::Stalled),
+            Attempt::Ended(status) => break status,
         }
-        findings.prove(options.digits);
+    };
+    if let Some(rows) = reduced.moved_rows() {
+        estimate.warnings.push(WarningKind::Rescaled.saying(format!(
+            "the constraints are infeasible only by the rounding of their floats, so the right-hand side of {rows} \
+             was moved by about {:.0e} of its terms",
+            reduced.forgiven()
+        )));
     }
     Ok(status)
-}
-
-/// `auto`, going on until its audit passes, and then until its digits are proved.
-struct Refining<'a> {
-    auto: Auto<'a>,
-    end: NewtonEnd,
-    findings: Findings<'a>,
-    goal: Goal,
-    /// The audit has failed once, so the run goes on in MPFR.
-    is_refined: bool,
-    digits: Option<Digits>,
-    /// The last result whose digits were not proved, and whether the present one agrees with it.
-    earlier: Option<Estimate>,
-    agrees: bool,
-}
-
-impl Refining<'_> {
-    fn prove_digits(&mut self, digits: Digits, driver: &mut Driver) -> Result<Status> {
-        // Pinsker's inequality turns a gap of 10^-2D into D digits.
-        self.goal = Goal::at(digits.fraction().low.square().min(&self.goal.tolerance));
-        self.digits = Some(digits);
-        let status = refine(self, driver)?;
-        if status == Status::Converged && self.agrees {
-            self.findings.estimate.message = Some(format!(
-                "the {} digits were checked at a higher precision, not proved, since no exactly \
-                 feasible point that near was verified; the lower bound on the objective is proved",
-                digits.0
-            ));
-        }
-        if status == Status::Converged {
-            self.findings.center_objective();
-        }
-        Ok(status)
-    }
-}
-
-impl Refinable for Refining<'_> {
-    fn solve(&mut self, driver: &mut Driver) -> Result<Status> {
-        let (reduced, tolerance) = (self.findings.reduced, self.goal.tolerance.clone());
-        if self.digits.is_some() {
-            self.end = sharpen(&mut self.auto, reduced, &self.end, tolerance, driver)?;
-        } else if self.is_refined {
-            let tighter = Goal::at(tolerance / 1000u32);
-            self.end = feasible(self.auto.refine(&self.end.z, &tighter, None, driver), reduced)?;
-        }
-        Ok(self.end.status)
-    }
-
-    fn shortfall(&mut self, _: &Driver) -> Result<f64> {
-        let status = self.findings.judge_auto(&self.auto, &mut self.end, &self.goal);
-        let mut shortfall = f64::from(status != Status::Converged);
-        if let Some(digits) = self.digits {
-            self.findings.prove(Some(digits.0));
-            if shortfall == 0.0 && !self.findings.proves(digits) {
-                let earlier = self.earlier.replace(self.findings.estimate.clone());
-                self.agrees =
-                    earlier.is_some_and(|earlier| self.findings.agrees_with(&earlier, digits));
-                shortfall = f64::from(!self.agrees);
-            }
-        }
-        Ok(shortfall)
-    }
-
-    fn tighten(&mut self, _: f64) -> bool {
-        let Some(digits) = self.digits else {
-            return !std::mem::replace(&mut self.is_refined, true);
-        };
-        // What could not be proved is checked against a solve with D and ten digits more.
-        self.goal.tolerance *= Digits(digits.0 + 10).fraction().low;
-        self.earlier.is_some()
-    }
-}
-
-/// Goes on until a feasible point and a gap well within `tolerance` should be provable.
-fn sharpen(
-    auto: &mut Auto,
-    reduced: &Reduced,
-    from: &NewtonEnd,
-    tolerance: Float,
-    driver: &mut Driver,
-) -> Result<NewtonEnd> {
-    // The gap follows the residual by the steepness, and by sizes that eight digits allow for.
-    let shrink: Float = tolerance * 1e-8 / auto.steepness();
-    if reduced.has_balls() {
-        let goal = Goal::at(shrink.clone() * 1e-16);
-        let inside = auto.refine(&from.z, &goal, Some(shrink.clone()), driver);
-        // A ball that only touches the feasible set cannot be shrunk.
-        if inside.conflict.is_none() {
-            return Ok(inside);
-        }
-    }
-    feasible(auto.refine(&from.z, &Goal::at(shrink), None, driver), reduced)
 }

@@ -139,6 +139,42 @@ impl Exact {
         }
     }
 
+    /// The number with the other sign.
+    pub(crate) fn negated(&self) -> Self {
+        Self(match &self.0 {
+            Repr::Binary(_) if self.sign().is_eq() => Repr::Binary(0.0),
+            Repr::Binary(x) => Repr::Binary(-x),
+            &Repr::Decimal { negative, digits, exponent } => {
+                Repr::Decimal { negative: !negative, digits, exponent }
+            }
+            Repr::Ratio(x) => Repr::Ratio(Box::new(-(**x).clone())),
+        })
+    }
+
+    /// Its size.
+    pub(crate) fn abs(&self) -> Self {
+        if self.sign().is_lt() { self.negated() } else { self.clone() }
+    }
+
+    /// Whether this is a whole number that was meant as one. Past 2^53 every `f64` is whole.
+    pub(crate) fn is_whole(&self) -> bool {
+        match &self.0 {
+            Repr::Binary(x) => x.abs() < 2f64.powi(53) && x.fract() == 0.0,
+            Repr::Decimal { exponent: 0.., .. } => true,
+            _ => self.rational().is_integer(),
+        }
+    }
+
+    /// The bits that its digits take, without the power of two or of ten that scales them.
+    pub(crate) fn significant_bits(&self) -> u32 {
+        let span = |digits: u64| 64 - digits.leading_zeros() - digits.trailing_zeros();
+        match &self.0 {
+            Repr::Binary(x) => span(x.to_bits() << 12 >> 12 | 1 << 52),
+            Repr::Decimal { digits, .. } => span(*digits),
+            Repr::Ratio(x) => x.numer().significant_bits(),
+        }
+    }
+
     /// The `f64` that this number was made from, if any.
     pub(crate) fn as_binary(&self) -> Option<f64> {
         match self.0 {

@@ -14,13 +14,9 @@ const MOST_IN_DECIMALS: f64 = 1e-6;
 /// error of a sum grows as the root of its terms.
 pub(crate) fn roundoff(weights: &[Exact]) -> f64 {
     let floats = || weights.iter().map(Exact::to_f64);
-    // Past 2^53 every f64 is whole, whatever it was meant to be.
-    let is_whole = |weight: &Exact| {
-        weight.as_binary().is_none_or(|x| x < 2f64.powi(53)) && weight.rational().is_integer()
-    };
     let roundings = 4.0 + (weights.len() as f64).sqrt();
     let digits = || floats().map(significant_digits).max().unwrap_or(0);
-    if weights.iter().all(is_whole) {
+    if weights.iter().all(Exact::is_whole) {
         return 0.0;
     }
     let of_f64 = 16.0 * roundings * f64::EPSILON;

@@ -22,6 +22,25 @@ pub(crate) struct Named<P> {
     pub files: Vec<String>,
 }
 
+/// One number for all variables, or a file with one for each.
+#[derive(Clone)]
+pub(crate) enum PerVariable {
+    All(Exact),
+    Each(Source),
+}
+
+impl PerVariable {
+    fn source(&self) -> Option<&Source> {
+        if let Self::Each(source) = self { Some(source) } else { None }
+    }
+}
+
+impl From<&str> for PerVariable {
+    fn from(text: &str) -> Self {
+        text.parse().map_or_else(|_| Self::Each(text.into()), Self::All)
+    }
+}
+
 /// The files of an entropy-linear program: each matrix with its right-hand side.
 pub(crate) struct ElpFiles {
     pub equal: Option<(Source, Source)>,
@@ -30,6 +49,8 @@ pub(crate) struct ElpFiles {
     pub near: Option<((Source, Source), Exact)>,
     pub prior: Option<Source>,
     pub cost: Option<Source>,
+    /// The lower and the upper.
+    pub bounds: [Option<PerVariable>; 2],
     pub reading: ReadOptions,
 }
 
@@ -37,7 +58,7 @@ pub(crate) struct ElpFiles {
 struct Reader<'a> {
     reading: &'a ReadOptions,
     variables: Option<usize>,
-    /// The count that the prior or the cost gives, which may show how to read a matrix.
+    /// The count that a list gives, which may show how to read a matrix.
     listed: Option<usize>,
     names: Option<Vec<String>>,
     files: Vec<String>,
@@ -48,17 +69,23 @@ impl ElpFiles {
         [self.equal.as_ref(), self.at_most.as_ref(), self.near.as_ref().map(|near| &near.0)]
     }
 
+    /// The files that have a number for each variable.
+    fn lists(&self) -> [Option<&Source>; 4] {
+        let [lower, upper] = self.bounds.each_ref().map(|side| side.as_ref()?.source());
+        [self.prior.as_ref(), self.cost.as_ref(), lower, upper]
+    }
+
     pub fn sources(&self) -> Vec<&Source> {
         let pairs = self.pairs().into_iter().flatten().flat_map(|(a, b)| [a, b]);
-        pairs.chain(&self.prior).chain(&self.cost).collect()
+        pairs.chain(self.lists().into_iter().flatten()).collect()
     }
 
     /// The problem, with a gamma and a mass of 1. Labelled files are matched by their labels.
     pub fn read(&self) -> Result<Named<Elp>> {
         let reading = &self.reading;
-        let [prior, cost] = [&self.prior, &self.cost]
-            .map(|file| file.as_ref().map(|file| read_list(file, reading, &[])).transpose());
-        let lists = [prior?, cost?];
+        let [prior, cost, lower, upper] =
+            self.lists().map(|file| file.map(|file| read_list(file, reading, &[])).transpose());
+        let lists = [prior?, cost?, lower?, upper?];
         let sure = lists.iter().flatten().find(|list| !matches!(list.start, Start::Zero { .. }));
         let listed = sure.map(|list| list.values.len());
         let mut reader =
@@ -66,7 +93,8 @@ impl ElpFiles {
         let [equal, at_most, near] =
             self.pairs().map(|pair| pair.map(|pair| reader.rows(pair)).transpose());
         let (equal, at_most, near) = (equal?, at_most?, near?);
-        let [prior, cost] = lists.map(|list| list.map(|list| reader.vector(list)).transpose());
+        let [prior, cost, lower, upper] =
+            lists.map(|list| list.map(|list| reader.vector(list)).transpose());
 
         let mut problem = Elp::new(reader.variables.unwrap_or(0))?;
         if let Some((a, b)) = equal {
@@ -80,6 +108,12 @@ impl ElpFiles {
         }
         problem = prior?.into_iter().try_fold(problem, Elp::prior)?;
         problem = cost?.into_iter().try_fold(problem, Elp::cost)?;
+        let side = |given: &Option<PerVariable>, listed| match given {
+            Some(PerVariable::All(end)) => Some(vec![end.clone(); problem.variables()]),
+            _ => listed,
+        };
+        let (lower, upper) = (side(&self.bounds[0], lower?), side(&self.bounds[1], upper?));
+        problem = problem.bounds(lower, upper)?;
         Ok(Named { problem, names: reader.names, files: reader.files })
     }
 }

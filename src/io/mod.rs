@@ -18,6 +18,8 @@
 mod ambiguity;
 mod array;
 mod atomic;
+#[cfg(feature = "cli")]
+mod balancing;
 mod csv;
 mod drafts;
 mod encoding;
@@ -58,11 +60,13 @@ mod xlsx;
 pub use atomic::{check_writable, write_file};
 #[cfg(feature = "cli")]
 pub(crate) use atomic::{partial, resolved};
+#[cfg(feature = "cli")]
+pub(crate) use balancing::{BalanceInput, BalancingInput, MarginFile, read_balance, read_margins};
 pub use csv::write_records;
 #[cfg(feature = "cli")]
 pub(crate) use drafts::discard_drafts;
 #[cfg(feature = "cli")]
-pub(crate) use general::{ElpFiles, read_regression};
+pub(crate) use general::{ElpFiles, PerVariable, read_regression};
 pub use ids::column_of_ids;
 pub use labelled::{Labelled, Vector};
 pub use labels::Labels;
@@ -81,4 +85,4 @@ pub use vocabulary::names_a_total;
 pub use witness::Witness;
 pub use write::{TableFormat, write_table};
 #[cfg(feature = "cli")]
-pub(crate) use {results::LogPlan, results::write_factors, traffic::read_seed};
+pub(crate) use {results::LogPlan, results::write_factors};

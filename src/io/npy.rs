@@ -22,6 +22,10 @@ const MOST_BRACKETS: usize = 3;
 /// With more digits in its sizes, their product could overflow before it is checked.
 const MOST_SIZE_DIGITS: usize = 15;
 
+pub(super) fn recognizes(bytes: &[u8]) -> bool {
+    bytes.starts_with(b"\x93NUMPY")
+}
+
 pub(super) fn read(bytes: &[u8], source: &Source, options: &ReadOptions) -> Result<Labelled> {
     with_array(bytes, |array| {
         if array.shape.len() < 3 {
@@ -114,14 +118,22 @@ fn header_end(bytes: &[u8]) -> Result<usize> {
 
 pub(super) fn write(out: &mut dyn Write, table: &dyn Rows) -> io::Result<()> {
     let (rows, columns) = table.shape();
-    let mut writer = WriteOptions::<f64>::new()
-        .default_dtype()
-        .shape(&[rows as u64, columns as u64])
-        .writer(out)
-        .begin_nd()?;
-    for i in 0..rows {
+    let row = |i| {
         checkpoint(columns);
-        writer.extend(table.row_f64(i))?;
-    }
+        table.row_f64(i)
+    };
+    write_flat(out, &[rows, columns], (0..rows).flat_map(row))
+}
+
+/// An array of any dimensions, with the last index running fastest.
+pub(super) fn write_flat(
+    out: &mut dyn Write,
+    shape: &[usize],
+    cells: impl Iterator<Item = f64>,
+) -> io::Result<()> {
+    let shape: Vec<u64> = shape.iter().map(|&length| length as u64).collect();
+    let mut writer =
+        WriteOptions::<f64>::new().default_dtype().shape(&shape).writer(out).begin_nd()?;
+    writer.extend(cells)?;
     writer.finish()
 }

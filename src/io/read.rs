@@ -68,7 +68,7 @@ fn by_content(request: Request) -> Result<Labelled> {
     let bytes = load(source)?;
     let unsupported = |what: &str| Err(Error::invalid(what));
     match bytes.as_slice() {
-        [0x93, b'N', b'U', b'M', b'P', b'Y', ..] => npy::read(&bytes, source, options),
+        _ if npy::recognizes(&bytes) => npy::read(&bytes, source, options),
         [0x89, b'P', b'N', b'G', ..] => png::read(&bytes, source),
         [0, 0, 0x08..=0x0E, ..] => idx::read(&bytes, source),
         [b'P', b'K', 3 | 5, 4 | 6, ..] if xlsx::recognizes(&bytes) => xlsx::read(&bytes, request),

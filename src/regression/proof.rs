@@ -82,6 +82,7 @@ impl Fit {
         let ends = [self.objective.clone() - &self.gap - &margin, margin + &self.objective];
         let [low, high] = ends.map(|end| Enclosure::of(&end, bits + 16));
         Proof {
+            entry_error: None,
             objective: Interval { low: low.low, high: high.high },
             x_error: Some((rounding + Enclosure::point(&self.error)).high),
         }

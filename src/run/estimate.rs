@@ -45,12 +45,17 @@ pub struct Estimate {
     /// response's sum of squares.
     pub gap: Option<Float>,
     /// The variables, or a regression's coefficients. Empty if the method could not start.
-    /// Their accuracy is that of their total, so one far below it may have no right digit.
     pub x: Vec<Float>,
+    /// For an entropy-linear program that `auto` has solved: the most that any `ln x` is off by, as its check
+    /// estimates. Without it, the accuracy of x is that of its total, so a far smaller entry may have no right digit.
+    pub entry_error: Option<Float>,
+    /// What that check says of the objective.
+    pub(crate) objective_error: Option<Float>,
     /// The y of `x_j = prior_j exp(-1 - (c_j + (A' y)_j) / gamma)`, one for each row of the constraints
     /// in the order of their adding. With a fixed mass, x is proportional to that. A row that forces
-    /// variables to zero has an infinite one. They are the method's own: neither audited nor proved, and
-    /// not unique if the rows depend on each other. Empty for a regression.
+    /// variables to zero by itself has an infinite one. They are not unique if the rows depend on each other.
+    /// Otherwise `entry_error` covers them, as a share of `|y|` plus gamma over the row's largest entry.
+    /// Empty for a regression.
     pub multipliers: Vec<Float>,
     /// A regression's intercept, if it has one.
     pub intercept: Option<Float>,
@@ -84,6 +89,8 @@ impl Estimate {
             residual: None,
             gap: None,
             x: Vec::new(),
+            entry_error: None,
+            objective_error: None,
             intercept: None,
             proof: None,
             proved_digits: None,
@@ -112,9 +119,18 @@ impl Estimate {
             None => format!("the relative gap is {gap}"),
         });
         let advice = Advice { options, format: &found.precision, errors, was_claimed: false };
-        let message = advice.on(status).or(found.message);
+        let message =
+            advice.on(status).into_iter().chain(found.message).reduce(|a, b| format!("{a}. {b}"));
         let (iterations, seconds) = (driver.iterations(), driver.elapsed().as_secs_f64());
         Ok(Self { status, message, iterations, seconds, ..found })
+    }
+
+    /// The most that the objective is off by, as far as that is proved or checked.
+    pub(crate) fn error_of_objective(&self) -> Option<Float> {
+        let proved = self.objective.as_ref().zip(self.proof.as_ref());
+        let proved =
+            proved.map(|(value, proof)| proof.objective.error_of(value)).filter(Float::is_finite);
+        proved.or(self.objective_error.clone()).filter(|_| self.status == Status::Converged)
     }
 
     /// A line for each value and for each of these `variables`, whose bound is called `error_name`.
@@ -123,26 +139,34 @@ impl Estimate {
         let mut summary = Summary::of_run(*status, *method, precision, *iterations, *seconds);
         let interval = self.proof.as_ref().map(|proof| &proof.objective);
         let x_error = self.proof.as_ref().and_then(|proof| proof.x_error.as_ref());
+        let entry_error = self.proof.as_ref().and_then(|proof| proof.entry_error.as_ref());
         let is_usable = |error: &Float| *status == Status::Converged && error.is_finite();
-        let error = objective.as_ref().zip(interval).map(|(value, ends)| ends.error_of(value));
-        summary.value("objective", objective.as_ref(), error.filter(is_usable));
+        summary.value("objective", objective.as_ref(), self.error_of_objective());
         summary.interval("optimum", interval);
         summary.line("residual", self.residual.as_ref().map(brief));
         summary.line("relative gap", self.gap.as_ref().map(brief));
         summary.line(&format!("{error_name} <="), x_error.map(rounded_up));
+        summary.line("entry error <=", entry_error.map(rounded_up));
+        let checked = self.entry_error.as_ref().filter(|_| entry_error.is_none());
+        summary.line(
+            "entry error",
+            checked.map(|error| format!("{}, checked but not proved", rounded_up(error))),
+        );
         summary.line("proved digits", self.proved_digits);
         summary.new_table();
         // Only an entropy-linear program has a residual, and its bound is over the total of x.
         let total = || Float::with_val(53, Float::sum(self.x.iter()));
         let error = x_error.map(|e| if self.residual.is_some() { total() * e } else { e.clone() });
         for (name, x) in variables {
-            summary.value(name, Some(x), error.clone().filter(is_usable));
+            let own = entry_error.or(checked).map(|share| share.clone().exp_m1() * *x);
+            let least = own.into_iter().chain(error.clone()).min_by(Float::total_cmp);
+            summary.value(name, Some(x), least.filter(is_usable));
         }
         summary.with_message(&self.message)
     }
 }
 
-/// What the command prints, and the warnings. Where there is a proof, it shows only digits that are right.
+/// What the command prints, and the warnings. Where there is a proof or a check, it shows only digits that are right.
 impl fmt::Display for Estimate {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let intercept = self.intercept.iter().map(|value| ("(intercept)".to_string(), value));
@@ -162,6 +186,9 @@ pub struct Proof {
     /// entropy-linear program in l1 and over the total of `x`, and for a regression in each
     /// coefficient and the intercept. `None` if no feasible point was verified.
     pub x_error: Option<Float>,
+    /// For an entropy-linear program, bounds `|ln(x / optimum)|` of each variable that is not forced to zero or too
+    /// small to write.
+    pub entry_error: Option<Float>,
 }
 
 /// A method's own account of its run, which is not yet audited.

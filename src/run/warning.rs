@@ -18,7 +18,8 @@ pub struct Warning {
 pub enum WarningKind {
     /// The start was not used. The result is as good as without one.
     StartIgnored,
-    /// The result is that of nu rescaled to the total of mu, and that shows at its accuracy.
+    /// The result is that of nu rescaled to the total of mu, or of a right-hand side moved by its rounding,
+    /// and that shows at its accuracy.
     Rescaled,
     /// Entries are rounded more coarsely than the tolerance, or are too small to write.
     Rounded,

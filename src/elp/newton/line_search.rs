@@ -36,7 +36,7 @@ impl<T: Real> Newton<'_, T> {
             if distance > *radius && self.z[rows.clone()].iter().all(T::is_zero) {
                 let mut step = vec![problem.number(0.0); self.z.len()];
                 rows.for_each(|i| step[i] = -self.slack[i].clone() / &distance);
-                let fall = self.price(&step);
+                let fall = self.problem.price(&step);
                 let weighted: Vec<T> =
                     fall.iter().zip(&self.x).map(|(s, x)| s.clone() * x).collect();
                 let length = (distance - radius) / T::dot(&weighted, &fall, format);
@@ -52,7 +52,7 @@ impl<T: Real> Newton<'_, T> {
     /// Moves to near the minimum along `step`, which keeps the bounds up to a length of 1.
     pub(crate) fn search(&mut self, step: &[T]) -> Result<(), Cause> {
         let (problem, zero) = (self.problem, self.problem.number(0.0));
-        let length = Line { newton: self, step, fall: self.price(step) }.length();
+        let length = Line { newton: self, step, fall: self.problem.price(step) }.length();
         let mut z = self.z.clone();
         T::axpy(&length, step, &mut z);
         let residue = self.roundoff.clone() * zero.int(4);

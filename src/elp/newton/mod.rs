@@ -7,18 +7,23 @@
 //! bounds on single variables follow from the others, in `clamps`.
 
 mod direction;
+mod inspection;
 mod line_search;
 mod refutation;
 mod start;
 
+use std::cell::Cell;
+
 use rug::Float;
 
+pub(super) use self::inspection::{Inspected, inspect};
+pub(super) use self::refutation::Conflict;
 use self::refutation::{Finding, Refuter};
 use super::clamps::Clamps;
 use super::problem::Relation;
 use super::rounded::{RoundedElp, worse};
+use crate::linalg::Operator;
 use crate::linalg::vector::{absolute_dot, all_finite, difference, l2_norm, larger, max_norm};
-use crate::linalg::{Operator, Sparse};
 use crate::real::Real;
 use crate::run::{Cause, Driver, Goal, Iterative, Patience, Status, Step};
 use crate::system::Result;
@@ -29,53 +34,52 @@ const PATIENCE: [u64; 2] = [4, 300];
 /// Most feasible problems are solved within this many steps, and never pay for a refutation.
 const STEPS_BEFORE_REFUTING: u64 = 8;
 
+/// An error of this share of the tolerance needs no further step.
+const POLISHED: f64 = 1e-5;
+
 /// Where Newton's method ended.
 pub(crate) struct NewtonEnd {
     pub status: Status,
     pub z: Vec<Float>,
-    pub x: Vec<Float>,
     /// Whether the run came close enough to be worth continuing in a wider format.
     pub is_close: bool,
-    /// Rows that were shown to be infeasible together.
-    pub conflict: Option<Vec<usize>>,
+    pub conflict: Option<Conflict>,
 }
 
-/// A problem in some arithmetic, which the continuation need not know.
-pub(crate) trait NewtonStage {
-    /// Runs at `1 / gamma = sharpness`, from the best of `starts`, or afresh if there is none.
-    fn run(
-        &self,
-        sharpness: &Float,
-        starts: &[Vec<Float>],
-        goal: &Goal,
-        driver: &mut Driver,
-    ) -> NewtonEnd;
+/// Whose Newton's method it is.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Variant {
+    /// The named method, which always factors its Hessian, and stops at its tolerance.
+    Named,
+    /// That of `auto`, which takes conjugate gradients where they are quicker.
+    Auto,
+    /// That, with one step past the tolerance, which leaves the variables as right as the format allows.
+    Polished,
 }
 
-impl<T: Real> NewtonStage for RoundedElp<T> {
-    fn run(
+impl<T: Real> RoundedElp<T> {
+    /// Runs at `1 / gamma = sharpness`, from the best of `starts`, or afresh if there is none. Gives x too.
+    pub(crate) fn run(
         &self,
-        sharpness: &Float,
-        starts: &[Vec<Float>],
+        variant: Variant,
+        (sharpness, starts): (&Float, &[Vec<Float>]),
         goal: &Goal,
         driver: &mut Driver,
-    ) -> NewtonEnd {
+    ) -> (NewtonEnd, Vec<T>) {
         let mut newton = Newton::new(self, T::from_float(sharpness, self.format), goal);
+        newton.must_factor.set(variant == Variant::Named);
+        newton.owes_polish = variant == Variant::Polished;
         newton.start(starts);
         let status = driver.run(&mut newton);
-        let [z, x] = [&newton.z, &newton.x].map(|all| all.iter().map(T::to_float).collect());
+        let z = newton.z.iter().map(T::to_float).collect();
         let is_close = newton.errors()[0] < self.number(1e-6) && all_finite(&newton.x);
-        NewtonEnd { status, z, x, is_close, conflict: newton.conflict }
+        (NewtonEnd { status, z, is_close, conflict: newton.conflict }, newton.x)
     }
 }
 
 struct Newton<'a, T: Real> {
     problem: &'a RoundedElp<T>,
     goal: &'a Goal,
-    /// A, column by column.
-    columns: Sparse<T>,
-    /// The size of each row's largest entry.
-    peaks: Vec<T>,
     clamps: Clamps<T>,
     sharpness: T,
     /// ln x(0).
@@ -93,7 +97,10 @@ struct Newton<'a, T: Real> {
     steps: u64,
     patience: Patience<T>,
     refuter: Option<Refuter<'a, T>>,
-    conflict: Option<Vec<usize>>,
+    conflict: Option<Conflict>,
+    /// Conjugate gradients are not to be tried, or have failed.
+    must_factor: Cell<bool>,
+    owes_polish: bool,
 }
 
 impl<'a, T: Real> Newton<'a, T> {
@@ -102,14 +109,10 @@ impl<'a, T: Real> Newton<'a, T> {
         let base: Vec<T> = (problem.prior.iter().zip(&problem.cost))
             .map(|(prior, cost)| prior.clone().ln() - &one - cost.clone() * &sharpness)
             .collect();
-        let peak =
-            |i| problem.a.row(i).iter().map(|(_, a)| a.clone().abs()).fold(zero.clone(), larger);
         let z = vec![zero.clone(); problem.b.len()];
         Self {
             problem,
             goal,
-            columns: problem.a.transposed(),
-            peaks: (0..z.len()).map(peak).collect(),
             clamps: Clamps::new(problem),
             sharpness,
             exponents: base.clone(),
@@ -118,27 +121,22 @@ impl<'a, T: Real> Newton<'a, T> {
             slack: z.clone(),
             scales: z.clone(),
             z,
-            roundoff: T::from_float(&T::info(problem.format).unit_roundoff(), problem.format),
+            roundoff: problem.roundoff(),
             negligible: T::from_float(&(goal.tolerance.clone() / 2u32), problem.format),
             steps: 0,
             patience: Patience::default(),
             refuter: None,
             conflict: None,
+            must_factor: Cell::new(false),
+            owes_polish: false,
         }
-    }
-
-    /// `A' y`.
-    fn price(&self, y: &[T]) -> Vec<T> {
-        let mut price = vec![self.problem.number(0.0); self.base.len()];
-        self.problem.a.apply_adjoint(y, &mut price);
-        price
     }
 
     /// Gives `z` the best multipliers of the bounds. Returns the exponents before they are clamped.
     fn fit_bounds(&self, z: &mut [T]) -> Vec<T> {
         let of_bounds = z.iter_mut().zip(&self.problem.bounds.covers).filter(|row| *row.1);
         of_bounds.for_each(|(z, _)| *z = z.int(0));
-        let exponents = difference(&self.base, &self.price(z));
+        let exponents = difference(&self.base, &self.problem.price(z));
         self.clamps.press(&exponents, z);
         exponents
     }
@@ -218,12 +216,12 @@ impl<'a, T: Real> Newton<'a, T> {
         if !self.clamps.is_empty() {
             // What is left of each price outweighs the rounding errors that the refuter allows for.
             let taken = self.problem.number(1.0) - self.roundoff.clone().sqrt();
-            self.clamps.complete(&self.price(&direction), &taken, &mut direction);
+            self.clamps.complete(&self.problem.price(&direction), &taken, &mut direction);
         }
-        let refuter = self.refuter.get_or_insert_with(|| Refuter::new(self.problem, &self.peaks));
+        let refuter = self.refuter.get_or_insert_with(|| Refuter::new(self.problem));
         match refuter.examine(&direction).or_else(|| refuter.examine(&self.z)) {
             None => return Ok(()),
-            Some(Finding::Conflict(rows)) => self.conflict = Some(rows),
+            Some(Finding::Conflict(conflict)) => self.conflict = Some(conflict),
             Some(Finding::Suspicion) => {}
         }
         // The dual falls without bound.
@@ -254,6 +252,10 @@ impl<T: Real> Iterative for Newton<'_, T> {
         let error = worse(residual, gap.clone());
         step.done = self.goal.is_met(&error.to_float());
         step.gap = Some(gap.to_float());
+        if step.done && std::mem::take(&mut self.owes_polish) {
+            step.done = self.goal.is_met(&(error.to_float() / POLISHED));
+            return Ok(step);
+        }
         let only_gap_remains = !step.done && step.residual <= self.goal.tolerance;
         if only_gap_remains {
             self.negligible /= &self.problem.number(16.0);

@@ -35,7 +35,7 @@ impl<T: Real> Newton<'_, T> {
     fn fit_mass(&self, mut z: Vec<T>) -> (Vec<T>, Vec<T>) {
         let zero = self.problem.number(0.0);
         self.problem.inequalities().for_each(|i| z[i] = larger(zero.clone(), z[i].clone()));
-        let exponents = difference(&self.base, &self.price(&z));
+        let exponents = difference(&self.base, &self.problem.price(&z));
         let (Some(mass), Some(last)) = (&self.problem.mass, z.last_mut()) else {
             return (z, exponents.into_iter().map(T::exp).collect());
         };
@@ -57,11 +57,11 @@ impl<T: Real> Newton<'_, T> {
         problem.inequalities().for_each(|i| scalable[i] = false);
         let rows: Vec<usize> = (0..z.len()).filter(|&i| scalable[i]).collect();
         let (one, close) = (problem.number(1.0), problem.number(CLOSE));
-        let is_even = |&i: &usize| problem.a.row(i).iter().all(|(_, a)| *a == self.peaks[i]);
+        let is_even = |&i: &usize| problem.a.row(i).iter().all(|(_, a)| *a == problem.peaks[i]);
         for _ in 0..if rows.iter().all(is_even) { SWEEPS } else { COSTLY_SWEEPS } {
             let mut moved = false;
             for &i in &rows {
-                let (row, peak) = (problem.a.row(i), &self.peaks[i]);
+                let (row, peak) = (problem.a.row(i), &problem.peaks[i]);
                 checkpoint(row.len());
                 let sum = row.iter().fold(zero.clone(), |sum, (j, a)| sum + a.clone() * &x[*j]);
                 let ratio = problem.b[i].clone() / sum;

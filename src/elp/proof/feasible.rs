@@ -30,6 +30,12 @@ pub(crate) fn feasible_point(
         .find_map(|cutoff| System::new(reduced, x, cutoff, &margin).solve(bits))
 }
 
+/// `b - A x` in row `i`.
+pub(super) fn slack(reduced: &Reduced, i: usize, x: &[Enclosure], bits: u32) -> Enclosure {
+    let terms = reduced.row(i).map(|(j, a)| Enclosure::exact(a, bits) * &x[j]);
+    Enclosure::exact(reduced.target(i), bits) - terms.sum::<Enclosure>()
+}
+
 /// The equations for a correction. Slacks are numbered after the variables.
 struct System<'a> {
     reduced: &'a Reduced<'a>,
@@ -143,10 +149,7 @@ impl<'a> System<'a> {
             None => Enclosure::of(start, bits),
         };
         let mut x: Vec<Enclosure> = self.start.iter().enumerate().map(moved).collect();
-        let slack = |i: usize| {
-            let terms = self.reduced.row(i).map(|(j, a)| Enclosure::exact(a, bits) * &x[j]);
-            Enclosure::exact(self.reduced.target(i), bits) - terms.sum::<Enclosure>()
-        };
+        let slack = |i| slack(self.reduced, i, &x, bits);
         let stays_within = |(j, end, sign): (usize, Rational, i32)| {
             let Some(change) = solved.values.get(&j) else { return true };
             let room = N::from_rational(&((end - &self.start[j]) * sign), bits);

@@ -4,10 +4,12 @@
 //! gap is at least `gamma KL(p | optimum)`, which bounds `|p - optimum|_1` by Pinsker's inequality.
 
 mod elimination;
+mod entries;
 mod feasible;
 
 use rug::Float;
 
+use self::entries::entries;
 use self::feasible::feasible_point;
 use super::problem::Relation;
 use super::reduced::Reduced;
@@ -15,22 +17,31 @@ use crate::bound::{Enclose, Enclosure, Interval};
 use crate::run::Proof;
 
 /// What `x` and `multipliers` prove. `residual` is the audited one, and only guides the search.
+/// `wanted` is the error of each variable that is worth some work to prove. Gives [`Entries::ln_lightest`](entries::Entries) too.
 pub(crate) fn prove(
     reduced: &Reduced,
     (x, multipliers): (&[Float], &[Float]),
     residual: &Float,
-) -> Proof {
+    wanted: Option<&Float>,
+) -> (Proof, f64) {
     let held = x.first().map_or(53, Float::prec);
     let bits = held.max(53) + 64;
     let (mut objective, mut x_error) = (Enclosure::of(f64::NAN, bits), None);
-    if multipliers.iter().all(Float::is_finite) {
-        objective.low = lower_bound(reduced, multipliers, bits).low;
+    let (mut entry_error, mut ln_lightest) = (None, 0.0);
+    let dual =
+        multipliers.iter().all(Float::is_finite).then(|| lower_bound(reduced, multipliers, bits));
+    if let Some((value, _)) = &dual {
+        objective.low.clone_from(&value.low);
     }
     let is_usable = x.iter().all(Float::is_finite) && residual.is_finite();
     if let Some(point) = is_usable.then(|| feasible_point(reduced, x, residual, bits)).flatten() {
         objective.high = upper_bound(reduced, &point, bits).high;
         let gamma = Enclosure::exact(&reduced.elp.gamma, bits);
         let divergence = Enclosure::point(&objective.width()) / gamma;
+        if let Some((_, ln_xi)) = dual.filter(|_| divergence.high.is_finite()) {
+            let found = entries(reduced, (x, multipliers), (&ln_xi, &divergence), wanted);
+            (entry_error, ln_lightest) = (found.error, found.ln_lightest);
+        }
         // With |optimum| <= |p| + e in e^2 <= (2 |p| + 4 |optimum|) KL / 3.
         let mass: Enclosure = point.iter().cloned().sum();
         let from_optimum = (mass * &divergence * 2.0).sqrt() + divergence * 1.5;
@@ -42,11 +53,12 @@ pub(crate) fn prove(
         };
         x_error = Some(error.high).filter(Float::is_finite);
     }
-    Proof { objective: Interval { low: objective.low, high: objective.high }, x_error }
+    let objective = Interval { low: objective.low, high: objective.high };
+    (Proof { objective, x_error, entry_error }, ln_lightest)
 }
 
-/// The dual function, with the best multiplier for a fixed mass.
-fn lower_bound(reduced: &Reduced, multipliers: &[Float], bits: u32) -> Enclosure {
+/// The dual function, with the best multiplier for a fixed mass, and the logarithms of the point that has it.
+fn lower_bound(reduced: &Reduced, multipliers: &[Float], bits: u32) -> (Enclosure, Vec<Enclosure>) {
     let (elp, exact) = (reduced.elp, |x| Enclosure::exact(x, bits));
     let mut prices: Vec<Enclosure> = reduced.live.iter().map(|&j| exact(&elp.cost[j])).collect();
     let mut support = Enclosure::of(0, bits);
@@ -73,15 +85,18 @@ fn lower_bound(reduced: &Reduced, multipliers: &[Float], bits: u32) -> Enclosure
         let variables = exponents.iter().zip(&reduced.live);
         variables.map(|(exponent, &j)| (exponent - level).exp() * exact(&elp.prior[j])).sum()
     };
-    let conjugate = match &elp.mass {
-        None => total(&Enclosure::of(1, bits)),
+    let (conjugate, level) = match &elp.mass {
+        None => (total(&Enclosure::of(1, bits)), Enclosure::of(1, bits)),
         Some(mass) => {
             let top = exponents.iter().fold(exponents[0].high.clone(), |top, e| top.max(&e.high));
             let top = Enclosure::point(&top);
-            ((total(&top) / exact(mass)).ln() + top) * exact(mass)
+            let level = (total(&top) / exact(mass)).ln() + top;
+            (&level * exact(mass), level)
         }
     };
-    -(conjugate * gamma + support)
+    let variables = exponents.iter().zip(&reduced.live);
+    let ln_point = variables.map(|(exponent, &j)| exponent - &level + exact(&elp.prior[j]).ln());
+    (-(conjugate * gamma + support), ln_point.collect())
 }
 
 /// The objective at the point. Each term is convex, so it is largest at an end of its interval.

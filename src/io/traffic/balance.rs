@@ -2,6 +2,8 @@
 
 use super::totals::{Totals, totals_of_seed};
 use crate::cost::Cost;
+use crate::exact::Exact;
+use crate::io::labelled::Labelled;
 use crate::io::margins::Margins;
 use crate::io::options::{ReadOptions, Role};
 use crate::io::read::read_as;
@@ -34,25 +36,46 @@ impl BalanceFiles {
 
     /// Reads the transport problem whose objective, at gamma 1, is the relative entropy to the seed.
     pub fn read(&self) -> Result<TransportInput> {
-        read_seed(&self.seed, [Some(&self.mu), Some(&self.nu)], self.totals, &self.reading)
+        let seed = Seed::read(&self.seed, [Some(&self.mu), Some(&self.nu)], &self.reading)?;
+        seed.into_transport(&self.seed, self.totals)
     }
 }
 
-/// [`BalanceFiles::read`], where totals may be left out, as for [`totals_of_seed`].
-pub(crate) fn read_seed(
-    source: &Source,
-    files: [Option<&Source>; 2],
-    totals: Totals,
-    reading: &ReadOptions,
-) -> Result<TransportInput> {
-    guarded(|| {
-        let (options, mut read) =
-            (reading.beside(source, files).for_counts(source).for_sparse_rows(source), Vec::new());
-        let seed = read_as(source, &options, Role::Table)?.missing_as_zero()?;
-        let Margins { table: seed, weights } =
-            Margins::read(seed, files, Default::default(), reading, &mut read)?;
-        let cost = Cost::negative_log(seed.table).map_err(|error| error.at(source))?;
-        let [mu, nu] = totals_of_seed(&cost, weights).map_err(|error| error.at(source))?;
-        TransportInput::new(cost, totals.apply(mu, nu)?.map(Some), seed.labels, read)
-    })
+/// A seed, with the totals that are given for its rows and its columns.
+pub(in crate::io) struct Seed {
+    pub table: Labelled,
+    pub weights: [Option<Vec<Exact>>; 2],
+    /// How each file was read.
+    pub files: Vec<String>,
+}
+
+impl Seed {
+    pub fn read(
+        source: &Source,
+        totals: [Option<&Source>; 2],
+        reading: &ReadOptions,
+    ) -> Result<Self> {
+        guarded(|| {
+            let options = reading.beside(source, totals).for_counts(source).for_sparse_rows(source);
+            let (seed, mut files) =
+                (read_as(source, &options, Role::Table)?.missing_as_zero()?, Vec::new());
+            let Margins { table, weights } =
+                Margins::read(seed, totals, Default::default(), reading, &mut files)?;
+            Ok(Self { table, weights, files })
+        })
+    }
+
+    /// Totals that were left out are as for [`totals_of_seed`].
+    pub fn into_transport(self, source: &Source, totals: Totals) -> Result<TransportInput> {
+        guarded(|| {
+            let cost = Cost::negative_log(self.table.table).map_err(|error| error.at(source))?;
+            let [mu, nu] = totals_of_seed(&cost, self.weights).map_err(|error| error.at(source))?;
+            TransportInput::new(
+                cost,
+                totals.apply(mu, nu)?.map(Some),
+                self.table.labels,
+                self.files,
+            )
+        })
+    }
 }

@@ -8,7 +8,7 @@ mod totals;
 
 pub use balance::BalanceFiles;
 #[cfg(feature = "cli")]
-pub(crate) use balance::read_seed;
+pub(super) use balance::Seed;
 pub use gravity::{CostFiles, GravityFiles, GravityInput, TripFiles};
 pub use tomography::{TomographyFiles, TomographyInput};
 pub use totals::{Margin, Totals, totals_of_seed};

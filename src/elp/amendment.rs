@@ -1,0 +1,205 @@
+//! What a solve has learned of the constraints themselves: rows that repeat others, and variables that rows force to zero.
+
+use rug::{Float, Rational};
+
+use super::hessian::Hessian;
+use super::idle::idle_direction;
+use super::newton::Inspected;
+use super::problem::Relation;
+use super::reduced::{Amendment, Reduced};
+use super::rounded::RoundedElp;
+use crate::exact::Exact;
+use crate::linalg::Echelon;
+use crate::system::Result;
+
+/// Rows that miss by less than this share of their terms are infeasible only by rounding: 128 roundoffs of f64,
+/// which covers sums of thousands of floats.
+pub(super) const ROUNDING: f64 = 64.0 * f64::EPSILON;
+
+/// Seventeen decimal digits, which hold any f64.
+const FLOAT_BITS: u32 = 57;
+
+/// Rows that agree in all but this many of a format's bits repeat each other, if their entries have no more bits.
+const SPARE_BITS: u32 = 13;
+
+/// Less than this share of a computed combination of rows is noise.
+const NOISE: f64 = 1e-7;
+
+/// Whether a number may be the f64 of what was meant.
+fn may_be_rounded(number: &Exact) -> bool {
+    !number.is_whole() && number.significant_bits() <= FLOAT_BITS
+}
+
+/// Whether rows that repeat each other in arithmetic of this many bits are taken to do so.
+/// Floats do to their rounding, but whole numbers and long decimals are exact.
+pub(super) fn shows_repeats(reduced: &Reduced, bits: u32) -> bool {
+    let is_seen = |a: &Exact| {
+        a.significant_bits() + SPARE_BITS <= bits
+            || bits == f64::MANTISSA_DIGITS && may_be_rounded(a)
+    };
+    (0..reduced.rows()).all(|i| reduced.row(i).all(|(_, a)| is_seen(a)))
+}
+
+/// Judges combinations of rows at a point that nearly meets them all.
+pub(super) struct Judge<'a> {
+    pub reduced: &'a Reduced<'a>,
+    pub point: &'a dyn Inspected,
+    /// By how much of their terms rows may disagree. `None` where digits are to be proved, and all input is exact.
+    pub tolerance: Option<f64>,
+}
+
+impl Judge<'_> {
+    /// What follows from multipliers y with `A' y >= 0`, none negative on an inequality: `<y, A x>` is at most `<y, b>`.
+    pub fn ray(&self, y: &[(usize, Rational)]) -> Result<Option<Amendment>> {
+        let (reduced, rows) = (self.reduced, || y.iter().map(|(i, _)| *i));
+        let mut prices = vec![Rational::new(); reduced.live.len()];
+        for (i, y) in y {
+            reduced.row(*i).for_each(|(j, a)| prices[j] += a.rational() * y);
+        }
+        let (support, mut moved) = (self.support(y), None);
+        if support < 0 {
+            let (terms, numbers) = (self.terms(y), || rows().flat_map(|i| reduced.numbers(i)));
+            let miss =
+                self.share(&support, terms.iter().fold(Float::new(53), |sum, term| sum + term));
+            let is_rounding = miss <= ROUNDING
+                && numbers().any(may_be_rounded)
+                && numbers().all(|number| number.significant_bits() <= FLOAT_BITS);
+            let heaviest =
+                self.heaviest(y, &terms).filter(|_| is_rounding && self.tolerance.is_some());
+            let Some((i, weight)) = heaviest else {
+                let rows: Vec<usize> = rows().collect();
+                return Err(reduced.conflict(&rows, is_rounding.then_some(miss)));
+            };
+            moved = Some((*i, Exact::from(reduced.target(*i).rational() - support / weight), miss));
+        } else if support > 0 || prices.iter().any(|price| *price < 0) {
+            return Ok(None);
+        }
+        let zeros: Vec<usize> = (0..prices.len()).filter(|&j| prices[j] > 0).collect();
+        let is_news = moved.is_some() || !zeros.is_empty();
+        Ok(is_news.then(|| Amendment::Forced { rows: rows().collect(), zeros, moved }))
+    }
+
+    /// The equalities that follow from the others. It is an error if their right-hand sides do not.
+    pub fn repeats(&self) -> Result<Option<Amendment>> {
+        let reduced = self.reduced;
+        let is_equality = |&i: &usize| matches!(reduced.relation(i), Relation::Equal);
+        let rows: Vec<usize> = (0..reduced.rows())
+            .filter(is_equality)
+            .filter(|&i| !reduced.bounds.covers[i])
+            .collect();
+        let is_whole = rows.iter().all(|&i| reduced.row(i).all(|(_, a)| a.is_whole()));
+        let by_floats = !is_whole && shows_repeats(reduced, f64::MANTISSA_DIGITS);
+        let combinations = match (by_floats, self.tolerance) {
+            (false, _) => self.exact_repeats(&rows),
+            (true, Some(_)) => self.repeats_to_rounding(rows),
+            (true, None) => Vec::new(),
+        };
+        let (mut repeats, mut worst) = (Vec::new(), 0f64);
+        for (own, y) in combinations {
+            let (support, terms) = (self.support(&y), self.terms(&y));
+            let miss =
+                self.share(&support, terms.iter().fold(Float::new(53), |sum, term| sum + term));
+            // Whichever row is the wrong one, it is then off by less than the tolerance.
+            let lightest = terms.iter().min_by(|a, b| a.total_cmp(b)).expect("it has its own row");
+            let is_slight = |tolerance| self.share(&support, lightest.clone()) <= tolerance;
+            let is_rounding = miss <= ROUNDING
+                && (by_floats || y.iter().any(|(i, _)| may_be_rounded(reduced.target(*i))));
+            if support.is_zero()
+                || self.tolerance.is_some_and(|limit| is_rounding || is_slight(limit))
+            {
+                let stays = reduced.mass_row() == Some(own);
+                repeats.extend(if stays {
+                    self.heaviest(&y, &terms).map(|row| row.0)
+                } else {
+                    Some(own)
+                });
+                worst = worst.max(miss);
+            } else if !by_floats {
+                let rows: Vec<usize> = y.iter().map(|(i, _)| *i).collect();
+                return Err(reduced.conflict(&rows, is_rounding.then_some(miss)));
+            }
+        }
+        Ok((!repeats.is_empty()).then_some(Amendment::Repeats { rows: repeats, miss: worst }))
+    }
+
+    /// Combinations of these rows that vanish, each with a row that no other has.
+    fn exact_repeats(&self, rows: &[usize]) -> Vec<(usize, Vec<(usize, Rational)>)> {
+        let mut ranks = vec![None; self.reduced.rows()];
+        rows.iter().for_each(|&i| ranks[i] = Some(rank_of_equality(self.reduced, self.point, i)));
+        let (mut echelon, columns) = (Echelon::new(ranks), self.reduced.columns());
+        for j in 0..columns.rows() {
+            if echelon.is_closed() || echelon.is_over_budget() {
+                return Vec::new();
+            }
+            echelon.eliminate(columns.row(j));
+        }
+        echelon.into_open().into_iter().map(|open| (open.own, open.weights)).collect()
+    }
+
+    /// The same for combinations that vanish but for the rounding of their entries.
+    fn repeats_to_rounding(&self, rows: Vec<usize>) -> Vec<(usize, Vec<(usize, Rational)>)> {
+        let problem = RoundedElp::<f64>::new(self.reduced, ());
+        // These give each column a largest entry of 1, among rows that have one too.
+        let mut sizes = vec![f64::MIN_POSITIVE.sqrt(); problem.a.columns()];
+        for &i in &rows {
+            let entries = problem.a.row(i).iter();
+            entries.for_each(|&(j, a)| sizes[j] = sizes[j].max(a.abs() / problem.peaks[i]));
+        }
+        let curvatures = sizes.into_iter().map(|size| size.powi(-2)).collect();
+        let hessian = Hessian::new(&problem, rows, curvatures, &vec![0.0; problem.b.len()]);
+        let (rows, mut found) = (&hessian.rows, Vec::<(usize, Vec<f64>)>::new());
+        let solve = |rhs: &[f64]| hessian.can_factor().then(|| hessian.solve_by_factor(rhs));
+        while let Some(mut y) = idle_direction(&hessian, &solve, found.len() as u64) {
+            for (own, earlier) in &found {
+                let share = y[*own] / earlier[*own];
+                y.iter_mut().zip(earlier).for_each(|(y, earlier)| *y -= share * earlier);
+            }
+            let is_there = |&k: &usize| (y[k] * problem.peaks[rows[k]]).abs() > NOISE;
+            let weight = |&k: &usize| self.point.scale(rows[k]) * y[k].abs();
+            let places = (0..y.len()).filter(is_there);
+            let own = places.filter(|&k| self.reduced.mass_row() != Some(rows[k]));
+            let Some(own) = own.max_by(|a, b| weight(a).total_cmp(&weight(b))) else { break };
+            found.push((own, y));
+        }
+        let sparse = |(own, y): (usize, Vec<f64>)| {
+            let weights =
+                rows.iter().zip(y).filter(|(i, y)| (y * problem.peaks[**i]).abs() > NOISE);
+            (rows[own], weights.filter_map(|(&i, y)| Some((i, Rational::from_f64(y)?))).collect())
+        };
+        found.into_iter().map(sparse).collect()
+    }
+
+    fn support(&self, y: &[(usize, Rational)]) -> Rational {
+        y.iter().map(|(i, y)| self.reduced.target(*i).rational() * y).sum()
+    }
+
+    /// The size that each row has in a combination.
+    fn terms(&self, y: &[(usize, Rational)]) -> Vec<Float> {
+        y.iter().map(|(i, y)| Float::with_val(53, self.point.scale(*i) * y).abs()).collect()
+    }
+
+    fn share(&self, support: &Rational, of: Float) -> f64 {
+        (Float::with_val(53, support) / of).to_f64().abs()
+    }
+
+    /// The row that a change of its right-hand side disturbs least. The mass stays as it is.
+    fn heaviest<'y>(
+        &self,
+        y: &'y [(usize, Rational)],
+        terms: &[Float],
+    ) -> Option<&'y (usize, Rational)> {
+        let rows = y.iter().zip(terms).filter(|((i, _), _)| self.reduced.mass_row() != Some(*i));
+        rows.max_by(|a, b| a.1.total_cmp(b.1)).map(|(row, _)| row)
+    }
+}
+
+/// The place of an equality in an elimination. The heaviest rows stay open, and so take up the others' rounding errors.
+/// The mass comes last, since it would make every combination long.
+pub(super) fn rank_of_equality(reduced: &Reduced, point: &dyn Inspected, i: usize) -> i64 {
+    /// Within this many bits of scale, the elimination is free to keep its combinations short.
+    const CLASS: i32 = 8;
+    match reduced.mass_row() == Some(i) {
+        true => i32::MAX.into(),
+        false => (point.scale(i) / point.peak(i)).get_exp().unwrap_or(0).div_euclid(CLASS).into(),
+    }
+}
