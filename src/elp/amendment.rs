@@ -50,7 +50,8 @@ pub(super) struct Judge<'a> {
 
 impl Judge<'_> {
     /// What follows from multipliers y with `A' y >= 0`, none negative on an inequality: `<y, A x>` is at most `<y, b>`.
-    pub fn ray(&self, y: &[(usize, Rational)]) -> Result<Option<Amendment>> {
+    pub fn ray(&self, y: Vec<Rational>) -> Result<Option<Amendment>> {
+        let y: &Vec<_> = &y.into_iter().enumerate().filter(|(_, y)| !y.is_zero()).collect();
         let (reduced, rows) = (self.reduced, || y.iter().map(|(i, _)| *i));
         let mut prices = vec![Rational::new(); reduced.live.len()];
         for (i, y) in y {

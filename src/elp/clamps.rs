@@ -90,6 +90,14 @@ impl<T: Real> Clamps<T> {
         order.into_iter().map(|k| kinks[k].clone()).collect()
     }
 
+    /// The least length past `after` at which a variable comes off its bound, as the exponents `fall`.
+    pub fn next_release(&self, exponents: &[T], fall: &[T], after: &T) -> Option<T> {
+        let lengths = self.pressed(exponents).map(|(Clamp { variable, .. }, end)| {
+            (exponents[*variable].clone() - &end.ln) / &fall[*variable]
+        });
+        lengths.filter(|length| length > after).reduce(|a, b| if b < a { b } else { a })
+    }
+
     /// x, from the exponents that it would have without bounds.
     pub fn x(&self, exponents: &[T]) -> Vec<T> {
         let variables = self.held(exponents).into_iter().zip(exponents);
@@ -112,15 +120,14 @@ impl<T: Real> Clamps<T> {
         }
     }
 
-    /// What each variable adds to the Hessian. That is x, or nothing if it is clamped. But a row might then have
-    /// no curvature at all, so a clamped one keeps the share `damping`, less as it lies further from coming free.
-    pub fn curvatures(&self, exponents: &[T], x: &[T], damping: &T) -> Vec<T> {
+    /// What each variable adds to the Hessian. That is x, or nothing if it is clamped. But a row might then have no
+    /// curvature at all, so a clamped one keeps a `share`, given how far its exponent is from coming free.
+    pub fn curvatures(&self, exponents: &[T], x: &[T], share: &dyn Fn(usize, T) -> T) -> Vec<T> {
         let mut curvatures = x.to_vec();
         for (Clamp { variable, ends }, end) in self.pressed(exponents) {
             let is_fixed = matches!(ends, [Some(lower), Some(upper)] if lower.value >= upper.value);
-            let distance = (exponents[*variable].clone() - &end.ln).abs() + damping.int(1);
-            curvatures[*variable] *=
-                &if is_fixed { damping.int(0) } else { damping.clone() / distance };
+            let depth = (exponents[*variable].clone() - &end.ln).abs();
+            curvatures[*variable] *= &if is_fixed { depth.int(0) } else { share(*variable, depth) };
         }
         curvatures
     }

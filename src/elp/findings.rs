@@ -4,11 +4,12 @@ use rug::{Assign, Float};
 
 use super::audit::{Audit, audit};
 use super::auto::Auto;
+use super::newton::Inspected;
 use super::proof::prove;
 use super::reduced::Reduced;
 use super::rounded::RoundedElp;
 use crate::bound::{Digits, Enclosure, Interval};
-use crate::run::{Estimate, Goal, Method, Options, Proof, Prove, Run, Status};
+use crate::run::{Estimate, Goal, Method, Options, Proof, Prove, Run, Status, WarningKind};
 
 /// The check estimates an error, and is taken to be this far short of it at most.
 const CHECK_MARGIN: u32 = 10;
@@ -16,9 +17,8 @@ const CHECK_MARGIN: u32 = 10;
 pub(super) struct Findings<'a> {
     pub reduced: &'a Reduced<'a>,
     pub estimate: &'a mut Estimate,
-    /// The point of the estimate, on the variables and rows that remain.
-    run: Option<Run>,
-    audit: Option<Audit>,
+    /// That of the estimate's point, with its multipliers on the rows that remain.
+    audit: Option<(Audit, Vec<Float>)>,
     /// Digits count as proved only if they are of each variable.
     counts_entries: bool,
     /// As the last proof found it.
@@ -30,7 +30,7 @@ impl<'a> Findings<'a> {
         let counts_entries = options.method == Method::Auto
             && options.digits.is_some()
             && options.prove == Prove::All;
-        Self { reduced, estimate, run: None, audit: None, counts_entries, ln_lightest: 0.0 }
+        Self { reduced, estimate, audit: None, counts_entries, ln_lightest: 0.0 }
     }
 
     /// Takes the run's point and audits it. Gives the status that it has earned.
@@ -42,35 +42,38 @@ impl<'a> Findings<'a> {
         (estimate.x, estimate.multipliers, estimate.proved_digits) = (Vec::new(), Vec::new(), None);
         (estimate.entry_error, estimate.objective_error, estimate.message) = (None, None, None);
         self.audit = None;
-        let run = self.run.insert(run);
-        if run.x.len() == reduced.live.len() && run.x.iter().all(Float::is_finite) {
-            estimate.x.resize(reduced.elp.variables(), Float::new(53));
-            reduced.live.iter().zip(&run.x).for_each(|(&j, value)| estimate.x[j] = value.clone());
-            estimate.multipliers = reduced.restored(&run.multipliers);
-            let audit = self.audit.insert(audit(
-                reduced,
-                in_f64,
-                (&run.x, &run.multipliers),
-                &goal.tolerance,
-            ));
-            [estimate.objective, estimate.residual, estimate.gap] =
-                [&audit.objective, &audit.residual, &audit.gap].map(|value| Some(value.clone()));
-            estimate
-                .residual
-                .iter_mut()
-                .filter(|own| **own < reduced.forgiven())
-                .for_each(|own| own.assign(reduced.forgiven()));
+        if run.x.len() != reduced.live.len() || !run.x.iter().all(Float::is_finite) {
+            return run.earned(&|_| false);
         }
-        run.earned(&|slack| {
-            self.audit.as_ref().is_some_and(|audit| audit.meet(&(goal.tolerance.clone() * slack)))
-        })
+        let audit = audit(reduced, in_f64, (&run.x, &run.multipliers), &goal.tolerance);
+        let status = run.earned(&|slack| audit.meet(&(goal.tolerance.clone() * slack)));
+        let mut residual = audit.residual.clone();
+        if residual < reduced.forgiven() {
+            residual.assign(reduced.forgiven());
+        }
+        [estimate.objective, estimate.residual, estimate.gap] =
+            [audit.objective.clone(), residual, audit.gap.clone()].map(Some);
+        (estimate.x, estimate.multipliers) =
+            (reduced.restored_x(run.x), reduced.restored(&run.multipliers));
+        self.audit = Some((audit, run.multipliers));
+        status
     }
 
-    /// Judges the point at which a stage of `auto` ended with this status.
-    pub fn judge_auto(&mut self, auto: &Auto, status: Status, z: &[Float], goal: &Goal) -> Status {
-        let (z, x) = auto.inspect(z, goal).map(|point| (point.z(), point.x())).unwrap_or_default();
-        let gamma = self.reduced.elp.gamma.to_float(z.first().map_or(53, Float::prec) + 8);
-        let multipliers = z.iter().map(|z| gamma.clone() * z).collect();
+    /// Judges the point at which a stage of `auto` ended with this status. There is none if it overflowed.
+    pub fn judge_auto(
+        &mut self,
+        auto: &Auto,
+        status: Status,
+        point: Option<&dyn Inspected>,
+        goal: &Goal,
+    ) -> Status {
+        let (mut multipliers, x) = point.map(|point| (point.z(), point.x())).unwrap_or_default();
+        let bits = multipliers.first().map_or(53, Float::prec) + 8;
+        let gamma = self.reduced.elp.gamma.to_float(bits);
+        for z in &mut multipliers {
+            z.set_prec(bits);
+            *z *= &gamma;
+        }
         self.estimate.precision = auto.precision();
         self.judge(Run { status, x, multipliers, holds_input: true }, auto.in_f64(), goal)
     }
@@ -79,7 +82,8 @@ impl<'a> Findings<'a> {
     pub fn checked(&mut self, error: Option<Float>) {
         self.estimate.entry_error = error.map(|error| error * CHECK_MARGIN);
         let found = self.estimate.entry_error.as_ref().zip(self.audit.as_ref());
-        self.estimate.objective_error = found.map(|(error, audit)| audit.objective_error(error));
+        self.estimate.objective_error =
+            found.map(|(error, (audit, _))| audit.objective_error(error));
         self.estimate.message = found.is_none().then(|| {
             "The rows are met, but not every variable is known to be right; `prove = Prove::Plan` asks for no more".into()
         });
@@ -87,12 +91,13 @@ impl<'a> Findings<'a> {
 
     /// Proves what it can, and counts the digits of that up to those `asked` for.
     pub fn prove(&mut self, asked: Option<u32>) {
-        let Some((run, audit)) = self.run.as_ref().zip(self.audit.as_ref()) else { return };
+        let Some((audit, multipliers)) = &self.audit else { return };
+        let x: Vec<Float> = self.reduced.live.iter().map(|&j| self.estimate.x[j].clone()).collect();
         let wanted = asked
             .filter(|_| self.counts_entries)
             .map(|digits| Digits(digits).fraction().low / 2u32);
         let (proof, ln_lightest) =
-            prove(self.reduced, (&run.x, &run.multipliers), &audit.residual, wanted.as_ref());
+            prove(self.reduced, (&x, multipliers), &audit.residual, wanted.as_ref());
         (self.estimate.proof, self.ln_lightest) = (Some(proof), ln_lightest);
         self.estimate.proved_digits =
             Digits::proved(asked, &|digits| f64::from(!self.proves(digits)));
@@ -140,8 +145,16 @@ impl<'a> Findings<'a> {
         )
     }
 
-    /// Says what was not proved of a result that has its digits.
-    pub fn conclude(&mut self, digits: Digits) {
+    /// Says what was not proved of a result that has its digits. `rough` is what it was before, within the share `error`.
+    pub fn conclude(&mut self, digits: Digits, rough: &[Float], error: &Float) {
+        let has_moved =
+            |(x, rough): (&Float, &Float)| Float::with_val(53, x / rough).ln().abs() > *error;
+        if self.counts_entries && self.estimate.x.iter().zip(rough).any(has_moved) {
+            self.estimate.warnings.push(WarningKind::Rounded.saying(
+                "some rows repeat others but for the rounding of their floats. `digits` takes that rounding as one more \
+                 constraint, which changes x; give numbers that agree exactly, such as whole numbers or fractions",
+            ));
+        }
         let count = digits.0;
         if !self.proves_total(digits) {
             self.estimate.message = Some(format!(

@@ -281,7 +281,15 @@ impl<T: Real> Scaled<T> {
             ball.iter()
                 .for_each(|&(k, root, axis)| bent[k] = root * (root * whole[k] - axis * along));
         }
-        let row = |k: usize| self.factor.row(k).iter().map(|&(j, a)| a * price[j]).sum::<f64>();
+        // Four sums, so that no addition waits for the one before.
+        let row = |k: usize| {
+            let ((fours, rest), term) =
+                (self.factor.row(k).as_chunks::<4>(), |&(j, a): &(usize, f64)| a * price[j]);
+            let sums = fours
+                .iter()
+                .fold([0.0; 4], |sums, four| std::array::from_fn(|l| sums[l] + term(&four[l])));
+            sums.into_iter().chain(rest.iter().map(term)).sum::<f64>()
+        };
         free.iter().zip(v).map(|(&k, v)| row(k) + bent[k] + SHIFT_IN_F64 * v).collect()
     }
 }

@@ -132,13 +132,21 @@ impl Level {
             rows.iter().flat_map(|row| &row.entries).map(|a| a.0).collect();
         variables.sort_unstable();
         variables.dedup();
-        let mut exponents: Vec<Float> = variables.iter().map(|&j| point.exponent(j)).collect();
-        let Some(top) = exponents.iter().max_by(|a, b| a.total_cmp(b)).cloned() else {
-            return Ok(None);
+        let Some(&first) = variables.first() else { return Ok(None) };
+        // The exponents lose nothing in what follows.
+        let bits = point.exponent(first).prec() + 64;
+        let mut exponents: Vec<Float> =
+            variables.iter().map(|&j| Float::with_val(bits, point.exponent(j))).collect();
+        let release = |row: &Row, exponents: &mut [Float]| {
+            let z = self.start_of(row);
+            for (j, a) in &row.entries {
+                variables.binary_search(j).iter().for_each(|&k| exponents[k] += z.clone() * a);
+            }
         };
-        // These exponents lose nothing in what follows.
-        let bits = top.prec() + 64;
-        exponents.iter_mut().for_each(|exponent| exponent.set_prec(bits));
+        self.rows
+            .iter()
+            .filter(|row| !row.constrains())
+            .for_each(|row| release(row, &mut exponents));
 
         // Without right-hand sides the optimum only scales with its prior, so it is found with a mass of 1. That may be
         // far below the range of any format. With them, it is about as large as they say.
@@ -149,6 +157,7 @@ impl Level {
         let level = match &size {
             Some(size) => Float::with_val(bits, size).ln(),
             None => {
+                let top = exponents.iter().fold(exponents[0].clone(), Float::max);
                 let shares = exponents.iter().map(|exponent| (exponent.clone() - &top).exp());
                 shares.fold(Float::new(bits), |sum, share| sum + share).ln() + top
             }
@@ -156,12 +165,9 @@ impl Level {
 
         let place =
             |j: &usize| variables.binary_search(j).expect("each entry's variable was listed");
-        let mut start = Vec::new();
-        for row in &rows {
-            let z = self.start_of(row);
-            row.entries.iter().for_each(|(j, a)| exponents[place(j)] += z.clone() * a);
-            start.push(Float::with_val(bits, z));
-        }
+        rows.iter().for_each(|row| release(row, &mut exponents));
+        let mut start: Vec<Float> =
+            rows.iter().map(|row| Float::with_val(bits, self.start_of(row))).collect();
         start.extend(size.is_none().then(|| Float::new(bits)));
         let cost =
             exponents.into_iter().map(|exponent| Exact::try_from(&(&level - exponent - 1u32)));

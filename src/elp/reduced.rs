@@ -247,11 +247,14 @@ impl<'a> Reduced<'a> {
 
     /// The multipliers of the problem's own rows, from those of the rows that remain.
     pub fn restored(&self, multipliers: &[Float]) -> Vec<Float> {
-        let blocks = self.elp.constraints.iter();
-        let mut all: Vec<_> = blocks.map(|rows| vec![Float::new(53); rows.targets.len()]).collect();
-        for (&(block, i), multiplier) in self.rows.iter().zip(multipliers) {
-            all.get_mut(block).into_iter().for_each(|rows| rows[i] = multiplier.clone());
-        }
+        let mut kept = self.rows.iter().zip(multipliers).peekable();
+        let mut of_row = |id| {
+            kept.next_if(|row| *row.0 == id).map_or_else(|| Float::new(53), |row| row.1.clone())
+        };
+        let blocks = self.elp.constraints.iter().enumerate();
+        let mut all: Vec<Vec<Float>> = blocks
+            .map(|(block, rows)| (0..rows.targets.len()).map(|i| of_row((block, i))).collect())
+            .collect();
         for (j, fate) in self.fates.iter().enumerate() {
             if let Fate::ForcedBy((block, i)) = *fate
                 && let Some(rows) = all.get_mut(block)
@@ -267,7 +270,15 @@ impl<'a> Reduced<'a> {
                     Float::with_val(53, if rises { f64::INFINITY } else { f64::NEG_INFINITY });
             }
         }
-        all.concat()
+        all.into_iter().flatten().collect()
+    }
+
+    /// The problem's own variables, from those that remain.
+    pub fn restored_x(&self, x: Vec<Float>) -> Vec<Float> {
+        let mut x = x.into_iter();
+        let own =
+            self.fates.iter().map(|fate| matches!(fate, Fate::Live(_)).then(|| x.next()).flatten());
+        own.map(|x| x.unwrap_or_else(|| Float::new(53))).collect()
     }
 
     /// The number of rows.

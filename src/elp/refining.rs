@@ -2,12 +2,12 @@
 
 use std::f64::consts::{LN_2, LN_10};
 
-use rug::{Float, Rational};
+use rug::Float;
 
 use super::amendment::{Judge, ROUNDING};
 use super::auto::Auto;
 use super::findings::Findings;
-use super::newton::NewtonEnd;
+use super::newton::{Inspected, NewtonEnd};
 use super::reduced::{Amendment, Reduced};
 use super::settle::{Aim, Settled, error_as_is, settle};
 use crate::bound::Digits;
@@ -100,11 +100,13 @@ impl Refining<'_> {
     fn prove_digits(&mut self, digits: Digits, driver: &mut Driver) -> Result<Status> {
         // Pinsker's inequality turns a gap of 10^-2D into D digits.
         self.goal = Goal::at(digits.fraction().low.square().min(&self.goal.tolerance));
-        self.aim.error = digits.fraction().low / 100u32;
+        let rough = self.findings.estimate.x.clone();
+        let promised =
+            std::mem::replace(&mut self.aim.error, digits.fraction().low / 100u32) * 10u32;
         self.proving = Some(Proving { digits, is_deep: false, earlier: None });
         let status = refine(self, driver)?;
         if status == Status::Converged {
-            self.findings.conclude(digits);
+            self.findings.conclude(digits, &rough, &promised);
         }
         Ok(status)
     }
@@ -116,7 +118,8 @@ impl Refining<'_> {
             && end.status == Status::Converged
         {
             let checked = self.findings.estimate.entry_error.take();
-            self.findings.judge_auto(&self.auto, end.status, &end.z, &self.goal);
+            let point = self.auto.inspect(&end.z, &self.aim.goal);
+            self.findings.judge_auto(&self.auto, end.status, point.as_deref(), &self.goal);
             self.findings.estimate.entry_error = checked;
         }
         self.findings.prove(self.options.digits);
@@ -139,34 +142,40 @@ impl Refining<'_> {
         feasible(self.auto.resume(z, &self.aim.goal, None, driver), reduced)
     }
 
-    /// Checks the variables at `z`, and moves the faint ones if they need it. Gives their error, unless
-    /// that turns up an amendment.
-    fn check(&mut self, z: &mut Vec<Float>, driver: &mut Driver) -> Result<Option<Float>> {
-        let (reduced, exact) = (self.auto.reduced, Float::new(53));
-        let Some(point) = self.auto.inspect(z, &self.aim.goal) else { return Ok(None) };
-        if let Some(error) = error_as_is(reduced, &*point, &self.aim, &exact) {
-            return Ok(Some(error));
-        }
-        let tolerance = self.options.digits.is_none().then(|| self.goal.tolerance.to_f64());
+    /// Audits the point of `z`, checks its variables, and moves the faint ones if they need it. Tells whether all is right.
+    fn check(&mut self, status: Status, z: &mut Vec<Float>, driver: &mut Driver) -> Result<bool> {
+        let Self { auto, findings, goal, aim, options, .. } = self;
+        let mut meets_rows = |point: Option<&dyn Inspected>| {
+            findings.judge_auto(auto, status, point, goal) == Status::Converged
+        };
+        let point = auto.inspect(z, &aim.goal);
+        let is_met = meets_rows(point.as_deref());
+        let Some(point) = point.filter(|_| is_met && options.prove == Prove::All) else {
+            return Ok(is_met);
+        };
+
+        let (reduced, exact) = (auto.reduced, Float::new(53));
+        let tolerance = options.digits.is_none().then(|| goal.tolerance.to_f64());
         let judge = Judge { reduced, point: &*point, tolerance };
-        if !std::mem::replace(&mut self.has_sought_repeats, true) {
+        let mut error = error_as_is(reduced, &*point, aim, &exact);
+        if error.is_none() && !std::mem::replace(&mut self.has_sought_repeats, true) {
             self.amendment = judge.repeats()?;
         }
-        if self.amendment.is_some() {
-            return Ok(None);
-        }
-        match settle(&self.auto, z.clone(), &self.aim, &exact, driver)? {
-            Settled::Point { z: settled, error } => {
-                *z = settled;
-                Ok(Some(error))
-            }
-            Settled::Ray(ray) => {
-                let ray: Vec<(usize, Rational)> =
-                    ray.into_iter().enumerate().filter(|(_, y)| !y.is_zero()).collect();
-                self.amendment = judge.ray(&ray)?;
-                Ok(None)
+        if error.is_none() && self.amendment.is_none() {
+            match settle(auto, z.clone(), aim, &exact, driver)? {
+                Settled::Ray(ray) => self.amendment = judge.ray(ray)?,
+                Settled::Point { z: settled, error: found } => {
+                    *z = settled;
+                    if meets_rows(auto.inspect(z, &aim.goal).as_deref()) && found <= aim.error {
+                        error = Some(found);
+                    }
+                }
             }
         }
+        // Balls are shrunk for a proof, by less than its digits but more than the check would find.
+        let least = if self.proving.is_some() { &aim.error } else { &exact };
+        findings.checked(error.clone().map(|error| error.max(least)));
+        Ok(error.is_some())
     }
 
     /// Whether the digits are proved, or are checked and cannot be proved.
@@ -192,16 +201,7 @@ impl Refinable for Refining<'_> {
             (Some(_), Some(_)) => self.sharpen(self.goal.tolerance.clone(), driver)?,
         };
         let NewtonEnd { status, mut z, .. } = feasible(end, self.auto.reduced)?;
-        let meets_rows = |work: &mut Self, z: &[Float]| {
-            work.findings.judge_auto(&work.auto, status, z, &work.goal) == Status::Converged
-        };
-        self.is_right = meets_rows(self, &z);
-        if self.is_right && self.options.prove == Prove::All {
-            let found = z.clone();
-            let error = self.check(&mut z, driver)?.filter(|error| *error <= self.aim.error);
-            self.is_right = (z == found || meets_rows(self, &z)) && error.is_some();
-            self.findings.checked(error.filter(|_| self.is_right));
-        }
+        self.is_right = self.check(status, &mut z, driver)?;
         self.z = Some(z);
         Ok(status)
     }
@@ -223,7 +223,7 @@ impl Refinable for Refining<'_> {
                 // What could not be proved at all is checked against a solve with D digits more.
                 let depth =
                     if *is_deep { self.findings.ln_lightest } else { -LN_10 * f64::from(digits.0) };
-                // Ten digits more cover what the light variables add to the errors of the heavy.
+                // Twenty digits of the gap cover what the light variables add to the errors of the heavy.
                 self.goal.tolerance *= Float::with_val(53, depth - 20.0 * LN_10).exp();
             }
         }

@@ -21,7 +21,7 @@ pub enum WarningKind {
     /// The result is that of nu rescaled to the total of mu, or of a right-hand side moved by its rounding,
     /// and that shows at its accuracy.
     Rescaled,
-    /// Entries are rounded more coarsely than the tolerance, or are too small to write.
+    /// Entries are rounded more coarsely than the tolerance, or are too small to write, or hang on the input's rounding.
     Rounded,
     /// The value may have no derivative here, or has one only in some directions.
     NoDerivative,

@@ -1,6 +1,6 @@
 //! The Newton direction: the minimum of the dual's quadratic model, by active sets.
 
-use super::Newton;
+use super::{Newton, Variant};
 use crate::elp::hessian::{Hessian, Iterated};
 use crate::linalg::active_set::{Quadratic, bounded_step};
 use crate::linalg::vector::{larger, sort_indices};
@@ -27,17 +27,31 @@ struct Model<'a, 'p, T: Real> {
 }
 
 impl<T: Real> Newton<'_, T> {
-    /// What each variable adds to the Hessian.
-    fn curvatures(&self) -> Vec<T> {
-        // It falls with the residual, so that the last steps are Newton's own.
-        let damping = match self.clamps.is_empty() {
-            true => self.problem.number(0.0),
-            false => {
-                let [residual, _] = self.errors();
-                larger(residual, self.roundoff.clone().sqrt())
+    /// What each variable adds to the Hessian of these rows.
+    fn curvatures(&self, rows: &[usize], gradient: &[T]) -> Vec<T> {
+        if self.clamps.is_empty() {
+            return self.x.clone();
+        }
+        // What a clamped variable keeps falls with the residual, so that the last steps are Newton's own.
+        if self.variant == Variant::Named {
+            let [residual, _] = self.errors();
+            let damping = larger(residual, self.roundoff.clone().sqrt());
+            let share = |_, depth: T| damping.clone() / (depth + damping.int(1));
+            return self.clamps.curvatures(&self.exponents, &self.x, &share);
+        }
+        // With this share, a row that has nothing else steps just far enough to free the variable and fit.
+        // Only its own rows count, or a light row's residual would hold every heavy variable still.
+        let mut residuals = vec![self.negligible.clone(); self.x.len()];
+        for &i in rows {
+            let own = (gradient[i].clone() / &self.scales[i]).abs();
+            for (j, _) in self.problem.a.row(i).iter().filter(|_| own > self.negligible) {
+                if own > residuals[*j] {
+                    residuals[*j].clone_from(&own);
+                }
             }
-        };
-        self.clamps.curvatures(&self.exponents, &self.x, &damping)
+        }
+        let share = |j: usize, depth: T| residuals[j].clone() / (depth + &residuals[j]);
+        self.clamps.curvatures(&self.exponents, &self.x, &share)
     }
 
     pub(crate) fn direction(&self) -> Direction<T> {
@@ -82,12 +96,13 @@ impl<'a, 'p, T: Real> Model<'a, 'p, T> {
         sort_indices(&mut rows, &|i, k| {
             newton.scales[i].partial_cmp(&newton.scales[k]).unwrap_or(std::cmp::Ordering::Equal)
         });
+        let curvatures = newton.curvatures(&rows, &gradient);
         Self {
             newton,
             z: rows.iter().map(|&i| z[i].clone()).collect(),
             gradient: rows.iter().map(|&i| gradient[i].clone()).collect(),
             bounded: rows.iter().map(|&i| bounded[i]).collect(),
-            hessian: Hessian::new(problem, rows, newton.curvatures(), z),
+            hessian: Hessian::new(problem, rows, curvatures, z),
             is_singular: false,
         }
     }
@@ -98,7 +113,9 @@ impl<'a, 'p, T: Real> Model<'a, 'p, T> {
     }
 
     fn factors(&self) -> bool {
-        self.newton.must_factor.get() || !self.hessian.is_worth_iterating()
+        self.newton.variant == Variant::Named
+            || self.newton.must_factor.get()
+            || !self.hessian.is_worth_iterating()
     }
 
     fn curve(&self, step: &[T]) -> Vec<T> {

@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use super::Newton;
+use super::{Newton, Variant};
 use crate::linalg::vector::{absolute_dot, difference, l2_norm, larger, max_norm};
 use crate::real::Real;
 use crate::run::Cause;
@@ -100,7 +100,11 @@ impl<T: Real> Line<'_, '_, T> {
                 (None, _) => length * &two,
             };
         }
-        low
+        // A variable that comes off its bound may turn the slope within less than bisection has resolved.
+        let Newton { clamps, exponents, variant, .. } = self.newton;
+        let kink =
+            clamps.next_release(exponents, &self.fall, &low).filter(|_| *variant != Variant::Named);
+        kink.filter(|kink| high.is_some_and(|high| *kink <= high)).unwrap_or(low)
     }
 
     /// The length at which a multiplier meets its bound, or a ball's its kink.

@@ -67,8 +67,7 @@ impl<T: Real> RoundedElp<T> {
         driver: &mut Driver,
     ) -> (NewtonEnd, Vec<T>) {
         let mut newton = Newton::new(self, T::from_float(sharpness, self.format), goal);
-        newton.must_factor.set(variant == Variant::Named);
-        newton.owes_polish = variant == Variant::Polished;
+        newton.variant = variant;
         newton.start(starts);
         let status = driver.run(&mut newton);
         let z = newton.z.iter().map(T::to_float).collect();
@@ -98,9 +97,9 @@ struct Newton<'a, T: Real> {
     patience: Patience<T>,
     refuter: Option<Refuter<'a, T>>,
     conflict: Option<Conflict>,
-    /// Conjugate gradients are not to be tried, or have failed.
+    variant: Variant,
+    /// Conjugate gradients have failed.
     must_factor: Cell<bool>,
-    owes_polish: bool,
 }
 
 impl<'a, T: Real> Newton<'a, T> {
@@ -128,7 +127,7 @@ impl<'a, T: Real> Newton<'a, T> {
             refuter: None,
             conflict: None,
             must_factor: Cell::new(false),
-            owes_polish: false,
+            variant: Variant::Auto,
         }
     }
 
@@ -252,7 +251,8 @@ impl<T: Real> Iterative for Newton<'_, T> {
         let error = worse(residual, gap.clone());
         step.done = self.goal.is_met(&error.to_float());
         step.gap = Some(gap.to_float());
-        if step.done && std::mem::take(&mut self.owes_polish) {
+        if step.done && self.variant == Variant::Polished {
+            self.variant = Variant::Auto;
             step.done = self.goal.is_met(&(error.to_float() / POLISHED));
             return Ok(step);
         }
