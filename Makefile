@@ -38,6 +38,7 @@ bench-peers: m4 $(PEERS)/installed
 	$(PEERS)/bin/python benches/peers/start.py
 	$(PEERS)/bin/python benches/peers/variants.py
 	$(PEERS)/bin/python benches/peers/balance.py
+	$(PEERS)/bin/python benches/peers/general.py
 	$(PEERS)/bin/python benches/peers/geometry.py
 	$(if $(UNSINK_DATA),cargo build --release --locked && $(PEERS)/bin/python benches/peers/tomography.py)
 

@@ -43,10 +43,10 @@ def elp(
         a_eq x = b_eq,   a_ub x <= b_ub,   |a_near x - b_near| <= radius,   sum x = mass.
 
     By default the cost is 0 and the prior 1. A mass of "free" or None leaves the sum free.
-    `bounds` is (low, high) for x, each a number, a list or None. Matrices may be SciPy's sparse ones.
+    `bounds` is (low, high) for x, each a number, a list or None. Matrices may be sparse.
 
-    "auto" has converged when each variable is checked to be right to 100 times `tol` of itself, or is
-    proved to `digits` digits. With `prove="plan"` the constraints and the gap are enough.
+    "auto" has converged when each variable is checked to be right to 100 times `tol` of itself,
+    or is proved to `digits` digits. With `prove="plan"` the constraints and the gap are enough.
     The other keywords are max_iter, time_limit, threads, restart and l0.
     """
     aims = {"method": method, "precision": precision, "tol": tol, "digits": digits}

@@ -387,7 +387,7 @@ class Estimate(_Run):
 
 @dataclass(frozen=True, eq=False)
 class Balanced(Estimate):
-    """A table that was balanced as a program: `x` has its cells, `multipliers` one for each total."""
+    """A table balanced as a program. `x` has its cells, and `multipliers` one for each total."""
 
     _shape: tuple[int, ...] = field(kw_only=True, repr=False)
     _labels: tuple[Any, Any] = field(kw_only=True, repr=False)

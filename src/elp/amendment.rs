@@ -52,42 +52,44 @@ impl Judge<'_> {
     /// What follows from multipliers y with `A' y >= 0`, none negative on an inequality: `<y, A x>` is at most `<y, b>`.
     pub fn ray(&self, y: Vec<Rational>) -> Result<Option<Amendment>> {
         let y: &Vec<_> = &y.into_iter().enumerate().filter(|(_, y)| !y.is_zero()).collect();
-        let (reduced, rows) = (self.reduced, || y.iter().map(|(i, _)| *i));
+        let reduced = self.reduced;
         let mut prices = vec![Rational::new(); reduced.live.len()];
         for (i, y) in y {
             reduced.row(*i).for_each(|(j, a)| prices[j] += a.rational() * y);
         }
-        let (support, mut moved) = (self.support(y), None);
-        if support < 0 {
-            let (terms, numbers) = (self.terms(y), || rows().flat_map(|i| reduced.numbers(i)));
-            let miss =
-                self.share(&support, terms.iter().fold(Float::new(53), |sum, term| sum + term));
-            let is_rounding = miss <= ROUNDING
-                && numbers().any(may_be_rounded)
-                && numbers().all(|number| number.significant_bits() <= FLOAT_BITS);
-            let heaviest =
-                self.heaviest(y, &terms).filter(|_| is_rounding && self.tolerance.is_some());
-            let Some((i, weight)) = heaviest else {
-                let rows: Vec<usize> = rows().collect();
-                return Err(reduced.conflict(&rows, is_rounding.then_some(miss)));
-            };
-            moved = Some((*i, Exact::from(reduced.target(*i).rational() - support / weight), miss));
-        } else if support > 0 || prices.iter().any(|price| *price < 0) {
-            return Ok(None);
-        }
         let zeros: Vec<usize> = (0..prices.len()).filter(|&j| prices[j] > 0).collect();
-        let is_news = moved.is_some() || !zeros.is_empty();
-        Ok(is_news.then(|| Amendment::Forced { rows: rows().collect(), zeros, moved }))
+        let (support, rows): (_, Vec<usize>) =
+            (self.support(y), y.iter().map(|(i, _)| *i).collect());
+        if support >= 0 {
+            let is_exact = support == 0 && prices.iter().all(|price| *price >= 0);
+            return Ok((is_exact && !zeros.is_empty()).then_some(Amendment::Forced {
+                rows,
+                zeros,
+                moved: None,
+            }));
+        }
+
+        let (terms, numbers) = (self.terms(y), || rows.iter().flat_map(|&i| reduced.given(i)));
+        let miss = self.miss(&support, &terms);
+        let is_rounding = miss <= ROUNDING
+            && numbers().any(may_be_rounded)
+            && numbers().all(|number| number.significant_bits() <= FLOAT_BITS);
+        // Without a variable to lose, only loosening an inequality is sure to bring the rows nearer to feasible.
+        let is_inequality = |i: usize| matches!(reduced.relation(i), Relation::AtMost);
+        let loosens = zeros.is_empty() && rows.iter().any(|&i| is_inequality(i));
+        let heaviest = self.heaviest(y, &terms, &|i| !loosens || is_inequality(i));
+        let Some((i, weight)) = heaviest.filter(|_| is_rounding && self.tolerance.is_some()) else {
+            return Err(reduced.conflict(&rows, is_rounding.then_some(miss)));
+        };
+        let target = reduced.target(*i).rational() - support / weight;
+        Ok(Some(Amendment::Forced { rows, zeros, moved: Some((*i, target.into(), miss)) }))
     }
 
     /// The equalities that follow from the others. It is an error if their right-hand sides do not.
     pub fn repeats(&self) -> Result<Option<Amendment>> {
         let reduced = self.reduced;
         let is_equality = |&i: &usize| matches!(reduced.relation(i), Relation::Equal);
-        let rows: Vec<usize> = (0..reduced.rows())
-            .filter(is_equality)
-            .filter(|&i| !reduced.bounds.covers[i])
-            .collect();
+        let rows: Vec<usize> = (0..reduced.rows()).filter(is_equality).collect();
         let is_whole = rows.iter().all(|&i| reduced.row(i).all(|(_, a)| a.is_whole()));
         let by_floats = !is_whole && shows_repeats(reduced, f64::MANTISSA_DIGITS);
         let combinations = match (by_floats, self.tolerance) {
@@ -98,19 +100,19 @@ impl Judge<'_> {
         let (mut repeats, mut worst) = (Vec::new(), 0f64);
         for (own, y) in combinations {
             let (support, terms) = (self.support(&y), self.terms(&y));
-            let miss =
-                self.share(&support, terms.iter().fold(Float::new(53), |sum, term| sum + term));
+            let miss = self.miss(&support, &terms);
             // Whichever row is the wrong one, it is then off by less than the tolerance.
             let lightest = terms.iter().min_by(|a, b| a.total_cmp(b)).expect("it has its own row");
-            let is_slight = |tolerance| self.share(&support, lightest.clone()) <= tolerance;
+            let is_slight =
+                |tolerance| self.miss(&support, std::slice::from_ref(lightest)) <= tolerance;
             let is_rounding = miss <= ROUNDING
-                && (by_floats || y.iter().any(|(i, _)| may_be_rounded(reduced.target(*i))));
+                && y.iter().flat_map(|(i, _)| reduced.given(*i)).any(may_be_rounded);
             if support.is_zero()
                 || self.tolerance.is_some_and(|limit| is_rounding || is_slight(limit))
             {
                 let stays = reduced.mass_row() == Some(own);
                 repeats.extend(if stays {
-                    self.heaviest(&y, &terms).map(|row| row.0)
+                    self.heaviest(&y, &terms, &|_| true).map(|row| row.0)
                 } else {
                     Some(own)
                 });
@@ -179,8 +181,11 @@ impl Judge<'_> {
         y.iter().map(|(i, y)| Float::with_val(53, self.point.scale(*i) * y).abs()).collect()
     }
 
-    fn share(&self, support: &Rational, of: Float) -> f64 {
-        (Float::with_val(53, support) / of).to_f64().abs()
+    /// The share of these terms by which a combination misses.
+    fn miss(&self, support: &Rational, terms: &[Float]) -> f64 {
+        (Float::with_val(53, support) / Float::with_val(53, Float::sum(terms.iter())))
+            .to_f64()
+            .abs()
     }
 
     /// The row that a change of its right-hand side disturbs least. The mass stays as it is.
@@ -188,8 +193,12 @@ impl Judge<'_> {
         &self,
         y: &'y [(usize, Rational)],
         terms: &[Float],
+        may_move: &dyn Fn(usize) -> bool,
     ) -> Option<&'y (usize, Rational)> {
-        let rows = y.iter().zip(terms).filter(|((i, _), _)| self.reduced.mass_row() != Some(*i));
+        let rows = y
+            .iter()
+            .zip(terms)
+            .filter(|((i, _), _)| may_move(*i) && self.reduced.mass_row() != Some(*i));
         rows.max_by(|a, b| a.1.total_cmp(b.1)).map(|(row, _)| row)
     }
 }

@@ -119,10 +119,13 @@ impl Level {
         self.rows.is_empty()
     }
 
-    /// The sum of the rows that force their variables to zero, or cannot hold, as multipliers of the parent's rows.
+    /// A row that cannot hold, or else the sum of those that force their variables to zero, as multipliers of the parent's rows.
     pub fn ray(&self) -> Option<Vec<Rational>> {
-        let mut rays = self.rows.iter().filter_map(|row| Some((row, row.ray()?.into()))).peekable();
-        rays.peek().is_some().then(|| self.combined(rays))
+        let rays = || self.rows.iter().filter_map(|row| Some((row, row.ray()?.into())));
+        match rays().find(|(row, _)| !row.target.is_zero()) {
+            Some(conflict) => Some(self.combined([conflict].into_iter())),
+            None => rays().next().map(|_| self.combined(rays())),
+        }
     }
 
     /// The program, and the multipliers of its rows that give the present point. `None` if no row constrains anything.

@@ -308,9 +308,10 @@ impl<'a> Reduced<'a> {
         self.target_of(self.rows[i])
     }
 
-    /// The entries of row `i` and its right-hand side.
-    pub fn numbers(&self, i: usize) -> impl Iterator<Item = &Exact> {
-        self.row(i).map(|(_, a)| a).chain([self.target(i)])
+    /// The entries of row `i`, and its right-hand side as it was given.
+    pub fn given(&self, i: usize) -> impl Iterator<Item = &Exact> {
+        let (block, row) = self.rows[i];
+        self.row(i).map(|(_, a)| a).chain([&self.block(block).targets[row]])
     }
 
     pub fn relation(&self, i: usize) -> &Relation<Exact> {
@@ -334,7 +335,7 @@ impl<'a> Reduced<'a> {
         let Some(miss) = rounding else { return refusal };
         Error::infeasible(format!(
             "{refusal}. They miss by only {miss:.0e} of their terms, which the rounding of floats explains; \
-             give numbers that agree exactly, such as whole numbers or fractions, or leave out `digits`"
+             give numbers that agree exactly, such as whole numbers or fractions"
         ))
     }
 

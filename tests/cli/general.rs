@@ -65,3 +65,65 @@ fn regress_finds_its_target_by_name_or_number() {
     let (code, _, errors) = desk.run("regress --data data.csv --target z --l2 1");
     assert!(code == 2 && errors.contains("no column of numbers is named \"z\""), "{errors}");
 }
+
+#[test]
+fn elp_takes_bounds_and_prints_only_right_digits() {
+    let desk = Desk::new();
+    desk.write("prior.csv", "a,1\nb,2\nc,7\n");
+    desk.write("caps.csv", "c,0.4\na,inf\nb,1\n");
+    let result = desk.json("elp --prior prior.csv --lower 0.25 --upper caps.csv", 0);
+    let x = [0, 1, 2].map(|j| number(&result["x"][j]));
+    assert!(x.iter().zip([0.25, 0.35, 0.4]).all(|(x, right)| (x - right).abs() < 1e-9), "{x:?}");
+    let (code, _, errors) = desk.run("elp --prior prior.csv --lower 0.5 --upper caps.csv");
+    assert!(code == 2 && errors.contains("lower bound 3 together with upper bound 3"), "{errors}");
+
+    desk.write("faces.csv", "0,1,2\n");
+    desk.write("mean.csv", "10/7\n");
+    let (_, out, _) = desk.run("elp --a-eq faces.csv --b-eq mean.csv");
+    let shown = out.lines().find_map(|line| line.strip_prefix("x1")).unwrap().trim();
+    let (right, last) = (format!("0.{}", "142857".repeat(3)), shown.len() - 1);
+    assert!(
+        last > 7 && right.starts_with(&shown[..last]) && out.contains("checked but not proved"),
+        "{out}"
+    );
+}
+
+#[test]
+fn balance_fits_negative_cells_and_margins_of_any_axes() {
+    let desk = Desk::new();
+    // With factors 2 and 1 on the rows, and 1 and 2 on the columns.
+    desk.write("seed.csv", "from,x,y\na,3,-8\nb,-1,5\n");
+    desk.write("mu.csv", "b,9\na,4\n");
+    desk.write("nu.csv", "x,5\ny,8\n");
+    for totals in ["--mu mu.csv --nu nu.csv", "--margin 1=nu.csv --margin 0=mu.csv"] {
+        let result =
+            desk.json(&format!("balance --seed seed.csv {totals} --digits 20 --plan out.csv"), 0);
+        let text = desk.read("out.csv");
+        let cells = text.lines().skip(1).flat_map(|line| line.split(',').skip(1));
+        let cells: Vec<f64> = cells.map(|cell| cell.parse().unwrap()).collect();
+        assert!(cells == [6.0, -2.0, -1.0, 10.0] && result["proved_digits"] == 20, "{text}");
+    }
+
+    let header =
+        format!("{:<117}\n", "{'descr': '|u1', 'fortran_order': False, 'shape': (2, 2, 2), }");
+    let cube = [b"\x93NUMPY\x01\x00\x76\x00", header.as_bytes(), &[1; 8]].concat();
+    std::fs::write(desk.0.path().join("cube.npy"), cube).unwrap();
+    desk.write("face.csv", "sex,young,old\nf,1,2\nm,3,4\n");
+    desk.write("edge.csv", "north,2\nsouth,8\n");
+    let fit = "balance --seed cube.npy --margin 2,0=face.csv --margin 1=edge.csv";
+    desk.json(&format!("{fit} --plan out.csv"), 0);
+    let text = desk.read("out.csv");
+    let cell = text.lines().find_map(|line| line.strip_prefix("old,south,f,")).unwrap();
+    assert!((cell.parse::<f64>().unwrap() - 1.6).abs() < 1e-9, "{text}");
+    desk.json(&format!("{fit} --plan out.npy"), 0);
+    desk.json("balance --seed out.npy --margin 0,1,2=out.npy", 0);
+    for (margins, says) in [
+        ("--margin 3=edge.csv", "the seed has 3 axes"),
+        ("--margin 0=edge.csv --margin 1=nu.csv", "margin (0) sums to 10, but margin (1) to 13"),
+        ("--margin edge.csv", "as in 0,2=totals.csv"),
+        ("--margin 0=edge.csv --plan out.mtx", "goes to .npy, .csv or .tsv"),
+    ] {
+        let (code, _, errors) = desk.run(&format!("balance --seed cube.npy {margins}"));
+        assert!(code == 2 && errors.contains(says), "{errors}");
+    }
+}

@@ -6,6 +6,7 @@ mod elp;
 mod program;
 mod regression;
 mod transport;
+mod variables;
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;

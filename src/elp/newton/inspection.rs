@@ -127,8 +127,11 @@ impl<T: Real> Inspected for Newton<'_, T> {
 
     fn sensitivity(&self, held: &[bool], inherited: &Float) -> Option<Sensitivity> {
         let problem = self.problem;
+        // An equality with one entry stays a row, since it may repeat others.
+        let mut is_bound = vec![false; held.len()];
+        problem.inequalities().for_each(|i| is_bound[i] = problem.bounds.covers[i]);
         let (bounds, rows): (Vec<usize>, Vec<usize>) =
-            (0..held.len()).filter(|&i| held[i]).partition(|&i| problem.bounds.covers[i]);
+            (0..held.len()).filter(|&i| held[i]).partition(|&i| is_bound[i]);
         let (mut noise, mut curvatures) = (self.noise(inherited), self.x.clone());
         for i in bounds {
             let j = problem.a.row(i)[0].0;

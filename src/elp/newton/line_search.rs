@@ -117,6 +117,7 @@ impl<T: Real> Line<'_, '_, T> {
         let kinks = problem.balls().filter(|(rows, _)| ends_at_zero(rows));
         (falling.map(|i| -z[i].clone() / &step[i]))
             .chain(kinks.map(|_| problem.number(1.0)))
+            .chain(self.newton.is_plain.then(|| problem.number(1.0)))
             .reduce(|a, b| if b < a { b } else { a })
             .map(|limit| larger(limit, problem.number(1.0)))
     }

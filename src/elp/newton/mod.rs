@@ -98,6 +98,8 @@ struct Newton<'a, T: Real> {
     refuter: Option<Refuter<'a, T>>,
     conflict: Option<Conflict>,
     variant: Variant,
+    /// The next step is no longer than Newton's own.
+    is_plain: bool,
     /// Conjugate gradients have failed.
     must_factor: Cell<bool>,
 }
@@ -128,6 +130,7 @@ impl<'a, T: Real> Newton<'a, T> {
             conflict: None,
             must_factor: Cell::new(false),
             variant: Variant::Auto,
+            is_plain: false,
         }
     }
 
@@ -205,6 +208,9 @@ impl<'a, T: Real> Newton<'a, T> {
     fn is_stuck(&mut self, error: T) -> bool {
         let gain = self.problem.number(0.9);
         let idle = self.patience.idle_after(error.clone(), |error| error * gain);
+        // Clamped variables damp some directions. A step that is lengthened for those overshoots in the others,
+        // whose residuals then keep the damping up, for ever.
+        self.is_plain = idle % 2 == 1 && !self.clamps.is_empty() && self.variant != Variant::Named;
         let near_floor = || error <= self.rounding_floor() * self.problem.number(64.0);
         idle > PATIENCE[1] || idle > PATIENCE[0] && near_floor()
     }
