@@ -18,7 +18,7 @@ SWAP = [[0, 1], [1, 0]]
 
 
 def test_the_examples_in_the_docs():
-    names = "python", "pot", "tutorial-python"
+    names = "python", "pot", "tutorial-python", "general-problem"
     pages = [doctest.testfile(str(ROOT / f"docs/{x}.md"), module_relative=False) for x in names]
     for outcome in *pages, doctest.testmod(unsink):
         assert outcome.attempted and not outcome.failed
