@@ -43,6 +43,9 @@ pub struct Statement {
     /// Weights that are left out follow the seed. In older pickles they are uniform.
     #[pyo3(default)]
     has_totals_of_seed: bool,
+    /// Makes the problem partial.
+    #[pyo3(default)]
+    mass: Option<String>,
 }
 
 pub fn totals(normalize: bool, match_totals: Option<&str>) -> Result<Totals> {
@@ -101,9 +104,10 @@ impl Statement {
     pub fn build(self: Arc<Self>) -> Result<Transport> {
         let (gamma, penalty, cost) = (self.gamma()?, self.penalty()?, self.cost()?);
         let [mu, nu] = self.weights(&cost)?;
-        let problem = match penalty {
-            Some(penalty) => unsink::Transport::unbalanced(cost, mu, nu, gamma, penalty),
-            None => unsink::Transport::new(cost, mu, nu, gamma),
+        let problem = match (penalty, &self.mass) {
+            (Some(penalty), _) => unsink::Transport::unbalanced(cost, mu, nu, gamma, penalty),
+            (_, Some(mass)) => unsink::Transport::partial(cost, mu, nu, gamma, read(mass, "mass")?),
+            (None, None) => unsink::Transport::new(cost, mu, nu, gamma),
         };
         Ok(Transport(problem?, self))
     }

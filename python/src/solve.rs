@@ -50,7 +50,7 @@ impl Solution {
             &marginal_error,
             &implied,
         ];
-        let is_balanced = problem.is_none_or(|problem| problem.0.penalty().is_none());
+        let is_balanced = problem.is_none_or(|it| it.0.penalty().is_none() && !it.0.is_partial());
         let certificate = solution.certificate.as_ref().map(|proved| {
             let relative = is_balanced.then_some(&proved.objective_kl);
             let intervals = [

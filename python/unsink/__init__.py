@@ -29,7 +29,7 @@ from ._results import (
     Proof,
     Solution,
 )
-from ._solve import divergence, solve
+from ._solve import divergence, partial, solve
 from ._stack import pairwise, solve_many
 from ._study import Cell, Check, Summary, SweepResult, Threshold, breakdown, check, sweep
 
@@ -65,6 +65,7 @@ __all__ = [
     "elp",
     "explain",
     "pairwise",
+    "partial",
     "pot",
     "regress",
     "solve",

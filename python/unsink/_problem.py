@@ -73,6 +73,7 @@ class Problem:
     match_totals: str | None
     penalty: tuple[str, str] | None
     has_totals_of_seed: bool = False
+    mass: str | None = None
 
     def statement(self, cost: Any = None) -> dict[str, Any]:
         """As the engine takes it. `cost` is that of another statement, to share."""
@@ -96,6 +97,7 @@ def state(
     match_totals: str | None = None,
     rho: Any = None,
     reference: str | None = None,
+    mass: str | None = None,
 ) -> Problem:
     source: tuple[Any, ...]
     cost = _labels.without_weights(cost, mu, nu)
@@ -121,7 +123,7 @@ def state(
     if normalize and match_totals is not None:
         raise ValueError("normalize, which a Grid implies, and match_totals each set the totals")
     is_hidden = _exact.hides_its_type(mu) or _exact.hides_its_type(nu)
-    if is_hidden and rho is None and not normalize and match_totals is None:
+    if is_hidden and rho is None and mass is None and not normalize and match_totals is None:
         sides = (None if side is None else np.asarray(side) for side in (mu, nu))
         match_totals = "mu" if _exact.differ_by_roundoff(next(sides), next(sides)) else None
     return Problem(
@@ -134,6 +136,7 @@ def state(
         None if match_totals is None else str(match_totals),
         _penalty(rho, reference),
         is_seed,
+        mass,
     )
 
 

@@ -55,7 +55,7 @@ class Certificate:
 
     `plan_error` bounds the l1 error of `plan_decimal`, `entry_error` the |ln(x / x*)| of each of
     its entries, and `potential_error` the error of each of `potentials_decimal`.
-    An unbalanced problem has `mass` in place of `objective_kl`.
+    An unbalanced or partial problem has `mass` in place of `objective_kl`.
     """
 
     objective: Interval
@@ -164,7 +164,7 @@ class Solution(_Differentiable):
 
     The plan and the potentials are worked out when first asked for. Like the values, they are None
     where the run left none. The `certificate` says how right each is.
-    `mass` is the total of an unbalanced plan, and `exact_cost` the least cost at gamma 0.
+    `mass` is the total of an unbalanced or partial plan, and `exact_cost` the least cost at gamma 0.
     """
 
     _NATIVE = "_plan", _native.Plan

@@ -1,21 +1,25 @@
-"""Transport and the divergence."""
+"""Transport, whole or partial, and the divergence."""
 
 import time
 from dataclasses import replace
 from typing import Any, Unpack
 
-from . import _native, _observer, _problem, _results
+from . import _exact, _native, _observer, _problem, _results
 from ._exact import Number, Numbers
 from ._failure import reported
 from ._floats import in_default_floats
 from ._observer import Observer
-from ._problem import Cost, Grid, Points, Posing, Problem
+from ._problem import Cost, Grid, Points, Posing, Problem, Scaling
 from ._results import Divergence, Solution
 from ._settings import Limits, Prove, Settings, Tuning, split
 
 
 class SolveOptions(Posing, Limits, Tuning, total=False):
     """The keywords that `solve` shares with `solve_many`, `divergence` and `explain`."""
+
+
+class _PartialOptions(Scaling, Limits, total=False):
+    pass
 
 
 def solve(
@@ -56,6 +60,39 @@ def solve(
     settings = Settings.of(**aims, certify=certify, prove=prove, **limits, **tuning)
     problem, guess = _problem.state(cost, mu, nu, gamma, **posing), _guess(start)
     found = run(problem, settings, _problem.labels(cost, mu, nu), guess, observer)
+    return reported(found, settings, observer)
+
+
+def partial(
+    cost: Cost,
+    mu: Numbers | None,
+    nu: Numbers | None,
+    gamma: Number,
+    mass: Number,
+    method: str = "auto",
+    precision: str | None = None,
+    tol: Number | None = None,
+    digits: int | None = None,
+    *,
+    certify: bool = False,
+    prove: Prove = "all",
+    start: Solution | tuple[Numbers, Numbers] | None = None,
+    observer: Observer | None = None,
+    **options: Unpack[_PartialOptions],
+) -> Solution:
+    """Minimise <cost, X> + gamma * sum x ln x over X >= 0 with a total of `mass`,
+    row sums of at most mu and column sums of at most nu.
+
+    The totals of mu and nu may differ. `mass` is in their unit once they are scaled, so with a
+    `Grid`, `normalize` or weights of None it is at most 1. Only "auto" solves it, and it proves
+    every entry under either `prove`. The result has no `objective_kl`, gradient or witness.
+    The keywords are those of `solve`, but for `rho` and those of the named methods.
+    """
+    scaling, limits = split(options, Scaling, Limits)
+    aims = {"method": method, "precision": precision, "tol": tol, "digits": digits}
+    settings = Settings.of(**aims, certify=certify, prove=prove, **limits)
+    problem = _problem.state(cost, mu, nu, gamma, mass=_exact.text(mass, "mass"), **scaling)
+    found = _run(problem, settings, _problem.labels(cost, mu, nu), _guess(start), observer)
     return reported(found, settings, observer)
 
 

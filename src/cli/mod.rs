@@ -10,6 +10,7 @@ mod explain;
 mod flags;
 mod gravity;
 mod output;
+mod partial;
 mod progress;
 mod reading;
 mod regress;
@@ -47,6 +48,8 @@ struct Cli {
 enum Command {
     /// Solve a transport problem
     Solve(solve::Arguments),
+    /// Move only a given mass, with the weights as caps
+    Partial(partial::Arguments),
     /// Compute the Sinkhorn divergence between two images or clouds, to its own leading digits
     Divergence(divergence::Arguments),
     /// Score methods in formats at gammas against a proved answer, and draw the map
@@ -81,6 +84,7 @@ impl Command {
     fn run(self) -> Result<u8> {
         match self {
             Self::Solve(arguments) => solve::run(arguments),
+            Self::Partial(arguments) => partial::run(arguments),
             Self::Divergence(arguments) => divergence::run(arguments),
             Self::Sweep(arguments) => sweep::run(arguments),
             Self::Breakdown(arguments) => breakdown::run(arguments),

@@ -30,6 +30,8 @@ pub(super) struct Arguments {
     tuning: Tuning,
     #[command(flatten)]
     outputs: Outputs,
+    #[arg(skip)]
+    mass: Option<Exact>,
 }
 
 #[derive(clap::Args)]
@@ -116,6 +118,11 @@ pub(super) fn run(arguments: Arguments) -> Result<u8> {
 }
 
 impl Arguments {
+    /// These flags for the partial problem of this mass.
+    pub(super) fn moving(self, mass: Exact) -> Self {
+        Self { mass: Some(mass), ..self }
+    }
+
     /// Refuses a further output that could not be written, or would replace an input.
     pub(super) fn check_output(&self, path: &Path) -> Result<()> {
         targets::check(&[&Some(path.into())], &self.problem.sources(), false)
@@ -128,7 +135,7 @@ pub(super) fn run_by<R: Send>(
     solver: impl Fn(&Transport, &Options, &mut Observer) -> Result<(Solution, R)> + Sync,
     print: impl FnOnce(&Solution, R, bool) -> Result<u8>,
 ) -> Result<u8> {
-    let Arguments { gamma, problem, solver: flags, tuning, outputs } = arguments;
+    let Arguments { gamma, problem, solver: flags, tuning, outputs, mass } = arguments;
     let mut options = tuning.options(&flags)?;
     outputs.check(&problem, &options)?;
     let files = [&outputs.plan, &outputs.log_plan, &outputs.potentials, &outputs.witness];
@@ -137,7 +144,12 @@ pub(super) fn run_by<R: Send>(
         output::warn([format!("--keep-zeros has no effect on {}", options.method)]);
     }
     let state = || {
-        problem.read().and_then(|input| Ok((input.transport(gamma)?, input.labels, input.files)))
+        let input = problem.read()?;
+        let transport = match mass {
+            Some(mass) => input.partial(gamma, mass)?,
+            None => input.transport(gamma)?,
+        };
+        Ok((transport, input.labels, input.files))
     };
     let Some((transport, labels, files)) = stated(&mut options, state)? else {
         return Ok(output::print_unsolved(&options, outputs.json));

@@ -14,14 +14,14 @@ pub(crate) const LIGHT: f64 = -550.0;
 
 /// A sum of exponentials, in a unit that keeps it in range.
 #[derive(Clone)]
-struct ScaledSum {
+pub(super) struct ScaledSum {
     ln_unit: Float,
     sum: Float,
 }
 
 impl ScaledSum {
     /// Adds `factor` e^`ln`.
-    fn add(this: &mut Option<Self>, ln: &Float, factor: Float, bits: u32) {
+    pub fn add(this: &mut Option<Self>, ln: &Float, factor: Float, bits: u32) {
         let Some(Self { ln_unit, sum }) = this else {
             let sum = Float::with_val(bits + SUM_GUARD_BITS, factor);
             return *this = Some(Self { ln_unit: ln.clone(), sum });
@@ -35,6 +35,16 @@ impl ScaledSum {
         } else {
             *sum += exp_at(&rise, bits) * factor;
         }
+    }
+
+    pub fn add_to(&self, total: &mut Option<Self>, bits: u32) {
+        Self::add(total, &self.ln_unit, self.sum.clone(), bits);
+    }
+
+    pub fn ln(self) -> Float {
+        let Self { mut ln_unit, sum } = self;
+        ln_unit.set_prec(ln_unit.prec() + SUM_GUARD_BITS);
+        ln_unit + sum.ln()
     }
 }
 
@@ -71,12 +81,8 @@ impl GibbsPlan {
         gamma: &Exact,
         bits: u32,
     ) -> [Vec<Option<Float>>; 2] {
-        let ln = |ScaledSum { mut ln_unit, sum }| {
-            ln_unit.set_prec(ln_unit.prec() + SUM_GUARD_BITS);
-            ln_unit + sum.ln()
-        };
         let sums = self.scaled_sums(is_wanted, gamma, bits_of_logarithm(bits));
-        sums.map(|side| side.into_iter().map(|sum| sum.map(ln)).collect())
+        sums.map(|side| side.into_iter().map(|sum| sum.map(ScaledSum::ln)).collect())
     }
 
     /// This plan, with exponents that are good to 2^-`bits` on its lightest line too.
@@ -119,8 +125,7 @@ impl GibbsPlan {
         });
         bands.into_iter().fold(empty(), |mut all, band| {
             for (all, part) in all.iter_mut().flatten().zip(band.into_iter().flatten()) {
-                part.into_iter()
-                    .for_each(|part| ScaledSum::add(all, &part.ln_unit, part.sum, bits));
+                part.iter().for_each(|part| part.add_to(all, bits));
             }
             all
         })

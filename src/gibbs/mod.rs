@@ -20,6 +20,7 @@ mod strong;
 mod sums;
 #[cfg(test)]
 mod tests;
+mod totals;
 pub(crate) mod tree;
 
 pub(crate) use accuracy::Accuracy;

@@ -90,10 +90,30 @@ pub struct TransportInput {
 impl TransportInput {
     /// The problem at this gamma. It is refused if that hangs on whether a cost such as 999999 is a filler.
     pub fn transport(&self, gamma: Exact) -> Result<Transport> {
-        let with = |cost: &Cost| {
+        self.unless_filler_counts(&gamma, &|cost| {
             let weights = [self.mu.clone(), self.nu.clone()];
             Transport::stated(cost.clone(), weights, gamma.clone(), self.penalty.clone())
-        };
+        })
+    }
+
+    /// The partial problem that moves this `mass`, likewise.
+    pub fn partial(&self, gamma: Exact, mass: Exact) -> Result<Transport> {
+        if self.penalty.is_some() {
+            return Err(Error::invalid(
+                "`rho` and a mass each say how far the sums may miss their weights; use one",
+            ));
+        }
+        self.unless_filler_counts(&gamma, &|cost| {
+            let (mu, nu) = (self.mu.clone(), self.nu.clone());
+            Transport::partial(cost.clone(), mu, nu, gamma.clone(), mass.clone())
+        })
+    }
+
+    fn unless_filler_counts(
+        &self,
+        gamma: &Exact,
+        with: &dyn Fn(&Cost) -> Result<Transport>,
+    ) -> Result<Transport> {
         let problem = with(&self.cost)?;
         let Some((Filler { value, others: [low, high], refusal }, forbidding)) = &self.filler
         else {

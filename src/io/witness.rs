@@ -48,6 +48,7 @@ impl<'a> Witness<'a> {
 
     /// Refuses, before any solve, a problem that a witness cannot state, or that is too large to read back.
     pub fn check(problem: &Transport) -> Result<()> {
+        problem.refuse_partial("a witness")?;
         let cost = problem.cost();
         let (rows, columns) = (cost.rows(), cost.columns());
         let lines = (rows + columns) as f64;

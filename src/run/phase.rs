@@ -26,6 +26,8 @@ pub enum Phase {
     Refinement,
     /// A round of the simplex method, at gamma 0.
     Simplex,
+    /// A check of which lines are full, in partial transport.
+    ActiveSet,
 }
 
 impl Phase {
@@ -42,6 +44,7 @@ impl Phase {
             Self::Cuts => "cuts",
             Self::Refinement => "refinement",
             Self::Simplex => "simplex",
+            Self::ActiveSet => "active_set",
         }
     }
 }

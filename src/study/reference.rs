@@ -30,6 +30,7 @@ pub(super) struct Reference {
 impl Reference {
     /// Solves to this many proved digits, or as many as can be had. `None` if it was stopped.
     pub fn new(problem: &Transport, digits: u32) -> Result<Option<Self>> {
+        problem.refuse_partial("a study")?;
         let options = Options {
             digits: Some(digits.min(Options::MAX_DIGITS)),
             prove: Prove::Plan,

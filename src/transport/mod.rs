@@ -8,6 +8,7 @@ mod limit;
 mod marginals;
 pub(crate) mod named;
 mod newton;
+mod partial;
 mod problem;
 mod result;
 mod solve;

@@ -6,7 +6,7 @@ use super::check::proof;
 use super::check::proof::Demand;
 use super::problem::Transport;
 use super::result::Solution;
-use super::{auto, limit, named};
+use super::{auto, limit, named, partial};
 use crate::exact::brief;
 use crate::linalg::Side;
 use crate::real::{Real, Visitor};
@@ -68,6 +68,7 @@ pub(crate) fn solve_under(
     }
 
     conclude(problem, options, driver, &mut |driver, solution| match options.method {
+        Method::Auto if problem.is_partial() => partial::solve(problem, options, driver, solution),
         Method::Auto if problem.is_limit() => limit::solve(problem, options, driver, solution),
         Method::Auto => auto::solve(problem, options, driver, solution),
         _ => options
@@ -202,6 +203,8 @@ fn unusable_start(problem: &Transport, options: &Options) -> Option<Warning> {
     };
     let reason = if options.method != Method::Auto {
         "only `method = Method::Auto` takes one".into()
+    } else if problem.is_partial() {
+        "partial transport takes none".into()
     } else if (f.len(), g.len()) != (rows, columns) {
         format!("it is for {} x {}, but the problem is {rows} x {columns}", f.len(), g.len())
     } else {

@@ -17,6 +17,7 @@ mod limit;
 mod limits;
 mod methods;
 mod multiscale;
+mod partial;
 mod planted;
 mod presolve;
 mod random;

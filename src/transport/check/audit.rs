@@ -63,7 +63,7 @@ impl Audit {
     /// The values of the plan that was summed.
     pub fn new(plan: &PlanSums, subproblem: &Subproblem, accuracy: Accuracy) -> Audit {
         // Eleven bits make 53 a whole limb. Sums and differences of values get 32 more.
-        let bits = accuracy.bits + 11;
+        let (bits, is_partial) = (accuracy.bits + 11, subproblem.problem.is_partial());
         let [rows, columns] = Side::in_parallel(subproblem.line_count(), |side| {
             let [mut error, mut cross_entropy] = [64, bits + 32].map(Float::new);
             let mut lack = Float::new(bits);
@@ -76,8 +76,11 @@ impl Audit {
                 }
                 checkpoint(bits as usize);
                 lack.assign(&share - sum);
-                lack.abs_mut();
-                error += &lack;
+                // A partial plan may leave a line short.
+                if !(is_partial && lack > 0) {
+                    lack.abs_mut();
+                    error += &lack;
+                }
             }
             (error, cross_entropy)
         });
@@ -99,6 +102,10 @@ impl Audit {
             let [divergence, rest] = penalized_terms(plan, subproblem, accuracy);
             let gamma = subproblem.problem.gamma().to_float(divergence.prec());
             audit.objective = Float::with_val(accuracy.bits, divergence * gamma + rest);
+            audit.objective_kl = Float::with_val(53, f64::NAN);
+        }
+        if is_partial {
+            audit.marginal_error += (plan.mass(bits) - 1u32).abs();
             audit.objective_kl = Float::with_val(53, f64::NAN);
         }
         if subproblem.problem.is_unbalanced() {

@@ -54,6 +54,7 @@ pub(super) struct Difference {
 
 impl DivergenceTerms {
     pub fn new(problem: &Transport, options: &Options) -> Result<Self> {
+        problem.refuse_partial("the divergence")?;
         if problem.penalty().is_some() {
             return Err(Error::invalid("the divergence is for balanced problems, without `rho`"));
         }

@@ -50,6 +50,7 @@ impl<'a> Derivatives<'a> {
             solution.plan.as_ref().ok_or_else(|| refuse("without a plan to differentiate"))?;
         let (problem, potentials, limit) =
             (plan.problem(), plan.potentials(), plan.limit.as_deref());
+        problem.refuse_partial("a gradient")?;
         if of == Value::ObjectiveKl && problem.penalty().is_some() {
             return Err(Error::invalid(
                 "a problem with `rho` has no objective_kl; take the gradient of objective or transport_cost",

@@ -44,6 +44,7 @@ impl<T: Real> Working<T> {
         layout: fn(&Domain) -> Layout,
     ) -> Result<Self> {
         T::check_format(format)?;
+        problem.refuse_partial("a named method")?;
         if problem.is_limit() {
             return Err(Error::invalid(
                 "only `method = Method::Auto` solves gamma 0; a named method needs a gamma above 0",

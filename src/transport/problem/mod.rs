@@ -1,5 +1,6 @@
 //! A transport problem as it is stated, and the parts of it that methods work on.
 
+mod caps;
 mod penalty;
 mod presolve;
 mod shorthand;

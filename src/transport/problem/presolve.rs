@@ -74,7 +74,7 @@ impl Presolved {
         Ok(Self::of_blocks([mu, nu], total, blocks, factors))
     }
 
-    fn of_blocks(
+    pub(super) fn of_blocks(
         [mu, nu]: [Vec<Exact>; 2],
         total: Rational,
         blocks: Vec<Block>,
@@ -90,7 +90,7 @@ impl Presolved {
 }
 
 /// The rows or columns of positive weight.
-fn occupied(cost: &Cost, side: Side, weights: &[Exact]) -> Result<Vec<usize>> {
+pub(super) fn occupied(cost: &Cost, side: Side, weights: &[Exact]) -> Result<Vec<usize>> {
     let (name, line) = (side.weights_name(), side.line_name());
     let count = [cost.rows(), cost.columns()][side];
     if weights.len() != count {
@@ -148,7 +148,7 @@ fn reachable(
 }
 
 /// The allowed cells between the lines of `whole`.
-fn pattern_of(cost: &Cost, whole: &Block) -> Pattern {
+pub(super) fn pattern_of(cost: &Cost, whole: &Block) -> Pattern {
     let mut places = vec![None; cost.columns()];
     whole.columns.iter().enumerate().for_each(|(place, &j)| places[j] = Some(place));
     Pattern::new(
@@ -157,14 +157,14 @@ fn pattern_of(cost: &Cost, whole: &Block) -> Pattern {
     )
 }
 
-fn totals(block: &Block, mu: &[Exact], nu: &[Exact]) -> (Rational, Rational) {
+pub(super) fn totals(block: &Block, mu: &[Exact], nu: &[Exact]) -> (Rational, Rational) {
     let sum =
         |weights: &[Exact], at: &[usize]| weights::sum(at.iter().map(|&k| weights[k].clone()));
     (sum(mu, &block.rows), sum(nu, &block.columns))
 }
 
 /// Groups the rows and columns of `whole` by their numbers, given for the rows and then the columns.
-fn grouped(whole: &Block, numbers: &[usize]) -> Vec<Block> {
+pub(super) fn grouped(whole: &Block, numbers: &[usize]) -> Vec<Block> {
     let mut blocks = Vec::new();
     blocks.resize_with(numbers.iter().max().map_or(0, |last| last + 1), Block::default);
     let (of_rows, of_columns) = numbers.split_at(whole.rows.len());

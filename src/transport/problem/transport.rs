@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use rug::{Float, Rational};
 
+use super::caps::Caps;
 use super::penalty::{Penalty, Reference};
 use super::presolve::{Block, Presolved};
 use crate::bound::guard::LONG_SUM_GUARD_BITS;
@@ -16,7 +17,8 @@ use crate::system::{Error, Result, in_bands, memory, scope};
 /// Minimise `<C, X> + gamma * sum x ln x` over `X >= 0` with row sums mu and column sums nu.
 ///
 /// At gamma 0 the optimum is the limit of those: the plan of greatest entropy among those of least cost.
-/// [`Transport::unbalanced`] states a problem whose sums may miss their weights.
+/// [`Transport::unbalanced`] states a problem whose sums may miss their weights, and [`Transport::partial`] one that moves
+/// only some of them.
 ///
 /// A `Transport` is always feasible: [`Transport::new`] refuses the rest. Cloning it shares the data.
 #[derive(Clone, Debug)]
@@ -24,6 +26,7 @@ pub struct Transport {
     cost: Cost,
     gamma: Exact,
     penalty: Option<Arc<Penalty>>,
+    caps: Option<Arc<Caps>>,
     pub(crate) presolved: Arc<Presolved>,
 }
 
@@ -57,17 +60,45 @@ impl Transport {
         Self::stated(cost, [mu, nu], gamma, Some(penalty))
     }
 
+    /// Minimise `<C, X> + gamma * sum x ln x` with row sums of at most mu, column sums of at most nu, and a total of `mass`.
+    /// A mass that exceeds the most that can move only by the roundoff of the weights is lowered to that.
+    ///
+    /// Only `auto` solves it. The solution has no `objective_kl`, gradient or witness.
+    ///
+    /// ```
+    /// use unsink::linalg::Table;
+    /// use unsink::{Cost, Options, Transport};
+    ///
+    /// let (cost, weights) = (Cost::table(Table::parse("1 5 \n 5 2")?)?, vec![1.into(); 2]);
+    /// let problem = Transport::partial(cost, weights.clone(), weights, "1e-3".parse()?, "1.5".parse()?)?;
+    /// let plan = unsink::solve(&problem, &Options::default())?.plan.unwrap().to_f64()?;
+    /// assert!((plan[(0, 0)] - 1.0).abs() < 1e-6 && (plan[(1, 1)] - 0.5).abs() < 1e-6);
+    /// # Ok::<(), unsink::Error>(())
+    /// ```
+    pub fn partial(
+        cost: Cost,
+        mu: Vec<Exact>,
+        nu: Vec<Exact>,
+        gamma: Exact,
+        mass: Exact,
+    ) -> Result<Self> {
+        check_gamma(&gamma, Some(WITH_A_MASS))?;
+        let (caps, presolved) = scope::guarded(|| Caps::presolve(&cost, [mu, nu], mass))?;
+        let (caps, presolved) = (Some(Arc::new(caps)), Arc::new(presolved));
+        Ok(Self { cost, gamma, penalty: None, caps, presolved })
+    }
+
     pub(crate) fn stated(
         cost: Cost,
         [mu, nu]: [Vec<Exact>; 2],
         gamma: Exact,
         penalty: Option<Penalty>,
     ) -> Result<Self> {
-        check_gamma(&gamma, penalty.as_ref())?;
+        check_gamma(&gamma, penalty.as_ref().map(|_| WITH_RHO))?;
         let is_exact =
             Side::BOTH.map(|side| penalty.as_ref().is_none_or(|it| it.of(side).is_none()));
         let presolved = Arc::new(scope::guarded(|| Presolved::new(&cost, mu, nu, is_exact))?);
-        Ok(Self { cost, gamma, penalty: penalty.map(Arc::new), presolved })
+        Ok(Self { cost, gamma, penalty: penalty.map(Arc::new), caps: None, presolved })
     }
 
     /// Spares the maximum flow, for weights that are known to be the sums of a plan with mass in every allowed cell.
@@ -77,18 +108,43 @@ impl Transport {
         gamma: Exact,
     ) -> Result<Self> {
         let presolved = Arc::new(Presolved::of_full_support(&cost, mu, nu)?);
-        Ok(Self { cost, gamma, penalty: None, presolved })
+        Ok(Self { cost, gamma, penalty: None, caps: None, presolved })
     }
 
     /// This problem at another gamma.
     pub fn with_gamma(&self, gamma: Exact) -> Result<Self> {
-        check_gamma(&gamma, self.penalty())?;
+        let variant = self.penalty().map(|_| WITH_RHO).or(self.caps().map(|_| WITH_A_MASS));
+        check_gamma(&gamma, variant)?;
         Ok(Self { gamma, ..self.clone() })
     }
 
     /// What was given to [`Transport::unbalanced`].
     pub fn penalty(&self) -> Option<&Penalty> {
         self.penalty.as_deref()
+    }
+
+    /// Whether it came from [`Transport::partial`].
+    pub fn is_partial(&self) -> bool {
+        self.caps.is_some()
+    }
+
+    pub(crate) fn caps(&self) -> Option<&Caps> {
+        self.caps.as_deref()
+    }
+
+    /// Refuses a partial problem, which `subject` is not for.
+    pub(crate) fn refuse_partial(&self, subject: &str) -> Result<()> {
+        match self.is_partial() {
+            true => {
+                Err(Error::invalid(format!("{subject} is not available for partial transport")))
+            }
+            false => Ok(()),
+        }
+    }
+
+    /// Whether a result has a `mass` in place of an `objective_kl`.
+    pub(crate) fn has_mass(&self) -> bool {
+        self.penalty.is_some() || self.is_partial()
     }
 
     /// The rho of a side, unless its sums must be its weights.
@@ -143,7 +199,7 @@ impl Transport {
         &self.gamma
     }
 
-    /// The row sums.
+    /// The row sums. In a partial problem these are their caps, and none is above the mass.
     pub fn mu(&self) -> Vec<Exact> {
         self.presolved.mu.clone()
     }
@@ -231,17 +287,21 @@ impl Transport {
     }
 }
 
-fn check_gamma(gamma: &Exact, penalty: Option<&Penalty>) -> Result<()> {
+/// The problems that have no gamma 0, as a message names them.
+const WITH_RHO: &str = "with `rho`";
+const WITH_A_MASS: &str = "in partial transport";
+
+fn check_gamma(gamma: &Exact, variant: Option<&str>) -> Result<()> {
     if !gamma.is_finite() || gamma.sign().is_lt() {
         let gamma = amount(gamma);
         return Err(Error::invalid(format!(
             "gamma is {gamma}; it must be finite and above 0, or 0 for the limit"
         )));
     }
-    match gamma.sign().is_eq() && penalty.is_some() {
-        true => Err(Error::invalid(
-            "gamma 0 is for balanced problems; with `rho`, use a small gamma such as 1e-30",
-        )),
-        false => Ok(()),
+    match variant.filter(|_| gamma.sign().is_eq()) {
+        Some(variant) => Err(Error::invalid(format!(
+            "gamma 0 is for balanced problems; {variant}, use a small gamma such as 1e-30"
+        ))),
+        None => Ok(()),
     }
 }

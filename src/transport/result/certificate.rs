@@ -14,11 +14,11 @@ use crate::exact::rounded_up;
 pub struct Certificate {
     /// Holds the optimal objective.
     pub objective: Interval,
-    /// Holds the optimal plan's `objective_kl`. It is infinite for an unbalanced problem, which has none.
+    /// Holds the optimal plan's `objective_kl`. It is infinite for an unbalanced or partial problem, which has none.
     pub objective_kl: Interval,
     /// Holds the optimal plan's transport cost.
     pub transport_cost: Interval,
-    /// For an unbalanced problem, holds the optimal plan's mass.
+    /// For an unbalanced or partial problem, holds the optimal plan's mass.
     pub mass: Option<Interval>,
     /// Bounds the l1 distance of the written plan from the optimal one, over the total mass.
     pub plan_error: Float,

@@ -18,9 +18,9 @@ impl Solution {
             ("transport cost", &self.transport_cost, proof.map(|proof| &proof.transport_cost)),
         ];
         let problem = self.plan.as_ref().map(|plan| plan.problem());
-        let has_penalty = problem.is_some_and(|problem| problem.penalty().is_some());
+        let has_mass = problem.is_some_and(|problem| problem.has_mass());
         for (name, value, interval) in values {
-            let interval = interval.filter(|_| !has_penalty || value.is_some());
+            let interval = interval.filter(|_| !has_mass || value.is_some());
             let error = value.as_ref().and_then(|value| self.error_of(value, interval));
             summary.value(name, value.as_ref(), error);
             summary.interval("optimum", interval);

@@ -17,6 +17,8 @@ use crate::transport::problem::Subproblem;
 ///
 /// In an unbalanced problem the entries have the reference as a factor, and the potentials are unique.
 /// A line whose every cell is forbidden or has no weight has a target of 0, and so infinity.
+///
+/// In a partial problem the greatest f equals the greatest g, and each line that is not full has that potential.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Potentials {
@@ -62,8 +64,10 @@ impl Potentials {
             let terms = terms.map(|(share, &k)| share * &all[side][k]).filter(Float::is_finite);
             terms.fold(Float::new(bits), |sum, term| sum + term)
         };
+        let top = |side: Side| all[side].iter().fold(all[side][0].clone(), Float::max);
         let shift = match problem.is_unbalanced() {
             true => -subproblem.constant.clone(),
+            false if problem.is_partial() => (top(Side::Rows) - top(Side::Columns)) / 2u32,
             false => (mean(Side::Rows) - mean(Side::Columns)) / 2u32,
         };
         let bits = bits.max(bits_to_hold([&shift], &gibbs.gamma, resolution));

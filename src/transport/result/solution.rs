@@ -38,16 +38,17 @@ pub struct Solution {
     pub seconds: f64,
     /// `<C, X> + gamma * sum x ln x`, or all that an unbalanced problem minimises.
     pub objective: Option<Float>,
-    /// The objective with `ln(x_ij / (mu_i nu_j))` in place of `ln x_ij`. An unbalanced problem has none.
+    /// The objective with `ln(x_ij / (mu_i nu_j))` in place of `ln x_ij`. An unbalanced or partial problem has none.
     pub objective_kl: Option<Float>,
     /// `<C, X>`.
     pub transport_cost: Option<Float>,
-    /// The total of an unbalanced problem's plan.
+    /// The total of an unbalanced or partial problem's plan.
     pub mass: Option<Float>,
     /// At gamma 0, the least transport cost, if it is known as a fraction.
     pub exact_cost: Option<Rational>,
     /// The l1 error of the row and column sums, over the total mass. In an unbalanced problem a sum should be
-    /// its target, `mu exp(-f / rho_1)` or `nu exp(-g / rho_2)`.
+    /// its target, `mu exp(-f / rho_1)` or `nu exp(-g / rho_2)`. In a partial one it is the error of the total, and what
+    /// the sums have above their weights.
     pub marginal_error: Option<Float>,
     /// The marginal error that the status is judged by. For Sinkhorn's and Newton's methods it is that
     /// of the plan that the potentials imply on the exact costs, and for the others `marginal_error`.
@@ -139,7 +140,7 @@ impl Solution {
     pub(crate) fn set_values(&mut self, audit: Audit) {
         let finite = |value: Float| value.is_finite().then_some(value);
         let problem = self.plan.as_ref().map(|plan| &plan.subproblem.problem);
-        self.mass = finite(audit.mass).filter(|_| problem.is_some_and(|it| it.penalty().is_some()));
+        self.mass = finite(audit.mass).filter(|_| problem.is_some_and(|it| it.has_mass()));
         (self.objective, self.objective_kl) = (finite(audit.objective), finite(audit.objective_kl));
         (self.transport_cost, self.marginal_error) =
             (finite(audit.transport_cost), finite(audit.marginal_error));

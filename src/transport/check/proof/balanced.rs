@@ -122,7 +122,7 @@ impl Argument<'_> {
 }
 
 /// The bound on a plan of this `mass` as it is written, if it is within `distance` of the optimum.
-fn plan_error(
+pub(super) fn plan_error(
     input: &InputBounds,
     plan: &Plan,
     mass: &Enclosure,

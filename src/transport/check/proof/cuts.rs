@@ -50,7 +50,7 @@ pub(super) fn ln_ratio_bound(measured: &Measured, plan: &GibbsPlan) -> Enclosure
 }
 
 /// Any tree would do for the proof, but only one near the maximum gives a finite bound.
-fn maximum_tree(plan: &GibbsPlan, gamma: &Exact) -> SpanningTree {
+pub(super) fn maximum_tree(plan: &GibbsPlan, gamma: &Exact) -> SpanningTree {
     let tree = SpanningTree::new(plan, gamma, None);
     let faintest = tree.exponents.last().map_or(0.0, |exponent| exponent.to_f64().abs());
     if plan.scaled.noise() + plan.scaled.relative * faintest < RIVAL_DEPTH / 4.0 {

@@ -14,9 +14,11 @@ mod input;
 mod lines;
 mod measured;
 mod optimum;
+mod partial;
 mod pointwise;
 mod precise;
 mod repair;
+mod slack;
 mod stiff;
 mod sums;
 mod unbalanced;
@@ -26,6 +28,8 @@ use rug::Float;
 pub(crate) use demand::{ALLOWANCE, Demand, shortfall_of_least_cost, vanishing_share};
 pub(crate) use findings::{Check, Obstacle, Proof};
 pub(crate) use optimum::entropy_change;
+pub(crate) use partial::MergedOptimum;
+pub(crate) use slack::Standing;
 pub(crate) use stiff::is_nearly_balanced;
 
 use self::measured::Measured;
@@ -64,6 +68,7 @@ const MOST_POTENTIAL_BITS: u32 = 1 << 19;
 /// # Ok::<(), unsink::Error>(())
 /// ```
 pub fn certify(problem: &Transport, plan: &Plan) -> Result<Certificate> {
+    problem.refuse_partial("a certificate of any plan")?;
     let (rows, columns) = (problem.cost().rows(), problem.cost().columns());
     if (plan.rows(), plan.columns()) != (rows, columns) {
         let (height, width) = (plan.rows(), plan.columns());
@@ -175,7 +180,7 @@ pub(crate) fn without_plan(problem: &Transport) -> Certificate {
 
 /// The certificate that says nothing.
 pub(crate) fn nothing_proved(problem: &Transport) -> Certificate {
-    if problem.penalty().is_some() { unbalanced::nothing_proved() } else { Certificate::unproved() }
+    if problem.has_mass() { unbalanced::nothing_proved() } else { Certificate::unproved() }
 }
 
 fn of_wild_plan(problem: &Transport) -> Proof {
