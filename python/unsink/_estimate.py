@@ -85,7 +85,7 @@ def regress(
     x: Numbers,
     y: Numbers,
     *,
-    l2: Number,
+    l2: Number = 0,
     l1: Number = 0,
     intercept: bool = True,
     method: str = "auto",
@@ -96,8 +96,8 @@ def regress(
 ) -> Fit:
     """Minimise |y - x w - w0|^2 / 2 + l1 |w|_1 + l2 |w|^2 / 2, and prove bounds.
 
-    `x` has a row for each observation, and is not standardized. `l2` is above 0; for least squares
-    or the lasso, make it tiny. The other keywords are those of `elp`.
+    `x` has a row for each observation, and is not standardized. With an `l2` of 0 its columns
+    must be independent. The other keywords are those of `elp`.
     """
     aims = {"method": method, "precision": precision, "tol": tol, "digits": digits}
     settings = Settings.of(**aims, **split(options, _Options)[0])

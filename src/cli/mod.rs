@@ -64,7 +64,7 @@ enum Command {
     Reproduce(reproduce::Arguments),
     /// Maximize entropy under linear equalities and inequalities
     Elp(elp::Arguments),
-    /// Fit a ridge or elastic-net regression, with proved coefficients
+    /// Fit least squares, a ridge or an elastic net, with proved coefficients
     Regress(regress::Arguments),
     /// Fit a table to new row and column totals (RAS, Furness, IPF)
     Balance(balance::Arguments),

@@ -20,7 +20,7 @@ they are, and proves bounds. The methods are auto, newton, pdastm and stm.
 
 Examples:
   unsink regress --data patients.csv --target y --l1 10 --l2 1
-  unsink regress --data longley.csv --target y --l2 1e-40 --digits 20"
+  unsink regress --data longley.csv --target y --digits 20"
 )]
 pub(super) struct Arguments {
     /// A table with a row for each observation; every column but the target is a predictor
@@ -32,8 +32,8 @@ pub(super) struct Arguments {
     /// The weight of the l1 penalty
     #[arg(long, value_name = "L1", default_value = "0")]
     l1: Exact,
-    /// The weight of the l2 penalty, above 0; for least squares or the lasso, make it tiny
-    #[arg(long, value_name = "L2")]
+    /// The weight of the l2 penalty, which may be 0 if the predictors are independent
+    #[arg(long, value_name = "L2", default_value = "0")]
     l2: Exact,
     /// Leave out the intercept w0
     #[arg(long)]
@@ -54,7 +54,8 @@ pub(super) fn run(arguments: Arguments) -> Result<u8> {
     let Some(input) = stated(&mut options, state)? else {
         return Ok(estimate::print_unsolved(&options, json));
     };
-    let problem = input.problem.l1(l1)?.intercept(!no_intercept);
+    let names = input.names.clone().unwrap_or_default();
+    let problem = input.problem.l1(l1)?.intercept(!no_intercept).labelled(names);
 
     let mut watch = Watch::new(options.method);
     let fit = solve_regression_observed(&problem, &options, &mut |step| watch.observe(step))?;

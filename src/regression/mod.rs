@@ -1,9 +1,10 @@
-//! Ridge and elastic-net regression: the problem, its methods and its proof.
+//! Least squares, ridge and the elastic net: the problem, its methods and its proof.
 
 mod named;
 mod newton;
 mod problem;
 mod proof;
+mod rank;
 mod solve;
 
 pub use problem::Regression;

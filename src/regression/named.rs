@@ -41,7 +41,7 @@ impl Visitor for Named<'_, '_> {
 impl Named<'_, '_> {
     /// The status, the coefficients, and the dual's estimate of the residuals.
     fn accelerate<T: Real>(&mut self, data: &Data<T>) -> Result<(Status, Vec<T>, Vec<T>)> {
-        let Data { format, columns, response, l1, l2 } = data;
+        let Data { format, columns, response, l1, l2, .. } = data;
         let (count, rows, one) = (columns.len(), response.len(), l2.int(1));
         let weights = |first: &T, rest: T| [vec![first.clone(); count], vec![rest; rows]].concat();
         let penalty = ElasticNet::new(weights(l1, one.int(0)), weights(l2, one.clone()))?;

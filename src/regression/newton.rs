@@ -2,7 +2,9 @@
 //!
 //! Once each coefficient's sign is fixed, the objective is quadratic. An iteration admits the zero
 //! coefficients whose correlation most exceeds l1, and minimizes without letting a sign change.
-//! It stops when the least subgradient over l2, which bounds the error, is small against w.
+//! It stops when the least subgradient over the curvature, which bounds the error, is small against w.
+
+use rug::Float;
 
 use super::problem::Centered;
 use crate::linalg::active_set::{Quadratic, bounded_step};
@@ -22,6 +24,8 @@ pub(crate) struct Data<T: Real> {
     pub response: Vec<T>,
     pub l1: T,
     pub l2: T,
+    /// If the problem has no l2, what stands for it in the bound on the error.
+    curvature: Option<Float>,
 }
 
 impl<T: Real> Data<T> {
@@ -34,13 +38,19 @@ impl<T: Real> Data<T> {
             response: exact.response.rounded(format),
             l1: T::from_exact(&exact.problem.l1, format),
             l2: T::from_exact(&exact.problem.l2, format),
+            curvature: exact
+                .problem
+                .l2
+                .sign()
+                .is_eq()
+                .then(|| Float::with_val(53, exact.curvature())),
         }
     }
 
-    /// Whether rounding kept l2 from zero, and everything from infinity.
+    /// Whether rounding kept any l2 from zero, and everything from infinity.
     pub fn is_held(&self) -> bool {
         let numbers = self.columns.iter().chain([&self.response]);
-        !self.l2.is_zero()
+        (!self.l2.is_zero() || self.curvature.is_some())
             && self.l1.is_finite()
             && self.l2.is_finite()
             && numbers.into_iter().all(|x| all_finite(x))
@@ -94,7 +104,8 @@ impl<'a, T: Real> Newton<'a, T> {
 
     /// Sets the subgradient, and returns the objective.
     fn measure(&mut self) -> T {
-        let (Data { format, columns, response, l1, l2 }, zero) = (self.data, self.data.l2.int(0));
+        let (Data { format, columns, response, l1, l2, .. }, zero) =
+            (self.data, self.data.l2.int(0));
         let mut misfit = self.data.combine(0..columns.len(), &self.w);
         T::axpy(&zero.int(-1), response, &mut misfit);
         let mut objective = T::dot(&misfit, &misfit, *format) / zero.int(2);
@@ -225,7 +236,8 @@ impl<T: Real> Iterative for Newton<'_, T> {
         active.iter().zip(&step).for_each(|(&j, step)| self.w[j] += step);
 
         let (objective, error) = (self.measure(), l2_norm(&self.slope, data.format));
-        let unit = data.l2.to_float() * max_norm(&self.w, data.format).to_float();
+        let curvature = data.curvature.clone().unwrap_or_else(|| data.l2.to_float());
+        let unit = curvature * max_norm(&self.w, data.format).to_float();
         let mut step =
             Step::new(if error.is_zero() { error.to_float() } else { error.to_float() / unit }, 2);
         step.done = self.goal.is_met(&step.residual);

@@ -2,6 +2,8 @@
 //!
 //! Any residuals r give the lower bound `<r, y> - |r|^2 / 2 - |shrink(X' r, l1)|^2 / (2 l2)`. The
 //! objective is l2-strongly convex, so w is within `sqrt(2 gap / l2)` of the optimum.
+//!
+//! Without l2 each coefficient has a curvature c of its own, and the gap is at most `sum g^2 / (2 c)` for any subgradient g.
 
 use rug::{Float, Integer, Rational};
 
@@ -46,31 +48,48 @@ impl Fit {
         let objective =
             residuals.dot(&residuals) / 2u32 + coefficients.iter().map(penalty).sum::<Rational>();
 
-        let lower_bound = |r: &Column| {
-            let correlations: Vec<Rational> =
-                parallel::map(data.predictors.len(), 1, &|k| data.predictors[k].dot(r));
-            let excess = |c: &Rational| (c.clone().abs() - &l1).max(Rational::new()).square();
-            let conjugate = correlations.iter().map(excess).sum::<Rational>() / &l2;
-            (r.dot(&data.response) - (r.dot(r) + conjugate) / 2u32, correlations)
+        let correlate = |r: &Column| parallel::map(w.len(), 1, &|k| data.predictors[k].dot(r));
+        let excess = |c: &Rational| (c.clone().abs() - &l1).max(Rational::new());
+        let dual = |r: &Column, correlations: &[Rational]| {
+            let conjugate = correlations.iter().map(|c| excess(c).square()).sum::<Rational>() / &l2;
+            r.dot(&data.response) - (r.dot(r) + conjugate) / 2u32
         };
-        let (mut low, correlations) = lower_bound(&residuals);
-        if let Some(estimate) = estimate.and_then(exactly) {
-            low = low.max(lower_bound(&Column::new(estimate)).0);
-        }
+        let correlations = correlate(&residuals);
+        let low = if l2.is_zero() {
+            let slopes = correlations.iter().zip(&coefficients).map(|(c, w)| match w.is_zero() {
+                true => excess(c),
+                false => l1.clone() * w.clone().signum() - c,
+            });
+            &objective - over_curvatures(data, slopes) / 2u32
+        } else {
+            let estimate = estimate.and_then(exactly).map(Column::new);
+            let of_estimate = estimate.map(|r| dual(&r, &correlate(&r)));
+            of_estimate.into_iter().fold(dual(&residuals, &correlations), Rational::max)
+        };
         // The objective is never negative.
         let gap = objective.clone() - low.max(Rational::new());
 
         let means = || data.predictors.iter().map(|x| &x.mean);
         let fitted: Rational = means().zip(&coefficients).map(|(mean, w)| mean.clone() * w).sum();
         let intercept = data.problem.has_intercept.then(|| &data.response.mean - fitted);
-        let leverage = means().map(|mean| mean.clone().square()).sum::<Rational>().max(1.into());
-        let error = Enclosure::of(&(leverage * &gap * 2u32 / l2), 53).sqrt().high;
+        let leverage =
+            over_curvatures(data, means().cloned()).max(data.curvature().clone().recip());
+        let error = Enclosure::of(&(leverage * &gap * 2u32), 53).sqrt().high;
         Some(Self { coefficients, intercept, objective, gap, correlations, error })
     }
 
     /// The coefficients and then the intercept.
     pub fn values(&self) -> impl Iterator<Item = &Rational> {
         self.coefficients.iter().chain(&self.intercept)
+    }
+
+    /// Whether coefficient `j` is zero, and l1 holds the optimal one there too. The fitted values are within `sqrt(2 gap)` of
+    /// the optimal ones, which bounds how far its correlation can move.
+    pub fn is_held_at_zero(&self, data: &Centered, j: usize) -> bool {
+        let room = data.problem.l1.rational() - &*self.correlations[j].as_abs();
+        self.coefficients[j].is_zero()
+            && room > 0
+            && room.square() > self.gap.clone() * &data.squares[j] * 2u32
     }
 
     /// The proof for the values, once they are rounded to `bits` bits and written in decimal.
@@ -87,6 +106,12 @@ impl Fit {
             x_error: Some((rounding + Enclosure::point(&self.error)).high),
         }
     }
+}
+
+/// No less than the sum of each number's square over its curvature. Each term is rounded up, since their denominators differ.
+fn over_curvatures(data: &Centered, numbers: impl Iterator<Item = Rational>) -> Rational {
+    let terms = numbers.zip(&data.curvatures).map(|(x, c)| Enclosure::of(&(x.square() / c), 64));
+    terms.sum::<Enclosure>().high.to_rational().expect("the terms are finite")
 }
 
 /// `y - X w`.

@@ -9,15 +9,16 @@ use super::named::Named;
 use super::newton::{Data, Newton};
 use super::problem::{Centered, Regression};
 use super::proof::Fit;
+use super::rank;
 use crate::bound::Digits;
 use crate::real::{Mp, Real};
 use crate::run::{
     Driver, Estimate, Goal, Method, Observer, Options, Refinable, Status, bits_of, refine,
     scaled_to_f64,
 };
-use crate::system::Result;
+use crate::system::{Error, Result};
 
-/// With `--digits`, a value up to this many orders below the largest still gets all its digits.
+/// A value up to this many orders below the largest still gets all its digits.
 const ORDERS: u32 = 30;
 
 /// Solves in MPFR, each with twice the bits of the last.
@@ -25,8 +26,8 @@ const ROUNDS_IN_MP: u32 = 3;
 
 /// Solves `problem` by `auto`, `newton`, `pdastm` or `stm`, and proves bounds on the result.
 ///
-/// `auto` converges when each coefficient and the intercept is proved to be within the tolerance
-/// times the largest coefficient. A named method converges on its relative gap.
+/// `auto` converges when each coefficient and the intercept is proved to be within the tolerance times itself, or
+/// to be next to nothing. A named method converges on its relative gap. `pdastm` and `stm` need an l2 above 0.
 ///
 /// ```
 /// use unsink::linalg::Table;
@@ -48,8 +49,16 @@ pub fn solve_regression_observed(
     options: &Options,
     observer: &mut Observer,
 ) -> Result<Estimate> {
+    let has_l2 = problem.l2.sign().is_gt();
+    if !has_l2 && matches!(options.method, Method::Pdastm | Method::Stm) {
+        let method = options.method;
+        return Err(Error::invalid(format!("{method} needs an l2 above 0; use auto or newton")));
+    }
     Estimate::from_run(options, observer, |estimate, driver| {
-        let exact = Centered::new(problem);
+        let mut exact = Centered::new(problem);
+        if !has_l2 {
+            exact.curvatures = rank::curvatures(&exact)?;
+        }
         match options.method {
             Method::Auto => automatically(&exact, options, driver, estimate),
             _ => Ok(by_name(&exact, options, driver, estimate)),
@@ -101,9 +110,30 @@ fn fill(estimate: &mut Estimate, exact: &Centered, fit: &Fit, bits: u32) {
     estimate.proof = Some(fit.proof(bits));
 }
 
-/// The sizes of the fit's values that are not zero.
-fn sizes(fit: &Fit) -> impl Iterator<Item = Float> {
-    fit.values().filter(|value| !value.is_zero()).map(|value| Float::with_val(53, value).abs())
+/// The size of the least value that must have its own digits. A zero has none to get, and cannot be told from a small number.
+/// So a value counts as no less than [`ORDERS`] below the largest coefficient, or what would put its term as far below the largest
+/// term, if that is less.
+fn least_size(exact: &Centered, fit: &Fit) -> Float {
+    let size = |x: &Rational| Float::with_val(53, x).abs();
+    let rows = Rational::from(exact.response.numerators.len());
+    let lengths = Vec::from_iter(exact.squares.iter().chain([&rows]).map(|it| size(it).sqrt()));
+    let most =
+        |sizes: &mut dyn Iterator<Item = Float>| sizes.fold(Float::new(53), |a, b| a.max(&b));
+    let largest = most(&mut fit.coefficients.iter().map(size));
+    let term = most(&mut fit.coefficients.iter().zip(&lengths).map(|(w, length)| size(w) * length));
+    let negligible = Digits(ORDERS).fraction().low;
+    let is_open = |j: usize| j == fit.coefficients.len() || !fit.is_held_at_zero(exact, j);
+    let values = fit.values().zip(&lengths).enumerate().filter(|(j, _)| is_open(*j));
+    let sizes = values.map(|(_, (value, length))| {
+        size(value).max(&((term.clone() / length).min(&largest) * &negligible))
+    });
+    sizes.filter(|size| !size.is_zero()).reduce(|a, b| a.min(&b)).unwrap_or(largest)
+}
+
+/// The bits by which the largest value is above that size.
+fn range_of(exact: &Centered, fit: &Fit) -> u32 {
+    let top = fit.values().filter_map(|value| Float::with_val(53, value).get_exp()).max();
+    top.zip(least_size(exact, fit).get_exp()).map_or(0, |(top, low)| (top - low).max(0) as u32)
 }
 
 fn is_proved(fit: &Option<Fit>, tolerance: &Float) -> bool {
@@ -122,40 +152,44 @@ fn automatically(
     let asked = Goal::new(options, &options.format()).tolerance;
     let of_digits = options.digits.map(|digits| Digits(digits + digits.max(ORDERS)).fraction().low);
     let goal = Goal::at(of_digits.iter().fold(asked.clone(), Float::min));
-    // An error in w costs this many bits more in the proof, which divides a gradient by l2.
-    let squares: Rational = exact.predictors.iter().map(|x| x.dot(x)).sum();
+    // An error in w costs this many bits more in the proof, which divides a gradient by the curvature.
+    let squares: Rational = exact.squares.iter().sum();
     let means: Rational = exact.predictors.iter().map(|x| x.mean.clone().square()).sum();
-    let condition = (squares / exact.problem.l2.to_float(53) + 1u32)
+    let condition = (Float::with_val(53, squares) / exact.curvature() + 1u32)
         * (Float::with_val(53, means).sqrt() + 1u32);
-    let bits = (bits_of(&(goal.tolerance.clone() / condition)) + 64).next_multiple_of(64);
     let digits = options.digits.map(Digits);
-    refine(
-        &mut Refining {
-            exact,
-            asked,
-            digits,
-            goal,
-            bits,
-            rounds: 0,
-            w: Vec::new(),
-            fit: None,
-            estimate,
-        },
-        driver,
-    )
+    let mut work = Refining {
+        exact,
+        fraction: digits.iter().fold(asked, |least, digits| least.min(&digits.fraction().low)),
+        digits,
+        bits: 0,
+        lost_bits: bits_of(&condition.recip()) + 64,
+        goal,
+        rounds: 0,
+        w: Vec::new(),
+        fit: None,
+        is_proved: false,
+        estimate,
+    };
+    work.require_bits(bits_of(&work.goal.tolerance));
+    refine(&mut work, driver)
 }
 
 /// `auto`, going on until its coefficients are proved.
 struct Refining<'a> {
     exact: &'a Centered<'a>,
-    /// The user's own tolerance and digits, and the goal that serves both.
-    asked: Float,
+    /// What each value may be off by, over itself.
+    fraction: Float,
     digits: Option<Digits>,
+    /// Its tolerance is over the largest coefficient.
     goal: Goal,
+    /// The precision of the coefficients, and how much of that the proof loses.
     bits: u32,
+    lost_bits: u32,
     rounds: u32,
     w: Vec<Float>,
     fit: Option<Fit>,
+    is_proved: bool,
     estimate: &'a mut Estimate,
 }
 
@@ -168,10 +202,16 @@ impl Refining<'_> {
         newton.steps_left = 100 + 2 * data.columns.len();
         let status = driver.run(&mut newton);
         self.w = newton.w.iter().map(Real::to_float).collect();
+        // Rounding would leave some noise in place of the optimum zero, and no share of that is small.
+        let (Centered { predictors, response, .. }, l1) =
+            (self.exact, self.exact.problem.l1.rational());
+        if predictors.iter().all(|x| x.dot(response).abs() <= l1) {
+            self.w.fill(Float::new(53));
+        }
         self.keep(Fit::new(self.exact, &self.w, None));
         while !status.is_limit()
             && goal.may_stall()
-            && !is_proved(&self.fit, &goal.tolerance)
+            && !self.is_proved
             && let Some(current) = &self.fit
         {
             let mended = mend(self.exact, &mut newton, current, self.bits);
@@ -203,14 +243,19 @@ impl Refining<'_> {
 
     /// Stores a fit, with enough bits that rounding its largest value leaves the smallest its digits.
     fn keep(&mut self, fit: Option<Fit>) {
-        self.fit = fit;
+        (self.fit, self.is_proved) = (fit, false);
         let Some(fit) = &self.fit else { return };
-        let exponents = || sizes(fit).filter_map(|size| size.get_exp());
-        let range = exponents().max().zip(exponents().min()).map_or(0, |(top, low)| top - low);
-        let of_digits =
-            self.digits.map(|digits| (digits.fraction().low >> range).max(&self.goal.tolerance));
-        let shown = of_digits.iter().fold(self.asked.clone(), Float::min);
-        fill(self.estimate, self.exact, fit, (bits_of(&shown) + 10).max(53));
+        let allowed = least_size(self.exact, fit) * &self.fraction;
+        self.is_proved =
+            is_proved(&self.fit, &self.goal.tolerance) && fit.error.clone() * 2u32 <= allowed;
+        let shown = bits_of(&self.fraction) + range_of(self.exact, fit);
+        fill(self.estimate, self.exact, fit, (shown + 10).max(53));
+        self.require_bits(shown);
+    }
+
+    /// Makes the coefficients precise enough to prove this many bits of the largest.
+    fn require_bits(&mut self, proved: u32) {
+        self.bits = self.bits.max((proved + self.lost_bits).next_multiple_of(64));
     }
 }
 
@@ -225,7 +270,7 @@ impl Refinable for Refining<'_> {
     }
 
     fn shortfall(&mut self, _: &Driver) -> Result<f64> {
-        let passes = self.goal.may_stall() && is_proved(&self.fit, &self.goal.tolerance);
+        let passes = self.goal.may_stall() && self.is_proved;
         self.estimate.proved_digits = self.digits.filter(|_| passes).map(|digits| digits.0);
         Ok(f64::from(!passes))
     }

@@ -127,3 +127,14 @@ fn balance_fits_negative_cells_and_margins_of_any_axes() {
         assert!(code == 2 && errors.contains(says), "{errors}");
     }
 }
+
+#[test]
+fn regress_is_least_squares_by_default_and_names_dependent_columns() {
+    let desk = Desk::new();
+    desk.write("line.csv", "x,y\n0.5,1\n1.5,2\n2.5,4\n");
+    let fit = desk.json("regress --data line.csv --target y", 0);
+    assert!((number(&fit["intercept"]) - 1.0 / 12.0).abs() < 1e-9);
+    desk.write("twice.csv", "y,feet,yards\n1,1.5,0.5\n2,0.3,0.1\n4,7.5,2.5\n");
+    let (code, _, errors) = desk.run("regress --data twice.csv --target y --l2 0");
+    assert!(code == 2 && errors.contains("\"yards\" is a combination of \"feet\""), "{errors}");
+}

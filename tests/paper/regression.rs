@@ -1,4 +1,4 @@
-//! Ridge and the elastic net.
+//! Least squares, ridge and the elastic net.
 
 use approx::assert_abs_diff_eq;
 use unsink::linalg::{Matrix, Table};
@@ -158,8 +158,11 @@ fn longley_and_filip_match_nist_to_14_digits_where_f64_cannot() {
             let errors = certified().zip(values(fit)).map(|(best, w)| w / best.to_float(99) - 1u32);
             errors.filter(|error| *error.as_abs() < 1e-14).count() == certified().count()
         };
-        let problem = Regression::new(predictors, response, exact("1e-40")).unwrap();
+        let problem =
+            Regression::new(predictors.clone(), response.clone(), exact("1e-40")).unwrap();
         assert!(matches(&converged(&problem, &digits(16))), "{name}");
+        let plain = Regression::new(predictors, response, Exact::ZERO).unwrap();
+        assert!(matches(&converged(&plain, &digits(16))), "{name}");
         if name == "filip" {
             let narrow = solve_regression(&problem, &named(Method::Newton, "f64")).unwrap();
             assert!(narrow.status == Status::Stalled && !matches(&narrow));
@@ -173,7 +176,7 @@ fn bad_data_is_refused() {
         let table = Table::parse(predictors).unwrap();
         Regression::new(table, exacts(response), exact(l2)).unwrap_err().to_string()
     };
-    assert_eq!(refusal("1", "1", "0"), "l2 is 0; it must be finite and above 0");
+    assert_eq!(refusal("1", "1", "-1"), "l2 is -1; it must be finite and not negative");
     assert_eq!(refusal("1 2 \n inf 3", "1 2", "1"), "predictor 1 is infinite in row 2");
     assert!(refusal("1 \n 2", "1", "1").contains("2 rows, but the response has 1"));
 }
@@ -194,4 +197,149 @@ fn newton_does_not_call_unproved_coefficients_converged() {
     assert_abs_diff_eq!(converged(&problem, &options).x[0].to_f64(), -108_280.0, epsilon = 1.0);
     options.method = Method::Newton;
     assert_eq!(solve_regression(&problem, &options).unwrap().status, Status::Stalled);
+}
+
+/// The intercept and the coefficients of a ridge regression, by Gauss and Jordan's method in fractions.
+fn by_normal_equations(x: &Matrix<Rational>, y: &[Rational], l2: &Rational) -> Vec<Rational> {
+    let size = x.columns() + 1;
+    let cell = |i: usize, j: usize| match j {
+        0 => Rational::from(1),
+        j if j == size => y[i].clone(),
+        j => x[(i, j - 1)].clone(),
+    };
+    let product = |j, k| (0..y.len()).map(|i| cell(i, j) * cell(i, k)).sum::<Rational>();
+    let mut system = Matrix::from_fn(size, size + 1, product);
+    (1..size).for_each(|j| system[(j, j)] += l2);
+    for k in 0..size {
+        let pivot = Vec::from_iter(system.row(k).iter().map(|cell| cell.clone() / &system[(k, k)]));
+        for j in 0..size {
+            let factor = system[(j, k)].clone() - u32::from(j == k);
+            system
+                .row_mut(j)
+                .iter_mut()
+                .zip(&pivot)
+                .for_each(|(cell, p)| *cell -= factor.clone() * p);
+        }
+    }
+    (0..size).map(|j| system[(j, size)].clone()).collect()
+}
+
+/// Whether a number as it is printed is within one in its last digit of `right`.
+fn has_only_right_digits(text: &str, right: &Rational) -> bool {
+    let number = |text: &str| exact(text).to_rational().unwrap();
+    if let Some(bound) = text.strip_prefix("0 +- ") {
+        return right.clone().abs() <= number(bound);
+    }
+    let (digits, power) = text.split_once('e').unwrap_or((text, "0"));
+    let places = digits.split_once('.').map_or(0, |parts| parts.1.len() as i32);
+    (number(text) - right).abs() <= number(&format!("1e{}", power.parse::<i32>().unwrap() - places))
+}
+
+#[test]
+fn each_coefficient_is_right_however_the_columns_are_scaled_or_alike() {
+    let number = |text: &str| exact(text).to_rational().unwrap();
+    for seed in
+        0..std::env::var("UNSINK_SEEDS").map_or(36, |times| 36 * times.parse::<u64>().unwrap())
+    {
+        let mut random = Random::new(seed);
+        let mut pick =
+            |choices: &[&str]| number(choices[random.between(0.0, choices.len() as f64) as usize]);
+        let (count, l2) = (1 + seed as usize % 5, pick(&["0", "0", "1e-40", "1", "1e30"]));
+        let (rows, apart) = (count + 1 + seed as usize % 7, pick(&["1", "1e-7", "1e-16", "1e-60"]));
+        let scales =
+            Vec::from_iter((0..count).map(|_| pick(&["1", "1e-12", "1e9", "1e200", "1e-400"])));
+        let (offset, noise) = (pick(&["0", "1e12"]), pick(&["1", "1e-20"]));
+        let mut draw = || Rational::from_f64(random.between(-1.0, 1.0)).unwrap();
+        let shared = Vec::from_iter((0..rows).map(|_| draw() + &offset));
+        let x = Matrix::from_fn(rows, count, |i, j| (draw() * &apart + &shared[i]) * &scales[j]);
+        let y = Vec::from_iter(shared.iter().map(|shared| draw() * &noise + shared));
+        let response = y.iter().cloned().map(Exact::from).collect();
+        let problem =
+            Regression::new(x.map(|x| x.clone().into()).into(), response, l2.clone().into());
+        let fit = converged(&problem.unwrap(), &Options::default());
+
+        let (best, text) = (by_normal_equations(&x, &y, &l2), fit.to_string());
+        let printed = text.split("\n\n").nth(1).unwrap().lines();
+        // A coefficient whose term is 30 orders below the largest may have fewer digits.
+        let term = |j: usize| (best[j + 1].clone() * &scales[j]).abs();
+        let largest = (0..count).map(term).max().unwrap();
+        for (j, ((found, right), line)) in values(&fit).iter().zip(&best).zip(printed).enumerate() {
+            let error = (found.to_rational().unwrap() - right) / right;
+            let is_negligible = j > 0 && term(j - 1) * number("1e29") < largest;
+            assert!(is_negligible || error.abs() <= 1e-8, "seed {seed}, value {j}: {fit}");
+            let digits = line.split_once(' ').unwrap().1.trim();
+            assert!(has_only_right_digits(digits, right), "seed {seed}: {line}");
+        }
+    }
+}
+
+#[test]
+fn without_l2_there_are_least_squares_and_the_lasso() {
+    let line = regression("0; 1; 2", "1 2 4", "0", "0");
+    for options in [Options::default(), digits(40), named(Method::Newton, "f32")] {
+        let fit = converged(&line, &options);
+        assert_abs_diff_eq!(floats(&values(&fit))[..], [5.0 / 6.0, 1.5], epsilon = 1e-6);
+        assert!(fit.proof.unwrap().objective.contains(&exact("1/12").to_float(900)));
+    }
+    // Orthogonal columns are each shrunk on their own.
+    let lasso = regression("1 1; 1 -1; -1 1; -1 -1", "3.1 2.9 -2.9 -3.1", "1", "0");
+    assert_abs_diff_eq!(
+        floats(&converged(&lasso, &digits(20)).x)[..],
+        [2.75, 0.0],
+        epsilon = 1e-15
+    );
+    // Zeros of the optimum, which no share of themselves would show to be right.
+    let exactly = regression("0.1 7; 0.2 3; 0.7 1; 0.4 0.3", "0.3 0.6 2.1 1.2", "0", "0");
+    assert_abs_diff_eq!(
+        floats(&values(&converged(&exactly, &Options::default())))[..],
+        [0.0, 3.0, 0.0],
+        epsilon = 1e-35
+    );
+    let unrelated = regression("0.1; 0.2; 0.3", "0.7 0.1 0.7", "0", "0");
+    assert_eq!(floats(&values(&converged(&unrelated, &Options::default()))), [0.5, 0.0]);
+}
+
+#[test]
+fn without_l2_dependent_predictors_are_refused_by_name() {
+    let refusal = |problem: &Regression, options: &Options| {
+        solve_regression(problem, options).unwrap_err().to_string()
+    };
+    for (predictors, words) in [
+        ("1 5; 2 5; 4 5; 3 5; 0 5", "predictor 2 is constant"),
+        (
+            "1 7 0; 0 3 1; 1 2 0; 0 9 1; 0 4 1",
+            "predictor 3 is a combination of predictor 1, up to a constant",
+        ),
+        ("1 1e-30 1; 2 0 2; 0 5e-30 1e-59; 7 0 7; 0 0 0", ""),
+        (
+            "0.1 3 3.1; 0.2 5 5.2; 1 1e-30 1.000000000000000000000000000001; 4 4 8; 0 1 1",
+            "of predictor 1, predictor 2",
+        ),
+        (
+            "1 2 3 4 5; 2 3 5 7 1; 0 0 1 4 4; 9 1 1 1 2; 3 3 3 1 0",
+            "5 rows cannot determine 5 predictors and",
+        ),
+    ] {
+        let problem = regression(predictors, "1 2 3 4 6", "0", "0");
+        match words {
+            "" => drop(converged(&problem, &Options::default())),
+            words => {
+                assert!(refusal(&problem, &Options::default()).contains(words), "{predictors}")
+            }
+        }
+    }
+    // A dummy for each of many groups adds up to the intercept.
+    let dummies = Matrix::from_fn(80, 40, |i, j| Exact::from(u32::from(i % 40 == j)));
+    let groups =
+        Regression::new(dummies.into(), (0..80).map(Exact::from).collect(), Exact::ZERO).unwrap();
+    assert!(
+        refusal(&groups, &Options::default()).contains("predictor 8, 31 more, up to a constant")
+    );
+    let groups = groups.intercept(false);
+    assert_abs_diff_eq!(
+        converged(&groups, &Options::default()).x[3].to_f64(),
+        23.0,
+        epsilon = 1e-9
+    );
+    assert!(refusal(&groups, &named(Method::Pdastm, "f64")).contains("needs an l2 above 0"));
 }
