@@ -12,23 +12,25 @@ use super::progress::{Watch, stated};
 use super::reading::print_files;
 use super::traffic::{self, TotalsFlags};
 use super::{output, targets};
+use crate::bound::{Digits, Interval};
 use crate::exact::weights::amount;
-use crate::exact::{Exact, decimal};
+use crate::exact::{Exact, decimal, right_digits};
 use crate::io::{
     CostFiles, GravityFiles, GravityInput, Source, TripFiles, write_file, write_table,
 };
 use crate::run::Status;
 use crate::system::{Error, Result, parallel};
-use crate::traffic::{Deterrence, Distribution, Fit, Gravity, Intrazonal};
+use crate::traffic::{Decay, Deterrence, Distribution, Fit, Gravity};
 
 #[derive(clap::Args)]
 #[command(
     group(ArgGroup::new("costs").required(true).args(["network", "cost"])),
     group(ArgGroup::new("demand").required(true).args(["trips", "mu"])),
-    group(ArgGroup::new("deterrence").required(true).args(["gamma", "calibrate", "mean_cost"])),
+    group(ArgGroup::new("strength").required(true).args(["gamma", "beta", "calibrate", "mean_cost"])),
     after_help = "Examples:
   unsink gravity --network net.tntp --trips trips.tntp --calibrate --plan model.omx --figure lengths.svg
-  unsink gravity --cost skims.omx:time --missing 999999 --mu sent.csv --nu received.csv --gamma 12"
+  unsink gravity --cost skims.omx:time --missing 999999 --mu sent.csv --nu received.csv --gamma 12
+  unsink gravity --cost km.csv --trips trips.csv --deterrence power --calibrate"
 )]
 pub(super) struct Arguments {
     /// A TNTP network, whose shortest times are the costs
@@ -59,9 +61,15 @@ pub(super) struct Arguments {
     nu: Option<Source>,
     #[command(flatten)]
     totals: TotalsFlags,
-    /// Trips fall off as exp(-cost / G)
+    /// Trips fall off as exp(-beta cost), or as cost^-beta
+    #[arg(long, value_name = "exponential|power", default_value = "exponential")]
+    deterrence: Decay,
+    /// 1 / beta
     #[arg(long, value_name = "G")]
     gamma: Option<Exact>,
+    /// How steeply trips fall off
+    #[arg(long, value_name = "B")]
+    beta: Option<Exact>,
     /// Find the gamma that matches the mean cost of the observed trips
     #[arg(long)]
     calibrate: bool,
@@ -86,7 +94,9 @@ pub(super) struct Arguments {
 pub(super) fn run(arguments: Arguments) -> Result<u8> {
     let Arguments { plan, figure, .. } = &arguments;
     let mut options = arguments.solver.options()?;
-    arguments.solver.choose_proof(&mut options, plan.is_some());
+    // Under a power the mean cost is no value of the solve, and is proved by its entries.
+    let reads_entries = plan.is_some() || arguments.deterrence == Decay::Power;
+    arguments.solver.choose_proof(&mut options, reads_entries);
     let files = arguments.files()?;
     let Arguments { network, link_costs, cost, trips, mu, nu, .. } = &arguments;
     let inputs = [network, link_costs, cost, trips, mu, nu, &files.intrazonal_file];
@@ -94,9 +104,10 @@ pub(super) fn run(arguments: Arguments) -> Result<u8> {
     targets::check_tables(&[plan], &options)?;
     targets::check_extension(figure, "a figure", "svg")?;
     targets::check(&[plan, figure], &inputs, arguments.json)?;
-    let deterrence = match (&arguments.gamma, &arguments.mean_cost) {
-        (Some(gamma), _) => Deterrence::Gamma(gamma.clone()),
-        (_, Some(mean)) => Deterrence::MeanCost(mean.clone()),
+    let deterrence = match (&arguments.gamma, &arguments.beta, &arguments.mean_cost) {
+        (Some(gamma), ..) => Deterrence::Gamma(gamma.clone()),
+        (_, Some(beta), _) => Deterrence::of_beta(beta)?,
+        (.., Some(mean)) => Deterrence::MeanCost(mean.clone()),
         _ => Deterrence::ObservedMean,
     };
     let Some(GravityInput { model, labels, files }) = stated(&mut options, || files.read())? else {
@@ -122,7 +133,8 @@ pub(super) fn run(arguments: Arguments) -> Result<u8> {
         write_file(path, |out| out.write_all(svg.as_bytes()))
     });
     output::warn(&solution.warnings);
-    let outcome = Outcome { model: &model, trips: &trips, fit: fit.as_ref() };
+    let outcome =
+        Outcome { model: &model, deterrence: &deterrence, trips: &trips, fit: fit.as_ref() };
     if arguments.json {
         output::print_json(&outcome.json());
         solution.message.iter().chain(&outcome.caveat()).for_each(output::report);
@@ -150,13 +162,11 @@ impl Arguments {
             ),
         };
         let mut files = GravityFiles::new(costs, trips);
+        files.decay = self.deterrence;
         (files.missing, files.reading) = (self.missing.clone(), self.reading.options());
         match self.intrazonal.as_deref().map(|text| (text, text.parse())) {
             None => {}
-            Some(("half-nearest", _)) => files.intrazonal = Intrazonal::HalfNearest,
-            Some(("keep", _)) => files.intrazonal = Intrazonal::AsGiven,
-            Some(("drop", _)) => files.intrazonal = Intrazonal::LeftOut,
-            Some((_, Ok(cost))) => files.intrazonal = Intrazonal::Uniform(cost),
+            Some((_, Ok(intrazonal))) => files.intrazonal = intrazonal,
             Some((text, _)) if Source::from(text).path().exists() => {
                 files.intrazonal_file = Some(text.into())
             }
@@ -172,6 +182,7 @@ impl Arguments {
 
 struct Outcome<'a> {
     model: &'a Gravity,
+    deterrence: &'a Deterrence,
     trips: &'a Distribution,
     fit: Option<&'a Fit>,
 }
@@ -203,10 +214,12 @@ impl Outcome<'_> {
         let agreement = self.fit.and_then(|fit| fit.agreement.as_ref());
         let text = |x: f64| x.is_finite().then(|| x.to_string());
         let fields = [
+            ("deterrence", self.model.decay().to_string().into()),
             ("gamma", written(&trips.gamma, trips).into()),
             ("beta", decimal(&trips.beta()).into()),
             ("gamma_checked_digits", trips.checked_digits.into()),
             ("mean_cost", output::number(&trips.mean_cost)),
+            ("mean_cost_bounds", json!(trips.mean_cost_bounds.as_ref().map(Interval::to_decimals))),
             ("observed_mean_cost", output::number(&self.observed_mean())),
             ("trips", written(&self.model.total(), trips).into()),
             (
@@ -233,12 +246,55 @@ impl Outcome<'_> {
         object
     }
 
+    /// The digits of the mean cost that are right for the gamma printed, and after a calibration for the true one too.
+    fn mean_cost(&self) -> Option<String> {
+        let Distribution { mean_cost, mean_cost_bounds, checked_digits, solution, .. } = self.trips;
+        let mean = mean_cost.as_ref()?;
+        let Some(mut error) = solution.error_of(mean, mean_cost_bounds.as_ref()) else {
+            return Some(decimal(mean));
+        };
+        let target = match self.deterrence {
+            Deterrence::MeanCost(target) => Some(target),
+            _ => self.model.observed().map(|observed| &observed.mean_cost),
+        };
+        if let Some(target) = target.filter(|_| checked_digits.is_some()) {
+            error.max_mut(&(mean - target.to_float(mean.prec() + 8)).abs());
+        }
+        Some(right_digits(mean, &error))
+    }
+
+    /// Each measure of the fit, to four decimals if those are right.
+    fn measures(&self) -> Vec<(&'static str, String)> {
+        let Some(fit) = self.fit.and_then(|fit| fit.agreement.as_ref()) else { return Vec::new() };
+        let solution = &self.trips.solution;
+        let proof = solution.certificate.as_ref().filter(|_| solution.status == Status::Converged);
+        let errors = proof.map_or([0.0; 4], |proof| fit.errors(proof.plan_error.to_f64()));
+        let measures = [
+            ("R squared", fit.r_squared),
+            ("RMSE", fit.rmse),
+            ("common part", fit.common_part),
+            ("coincidence", fit.coincidence_ratio),
+        ];
+        let shown = |((name, value), error): ((_, f64), f64)| match error <= 5e-5 {
+            true => (name, format!("{value:.4}")),
+            false => (name, right_digits(&Float::with_val(53, value), &Float::with_val(53, error))),
+        };
+        measures.into_iter().zip(errors).filter(|it| it.0.1.is_finite()).map(shown).collect()
+    }
+
     fn summary(&self) -> String {
-        let trips = self.trips;
-        let mut lines =
-            vec![("gamma", written(&trips.gamma, trips)), ("beta", decimal(&trips.beta()))];
-        lines.extend(trips.mean_cost.as_ref().map(|mean| ("mean cost", decimal(mean))));
-        lines.extend(self.observed_mean().map(|mean| ("  observed", decimal(&mean))));
+        let (trips, beta) = (self.trips, self.trips.beta());
+        let of_beta = match trips.checked_digits {
+            Some(digits) => right_digits(&beta, &(Digits(digits).fraction().high * &beta)),
+            None => rounded(&beta),
+        };
+        let mut lines = vec![
+            ("deterrence", self.model.decay().to_string()),
+            ("gamma", written(&trips.gamma, trips)),
+            ("beta", of_beta),
+        ];
+        lines.extend(self.mean_cost().map(|mean| ("mean cost", mean)));
+        lines.extend(self.observed_mean().map(|mean| ("  observed", rounded(&mean))));
         lines.push(("trips", amount(&self.model.total())));
         if let Some(observed) = self.model.observed() {
             let kinds = [
@@ -249,16 +305,7 @@ impl Outcome<'_> {
                 lines.push(("  left out", format!("{} {place}", amount(&left_out.trips))));
             }
         }
-        if let Some(fit) = self.fit.and_then(|fit| fit.agreement.as_ref()) {
-            let measures = [
-                ("R squared", fit.r_squared),
-                ("RMSE", fit.rmse),
-                ("common part", fit.common_part),
-                ("coincidence", fit.coincidence_ratio),
-            ];
-            let defined = measures.into_iter().filter(|measure| measure.1.is_finite());
-            lines.extend(defined.map(|(name, value)| (name, format!("{value:.4}"))));
-        }
+        lines.extend(self.measures());
         let (solve, caveat) =
             (output::in_words(&trips.solution.summary()), self.caveat().unwrap_or_default());
         format!("{}\n{solve}\n{caveat}", traffic::lines(&lines))
@@ -267,6 +314,14 @@ impl Outcome<'_> {
 
 /// The number in decimal: whole if that is short, else as precise as the result.
 fn written(number: &Exact, trips: &Distribution) -> String {
-    let (whole, rounded) = (number.to_string(), decimal(&number.to_float(trips.beta().prec())));
-    if whole.contains('/') || whole.len() > rounded.len() + 10 { rounded } else { whole }
+    let (whole, near) = (number.to_string(), rounded(&number.to_float(trips.beta().prec())));
+    if whole.contains('/') || whole.len() > near.len() + 10 { near } else { whole }
+}
+
+/// The right digits of a number that is within two roundings of the true one.
+fn rounded(number: &Float) -> String {
+    match number.is_normal() {
+        true => right_digits(number, &(Float::with_val(53, number).abs() >> (number.prec() - 1))),
+        false => decimal(number),
+    }
 }

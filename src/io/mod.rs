@@ -78,7 +78,7 @@ pub use rows::Rows;
 pub use source::Source;
 pub use traffic::{
     BalanceFiles, CostFiles, GravityFiles, GravityInput, Margin, TomographyFiles, TomographyInput,
-    Totals, TripFiles, totals_of_seed,
+    Totals, TripFiles, forbid_fillers, totals_of_seed,
 };
 pub use transport::{TransportFiles, TransportInput};
 pub use vocabulary::names_a_total;

@@ -4,25 +4,30 @@
 //! least mean of any plan. The search raises beta until the mean is below the target, then narrows
 //! that bracket by secant steps (Hyman, 1969), and by bisection where they are slow. A mean counts
 //! as above or below only if it differs from the target by more than its solve's tolerance explains.
+//!
+//! Under a power it is the mean logarithm of the cost that falls, and the mean cost may turn. The search then takes the first
+//! crossing that it sees as it doubles beta.
 
 use rug::Float;
 use rug::float::Round;
 use rug::ops::Pow;
 
-use super::Distribution;
+use super::{Distribution, Skim};
 use crate::exact::weights::amount;
 use crate::exact::{Exact, decimal_rounded};
 use crate::run::{Driver, Observer, Options, Progress, Prove, Status};
+use crate::system::scope::guarded;
 use crate::system::{Error, Result};
 use crate::transport::{Transport, solve_under};
 
 /// The fewest digits of gamma to find.
 const LEAST_DIGITS: u32 = 8;
 /// A solve's tolerance has this many digits more than gamma, since the mean may vary slowly.
-const SPARE_DIGITS: u32 = 4;
+const SPARE_DIGITS: u32 = 3;
 
+/// `skim` has the costs of trips, if the problem has their logarithms.
 pub(super) fn calibrate(
-    problem: &Transport,
+    (problem, skim): (&Transport, Option<&Skim>),
     target: &Exact,
     options: &Options,
     observer: &mut Observer,
@@ -32,16 +37,18 @@ pub(super) fn calibrate(
         return Err(Error::invalid(format!("the mean cost is {target}; it must be finite")));
     }
     let digits = digits_wanted(options);
-    let bits = 8 * (digits + SPARE_DIGITS) + 64;
+    let bits = 8 * (digits + 1 + SPARE_DIGITS) + 64;
     let [least, greatest] = problem.cost().extremes(64);
+    let [cheapest, dearest] = skim.map_or(problem.cost(), |skim| &skim.cost).extremes(64);
     let mut observer = |progress: &Progress| observer(progress);
     let driver = Driver::new(options.limits.clone()).observed_by(&mut observer);
     let mut search = Search {
-        solves: Solves { problem, driver },
+        solves: Solves { problem, skim, driver },
         target: target.to_float(bits),
-        scale: least.clone().abs().max(&greatest.as_abs()),
+        scale: cheapest.abs().max(&dearest.abs()),
         spread: greatest - least,
-        digits,
+        // Rounding gamma to the digits that are found takes one of them.
+        digits: digits + 1,
     };
     match search.gamma() {
         Ok(gamma) => {
@@ -80,13 +87,15 @@ impl From<Error> for Halt {
 /// Solves that share one driver, and so its limits and its counts.
 struct Solves<'a, 'b> {
     problem: &'a Transport,
+    skim: Option<&'a Skim>,
     driver: Driver<'b>,
 }
 
 impl Solves<'_, '_> {
     fn run(&mut self, gamma: Exact, options: &Options) -> Result<Distribution> {
         let problem = self.problem.with_gamma(gamma)?;
-        Ok(Distribution::new(&problem, solve_under(&problem, options, &mut self.driver)?))
+        let solution = solve_under(&problem, options, &mut self.driver)?;
+        guarded(|| Ok(Distribution::new(&problem, self.skim, solution)))
     }
 }
 
@@ -101,24 +110,58 @@ struct Point {
 struct Search<'a, 'b> {
     solves: Solves<'a, 'b>,
     target: Float,
-    /// The largest size of a cost.
+    /// The largest size of a trip's cost.
     scale: Float,
+    /// The spread of the problem's costs.
     spread: Float,
     digits: u32,
 }
 
 impl Search<'_, '_> {
     fn gamma(&mut self) -> Result<Exact, Halt> {
-        let (above, below) = self.bracket()?;
-        let gamma = self.narrow(above, below)?.recip();
-        Ok(decimal_rounded(&gamma, self.digits as usize + 3, Round::Nearest).parse()?)
+        if self.spread.is_zero() {
+            return Err(self.refusal("every allowed trip costs the same, whatever gamma is"));
+        }
+        let (before, after) =
+            if self.solves.skim.is_some() { self.scan()? } else { self.bracket()? };
+        let gamma = self.narrow(before, after)?.recip();
+        Ok(decimal_rounded(&gamma, self.digits as usize, Round::Nearest).parse()?)
+    }
+
+    /// Two betas with the target between their means, if those need not fall.
+    fn scan(&mut self) -> Result<(Point, Point), Halt> {
+        /// The first beta that deters, times the spread. Up to there the mean is nearly linear in it.
+        const FIRST: f64 = 0.25;
+        let bits = self.target.prec();
+        let limit = self.measure(Float::with_val(bits, f64::INFINITY), 0)?.excess;
+        let mut before = self.measure(self.power(self.digits) / &self.spread, 0)?;
+        let mut beta = Float::with_val(bits, FIRST / &self.spread);
+        let [mut least, mut greatest] = [(); 2].map(|()| before.excess.clone());
+        loop {
+            let point = self.measure(beta.clone(), 0)?;
+            if before.excess.clone() * &point.excess < 0 {
+                return Ok((before, point));
+            }
+            least.min_mut(&point.excess);
+            greatest.max_mut(&point.excess);
+            let is_at_limit =
+                (point.excess.clone() - &limit).abs() <= self.power(LEAST_DIGITS) * &self.scale;
+            if !point.excess.is_zero() {
+                before = point;
+            }
+            if is_at_limit && !(before.excess.clone() * &limit < 0) {
+                return Err(self.refusal(format_args!(
+                    "under a power, the means that were found from no deterrence down to gamma 0 lie between {} and {}",
+                    self.mean(&least),
+                    self.mean(&greatest)
+                )));
+            }
+            beta *= 2;
+        }
     }
 
     /// A beta whose mean is above the target, and a larger one whose mean is below.
     fn bracket(&mut self) -> Result<(Point, Point), Halt> {
-        if self.spread.is_zero() {
-            return Err(self.refusal("every allowed trip costs the same, whatever gamma is"));
-        }
         let mut beta = Float::with_val(self.target.prec(), 4 / &self.spread);
         let mut point = self.measure(beta.clone(), 0)?;
         let mut above = if point.excess > 0 { point.clone() } else { self.undeterred()? };
@@ -175,18 +218,18 @@ impl Search<'_, '_> {
     }
 
     /// The beta between these two at which the mean crosses the target.
-    fn narrow(&mut self, mut above: Point, mut below: Point) -> Result<Float, Halt> {
-        let (mut previous, mut last, mut bisect) = (above.clone(), below.clone(), false);
+    fn narrow(&mut self, mut before: Point, mut after: Point) -> Result<Float, Halt> {
+        let (mut previous, mut last, mut bisect) = (before.clone(), after.clone(), false);
         loop {
-            let width = self.power(self.digits) * &above.beta / 2u32;
-            if below.beta.clone() - &above.beta <= width {
-                return Ok(secant(&above, &below));
+            let width = self.power(self.digits) * &before.beta / 2u32;
+            if after.beta.clone() - &before.beta <= width {
+                return Ok(secant(&before, &after));
             }
-            let middle = (above.beta.clone() + &below.beta) / 2u32;
+            let middle = (before.beta.clone() + &after.beta) / 2u32;
             // Aiming a little past the root closes the bracket, and keeps the sign easy to tell.
             let guess = secant(&previous, &last);
             let guess = if guess < middle { guess + width / 3u32 } else { guess - width / 3u32 };
-            let is_inside = above.beta < guess && guess < below.beta;
+            let is_inside = before.beta < guess && guess < after.beta;
             let beta = if is_inside && !bisect { guess } else { middle };
             // A secant step can use four times the digits that are right so far.
             let right = -(last.excess.clone() / &self.scale).abs().log10().to_f64();
@@ -195,14 +238,15 @@ impl Search<'_, '_> {
                 return Ok(point.beta);
             }
             bisect = !bisect && *point.excess.as_abs() > last.excess.clone().abs() / 2u32;
-            *(if point.excess > 0 { &mut above } else { &mut below }) = point.clone();
+            let has_crossed = (point.excess > 0) != (before.excess > 0);
+            *(if has_crossed { &mut after } else { &mut before }) = point.clone();
             previous = std::mem::replace(&mut last, point);
         }
     }
 
     /// Solves to about `useful` digits, and to more while the sign of the excess is in doubt.
     fn measure(&mut self, beta: Float, useful: u32) -> Result<Point, Halt> {
-        let mut digits = useful.clamp(LEAST_DIGITS + SPARE_DIGITS, self.digits + SPARE_DIGITS);
+        let mut digits = useful.clamp(LEAST_DIGITS + 1 + SPARE_DIGITS, self.digits + SPARE_DIGITS);
         let gamma = Exact::try_from(&beta.clone().recip())?;
         loop {
             let tolerance = Some(format!("1e-{digits}").parse()?);

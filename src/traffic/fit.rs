@@ -42,6 +42,8 @@ pub struct Agreement {
     pub common_part: f64,
     /// The sum over bands of the lesser share, over the sum of the greater.
     pub coincidence_ratio: f64,
+    /// The total of the trips, over the roots of the count of cells and of the sum of squares about the observed mean.
+    levers: [f64; 2],
 }
 
 /// An allowed cell: its cost, and its modelled and observed trips.
@@ -105,11 +107,24 @@ impl Agreement {
         let over_bands = |pick: fn(f64, f64) -> f64| -> f64 {
             modelled.iter().zip(observed).map(|(&model, &seen)| pick(model, seen)).sum()
         };
+        let variation = sum(&|_, seen| (seen - total / count).powi(2));
         Self {
-            r_squared: 1.0 - squared_error / sum(&|_, seen| (seen - total / count).powi(2)),
+            levers: [count, variation].map(|squares| total / squares.sqrt()),
+            r_squared: 1.0 - squared_error / variation,
             rmse: (squared_error / count).sqrt(),
             common_part: sum(&f64::min) / total,
             coincidence_ratio: over_bands(f64::min) / over_bands(f64::max),
         }
+    }
+
+    /// The most that each of the four measures is off by, in their order, if the modelled trips are within this share of
+    /// their total of the right ones, in l1.
+    pub fn errors(&self, plan_error: f64) -> [f64; 4] {
+        /// The sums here are rounded by far less.
+        const ROUNDING: f64 = 1e-12;
+        let error = plan_error + ROUNDING;
+        let [of_rmse, of_root] = self.levers.map(|lever| lever * error);
+        // The shares of the bands are over the model's own total, and count on both sides of a quotient.
+        [(2.0 * (1.0 - self.r_squared).sqrt() + of_root) * of_root, of_rmse, error, 4.0 * error]
     }
 }

@@ -5,7 +5,8 @@ use std::ops::ControlFlow;
 use rug::Rational;
 
 use super::calibration::calibrate;
-use super::{Distribution, Fit, Skim};
+use super::{Decay, Distribution, Fit, Skim};
+use crate::cost::Cost;
 use crate::exact::{Exact, Table, weights};
 use crate::run::{Observer, Options};
 use crate::system::environment::default_floats;
@@ -15,10 +16,12 @@ use crate::transport::{Plan, Transport, solve_observed};
 
 /// Trips `a_i b_j exp(-c_ij / gamma)`, with a and b such that each zone sends and receives its total.
 ///
-/// This is Wilson's entropy model, and so a transport problem.
+/// This is Wilson's entropy model, and so a transport problem. [`Gravity::with_decay`] puts a power of the cost in
+/// place of the exponential.
 #[derive(Clone, Debug)]
 pub struct Gravity {
     skim: Skim,
+    decay: Decay,
     problem: Transport,
     observed: Option<Observed>,
 }
@@ -59,6 +62,14 @@ pub enum Deterrence {
     MeanCost(Exact),
 }
 
+impl Deterrence {
+    /// The gamma 1 / `beta`.
+    pub fn of_beta(beta: &Exact) -> Result<Self> {
+        weights::require_positive("beta", beta)?;
+        Ok(Self::Gamma(beta.rational().recip().into()))
+    }
+}
+
 impl Gravity {
     /// The model in which zones send `productions` and receive `attractions`.
     pub fn from_totals(
@@ -73,7 +84,7 @@ impl Gravity {
             )),
             _ => error,
         })?;
-        Ok(Self { skim, problem, observed: None })
+        Ok(Self { skim, decay: Decay::default(), problem, observed: None })
     }
 
     /// The model with the totals of these trips, less those on forbidden cells.
@@ -120,6 +131,26 @@ impl Gravity {
         Ok(Self { observed, ..Self::from_totals(skim, sent, received)? })
     }
 
+    /// This model with another deterrence function. A power needs every cost above 0.
+    pub fn with_decay(self, decay: Decay) -> Result<Self> {
+        let cost = match decay {
+            _ if decay == self.decay => return Ok(self),
+            Decay::Exponential => self.skim.cost.clone(),
+            Decay::Power => Cost::negative_log(self.skim.reciprocals()?)?,
+        };
+        Ok(Self { decay, problem: self.problem.with_cost_on_the_same_cells(cost), ..self })
+    }
+
+    /// The deterrence function.
+    pub fn decay(&self) -> Decay {
+        self.decay
+    }
+
+    /// The transport problem at this gamma. Under a power, its costs are the logarithms of the model's.
+    pub fn transport(&self, gamma: Exact) -> Result<Transport> {
+        self.problem.with_gamma(gamma)
+    }
+
     /// The costs.
     pub fn skim(&self) -> &Skim {
         &self.skim
@@ -149,13 +180,12 @@ impl Gravity {
         observer: &mut Observer,
     ) -> Result<Distribution> {
         let _floats = default_floats();
+        let under_a_power = (self.decay == Decay::Power).then_some(&self.skim);
         let target = match (deterrence, &self.observed) {
             (Deterrence::Gamma(gamma), _) => {
-                let problem = self.problem.with_gamma(gamma.clone())?;
-                return Ok(Distribution::new(
-                    &problem,
-                    solve_observed(&problem, options, observer)?,
-                ));
+                let problem = self.transport(gamma.clone())?;
+                let solution = solve_observed(&problem, options, observer)?;
+                return guarded(|| Ok(Distribution::new(&problem, under_a_power, solution)));
             }
             (Deterrence::MeanCost(mean), _) => mean,
             (Deterrence::ObservedMean, Some(observed)) => &observed.mean_cost,
@@ -166,7 +196,7 @@ impl Gravity {
                 ));
             }
         };
-        calibrate(&self.problem, target, options, observer)
+        calibrate((&self.problem, under_a_power), target, options, observer)
     }
 
     /// How far the trips of `plan`, a plan of this model, go; and how well they fit any observed.

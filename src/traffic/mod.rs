@@ -18,6 +18,7 @@
 //! [`Cost::negative_log`](crate::Cost::negative_log) at gamma 1.
 
 mod calibration;
+mod decay;
 mod distribution;
 mod fit;
 mod gravity;
@@ -25,6 +26,7 @@ mod network;
 mod skim;
 mod tomography;
 
+pub use decay::Decay;
 pub use distribution::Distribution;
 pub use fit::{Agreement, Fit, TripLengths};
 pub use gravity::{Deterrence, Gravity, LeftOut, Observed};

@@ -28,6 +28,24 @@ pub enum Intrazonal {
     Each(Vec<Exact>),
 }
 
+impl std::str::FromStr for Intrazonal {
+    type Err = Error;
+
+    /// `half-nearest`, `keep`, `drop`, or one cost for every zone.
+    fn from_str(text: &str) -> Result<Self> {
+        match text {
+            "half-nearest" => Ok(Self::HalfNearest),
+            "keep" => Ok(Self::AsGiven),
+            "drop" => Ok(Self::LeftOut),
+            _ => text.parse().map(Self::Uniform).map_err(|_| {
+                Error::invalid(format!(
+                    "`intrazonal` {text:?} is not a number, half-nearest, keep or drop"
+                ))
+            }),
+        }
+    }
+}
+
 /// The cost of a trip from each origin to each destination. Infinity forbids the pair.
 #[derive(Clone, Debug)]
 pub struct Skim {

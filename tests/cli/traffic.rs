@@ -136,3 +136,37 @@ fn tomography_matches_by_label_and_reports_its_error() {
         "iteration_limit"
     );
 }
+
+/// Every number above the solve's own lines is within one in its last digit of a run to 30 digits.
+#[test]
+fn gravity_prints_only_digits_that_are_right() {
+    let desk = town();
+    for flags in [
+        "--calibrate",
+        "--calibrate --deterrence power",
+        "--beta 1.7 --deterrence power",
+        "--gamma 3 --tol 1e-3",
+    ] {
+        let (code, out, errors) = desk.run(&format!("{TOWN} {flags}"));
+        assert_eq!(code, 0, "{out}{errors}");
+        let best = desk.json(&format!("{TOWN} {} --digits 30", flags.replace("--tol 1e-3", "")), 0);
+        for (name, right) in [
+            ("gamma", &best["gamma"]),
+            ("beta", &best["beta"]),
+            ("mean cost", &best["mean_cost"]),
+            ("  observed", &best["observed_mean_cost"]),
+            ("R squared", &best["fit"]["r_squared"]),
+            ("RMSE", &best["fit"]["rmse"]),
+        ] {
+            let text = out.lines().find_map(|line| line.strip_prefix(name)).unwrap().trim();
+            let places = text.split_once('.').map_or(0, |parts| parts.1.len() as i32);
+            let error = (text.parse::<f64>().unwrap() - number(right)).abs();
+            assert!(error <= 10f64.powi(-places) + 1e-15, "{flags}: {name} is {text}, not {right}");
+        }
+        if flags.contains("--calibrate") {
+            assert_near(&[number(&best["mean_cost"])], &[number(&best["observed_mean_cost"])]);
+        }
+    }
+    assert_refused(&desk, &format!("{TOWN} --beta 0"), "beta is 0");
+    assert_refused(&desk, &format!("{TOWN} --beta 1 --deterrence power --intrazonal 0"), "above 0");
+}

@@ -1,7 +1,7 @@
 //! The gravity model and its calibration, on small tables.
 
 use unsink::rug::Float;
-use unsink::traffic::{Deterrence, Distribution, Gravity, Intrazonal, Skim};
+use unsink::traffic::{Decay, Deterrence, Distribution, Gravity, Intrazonal, Skim};
 use unsink::{ErrorKind, Exact, Method, Options, Result, Status};
 
 use crate::{error, exact, numbers, table, to_digits};
@@ -130,4 +130,48 @@ fn the_fit_is_that_worked_by_hand() {
         assert!((found - expected).abs() < 1e-7, "{found} is not {expected}");
     }
     assert_eq!((observed[0], observed[20], fit.lengths.edges[20]), (0.8, 0.2, 1.0));
+}
+
+fn under_a_power(costs: &str) -> Gravity {
+    let model =
+        Gravity::from_totals(skim(costs, Intrazonal::AsGiven), numbers("50 50"), numbers("50 50"));
+    model.unwrap().with_decay(Decay::Power).unwrap()
+}
+
+/// Trips stay with the odds (b c / (a d))^(beta / 2), under the costs `a b; c d`.
+#[test]
+fn a_power_has_the_closed_form_and_calibrates_whichever_way_its_mean_runs() {
+    for (costs, beta, mean, staying) in [
+        ("1 2; 2 1", 2, "6/5", "40"),
+        ("1 6; 6 16", 2, "201/26", "450/13"),
+        ("1e-30 3e-30; 3e-30 1e-30", 1, "1.5e-30", "37.5"),
+    ] {
+        let (model, deterrence) =
+            (under_a_power(costs), Deterrence::of_beta(&beta.into()).unwrap());
+        for (options, allowed) in [(Options::default(), 1e-7), (to_digits(30), 1e-30)] {
+            let given = model.solve(&deterrence, &options).unwrap();
+            let (bounds, right) = (given.mean_cost_bounds.unwrap(), exact(mean).to_float(300));
+            assert!(
+                bounds.contains(&right) && error(&bounds.high, &right) < 10.0 * allowed,
+                "{costs}"
+            );
+            let trips = given.solution.plan.unwrap().row(0).remove(0);
+            assert!(error(&trips, &exact(staying).to_float(300)) < allowed, "{costs}");
+            let found = calibrated(&model, mean, &options).unwrap();
+            assert!(error(&found.beta(), &Float::with_val(53, beta)) < allowed, "{costs}");
+        }
+    }
+}
+
+#[test]
+fn a_power_refuses_free_trips_and_means_out_of_its_reach() {
+    let error = two_zones("0", "1").with_decay(Decay::Power).unwrap_err().to_string();
+    assert!(error.contains("the cost from 1 to 1 is 0"), "{error}");
+    for mean in ["0.9", "1", "1.5", "1.6"] {
+        let error = calibrated(&under_a_power("1 2; 2 1"), mean, &Options::default()).unwrap_err();
+        assert!(
+            error.kind() == ErrorKind::Infeasible && error.to_string().contains("and 1.5"),
+            "{error}"
+        );
+    }
 }

@@ -2,7 +2,7 @@
 
 use super::link_costs::read_link_costs;
 use super::totals::Totals;
-use crate::exact::Exact;
+use crate::exact::{Exact, Table};
 use crate::io::labelled::Labelled;
 use crate::io::labels::{Labels, borrowed, places};
 use crate::io::margins::Margins;
@@ -12,7 +12,7 @@ use crate::io::source::Source;
 use crate::linalg::Side;
 use crate::system::Result;
 use crate::system::scope::guarded;
-use crate::traffic::{Gravity, Intrazonal, Skim};
+use crate::traffic::{Decay, Gravity, Intrazonal, Skim};
 
 /// The files and settings that state a gravity model.
 #[derive(Clone, Debug)]
@@ -26,6 +26,8 @@ pub struct GravityFiles {
     pub intrazonal: Intrazonal,
     /// A cost for the trips within each zone, which takes the place of `intrazonal`.
     pub intrazonal_file: Option<Source>,
+    /// The deterrence function.
+    pub decay: Decay,
     /// Costs equal to this are forbidden.
     pub missing: Option<Exact>,
     /// How to read the files.
@@ -81,7 +83,15 @@ impl GravityFiles {
     /// These files, without trips inside a zone.
     pub fn new(costs: CostFiles, trips: TripFiles) -> Self {
         let (intrazonal, reading) = (Intrazonal::default(), ReadOptions::default());
-        Self { costs, trips, intrazonal, intrazonal_file: None, missing: None, reading }
+        Self {
+            costs,
+            trips,
+            decay: Decay::default(),
+            intrazonal,
+            intrazonal_file: None,
+            missing: None,
+            reading,
+        }
     }
 
     /// Reads the files and matches them by zone. Unless `missing` says what it is, a cost such as 999999 is refused.
@@ -92,14 +102,11 @@ impl GravityFiles {
     fn read_model(&self) -> Result<GravityInput> {
         let mut files = Vec::new();
         let (costs, demand) = self.read_tables(&mut files)?;
-        let costs = costs.forbid_missing(self.missing.as_ref())?;
-        if let Some(filler) = self.missing.is_none().then(|| costs.find_filler()).flatten() {
-            return Err(filler.refusal);
-        }
+        let costs = without_fillers(costs, self.missing.as_ref())?;
         let intrazonal = self.read_intrazonal(&costs, &mut files)?;
         let Labelled { table, labels, source, .. } = costs;
         let skim = Skim::new(table, labels.rows.clone(), labels.columns.clone(), &intrazonal);
-        let skim = skim.map_err(|error| error.at(source))?;
+        let skim = skim.map_err(|error| error.at(&source))?;
         let model = match demand {
             Demand::Margins([mu, nu]) => Gravity::from_totals(skim, mu, nu)?,
             Demand::Table(trips) => {
@@ -107,6 +114,7 @@ impl GravityFiles {
                 Gravity::from_trips(skim, table).map_err(|error| error.at(source))?
             }
         };
+        let model = model.with_decay(self.decay).map_err(|error| error.at(source))?;
         Ok(GravityInput { model, labels, files })
     }
 
@@ -175,6 +183,19 @@ impl GravityFiles {
         let each = each.aligned(costs.labels.of(Side::Rows), costs.table.rows())?;
         files.push(each.described());
         Ok(Intrazonal::Each(each.values))
+    }
+}
+
+/// A gravity model's costs, with those that equal `missing` forbidden. Without it, a cost such as 999999 is refused.
+pub fn forbid_fillers(costs: Table, missing: Option<&Exact>) -> Result<Table> {
+    guarded(|| Ok(without_fillers(Labelled::new(costs, &"cost".into()), missing)?.table))
+}
+
+fn without_fillers(costs: Labelled, missing: Option<&Exact>) -> Result<Labelled> {
+    let costs = costs.forbid_missing(missing)?;
+    match missing.is_none().then(|| costs.find_filler()).flatten() {
+        Some(filler) => Err(filler.refusal),
+        None => Ok(costs),
     }
 }
 

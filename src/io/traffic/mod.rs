@@ -9,6 +9,6 @@ mod totals;
 pub use balance::BalanceFiles;
 #[cfg(feature = "cli")]
 pub(super) use balance::Seed;
-pub use gravity::{CostFiles, GravityFiles, GravityInput, TripFiles};
+pub use gravity::{CostFiles, GravityFiles, GravityInput, TripFiles, forbid_fillers};
 pub use tomography::{TomographyFiles, TomographyInput};
 pub use totals::{Margin, Totals, totals_of_seed};

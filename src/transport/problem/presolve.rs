@@ -13,14 +13,14 @@ use crate::system::{Error, Result};
 
 /// Rows and columns that exchange mass only among themselves, in every feasible plan.
 /// Each allowed cell within a block is positive in the optimal plan.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Block {
     pub rows: Vec<usize>,
     pub columns: Vec<usize>,
 }
 
 /// The weights of a feasible problem, and its blocks.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Presolved {
     pub mu: Vec<Exact>,
     /// As given. Times its block's factor, it matches mu.

@@ -118,6 +118,12 @@ impl Transport {
         Ok(Self { gamma, ..self.clone() })
     }
 
+    /// This problem under costs that forbid the same cells, which spares its presolve.
+    pub(crate) fn with_cost_on_the_same_cells(&self, cost: Cost) -> Self {
+        // A copy, so that the two problems are not taken for one.
+        Self { cost, presolved: Arc::new((*self.presolved).clone()), ..self.clone() }
+    }
+
     /// What was given to [`Transport::unbalanced`].
     pub fn penalty(&self) -> Option<&Penalty> {
         self.penalty.as_deref()
