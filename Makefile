@@ -37,6 +37,7 @@ bench-peers: m4 $(PEERS)/installed
 	$(PEERS)/bin/python benches/peers/proof.py
 	$(PEERS)/bin/python benches/peers/start.py
 	$(PEERS)/bin/python benches/peers/variants.py
+	OMP_NUM_THREADS=1 $(PEERS)/bin/python benches/peers/partial.py
 	$(PEERS)/bin/python benches/peers/balance.py
 	$(PEERS)/bin/python benches/peers/general.py
 	$(PEERS)/bin/python benches/peers/geometry.py

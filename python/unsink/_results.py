@@ -164,7 +164,7 @@ class Solution(_Differentiable):
 
     The plan and the potentials are worked out when first asked for. Like the values, they are None
     where the run left none. The `certificate` says how right each is.
-    `mass` is the total of an unbalanced or partial plan, and `exact_cost` the least cost at gamma 0.
+    `mass` is the total of an unbalanced or partial plan; `exact_cost` is the least cost at gamma 0.
     """
 
     _NATIVE = "_plan", _native.Plan

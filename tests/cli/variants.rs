@@ -1,4 +1,4 @@
-//! Gamma 0 and unbalanced problems.
+//! Gamma 0, and unbalanced and partial problems.
 
 use super::{Desk, number};
 
@@ -57,4 +57,31 @@ fn rho_reaches_solve_and_every_study() {
     let watched =
         desk.json(&format!("explain {problem} --gamma 0.1 --method sinkhorn --out watched"), 0);
     assert!((number(&watched["contraction_rate"]) - 1.0 / 1.21).abs() < 1e-12);
+}
+
+#[test]
+fn partial_takes_the_flags_of_solve() {
+    let desk = Desk::new();
+    desk.write("mu.csv", "0.1\n5\n");
+    let problem = "partial --cost cost.csv --mu mu.csv --gamma 1e-20";
+    let found = desk.json(&format!("{problem} --mass 0.5 --digits 30 --plan plan.csv"), 0);
+    assert!(found["proved_digits"] == 30 && found["certificate"]["objective_kl"].is_null());
+    let objective = 1e-20 * (0.1 * 0.1f64.ln() + 0.4 * 0.4f64.ln());
+    assert!((number(&found["objective"]) / objective - 1.0).abs() < 1e-14);
+    let plan = desk.read("plan.csv");
+    let plan = Vec::from_iter(plan.trim().split([',', '\n']).map(|x| x.parse::<f64>().unwrap()));
+    assert_eq!(plan, [0.1, 0.0, 0.0, 0.4]);
+
+    let cut = desk.json(&format!("{problem} --mass 0.5 --max-iter 1 --plan cut.csv"), 1);
+    assert!(cut["status"] == "iteration_limit" && !desk.read("cut.partial.csv").is_empty());
+    for (flags, words) in [
+        ("--mass 2", "nu sums to only 1"),
+        ("--mass 0.5 --rho 1", "--rho and a mass"),
+        ("--mass 0.5 --method sinkhorn", "a named method is not available"),
+        ("--mass 0.5 --witness w.json", "a witness is not available"),
+        ("", "--mass"),
+    ] {
+        let (code, out, errors) = desk.run(&format!("{problem} {flags}"));
+        assert!(code == 2 && out.is_empty() && errors.contains(words), "{flags}: {errors}");
+    }
 }

@@ -17,6 +17,9 @@ use crate::transport::result::Potentials;
 /// A cost that is no float takes a fraction on the heap.
 const BYTES_OF_A_FRACTION: f64 = 160.0;
 
+/// A shifted potential is at most three times the largest, so with these bits it is rounded far below the others' last.
+const SHIFT_GUARD_BITS: u32 = 8;
+
 pub(super) struct Merged<'a> {
     whole: &'a Subproblem,
     /// The line here that each line of `whole` is, or is a part of.
@@ -200,11 +203,11 @@ impl<'a> Merged<'a> {
 
     /// The potentials of the lines here, from those of the lines of the whole. A merged line's are all alike but for those
     /// that have just joined it, which are higher.
-    pub fn gathered(&self, of_whole: &[Vec<f64>; 2]) -> [Vec<f64>; 2] {
+    pub fn gathered(&self, of_whole: &[Vec<Float>; 2]) -> [Vec<f64>; 2] {
         Side::BOTH.map(|side| {
             let mut own = vec![f64::INFINITY; self.weights[side].len()];
-            for (&line, &potential) in self.lines[side].iter().zip(&of_whole[side]) {
-                own[line] = own[line].min(potential);
+            for (&line, potential) in self.lines[side].iter().zip(&of_whole[side]) {
+                own[line] = own[line].min(potential.to_f64());
             }
             own
         })
@@ -247,9 +250,6 @@ impl<'a> Merged<'a> {
         })
     }
 }
-
-/// A shifted potential is at most three times the largest, so with these bits it is rounded far below the others' last.
-const SHIFT_GUARD_BITS: u32 = 8;
 
 fn exactly(finite: &Float) -> Exact {
     finite.to_rational().unwrap_or_default().into()
