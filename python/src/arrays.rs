@@ -148,6 +148,12 @@ impl Table {
     }
 }
 
+impl From<linalg::Table> for Table {
+    fn from(table: linalg::Table) -> Self {
+        Self(table, Origin::Other)
+    }
+}
+
 impl Table {
     /// From lists of the rows, the columns and the numbers of the cells that are stored.
     pub fn sparse(

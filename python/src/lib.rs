@@ -14,6 +14,7 @@ mod settings;
 mod solve;
 mod stack;
 mod study;
+mod traffic;
 mod workers;
 
 use std::str::FromStr;
@@ -58,6 +59,7 @@ mod _native {
         solve::{solve, unsolved},
         stack::{pairwise, solve_many},
         study::{Sweep, breakdown, check},
+        traffic::{gravity, tomography},
     };
 
     #[pymodule_export]

@@ -4,10 +4,11 @@ use std::sync::Arc;
 
 use pyo3::prelude::*;
 use unsink::io::{Totals, totals_of_seed};
+use unsink::linalg::Matrix;
 use unsink::problem::Penalty;
 use unsink::problem::weights::uniform;
 use unsink::solver::Limits;
-use unsink::{Exact, Result};
+use unsink::{Error, ErrorKind, Exact, Result};
 
 use crate::arrays::Table;
 use crate::{read, workers};
@@ -39,7 +40,7 @@ pub struct Statement {
     scale_cost: String,
     normalize: bool,
     match_totals: Option<String>,
-    labels: (Names, Names),
+    pub labels: (Names, Names),
     /// Weights that are left out follow the seed. In older pickles they are uniform.
     #[pyo3(default)]
     has_totals_of_seed: bool,
@@ -56,19 +57,40 @@ pub fn totals(normalize: bool, match_totals: Option<&str>) -> Result<Totals> {
     })
 }
 
+impl Cost {
+    /// The numbers of a matrix. Those that a sparse one does not store are infinite, or zero in a seed.
+    pub fn table(&self) -> Result<unsink::linalg::Table> {
+        match self {
+            Self::Cells(cells, _) => Ok(cells.0.clone()),
+            Self::Sparse(rows, columns, cells, shape, is_seed) => {
+                let absent = if *is_seed { Exact::ZERO } else { Exact::INFINITY };
+                Table::sparse([rows, columns, cells], *shape, absent)
+            }
+            Self::Grids(..) | Self::Points(..) => {
+                Err(Error::new(ErrorKind::Invalid, "a table is needed, not a grid or points"))
+            }
+        }
+    }
+}
+
 impl Statement {
+    /// The statement of a balanced `problem` of this `cost`, with the labels of this one.
+    pub fn restated(&self, cost: Cost, problem: &unsink::Transport) -> Result<Self> {
+        let list = |weights: Vec<Exact>| {
+            Ok(Some(unsink::linalg::Table::from(Matrix::new(1, weights.len(), weights)?).into()))
+        };
+        let (mu, nu, gamma) =
+            (list(problem.mu())?, list(problem.nu())?, problem.gamma().to_string());
+        Ok(Self { cost, mu, nu, gamma, normalize: false, match_totals: None, ..self.clone() })
+    }
+
     pub fn cost(&self) -> Result<unsink::Cost> {
         let cost = match &self.cost {
-            Cost::Cells(cells, false) => unsink::Cost::table(cells.0.clone()),
-            Cost::Cells(seed, true) => unsink::Cost::negative_log(seed.0.clone()),
-            Cost::Sparse(rows, columns, cells, shape, is_seed) => {
-                let absent = if *is_seed { Exact::ZERO } else { Exact::INFINITY };
-                let table = Table::sparse([rows, columns, cells], *shape, absent)?;
-                if *is_seed {
-                    unsink::Cost::negative_log(table)
-                } else {
-                    unsink::Cost::table(table)
-                }
+            Cost::Cells(_, false) | Cost::Sparse(.., false) => {
+                unsink::Cost::table(self.cost.table()?)
+            }
+            Cost::Cells(_, true) | Cost::Sparse(.., true) => {
+                unsink::Cost::negative_log(self.cost.table()?)
             }
             Cost::Grids(from, to, metric) => unsink::Cost::grids(*from, *to, metric.parse()?),
             Cost::Points(from, to, metric) => unsink::Cost::points(&from.0, &to.0, metric.parse()?),

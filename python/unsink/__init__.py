@@ -32,18 +32,22 @@ from ._results import (
 from ._solve import divergence, partial, solve
 from ._stack import pairwise, solve_many
 from ._study import Cell, Check, Summary, SweepResult, Threshold, breakdown, check, sweep
+from ._traffic import Agreement, Distribution, Flows, TripLengths, gravity, tomography
 
 __all__ = [
+    "Agreement",
     "Balanced",
     "Cell",
     "Certificate",
     "Check",
+    "Distribution",
     "Divergence",
     "DivergenceCertificate",
     "Estimate",
     "Event",
     "Explanation",
     "Fit",
+    "Flows",
     "Grid",
     "Interval",
     "NotConverged",
@@ -56,6 +60,7 @@ __all__ = [
     "Summary",
     "SweepResult",
     "Threshold",
+    "TripLengths",
     "UnsinkWarning",
     "__version__",
     "balance",
@@ -64,6 +69,7 @@ __all__ = [
     "divergence",
     "elp",
     "explain",
+    "gravity",
     "pairwise",
     "partial",
     "pot",
@@ -71,4 +77,5 @@ __all__ = [
     "solve",
     "solve_many",
     "sweep",
+    "tomography",
 ]

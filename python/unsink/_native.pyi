@@ -24,6 +24,7 @@ __all__ = [
     "divergence",
     "elp",
     "explain",
+    "gravity",
     "names_a_total",
     "pair_coordinates",
     "pair_labels",
@@ -31,6 +32,7 @@ __all__ = [
     "regress",
     "solve",
     "solve_many",
+    "tomography",
     "unsolved",
 ]
 
@@ -152,6 +154,10 @@ def elp(program: dict[str, Any], settings: Settings) -> dict[str, Any]: ...
 def breakdown(
     problem: Transport, lists: tuple[str, str], predict_only: bool, settings: Settings
 ) -> list[dict[str, Any]]: ...
+def gravity(
+    statement: _Statement, model: dict[str, Any], settings: Settings, observer: _Observer | None
+) -> dict[str, Any]: ...
+def tomography(counts: dict[str, Any], settings: Settings) -> dict[str, Any]: ...
 def check(problem: Transport, plan: Table, threads: int | None) -> tuple[str, str, float, str]: ...
 def pair_labels(own: list[str], wanted: list[str], name: str) -> tuple[bool, list[int] | None]: ...
 def pair_coordinates(own: list[str], wanted: list[str]) -> tuple[bool, list[int] | None]: ...
