@@ -1,7 +1,6 @@
 //! The gravity model, and flows from the loads on links.
 
 use std::sync::Arc;
-use std::time::Instant;
 
 use pyo3::prelude::*;
 use unsink::io::forbid_fillers;
@@ -9,7 +8,7 @@ use unsink::problem::Interval;
 use unsink::real::decimal;
 use unsink::solver::Progress;
 use unsink::traffic::{Decay, Deterrence, Gravity, Intrazonal, Skim, Tomography};
-use unsink::{Error, ErrorKind, Exact, Options, Result, Status};
+use unsink::{Exact, Result, Status};
 
 use crate::account::text;
 use crate::arrays::Table;
@@ -97,17 +96,6 @@ impl Model {
     }
 }
 
-/// States a problem under the limits, and takes its time off them. `None` if that ran out.
-fn stated<T>(options: &mut Options, state: impl FnOnce() -> Result<T>) -> Result<Option<T>> {
-    let started = Instant::now();
-    let problem = options.limits.enforce(state);
-    options.limits.time = options.limits.time.map(|time| time.saturating_sub(started.elapsed()));
-    match problem {
-        Err(error) if error.kind() == ErrorKind::TimeLimit => Ok(None),
-        problem => problem.map(Some),
-    }
-}
-
 /// The transport problem that the model is at this gamma, with a statement from which a pickle can restore it.
 fn transport(model: &Gravity, gamma: &Exact, given: &Statement) -> Result<Transport> {
     let problem = model.transport(gamma.clone())?;
@@ -128,7 +116,7 @@ pub fn gravity(
     let (mut options, threads) = (settings.options()?, settings.threads);
     workers::run_with_callbacks(py, threads, move |callbacks| {
         let deterrence = model.deterrence()?;
-        let Some(model) = stated(&mut options, || model.build(&statement))? else {
+        let Some(model) = options.limits.spend_on(|| model.build(&statement))? else {
             let solution = unsink::Solution::empty(Status::TimeLimit, &options);
             return Ok(Distribution { solution: Solution::new(solution, None, None), model: None });
         };
@@ -161,7 +149,7 @@ pub fn gravity(
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
 pub struct Counts {
-    routing: Cost,
+    routing: Table,
     loads: Table,
     prior: Option<Table>,
     truth: Option<Table>,
@@ -184,10 +172,10 @@ pub fn tomography(py: Python, counts: Counts, settings: Settings) -> PyResult<Fl
         let Counts { routing, loads, prior, truth, .. } = counts;
         let times = loads.0.rows();
         let state = || {
-            let problem = Tomography::new(&routing.table()?, loads.0)?.noise(&noise)?;
+            let problem = Tomography::new(&routing.0, loads.0)?.noise(&noise)?;
             prior.into_iter().try_fold(problem, |problem, prior| problem.prior(prior.0))
         };
-        let Some(problem) = stated(&mut options, state)? else {
+        let Some(problem) = options.limits.spend_on(state)? else {
             let unsolved = |_| unsink::problem::Estimate::empty(Status::TimeLimit, &options).into();
             let rows = (0..times).map(unsolved).collect();
             return Ok(Flows { rows, objective: None, seconds: 0.0, errors: None });
@@ -195,7 +183,7 @@ pub fn tomography(py: Python, counts: Counts, settings: Settings) -> PyResult<Fl
         let flows = problem.solve(&options)?;
         let truth = truth.filter(|_| flows.slices.iter().all(|row| !row.x.is_empty()));
         let error = truth.map(|truth| flows.error(&truth.0)).transpose()?;
-        Ok::<_, Error>(Flows {
+        Ok(Flows {
             objective: text(&flows.objective()),
             seconds: flows.seconds,
             errors: error.map(|error| [error.relative_l1, error.relative_l2]),

@@ -92,7 +92,7 @@ def partial(
     aims = {"method": method, "precision": precision, "tol": tol, "digits": digits}
     settings = Settings.of(**aims, certify=certify, prove=prove, **limits)
     problem = _problem.state(cost, mu, nu, gamma, mass=_exact.text(mass, "mass"), **scaling)
-    found = _run(problem, settings, _problem.labels(cost, mu, nu), _guess(start), observer)
+    found = run(problem, settings, _problem.labels(cost, mu, nu), _guess(start), observer)
     return reported(found, settings, observer)
 
 

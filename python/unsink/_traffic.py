@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from . import _exact, _labels, _native, _observer, _problem, _results
 from ._exact import Number, Numbers, Table, decimal
 from ._failure import reported
-from ._floats import in_default_floats
 from ._observer import Observer
 from ._problem import Grid, Points, Totals
 from ._results import Estimate, Interval, Solution
@@ -73,11 +72,17 @@ class Flows(_results._Run):
 
     objective: Decimal | None
     flows: NDArray[np.float64]
-    flows_decimal: NDArray[np.object_] = field(repr=False)
     rows: list[Estimate] = field(repr=False)
     relative_l1_error: float | None
     relative_l2_error: float | None
     _labels: tuple[Any, Any] = field(repr=False)
+
+    @cached_property
+    def flows_decimal(self) -> NDArray[np.object_]:
+        """The flows with every digit, as an array of Decimals."""
+        unknown = np.full(self.flows.shape[-1], Decimal("nan"))
+        rows = [row.x_decimal if row.x.size else unknown for row in self.rows]
+        return np.reshape(rows, self.flows.shape)
 
     @cached_property
     def flows_frame(self) -> Any:
@@ -238,13 +243,13 @@ def tomography(
     return reported(_flows(found, width, is_single, (times, pairs)), settings)
 
 
-def _routing(routing: Any) -> tuple[tuple[Any, ...], int]:
-    """As a seed goes to the engine, with zero where no cell is stored; and the number of flows."""
+def _routing(routing: Any) -> tuple[_native.Table, int]:
+    """With the number of flows."""
     if hasattr(routing, "tocoo"):
-        rows, columns, cells, shape = _problem.entries(routing, "routing")
-        return (rows.native(), columns.native(), cells.native(), shape, True), shape[1]
+        *lists, shape = _problem.entries(routing, "routing")
+        return _native.Table.of_entries([part.native() for part in lists], shape), shape[1]
     table = Table.matrix(routing, "routing")
-    return (table.native(), True), table.shape[1]
+    return table.native(), table.shape[1]
 
 
 def _rows(values: Any, times: Any, labels: Any, name: str) -> Any:
@@ -261,12 +266,9 @@ def _rows(values: Any, times: Any, labels: Any, name: str) -> Any:
     return Table.matrix(values, name).native()
 
 
-@in_default_floats
 def _flows(found: dict[str, Any], pairs: int, is_single: bool, labels: tuple[Any, Any]) -> Flows:
     rows = [_results.estimate(row) for row in found["rows"]]
-    unknown = np.full(pairs, Decimal("nan"))
-    exact = np.array([row.x_decimal if len(row.x) else unknown for row in rows])
-    exact = exact[0] if is_single else exact
+    flows = np.array([row.x if row.x.size else np.full(pairs, np.nan) for row in rows])
     # The first row that failed speaks for the run, and else the first with a message.
     ranks = [(row.status == "converged", row.message is None) for row in rows]
     place = ranks.index(min(ranks))
@@ -283,8 +285,7 @@ def _flows(found: dict[str, Any], pairs: int, is_single: bool, labels: tuple[Any
         warnings=list(dict.fromkeys(note for row in rows for note in row.warnings)),
         proved_digits=min(proved) or None,
         objective=decimal(found["objective"]),
-        flows=exact.astype(np.float64),
-        flows_decimal=exact,
+        flows=flows[0] if is_single else flows,
         rows=rows,
         relative_l1_error=in_l1,
         relative_l2_error=in_l2,

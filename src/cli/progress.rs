@@ -12,7 +12,7 @@ use rug::Float;
 use super::output;
 use crate::exact::brief;
 use crate::run::{Options, Progress};
-use crate::system::{ErrorKind, Interrupt, Result};
+use crate::system::{Interrupt, Result};
 
 /// Work has begun that can stop with a result.
 static WATCHED: AtomicBool = AtomicBool::new(false);
@@ -82,12 +82,7 @@ pub(super) fn stated<P>(
     options: &mut Options,
     state: impl FnOnce() -> Result<P>,
 ) -> Result<Option<P>> {
-    let started = Instant::now();
-    let problem = match options.limits.enforce(state) {
-        Err(error) if error.kind() == ErrorKind::TimeLimit => None,
-        problem => Some(problem?),
-    };
-    options.limits.time = options.limits.time.map(|time| time.saturating_sub(started.elapsed()));
+    let problem = options.limits.spend_on(state)?;
     options.limits.interrupt = Some(interrupt());
     Ok(problem)
 }

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use crate::system::scope::Scope;
-use crate::system::{Interrupt, Result};
+use crate::system::{ErrorKind, Interrupt, Result};
 
 /// After a limit, the iteration in hand may take this much longer. Most end in far less.
 pub(super) const ITERATION_GRACE: Duration = Duration::from_millis(250);
@@ -35,9 +35,21 @@ impl Default for Limits {
 impl Limits {
     /// Runs other calls to this library under the time and the interrupt, such as those that state a
     /// large problem. If a limit cuts one short, `work` is unwound and the error is of the kind
-    /// [`TimeLimit`](crate::ErrorKind::TimeLimit) or [`Interrupted`](crate::ErrorKind::Interrupted).
+    /// [`TimeLimit`](ErrorKind::TimeLimit) or [`Interrupted`](ErrorKind::Interrupted).
     pub fn enforce<R>(&self, work: impl FnOnce() -> Result<R>) -> Result<R> {
         self.scope().run(ITERATION_GRACE, work)
+    }
+
+    /// States a problem under these limits, and takes the time of that off them. `None` if it ran out.
+    #[doc(hidden)]
+    pub fn spend_on<P>(&mut self, state: impl FnOnce() -> Result<P>) -> Result<Option<P>> {
+        let started = Instant::now();
+        let problem = match self.enforce(state) {
+            Err(error) if error.kind() == ErrorKind::TimeLimit => None,
+            problem => Some(problem?),
+        };
+        self.time = self.time.map(|time| time.saturating_sub(started.elapsed()));
+        Ok(problem)
     }
 
     /// Runs `work` that only starts solves under these limits, and gathers their results whenever they end.
