@@ -56,10 +56,12 @@ struct Modelled {
     trips: String,
     /// The mean cost, and the trips that are left out within zones and on forbidden cells.
     observed: Option<[String; 3]>,
-    /// The edges of the bands, and the modelled and the observed shares.
-    lengths: Option<(Vec<f64>, Vec<f64>, Option<Vec<f64>>)>,
+    lengths: Option<Lengths>,
     agreement: Option<[f64; 4]>,
 }
+
+/// The edges of the bands of cost, and the modelled and the observed shares.
+type Lengths = (Vec<f64>, Vec<f64>, Option<Vec<f64>>);
 
 impl Model {
     fn deterrence(&self) -> Result<Deterrence> {

@@ -162,7 +162,8 @@ fn awkward_problems_converge_and_their_bounds_hold() {
 /// A forbidden cell is the limit of a dear one, for which the conditions of optimality are plain.
 #[test]
 fn forbidden_cells_are_as_very_dear_ones() {
-    for seed in seeds(30) {
+    // In the last two, the search comes back to an earlier guess.
+    for seed in seeds(30).chain([512, 605]) {
         let (mut dice, context) = (Dice::new(seed), format!("seed {seed}"));
         let gamma = dice.pick(&["1", "0.05", "1e-6"]);
         let (mut numbers, mut mass) = tied(&mut dice, 7, gamma);
