@@ -90,7 +90,7 @@ impl<T: Real> Elimination<T> {
 }
 
 /// The weight between two columns is the sum over the rows of x_ij x_ik / (the row's sum).
-fn column_graph<T: Real>(rows: &[Links<T>], ground: &[T]) -> Vec<Links<T>> {
+pub(crate) fn column_graph<T: Real>(rows: &[Links<T>], ground: &[T]) -> Vec<Links<T>> {
     let mut holders: Vec<Vec<(usize, usize, T)>> = vec![Vec::new(); ground.len()];
     for (i, row) in rows.iter().enumerate().filter(|(_, row)| row.len() > 1) {
         let sum = row[1..].iter().fold(row[0].1.clone(), |sum, cell| sum + &cell.1);
