@@ -20,6 +20,7 @@
 //! | State a problem | [`Transport`], [`problem::Elp`], [`problem::Balancing`], [`problem::Regression`], [`problem::Program`] |
 //! | Solve it | [`solve`] and the rest of [`solver`] |
 //! | Compare two measures | [`divergence`] |
+//! | Average several | [`solver::barycenter`] |
 //! | Differentiate a value | [`Solution::gradient`] |
 //! | Write code for any precision | [`Real`], and [`Precision::visit`] to choose one by name |
 //! | Prove bounds for any plan | [`certificate::certify`] |
@@ -81,6 +82,7 @@ pub mod problem {
         Assurance, Certificate, Divergence, DivergenceCertificate, Gradient, Pairwise, Penalty,
         Plan, Potentials, Reference, Solution, Transport, Value, Variable, Working,
     };
+    pub use crate::transport::{Barycenter, BarycenterCertificate, BarycenterSolution};
 }
 
 /// The methods, and the one driver that runs them.
@@ -98,6 +100,7 @@ pub mod solver {
     pub use crate::system::environment::{Restore, default_floats};
     #[doc(hidden)]
     pub use crate::system::parallel::pool;
+    pub use crate::transport::{barycenter, barycenter_observed};
     pub use crate::transport::{
         divergence, divergence_observed, pairwise, solve_many, solve_many_with,
     };

@@ -39,6 +39,14 @@ impl Advice<'_> {
 
     /// The message of a result, unless it converged.
     pub fn on(self, status: Status) -> Option<String> {
+        self.offering(
+            "try `precision = \"log-f64\"` or `method = Method::SinkhornStabilized`",
+            status,
+        )
+    }
+
+    /// [`Advice::on`], with this way for Sinkhorn's method to gain range.
+    pub fn offering(self, more_range: &str, status: Status) -> Option<String> {
         let Self { options, format, errors, was_claimed } = self;
         let errors = errors.unwrap_or_else(|| match status {
             Status::TimeLimit | Status::Interrupted => "no result could be measured in time".into(),
@@ -49,9 +57,7 @@ impl Advice<'_> {
         let wider_range = match options.method {
             Method::Auto => "rescale the problem",
             _ if options.fixed_kernel => "drop `fixed_kernel`",
-            Method::Sinkhorn if !format.starts_with("log-") => {
-                "try `precision = \"log-f64\"` or `method = Method::SinkhornStabilized`"
-            }
+            Method::Sinkhorn if !format.starts_with("log-") => more_range,
             Method::Pdastm if !options.restart => "try `restart` or a wider `precision`",
             _ => "try a wider `precision`",
         };

@@ -1,6 +1,7 @@
 //! Entropy-regularized transport: the problem, its methods, its audit and its proof.
 
 mod auto;
+mod barycenter;
 mod check;
 mod divergence;
 mod gradient;
@@ -16,6 +17,9 @@ mod stack;
 #[cfg(test)]
 mod tests;
 
+pub use barycenter::{
+    Barycenter, BarycenterCertificate, BarycenterSolution, barycenter, barycenter_observed,
+};
 pub use check::proof::certify;
 pub(crate) use check::{Audit, Faults};
 pub use divergence::{Divergence, DivergenceCertificate, divergence, divergence_observed};

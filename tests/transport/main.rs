@@ -2,6 +2,7 @@
 
 mod accuracy;
 mod auto;
+mod barycenter;
 mod cases;
 mod clouds;
 mod containment;

@@ -1,5 +1,7 @@
 //! The kernel of a separable cost on grids, in f64 and in the log domain.
 
+use std::ops::{Div, Rem};
+
 use super::separable::product;
 use crate::bound::guard::F64_ROUNDOFF;
 use crate::cost::Grids;
@@ -36,8 +38,13 @@ struct Axis {
 impl<'a> LogSeparable<'a> {
     /// The kernel exp(-`sharpness` x f64 cost), if it is separable and that saves work.
     pub fn new(domain: &'a Domain, sharpness: f64) -> Option<Self> {
-        let (grids, power) = domain.cost().separable()?;
         Self::terms(domain)?;
+        Self::on_grids(domain, sharpness)
+    }
+
+    /// The kernel exp(-`sharpness` x f64 cost), if it is separable.
+    pub fn on_grids(domain: &'a Domain, sharpness: f64) -> Option<Self> {
+        let (grids, power) = domain.cost().separable()?;
         let plain = Axis::new(grids, |offset| -sharpness * offset.powi(power));
         Some(Self { domain, grids, power, sharpness, plain })
     }
@@ -87,6 +94,21 @@ impl<'a> LogSeparable<'a> {
         let of_recursion = if self.power == 1 { 3.0 * pixels * F64_ROUNDOFF * reach } else { 0.0 };
         // A factor is raised to three times its size, and the sum is taken from it twice.
         [of_sums, 6.0 * (of_sums + of_recursion)]
+    }
+
+    /// ln sum_i e^f_i sqrt(K_ij K_ij'), or for `manhattan` less, where j' is the next pixel across; and where it is the next down.
+    pub fn between_neighbours(&self, f: &[f64]) -> [Vec<f64>; 2] {
+        // The mean of d^2 and (d + 1)^2 is d^2 + d + 1/2, and that of |d| and |d + 1| is at most |d| + 1/2.
+        let slope = if self.power == 2 { self.sharpness } else { 0.0 };
+        let widths = [self.grids.from.1, self.grids.to.1];
+        [usize::rem, usize::div].map(|coordinate: fn(usize, usize) -> usize| {
+            let [of_rows, of_columns] = Side::BOTH.map(|side| {
+                let tilt = |&pixel: &usize| slope * coordinate(pixel, widths[side]) as f64;
+                self.domain.lines(side).iter().map(tilt).collect::<Vec<_>>()
+            });
+            let lns = self.apply(Side::Rows, &simd::plus(f, &of_rows));
+            simd::zipped(&lns, &of_columns, |ln, tilt| ln - tilt - self.sharpness / 2.0)
+        })
     }
 
     /// The sum of f64 cost x e^(f_i + g_j) K_ij.

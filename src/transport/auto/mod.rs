@@ -16,4 +16,5 @@ mod start;
 mod target;
 mod tuning;
 
+pub(super) use lines::Mixing;
 pub(super) use solve::{solve, solve_roughly};

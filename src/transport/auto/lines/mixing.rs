@@ -8,7 +8,7 @@ use crate::transport::auto::tuning::MEMORY;
 /// The share that is added to the diagonal of the normal equations, which square the condition.
 const RIDGE: f64 = 1e-10;
 
-pub(super) struct Mixing {
+pub(crate) struct Mixing {
     /// Of the residuals.
     weights: Vec<f64>,
     /// Between consecutive iterates: the change of the weighted residual, and of the image.

@@ -12,5 +12,6 @@ mod stage;
 mod symmetric;
 mod target;
 
+pub(crate) use mixing::Mixing;
 pub(super) use solver::{LineSolver, run_out};
 pub(super) use target::{Foresight, LineTarget, WORTH_AIMING};
