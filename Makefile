@@ -41,6 +41,7 @@ bench-peers: m4 $(PEERS)/installed
 	$(PEERS)/bin/python benches/peers/balance.py
 	$(PEERS)/bin/python benches/peers/general.py
 	$(PEERS)/bin/python benches/peers/geometry.py
+	$(PEERS)/bin/python benches/peers/barycenter.py
 	$(if $(UNSINK_DATA),cargo build --release --locked && $(PEERS)/bin/python benches/peers/tomography.py)
 
 $(PEERS)/installed: benches/peers/requirements.txt

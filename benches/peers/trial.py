@@ -20,12 +20,12 @@ _CONTEXT.set_forkserver_preload(["matplotlib.pyplot", "ot", "ott.solvers", "rego
 Trial = tuple[Callable[[], Any], Any, Any]
 
 
-def least_time(run: Callable[[], Any]) -> float:
+def least_time(run: Callable[[], Any], clock: Callable[[], float] = time.perf_counter) -> float:
     times: list[float] = []
     while len(times) < REPEATS and sum(times) < REPEAT_SECONDS:
-        start = time.perf_counter()
+        start = clock()
         run()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return min(times)
 
 

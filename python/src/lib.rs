@@ -2,6 +2,7 @@
 
 mod account;
 mod arrays;
+mod barycenter;
 mod divergence;
 mod estimate;
 mod explain;
@@ -49,6 +50,7 @@ mod _native {
     #[pymodule_export]
     use super::{
         arrays::{Floats, Table},
+        barycenter::barycenter,
         divergence::{Terms, divergence},
         estimate::{balance, elp, regress},
         explain::explain,

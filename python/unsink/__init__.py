@@ -11,6 +11,7 @@ Bad input raises ValueError. If the default method fails, it raises NotConverged
 
 from . import pot
 from ._balance import balance
+from ._barycenter import Barycenter, BarycenterCertificate, barycenter
 from ._estimate import elp, regress
 from ._explain import Event, Explanation, Sample, explain
 from ._failure import NotConverged, UnsinkWarning
@@ -37,6 +38,8 @@ from ._traffic import Agreement, Distribution, Flows, TripLengths, gravity, tomo
 __all__ = [
     "Agreement",
     "Balanced",
+    "Barycenter",
+    "BarycenterCertificate",
     "Cell",
     "Certificate",
     "Check",
@@ -64,6 +67,7 @@ __all__ = [
     "UnsinkWarning",
     "__version__",
     "balance",
+    "barycenter",
     "breakdown",
     "check",
     "divergence",

@@ -122,6 +122,14 @@ def explain(
     out: str | PathLike[str] | None,
     observer: _Observer | None,
 ) -> dict[str, Any]: ...
+def barycenter(
+    statement: _Statement,
+    measures: list[Table],
+    shares: Table | None,
+    normalize: bool,
+    settings: Settings,
+    observer: _Observer | None,
+) -> dict[str, Any]: ...
 def divergence(
     problem: Transport | None, settings: Settings, observer: _Observer | None
 ) -> dict[str, Any]: ...

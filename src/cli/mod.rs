@@ -1,6 +1,7 @@
 //! The `unsink` command: it parses, calls the library and prints.
 
 mod balance;
+mod barycenter;
 mod breakdown;
 mod check;
 mod divergence;
@@ -52,6 +53,8 @@ enum Command {
     Partial(partial::Arguments),
     /// Compute the Sinkhorn divergence between two images or clouds, to its own leading digits
     Divergence(divergence::Arguments),
+    /// Find the barycenter of several measures or images, with proved weights
+    Barycenter(barycenter::Arguments),
     /// Score methods in formats at gammas against a proved answer, and draw the map
     Sweep(sweep::Arguments),
     /// Predict and measure the gamma at which each format fails
@@ -86,6 +89,7 @@ impl Command {
             Self::Solve(arguments) => solve::run(arguments),
             Self::Partial(arguments) => partial::run(arguments),
             Self::Divergence(arguments) => divergence::run(arguments),
+            Self::Barycenter(arguments) => barycenter::run(arguments),
             Self::Sweep(arguments) => sweep::run(arguments),
             Self::Breakdown(arguments) => breakdown::run(arguments),
             Self::Explain(arguments) => explain::run(arguments),

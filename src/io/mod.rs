@@ -20,6 +20,8 @@ mod array;
 mod atomic;
 #[cfg(feature = "cli")]
 mod balancing;
+#[cfg(feature = "cli")]
+mod barycenter;
 mod csv;
 mod drafts;
 mod encoding;
@@ -62,6 +64,8 @@ pub use atomic::{check_writable, write_file};
 pub(crate) use atomic::{partial, resolved};
 #[cfg(feature = "cli")]
 pub(crate) use balancing::{BalanceInput, BalancingInput, MarginFile, read_balance, read_margins};
+#[cfg(feature = "cli")]
+pub(crate) use barycenter::{BarycenterInput, read_barycenter};
 pub use csv::write_records;
 #[cfg(feature = "cli")]
 pub(crate) use drafts::discard_drafts;

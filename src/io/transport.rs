@@ -84,7 +84,7 @@ pub struct TransportInput {
     /// How each file was read, in a line for people.
     pub files: Vec<String>,
     /// A cost that may be a filler, and the costs with it forbidden.
-    filler: Option<(Filler, Cost)>,
+    pub(super) filler: Option<(Filler, Cost)>,
 }
 
 impl TransportInput {

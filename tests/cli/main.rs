@@ -2,6 +2,7 @@
 #![cfg(feature = "cli")]
 
 mod accuracy;
+mod barycenter;
 mod divergence;
 mod files;
 mod general;
