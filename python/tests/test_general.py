@@ -47,6 +47,20 @@ def test_margins_that_force_cells_to_zero_give_zeros():
     np.testing.assert_allclose(found.plan, counts, rtol=1e-15)
 
 
+def test_margins_may_disagree_by_the_rounding_of_their_type():
+    truth = np.random.default_rng(0).lognormal(size=(6, 7, 8))
+    margins = {axes: summed(truth, axes) for axes in [(0, 1), (0, 2), (1, 2)]}
+    singles = {axes: totals.astype(np.float32) for axes, totals in margins.items()}
+    with pytest.warns(unsink.UnsinkWarning, match="differ by their rounding"):
+        found = unsink.balance(truth, margins=singles)
+    np.testing.assert_allclose(found.plan, truth, rtol=1e-5)
+    with pytest.raises(ValueError, match="the rounding of floats explains"):
+        unsink.balance(truth, margins=singles, digits=20)
+    margins[0, 1][2, 0] += 0.01
+    with pytest.raises(ValueError, match=r"in total \d of margin \(\d\); margins must agree"):
+        unsink.balance(truth, margins=margins)
+
+
 @pytest.mark.parametrize("size", [3, 12, 120])
 def test_gras_multiplies_positive_cells_and_divides_negative_ones(size):
     random = np.random.default_rng(size)

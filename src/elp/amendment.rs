@@ -10,6 +10,7 @@ use super::reduced::{Amendment, Reduced};
 use super::rounded::RoundedElp;
 use crate::exact::Exact;
 use crate::linalg::Echelon;
+use crate::run::Options;
 use crate::system::Result;
 
 /// Rows that miss by less than this share of their terms are infeasible only by rounding: 128 roundoffs of f64,
@@ -42,13 +43,21 @@ pub(super) fn shows_repeats(reduced: &Reduced, bits: u32) -> bool {
 
 /// Judges combinations of rows at a point that nearly meets them all.
 pub(super) struct Judge<'a> {
-    pub reduced: &'a Reduced<'a>,
-    pub point: &'a dyn Inspected,
+    reduced: &'a Reduced<'a>,
+    point: &'a dyn Inspected,
     /// By how much of their terms rows may disagree. `None` where digits are to be proved, and all input is exact.
-    pub tolerance: Option<f64>,
+    tolerance: Option<f64>,
 }
 
-impl Judge<'_> {
+impl<'a> Judge<'a> {
+    pub fn new(reduced: &'a Reduced, point: &'a dyn Inspected, options: &Options) -> Self {
+        Self {
+            reduced,
+            point,
+            tolerance: options.digits.is_none().then(|| options.accuracy().to_f64()),
+        }
+    }
+
     /// What follows from multipliers y with `A' y >= 0`, none negative on an inequality: `<y, A x>` is at most `<y, b>`.
     pub fn ray(&self, y: Vec<Rational>) -> Result<Option<Amendment>> {
         let y: &Vec<_> = &y.into_iter().enumerate().filter(|(_, y)| !y.is_zero()).collect();
@@ -105,18 +114,17 @@ impl Judge<'_> {
             let lightest = terms.iter().min_by(|a, b| a.total_cmp(b)).expect("it has its own row");
             let is_slight =
                 |tolerance| self.miss(&support, std::slice::from_ref(lightest)) <= tolerance;
-            let is_rounding = miss <= ROUNDING
-                && y.iter().flat_map(|(i, _)| reduced.given(*i)).any(may_be_rounded);
+            let is_rounding = miss <= reduced.elp.roundoff
+                || miss <= ROUNDING
+                    && y.iter().flat_map(|(i, _)| reduced.given(*i)).any(may_be_rounded);
             if support.is_zero()
                 || self.tolerance.is_some_and(|limit| is_rounding || is_slight(limit))
             {
-                let stays = reduced.mass_row() == Some(own);
-                repeats.extend(if stays {
-                    self.heaviest(&y, &terms, &|_| true).map(|row| row.0)
-                } else {
-                    Some(own)
-                });
-                worst = worst.max(miss);
+                let may_go = |i: usize| i == own || reduced.mass_row() == Some(own);
+                if let Some(row) = self.heaviest(&y, &terms, &may_go) {
+                    repeats.push(row.0);
+                    worst = worst.max(self.miss(&support, &self.terms(std::slice::from_ref(row))));
+                }
             } else if !by_floats {
                 let rows: Vec<usize> = y.iter().map(|(i, _)| *i).collect();
                 return Err(reduced.conflict(&rows, is_rounding.then_some(miss)));

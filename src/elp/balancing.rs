@@ -4,12 +4,17 @@ use rug::Float;
 
 use super::problem::Elp;
 use super::solve::solve_elp_observed;
-use crate::exact::Exact;
-use crate::exact::weights::{amounts, sum};
+use crate::exact::{Exact, roundoff};
 use crate::linalg::Sparse;
 use crate::run::{Estimate, Observer, Options};
 use crate::system::scope::guarded;
 use crate::system::{Error, ErrorKind, Result};
+
+/// Margins are compared in f64, whose sums of a million totals may be off by this. The solver finds smaller conflicts.
+const LEAST_SEEN: f64 = 1e-10;
+
+/// The solver can leave this share of its tolerance to the rows that repeat others.
+const NEGLIGIBLE: f64 = 1e-3;
 
 /// The table nearest to a seed in relative entropy, among those with given margins. Zeros stay zero.
 ///
@@ -30,6 +35,8 @@ use crate::system::{Error, ErrorKind, Result};
 pub struct Balancing {
     shape: Vec<usize>,
     is_negative: Vec<bool>,
+    /// The axes of each margin.
+    margins: Vec<Vec<usize>>,
     /// Its variables are the sizes of the cells.
     program: Elp,
 }
@@ -44,7 +51,7 @@ impl Balancing {
         if is_negative.contains(&true) {
             program = program.cost(vec![Exact::try_from(-1.0)?; seed.len()])?;
         }
-        Ok(Self { shape: shape.into(), is_negative, program })
+        Ok(Self { shape: shape.into(), is_negative, margins: Vec::new(), program })
     }
 
     /// The length of each axis.
@@ -71,23 +78,15 @@ impl Balancing {
     pub fn margin(mut self, axes: &[usize], totals: Vec<Exact>) -> Result<Self> {
         let name = name_of(axes);
         require_shape(&name, &self.shape_of(axes)?, &totals)?;
-        let strides: Vec<usize> =
-            axes.iter().map(|&axis| self.shape[axis + 1..].iter().product()).collect();
         let signs = [Exact::try_from(1.0)?, Exact::try_from(-1.0)?];
         let matrix = guarded(|| {
             let mut rows = vec![Vec::new(); totals.len()];
-            for cell in 0..self.is_negative.len() {
-                let indices = axes
-                    .iter()
-                    .zip(&strides)
-                    .map(|(&axis, stride)| (self.shape[axis], cell / stride));
-                rows[indices.fold(0, |row, (length, index)| row * length + index % length)]
-                    .push(cell);
-            }
+            places(&self.shape, axes).enumerate().for_each(|(cell, row)| rows[row].push(cell));
             let entry = |cell: usize| (cell, signs[usize::from(self.is_negative[cell])].clone());
             let rows = rows.into_iter().map(|cells| cells.into_iter().map(entry));
             Ok(Sparse::from_rows(self.is_negative.len(), rows))
         })?;
+        self.margins.push(axes.into());
         self.program = self.program.equal(matrix, totals)?.named(&format!("{name}, total"));
         Ok(self)
     }
@@ -100,34 +99,87 @@ impl Balancing {
 
     /// [`Balancing::solve`], with an observer that sees each iteration and may stop the run.
     pub fn solve_observed(&self, options: &Options, observer: &mut Observer) -> Result<Estimate> {
-        self.require_one_sum(options)?;
-        let mut fitted = solve_elp_observed(&self.program, options, observer).map_err(reworded)?;
+        let roundoff = guarded(|| self.roundoff(options))?;
+        let rounded = (roundoff > 0.0).then(|| Elp { roundoff, ..self.program.clone() });
+        let mut fitted =
+            solve_elp_observed(rounded.as_ref().unwrap_or(&self.program), options, observer)
+                .map_err(reworded)?;
         let negative =
             fitted.x.iter_mut().zip(&self.is_negative).filter(|(x, sign)| **sign && !x.is_zero());
         negative.for_each(|(x, _): (&mut Float, _)| *x *= -1);
         Ok(fitted)
     }
 
-    /// The commonest conflict gets its own message. What is within the tolerance is for the solver to judge.
-    fn require_one_sum(&self, options: &Options) -> Result<()> {
-        let Some((first, others)) = self.program.constraints.split_first() else {
+    /// Margins must agree on the axes that they share. If some do so only as far as the type of their numbers allows,
+    /// this gives that type's roundoff, and otherwise zero.
+    fn roundoff(&self, options: &Options) -> Result<f64> {
+        let blocks = &self.program.constraints;
+        if blocks.is_empty() {
             return Err(Error::invalid("there is no margin to fit the seed to"));
-        };
-        let whole = sum(first.targets.iter().cloned());
-        let slack = sum(first.targets.iter().map(Exact::abs)) * options.accuracy().rational();
-        for other in others {
-            let own = sum(other.targets.iter().cloned());
-            if (own.clone() - &whole).abs() > slack {
-                let (whole, own) = amounts(&whole.into(), &own.into());
-                let [first, other] =
-                    [first, other].map(|rows| rows.name.trim_end_matches(", total"));
+        }
+        let (tolerance, mut allowed) = (options.accuracy().to_f64().max(LEAST_SEEN), 0f64);
+        for (k, l) in (0..blocks.len()).flat_map(|l| (0..l).map(move |k| (k, l))) {
+            let shared: Vec<usize> = self.margins[k]
+                .iter()
+                .copied()
+                .filter(|axis| self.margins[l].contains(axis))
+                .collect();
+            let [first, second] = [k, l].map(|margin| self.sums(margin, &shared));
+            let misses =
+                first.into_iter().zip(second).enumerate().map(|(place, ([a, of_a], [b, of_b]))| {
+                    ((a - b).abs() / (of_a + of_b), place, [a, b])
+                });
+            let Some((miss, place, sums)) = misses
+                .filter(|miss| miss.0 > tolerance * NEGLIGIBLE)
+                .max_by(|a, b| a.0.total_cmp(&b.0))
+            else {
+                continue;
+            };
+            let own = roundoff(&blocks[k].targets).max(roundoff(&blocks[l].targets));
+            if miss > own.max(tolerance) {
+                let ([first, second], [a, b]) =
+                    ([k, l].map(|margin| name_of(&self.margins[margin])), sums);
+                let at = match shared.is_empty() {
+                    true => String::new(),
+                    false => format!(" in total {} of {}", place + 1, name_of(&shared)),
+                };
                 return Err(Error::infeasible(format!(
-                    "{first} sums to {whole}, but {other} to {own}; all margins must have the same sum"
+                    "{first} sums to {a}, but {second} to {b}{at}; margins must agree where they overlap"
                 )));
             }
+            allowed = allowed.max(own);
         }
-        Ok(())
+        Ok(allowed)
     }
+
+    /// A margin summed down to some of its axes: each sum, and the size of its terms.
+    fn sums(&self, margin: usize, axes: &[usize]) -> Vec<[f64; 2]> {
+        let own = &self.margins[margin];
+        let shape: Vec<usize> = own.iter().map(|&axis| self.shape[axis]).collect();
+        let kept: Vec<usize> =
+            axes.iter().filter_map(|axis| own.iter().position(|other| other == axis)).collect();
+        let mut sums = vec![[0.0; 2]; axes.iter().map(|&axis| self.shape[axis]).product()];
+        for (place, total) in places(&shape, &kept).zip(&self.program.constraints[margin].targets) {
+            let ([sum, size], total) = (sums[place], total.to_f64());
+            sums[place] = [sum + total, size + total.abs()];
+        }
+        sums
+    }
+}
+
+/// For each cell of a table, the total that it adds to in the margin of these axes.
+fn places(shape: &[usize], axes: &[usize]) -> impl Iterator<Item = usize> + use<> {
+    let mut places = vec![0];
+    for (axis, &length) in shape.iter().enumerate() {
+        let later = axes.iter().position(|&kept| kept == axis).map(|k| &axes[k + 1..]);
+        let stride: usize =
+            later.map_or(0, |later| later.iter().map(|&kept| shape[kept]).product());
+        places = places
+            .iter()
+            .flat_map(|place| (0..length).map(move |index| place + index * stride))
+            .collect();
+    }
+    places.into_iter()
 }
 
 fn name_of(axes: &[usize]) -> String {

@@ -16,6 +16,8 @@ pub struct Elp {
     pub(crate) gamma: Exact,
     pub(crate) mass: Option<Exact>,
     pub(crate) constraints: Vec<Rows>,
+    /// If rows that repeat others are known to disagree, the share of their terms that the type of their numbers explains.
+    pub(crate) roundoff: f64,
 }
 
 /// One block of constraints on `matrix x`.
@@ -53,6 +55,7 @@ impl Elp {
             gamma: 1.into(),
             mass: Some(1.into()),
             constraints: Vec::new(),
+            roundoff: 0.0,
         })
     }
 

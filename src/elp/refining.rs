@@ -75,6 +75,9 @@ pub(super) fn attempt(
         amendment: None,
         proving: None,
     };
+    if let Some(amendment) = work.rounded_repeats(driver)? {
+        return Ok(Attempt::Amended(amendment));
+    }
     let mut status = refine(&mut work, driver)?;
     if work.amendment.is_none() {
         match options.digits.filter(|_| status == Status::Converged) {
@@ -97,6 +100,19 @@ pub(super) fn feasible(end: NewtonEnd, reduced: &Reduced) -> Result<NewtonEnd> {
 }
 
 impl Refining<'_> {
+    /// The rows that repeat others, if they are known to disagree by more than Newton's method could leave.
+    fn rounded_repeats(&mut self, driver: &mut Driver) -> Result<Option<Amendment>> {
+        let reduced = self.auto.reduced;
+        if reduced.elp.roundoff == 0.0 || reduced.forgiven() > 0.0 {
+            return Ok(None);
+        }
+        // Only the sizes of the rows are needed.
+        let rough = Goal::at(Float::with_val(53, 0.01));
+        let z = self.auto.solve(&rough, driver).z;
+        let Some(point) = self.auto.inspect(&z, &rough) else { return Ok(None) };
+        Judge::new(reduced, &*point, self.options).repeats()
+    }
+
     fn prove_digits(&mut self, digits: Digits, driver: &mut Driver) -> Result<Status> {
         // Pinsker's inequality turns a gap of 10^-2D into D digits.
         self.goal = Goal::at(digits.fraction().low.square().min(&self.goal.tolerance));
@@ -155,23 +171,26 @@ impl Refining<'_> {
         };
 
         let (reduced, exact) = (auto.reduced, Float::new(53));
-        let tolerance = options.digits.is_none().then(|| goal.tolerance.to_f64());
-        let judge = Judge { reduced, point: &*point, tolerance };
-        let mut error = error_as_is(reduced, &*point, aim, &exact);
-        if error.is_none() && !std::mem::replace(&mut self.has_sought_repeats, true) {
+        let judge = Judge::new(reduced, &*point, options);
+        let as_is = error_as_is(reduced, &*point, aim, &exact);
+        // A proof in intervals needs rows that are independent.
+        let may_repeat = as_is
+            .as_ref()
+            .is_none_or(|found| found.repeated_to.is_some() && options.digits.is_some());
+        if may_repeat && !std::mem::replace(&mut self.has_sought_repeats, true) {
             self.amendment = judge.repeats()?;
         }
+        let mut error = as_is.map(|found| found.error);
         if error.is_none() && self.amendment.is_none() {
             match settle(auto, z.clone(), aim, &exact, driver)? {
                 Settled::Ray(ray) => self.amendment = judge.ray(ray)?,
                 Settled::Point { z: settled, error: found } => {
                     *z = settled;
-                    if meets_rows(auto.inspect(z, &aim.goal).as_deref()) && found <= aim.error {
-                        error = Some(found);
-                    }
+                    error = meets_rows(auto.inspect(z, &aim.goal).as_deref()).then_some(found);
                 }
             }
         }
+        error.take_if(|error| !(*error <= aim.error));
         // Balls are shrunk for a proof, by less than its digits but more than the check would find.
         let least = if self.proving.is_some() { &aim.error } else { &exact };
         findings.checked(error.clone().map(|error| error.max(least)));

@@ -7,7 +7,7 @@ use rug::{Float, Rational};
 use super::amendment::shows_repeats;
 use super::auto::Auto;
 use super::level::Level;
-use super::newton::Inspected;
+use super::newton::{Inspected, Sensitivity};
 use super::problem::Relation;
 use super::reduced::Reduced;
 use crate::run::{Driver, Goal};
@@ -15,6 +15,9 @@ use crate::system::Result;
 
 /// A level whose rows are off by less than this share is solved from where it is, and any other from a large gamma.
 const NEAR: f64 = 0.01;
+
+/// An error this small comes of rounding or the tolerance. A variable that is undetermined, or forced to zero, is off by about 1.
+const ONLY_DIGITS: f64 = 1e-4;
 
 /// Changes of the own rows that one level may try, beyond one for each row. Ties among them can cycle.
 const SPARE_PIVOTS: usize = 8;
@@ -46,24 +49,30 @@ fn unknown() -> Float {
     Float::with_val(53, f64::INFINITY)
 }
 
-/// The error of a point whose rows that are `held` determine it. It is infinite if they do not.
-fn error_of(reduced: &Reduced, point: &dyn Inspected, held: &[bool], inherited: &Float) -> Float {
+/// That of a point whose rows that are `held` determine it.
+fn sensitivity(
+    reduced: &Reduced,
+    point: &dyn Inspected,
+    held: &[bool],
+    inherited: &Float,
+) -> Option<Sensitivity> {
     let found = point.sensitivity(held, inherited);
-    let found =
-        found.filter(|found| found.repeated_to.is_none_or(|bits| shows_repeats(reduced, bits)));
-    found.map_or_else(unknown, |found| found.error)
+    found.filter(|found| found.repeated_to.is_none_or(|bits| shows_repeats(reduced, bits)))
 }
 
-/// The error of a point, if that meets the aim as it stands. Its prior is off by the share `inherited`.
+/// The error of a point, if that meets the aim, or would with more digits. Its prior is off by the share `inherited`.
 pub(super) fn error_as_is(
     reduced: &Reduced,
     point: &dyn Inspected,
     aim: &Aim,
     inherited: &Float,
-) -> Option<Float> {
+) -> Option<Sensitivity> {
     let tight = point.tight(&aim.margin());
-    let error = error_of(reduced, point, &tight, inherited);
-    (error <= aim.error && point.has_room(&tight, &error)).then_some(error)
+    sensitivity(reduced, point, &tight, inherited).filter(|found| match found.error <= aim.error {
+        true => point.has_room(&tight, &found.error),
+        // With more digits, rows that repeat others to their rounding would no longer do so.
+        false => found.error <= ONLY_DIGITS && found.repeated_to.is_none(),
+    })
 }
 
 /// Moves from `z` along the directions that only faint variables see, to the optimum.
@@ -80,7 +89,11 @@ pub(super) fn settle(
         let tight = point.tight(&aim.margin());
         let heavy = point.heavy(&tight, &aim.goal.tolerance.clone().sqrt());
         let Some(level) = Level::new(reduced, &*point, (&tight, &heavy), &blocked) else { break };
-        let before = error_of(reduced, &*point, &level.held, inherited);
+        let error_at = |point: &dyn Inspected| {
+            sensitivity(reduced, point, &level.held, inherited)
+                .map_or_else(unknown, |found| found.error)
+        };
+        let before = error_at(&*point);
         if level.is_empty() {
             let error = if point.has_room(&tight, &before) { before } else { unknown() };
             return Ok(Settled::Point { z, error });
@@ -105,7 +118,7 @@ pub(super) fn settle(
         z = moved(reduced, &from, &step, &1.into());
         let Some(point) = auto.inspect(&z, &aim.goal) else { break };
         // The level's error is its own and a multiple of what it inherited, which its move may have raised.
-        let after = error_of(reduced, &*point, &level.held, inherited);
+        let after = error_at(&*point);
         let error = if after > before { error * after / before } else { error };
         let error = if point.has_room(&tight, &error) { error } else { unknown() };
         return Ok(Settled::Point { z, error });
@@ -143,7 +156,7 @@ fn solve_level(
         auto.inspect(&end.z, &aim.goal).filter(|_| end.is_close && driver.ended().is_none());
     let Some(point) = point else { return Ok(None) };
     match error_as_is(&reduced, &*point, aim, inherited) {
-        Some(error) => Ok(Some(Settled::Point { z: end.z, error })),
+        Some(Sensitivity { error, .. }) => Ok(Some(Settled::Point { z: end.z, error })),
         None => settle(&auto, end.z, aim, inherited, driver).map(Some),
     }
 }

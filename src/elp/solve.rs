@@ -105,6 +105,11 @@ fn automatically(
              was moved by about {:.0e} of its terms",
             reduced.forgiven()
         )));
+    } else if reduced.forgiven() > options.accuracy().to_f64() {
+        estimate.warnings.push(WarningKind::Rescaled.saying(format!(
+            "totals that should agree differ by their rounding, so some of the largest are missed by up to {:.0e} of their terms",
+            reduced.forgiven()
+        )));
     }
     Ok(status)
 }

@@ -124,11 +124,11 @@ pub(crate) fn read_margins(
     Ok(BalanceInput::General(input))
 }
 
-/// The shape, the cells and a description of an `.npy` array, if it has more than two dimensions and is meant whole.
-fn read_array(
-    source: &Source,
-    reading: &ReadOptions,
-) -> Result<Option<(Vec<usize>, Vec<Exact>, String)>> {
+/// A shape, its cells, and a line that describes the file.
+type Array = (Vec<usize>, Vec<Exact>, String);
+
+/// An `.npy` array, if it has more than two dimensions and is meant whole.
+fn read_array(source: &Source, reading: &ReadOptions) -> Result<Option<Array>> {
     if source.item().is_some() || !source.path().is_file() {
         return Ok(None);
     }

@@ -181,10 +181,11 @@ fn check_cells(table: &Table, name: &str) -> Result<()> {
         return Err(Error::invalid(format!("there are no numbers in {name}")));
     }
     // Noisy counters can read below zero; whether such loads can be met is for the solver to say.
-    let is_wrong = |cell: Exact| !cell.is_finite() || cell.sign().is_lt() && name != "the loads";
-    let Some(k) = table.cells().position(is_wrong) else { return Ok(()) };
-    let (i, j) = (k / table.columns(), k % table.columns());
-    let (cell, i, j) = (table.get(i, j), i + 1, j + 1);
+    let is_wrong = |cell: &Exact| !cell.is_finite() || cell.sign().is_lt() && name != "the loads";
+    let in_row =
+        |i| Some((i + 1, table.sparse_row(i).into_iter().find(|(_, cell)| is_wrong(cell))?));
+    let Some((i, (j, cell))) = (0..table.rows()).find_map(in_row) else { return Ok(()) };
+    let j = j + 1;
     let rule = if cell.is_finite() { "not be negative" } else { "be finite" };
     Err(Error::invalid(format!("row {i}, column {j} of {name} is {cell}; it must {rule}")))
 }

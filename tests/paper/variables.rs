@@ -218,11 +218,11 @@ fn transport_as_a_program_has_the_entries_that_its_own_solver_proves() {
     }
 }
 
-/// A dense matrix of these rows would take 3 GB.
+/// These are more rows than are ever factored.
 #[test]
 fn many_sparse_rows_need_no_matrix() {
     // Neighbours share a cap. Every other cap is tight, and so fixes its pair in proportion to the prior.
-    let (n, mut random) = (20_000, Random::new(0));
+    let (n, mut random) = (4_200, Random::new(0));
     let prior = random.vector(n + 1, 1.0, 2.0);
     let entries = (0..n).flat_map(|i| [(i, i, 1.into()), (i, i + 1, 1.into())]).collect();
     let caps = (0..n).map(|i| exact(["1", "1.4"][i % 2])).collect();

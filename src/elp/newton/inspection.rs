@@ -1,8 +1,8 @@
 //! How far each variable of a point is from the optimum's.
 //!
-//! If each row's residual is off by eta, the multipliers are off by `H^-1 eta`, and `ln x_j` by `a_j' H^-1 eta`. One solve
-//! with random signs finds the variable that moves most, and a second gives the most that any signs could move it. This is an
-//! estimate to first order, like LAPACK's of a forward error, and no proof. It does not change as rows are scaled or combined.
+//! A residual r moves the multipliers by `H^-1 r`, and `ln x_j` by `a_j' H^-1 r`. Rounding hides a part of r: that of each sum,
+//! and that of each x in it. One solve, with random signs for those, finds the variable that moves most, and a second gives the
+//! most that any signs could move it. This is an estimate to first order, like LAPACK's of a forward error, and no proof.
 
 use rug::Float;
 
@@ -10,7 +10,7 @@ use super::Newton;
 use crate::elp::hessian::Hessian;
 use crate::elp::idle::{Solver, idle_direction, random_signs};
 use crate::elp::rounded::{RoundedElp, worse};
-use crate::linalg::vector::{l2_norm, larger};
+use crate::linalg::vector::{absolute_dot, l2_norm, larger};
 use crate::real::Real;
 use crate::run::Goal;
 
@@ -178,16 +178,25 @@ impl<T: Real> Newton<'_, T> {
         let (problem, zero) = (self.problem, self.problem.number(0.0));
         let has_repeats = !idle_direction(hessian, solve, 0)?.iter().all(T::is_zero);
         let (gradient, least) = (self.gradient(), self.least_normal());
-        let eta = |&i: &usize| {
-            let terms = problem.a.row(i).iter();
-            terms.fold(gradient[i].clone().abs(), |sum, (j, a)| {
-                sum + a.clone().abs() * (self.x[*j].clone() * &noise[*j] + &least)
-            }) + problem.b[i].clone().abs() * &self.roundoff
-        };
-        let eta: Vec<T> = hessian.rows.iter().map(eta).collect();
-        let signed = eta.iter().zip(random_signs(eta.len(), 1));
-        let probe =
-            solve(&signed.map(|(eta, sign)| problem.number(sign) * eta).collect::<Vec<_>>())?;
+        // Of rows that repeat each other any may be the wrong one, so there the sign of a residual is not known.
+        let (known, unknown) =
+            if has_repeats { (zero.clone(), zero.int(1)) } else { (zero.int(1), zero.clone()) };
+        let changes: Vec<T> =
+            self.x.iter().zip(noise).map(|(x, noise)| x.clone() * noise + &least).collect();
+        let signs = changes.iter().zip(random_signs(changes.len(), 1));
+        let signed: Vec<T> = signs.map(|(change, sign)| problem.number(sign) * change).collect();
+        let (mut eta, mut rhs) = (Vec::new(), Vec::new());
+        for (&i, sign) in hessian.rows.iter().zip(random_signs(hessian.rows.len(), 2)) {
+            let (mut size, mut sum) = (problem.b[i].clone().abs(), gradient[i].clone() * &known);
+            for (j, a) in problem.a.row(i) {
+                size += &(a.clone() * &self.x[*j]).abs();
+                sum += &(a.clone() * &signed[*j]);
+            }
+            let own = size * &self.roundoff * zero.int(2) + gradient[i].clone().abs() * &unknown;
+            rhs.push(sum + problem.number(sign) * &own);
+            eta.push(own);
+        }
+        let probe = solve(&rhs)?;
 
         let moves: Vec<T> = hessian.price(&probe).into_iter().map(T::abs).collect();
         let worst = (0..moves.len()).reduce(|a, b| if moves[b] > moves[a] { b } else { a });
@@ -199,8 +208,10 @@ impl<T: Real> Newton<'_, T> {
                     .map_or(zero.clone(), |k| row[k].1.clone())
             };
             let pulls = solve(&hessian.rows.iter().map(entry).collect::<Vec<_>>())?;
-            let most =
-                pulls.into_iter().zip(&eta).fold(zero.clone(), |sum, (g, eta)| sum + g.abs() * eta);
+            let residuals: Vec<T> = hessian.rows.iter().map(|&i| gradient[i].clone()).collect();
+            let most = T::dot(&pulls, &residuals, problem.format).abs() * known
+                + absolute_dot(&pulls, &eta, problem.format)
+                + absolute_dot(&hessian.price(&pulls), &changes, problem.format);
             // The multipliers are taken to gain as much from the worst signs.
             let gain = larger(most / &error, zero.int(1));
             let of_multipliers =

@@ -16,7 +16,7 @@ use std::cell::Cell;
 
 use rug::Float;
 
-pub(super) use self::inspection::{Inspected, inspect};
+pub(super) use self::inspection::{Inspected, Sensitivity, inspect};
 pub(super) use self::refutation::Conflict;
 use self::refutation::{Finding, Refuter};
 use super::clamps::Clamps;
