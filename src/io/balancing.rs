@@ -58,7 +58,7 @@ pub(crate) struct BalancingInput {
 /// What `balance` is to solve.
 pub(crate) enum BalanceInput {
     Transport(Box<(Transport, TransportInput)>),
-    General(BalancingInput),
+    General(Box<BalancingInput>),
 }
 
 /// A seed of two dimensions, and the totals of its rows and columns.
@@ -87,11 +87,11 @@ pub(crate) fn read_balance(
     let ([mu, nu], Labels { rows, columns }) = (totals.apply(mu, nu)?, seed.table.labels);
     let problem =
         of_table(table).map_err(|error| error.at(source))?.margin(&[0], mu)?.margin(&[1], nu)?;
-    Ok(BalanceInput::General(BalancingInput {
+    Ok(BalanceInput::General(Box::new(BalancingInput {
         problem,
         labels: vec![rows, columns],
         files: seed.files,
-    }))
+    })))
 }
 
 fn of_table(table: &Table) -> Result<Balancing> {
@@ -121,7 +121,7 @@ pub(crate) fn read_margins(
         input.problem =
             input.problem.margin(&margin.axes, totals).map_err(|error| error.at(&margin.source))?;
     }
-    Ok(BalanceInput::General(input))
+    Ok(BalanceInput::General(Box::new(input)))
 }
 
 /// A shape, its cells, and a line that describes the file.

@@ -5,21 +5,18 @@ use std::collections::BTreeMap;
 use rug::{Float, Rational};
 
 use crate::bound::{Enclose, Enclosure};
+use crate::exact::Exact;
+use crate::linalg::Echelon;
 use crate::system::checkpoint;
 
 /// The work after which a proof is given up, in operations on short numbers.
 const BUDGET: f64 = 2e7;
 
-/// A number that elimination can work in.
+/// A number that a solution can be in.
 pub(crate) trait Number: Clone {
     fn from_rational(x: &Rational, bits: u32) -> Self;
     fn enclosed(&self, bits: u32) -> Enclosure;
     fn minus_product(&self, a: &Self, b: &Self) -> Self;
-    fn over(&self, divisor: &Self) -> Self;
-    /// Whether it is certainly zero.
-    fn vanishes(&self) -> bool;
-    /// About how many operations on short numbers one on this costs.
-    fn work(&self) -> f64;
 }
 
 impl Number for Enclosure {
@@ -34,18 +31,6 @@ impl Number for Enclosure {
     fn minus_product(&self, a: &Self, b: &Self) -> Self {
         self - a * b
     }
-
-    fn over(&self, divisor: &Self) -> Self {
-        self / divisor
-    }
-
-    fn vanishes(&self) -> bool {
-        self.low.is_zero() && self.high.is_zero()
-    }
-
-    fn work(&self) -> f64 {
-        1.0 + f64::from(self.bits()) / 1000.0
-    }
 }
 
 impl Number for Rational {
@@ -59,18 +44,6 @@ impl Number for Rational {
 
     fn minus_product(&self, a: &Self, b: &Self) -> Self {
         self - a.clone() * b
-    }
-
-    fn over(&self, divisor: &Self) -> Self {
-        self.clone() / divisor
-    }
-
-    fn vanishes(&self) -> bool {
-        self.is_zero()
-    }
-
-    fn work(&self) -> f64 {
-        1.0 + f64::from(self.denom().significant_bits()) / 100.0
     }
 }
 
@@ -90,23 +63,24 @@ pub(crate) struct Solved<N> {
 
 /// Solves in the `usable` unknowns. Each pivot is the entry with the largest product with its
 /// unknown's `room`, so that it is the large variables that move. `None` if the work is too much.
-pub(crate) fn eliminate<N: Number>(
+pub(crate) fn in_intervals(
     equations: &[Equation],
     usable: &dyn Fn(usize) -> bool,
     room: &[Float],
     bits: u32,
-) -> Option<Solved<N>> {
-    let zero = N::from_rational(&Rational::new(), bits);
+) -> Option<Solved<Enclosure>> {
+    let vanishes = |x: &Enclosure| x.low.is_zero() && x.high.is_zero();
+    let zero = Enclosure::of(&Rational::new(), bits);
     // Each with its pivot taken out and divided through.
-    let mut reduced: Vec<(usize, BTreeMap<usize, N>, N)> = Vec::new();
+    let mut reduced: Vec<(usize, BTreeMap<usize, Enclosure>, Enclosure)> = Vec::new();
     let (mut work, mut is_complete) = (0.0, true);
     for equation in equations {
         let entries = equation.entries.iter().filter(|(j, _)| usable(*j));
-        let mut row: BTreeMap<usize, N> =
-            entries.map(|(j, a)| (*j, N::from_rational(a, bits))).collect();
-        let mut rhs = N::from_rational(&equation.rhs, bits);
+        let mut row: BTreeMap<usize, Enclosure> =
+            entries.map(|(j, a)| (*j, Enclosure::of(a, bits))).collect();
+        let mut rhs = Enclosure::of(&equation.rhs, bits);
         for (pivot, earlier, earlier_rhs) in &reduced {
-            let Some(factor) = row.remove(pivot).filter(|factor| !factor.vanishes()) else {
+            let Some(factor) = row.remove(pivot).filter(|factor| !vanishes(factor)) else {
                 continue;
             };
             for (j, a) in earlier {
@@ -114,14 +88,14 @@ pub(crate) fn eliminate<N: Number>(
                 *entry = entry.minus_product(&factor, a);
             }
             rhs = rhs.minus_product(&factor, earlier_rhs);
-            work += (earlier.len() + 1) as f64 * factor.work();
+            work += (earlier.len() + 1) as f64 * (1.0 + f64::from(bits) / 1000.0);
             checkpoint(100 * earlier.len());
             if work > BUDGET {
                 return None;
             }
         }
-        row.retain(|_, entry| !entry.vanishes());
-        let sizes = row.iter().map(|(j, entry)| (*j, entry.enclosed(32).abs().low));
+        row.retain(|_, entry| !vanishes(entry));
+        let sizes = row.iter().map(|(j, entry)| (*j, entry.abs().low));
         let best = (sizes.filter(|(_, size)| !size.is_zero()))
             .map(|(j, size)| (j, size * &room[j]))
             .max_by(|a, b| a.1.total_cmp(&b.1));
@@ -130,14 +104,44 @@ pub(crate) fn eliminate<N: Number>(
                 row.values_mut().for_each(|entry| *entry = entry.over(&pivot));
                 reduced.push((j, row, rhs.over(&pivot)));
             }
-            None => is_complete &= row.is_empty() && rhs.vanishes(),
+            None => is_complete &= row.is_empty() && vanishes(&rhs),
         }
     }
-    let mut values = BTreeMap::<usize, N>::new();
+    let mut values = BTreeMap::<usize, Enclosure>::new();
     for (pivot, row, rhs) in reduced.into_iter().rev() {
         let known = row.iter().filter_map(|(j, a)| Some((a, values.get(j)?)));
         let value = known.fold(rhs, |rest, (a, value)| rest.minus_product(a, value));
         values.insert(pivot, value);
     }
     Some(Solved { values, is_complete })
+}
+
+/// Solves in fractions, with the first of the `unknowns` that are independent. `None` if the work is too much.
+pub(crate) fn in_fractions(equations: &[Equation], unknowns: &[usize]) -> Option<Solved<Rational>> {
+    let mut columns: BTreeMap<usize, Vec<(usize, Exact)>> =
+        unknowns.iter().map(|&j| (j, Vec::new())).collect();
+    for (i, Equation { entries, .. }) in equations.iter().enumerate() {
+        for (j, a) in entries {
+            columns.get_mut(j).into_iter().for_each(|column| column.push((i, a.clone().into())));
+        }
+    }
+    let (mut echelon, mut pivots) = (Echelon::new(vec![Some(()); equations.len()]), Vec::new());
+    for j in unknowns {
+        pivots.extend(echelon.eliminate(&columns[j]).map(|(closed, pivot)| (*j, closed, pivot)));
+        if echelon.is_over_budget() {
+            return None;
+        }
+    }
+    // A combination holds its own pivot and later ones.
+    let mut rest: Vec<Rational> = equations.iter().map(|equation| equation.rhs.clone()).collect();
+    let mut values = BTreeMap::new();
+    for (j, closed, pivot) in pivots.into_iter().rev() {
+        checkpoint(100 * closed.weights.len());
+        let value =
+            closed.weights.into_iter().map(|(i, weight)| weight * &rest[i]).sum::<Rational>()
+                / pivot;
+        columns[&j].iter().for_each(|(i, a)| rest[*i] -= a.rational() * &value);
+        values.insert(j, value);
+    }
+    Some(Solved { values, is_complete: rest.iter().all(Rational::is_zero) })
 }

@@ -2,18 +2,27 @@
 //!
 //! The equalities and the tight inequalities, with their slacks, are solved for a correction of as
 //! many large variables as there are independent rows. Intervals do that quickly. Redundant rows,
-//! and variables that must be exactly zero, take fractions. A bound is no equation: its variable starts
+//! variables that must be exactly zero, and large tables take fractions. A bound is no equation: its variable starts
 //! within it, and is checked again if it moves.
+
+use std::cmp::Reverse;
 
 use rug::{Float, Rational};
 
-use super::elimination::{Equation, Number, Solved, eliminate};
+use super::elimination::{Equation, Number, Solved, in_fractions, in_intervals};
 use crate::bound::Enclosure;
 use crate::elp::problem::Relation;
 use crate::elp::reduced::Reduced;
 
 /// Past this many cells, only the largest terms of each row are candidates for a correction.
 const DENSE_CELLS: usize = 50_000;
+
+/// Past this many rows of whole numbers, with columns this short, fractions fill in far less than intervals do.
+const FEW_ROWS: usize = 200;
+const SHORT_COLUMN: usize = 8;
+
+/// Variables whose room differs by fewer bits are as good as each other for a correction, which is far smaller than any.
+const CLASS_BITS: i32 = 16;
 
 /// Encloses a feasible point near `x`, whose relative residual is about `residual`.
 pub(crate) fn feasible_point(
@@ -112,17 +121,23 @@ impl<'a> System<'a> {
     }
 
     fn solve(&self, bits: u32) -> Option<Vec<Enclosure>> {
+        let entries = || self.equations.iter().flat_map(|equation| &equation.entries);
+        let is_sparse = entries().count() <= SHORT_COLUMN * self.room.len();
+        if self.equations.len() > FEW_ROWS && is_sparse && entries().all(|(_, a)| a.is_integer()) {
+            // Within a class of room, the given order keeps the combinations short.
+            let mut unknowns: Vec<usize> = (0..self.room.len()).collect();
+            unknowns.sort_by_key(|&j| {
+                Reverse(self.room[j].get_exp().map(|bits| bits.div_euclid(CLASS_BITS)))
+            });
+            return self.corrected(&in_fractions(&self.equations, &unknowns)?, bits);
+        }
         // Intervals widen by up to a few bits with each row.
         let interval_bits = bits + 2 * self.equations.len().min(500) as u32;
         let candidates = self.candidates();
-        let in_intervals =
-            eliminate::<Enclosure>(&self.equations, &|j| candidates[j], &self.room, interval_bits)?;
-        self.corrected(&in_intervals, bits).or_else(|| {
-            let is_pivot = |j| in_intervals.values.contains_key(&j);
-            self.corrected(
-                &eliminate::<Rational>(&self.equations, &is_pivot, &self.room, bits)?,
-                bits,
-            )
+        let solved = in_intervals(&self.equations, &|j| candidates[j], &self.room, interval_bits)?;
+        self.corrected(&solved, bits).or_else(|| {
+            let pivots: Vec<usize> = solved.values.keys().copied().collect();
+            self.corrected(&in_fractions(&self.equations, &pivots)?, bits)
         })
     }
 
