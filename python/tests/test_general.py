@@ -127,3 +127,18 @@ def test_sparse_caps_stay_sparse():
     caps = np.where(np.arange(size) % 2, 0.5, 2) / size
     found = unsink.elp(a_ub=sparse.eye_array(size), b_ub=caps)
     np.testing.assert_allclose(found.x[:2] * size, [1.5, 0.5])
+
+
+@pytest.mark.parametrize("is_centred", [True, False])
+def test_martingale_transport_in_floats_splits_where_the_measures_touch(is_centred):
+    # No mass crosses a gap of more than 1 between the sources, though rounding hides that.
+    x = np.array([-2.3, -0.1, 0.2, 0.7, 1.9, 2.2]) / 3 * np.pi
+    y, side = np.r_[x - 0.5, x + 0.5], np.array([0, 1, 1, 1, 2, 2])
+    rows, columns = np.kron(np.eye(6), np.ones(12)), np.kron(np.ones(6), np.eye(12))
+    means = rows * (y - is_centred * x[:, None]).ravel()
+    targets = np.r_[np.full(6, 1 / 6), np.full(12, 1 / 12), (not is_centred) * x / 6]
+    with pytest.warns(unsink.UnsinkWarning, match="rounding of their floats"):
+        found = unsink.elp(np.vstack([rows, columns, means]), targets)
+    plan = found.x.reshape(6, 12)
+    assert ((plan > 0) == (side[:, None] == np.tile(side, 2))).all()
+    np.testing.assert_allclose(plan @ y * 6, x, rtol=1e-7)

@@ -2,12 +2,10 @@
 
 use rug::{Float, Rational};
 
-use super::hessian::Hessian;
-use super::idle::idle_direction;
+use super::floats::{edge_to_rounding, repeats_to_rounding};
 use super::newton::Inspected;
 use super::problem::Relation;
 use super::reduced::{Amendment, Reduced};
-use super::rounded::RoundedElp;
 use crate::exact::Exact;
 use crate::linalg::Echelon;
 use crate::run::Options;
@@ -22,9 +20,6 @@ const FLOAT_BITS: u32 = 57;
 
 /// Rows that agree in all but this many of a format's bits repeat each other, if their entries have no more bits.
 const SPARE_BITS: u32 = 13;
-
-/// Less than this share of a computed combination of rows is noise.
-const NOISE: f64 = 1e-7;
 
 /// Whether a number may be the f64 of what was meant.
 fn may_be_rounded(number: &Exact) -> bool {
@@ -94,16 +89,38 @@ impl<'a> Judge<'a> {
         Ok(Some(Amendment::Forced { rows, zeros, moved: Some((*i, target.into(), miss)) }))
     }
 
+    fn equalities(&self) -> Vec<usize> {
+        (0..self.reduced.rows())
+            .filter(|&i| matches!(self.reduced.relation(i), Relation::Equal))
+            .collect()
+    }
+
+    /// The variables that equalities of floats force to zero, but for their rounding.
+    pub fn edge(&self) -> Option<Amendment> {
+        let (reduced, rows) = (self.reduced, self.equalities());
+        let is_long = |a: &Exact| {
+            may_be_rounded(a) && a.significant_bits() + SPARE_BITS > f64::MANTISSA_DIGITS
+        };
+        let has_floats = rows.iter().any(|&i| reduced.row(i).any(|(_, a)| is_long(a)));
+        if self.tolerance.is_none() || !has_floats || !shows_repeats(reduced, f64::MANTISSA_DIGITS)
+        {
+            return None;
+        }
+        let (y, zeros) = edge_to_rounding(reduced, rows)?;
+        let rows = y.iter().map(|(i, _)| *i).collect();
+        (self.miss(&self.support(&y), &self.terms(&y)) <= ROUNDING)
+            .then_some(Amendment::AtEdge { rows, zeros })
+    }
+
     /// The equalities that follow from the others. It is an error if their right-hand sides do not.
     pub fn repeats(&self) -> Result<Option<Amendment>> {
         let reduced = self.reduced;
-        let is_equality = |&i: &usize| matches!(reduced.relation(i), Relation::Equal);
-        let rows: Vec<usize> = (0..reduced.rows()).filter(is_equality).collect();
+        let rows = self.equalities();
         let is_whole = rows.iter().all(|&i| reduced.row(i).all(|(_, a)| a.is_whole()));
         let by_floats = !is_whole && shows_repeats(reduced, f64::MANTISSA_DIGITS);
         let combinations = match (by_floats, self.tolerance) {
             (false, _) => self.exact_repeats(&rows),
-            (true, Some(_)) => self.repeats_to_rounding(rows),
+            (true, Some(_)) => repeats_to_rounding(reduced, self.point, rows),
             (true, None) => Vec::new(),
         };
         let (mut repeats, mut worst) = (Vec::new(), 0f64);
@@ -145,39 +162,6 @@ impl<'a> Judge<'a> {
             echelon.eliminate(columns.row(j));
         }
         echelon.into_open().into_iter().map(|open| (open.own, open.weights)).collect()
-    }
-
-    /// The same for combinations that vanish but for the rounding of their entries.
-    fn repeats_to_rounding(&self, rows: Vec<usize>) -> Vec<(usize, Vec<(usize, Rational)>)> {
-        let problem = RoundedElp::<f64>::new(self.reduced, ());
-        // These give each column a largest entry of 1, among rows that have one too.
-        let mut sizes = vec![f64::MIN_POSITIVE.sqrt(); problem.a.columns()];
-        for &i in &rows {
-            let entries = problem.a.row(i).iter();
-            entries.for_each(|&(j, a)| sizes[j] = sizes[j].max(a.abs() / problem.peaks[i]));
-        }
-        let curvatures = sizes.into_iter().map(|size| size.powi(-2)).collect();
-        let hessian = Hessian::new(&problem, rows, curvatures, &vec![0.0; problem.b.len()]);
-        let (rows, mut found) = (&hessian.rows, Vec::<(usize, Vec<f64>)>::new());
-        let solve = |rhs: &[f64]| hessian.can_factor().then(|| hessian.solve_by_factor(rhs));
-        while let Some(mut y) = idle_direction(&hessian, &solve, found.len() as u64) {
-            for (own, earlier) in &found {
-                let share = y[*own] / earlier[*own];
-                y.iter_mut().zip(earlier).for_each(|(y, earlier)| *y -= share * earlier);
-            }
-            let is_there = |&k: &usize| (y[k] * problem.peaks[rows[k]]).abs() > NOISE;
-            let weight = |&k: &usize| self.point.scale(rows[k]) * y[k].abs();
-            let places = (0..y.len()).filter(is_there);
-            let own = places.filter(|&k| self.reduced.mass_row() != Some(rows[k]));
-            let Some(own) = own.max_by(|a, b| weight(a).total_cmp(&weight(b))) else { break };
-            found.push((own, y));
-        }
-        let sparse = |(own, y): (usize, Vec<f64>)| {
-            let weights =
-                rows.iter().zip(y).filter(|(i, y)| (y * problem.peaks[**i]).abs() > NOISE);
-            (rows[own], weights.filter_map(|(&i, y)| Some((i, Rational::from_f64(y)?))).collect())
-        };
-        found.into_iter().map(sparse).collect()
     }
 
     fn support(&self, y: &[(usize, Rational)]) -> Rational {

@@ -34,11 +34,24 @@ pub(super) fn idle_direction<T: Real>(
     solve: &Solver<T>,
     seed: u64,
 ) -> Option<Vec<T>> {
+    let problem = hessian.problem;
+    let row = |(&i, sign): (&usize, f64)| match &problem.peaks[i] {
+        peak if peak.is_zero() => peak.clone(),
+        peak => problem.number(sign) / peak,
+    };
+    let start = hessian.rows.iter().zip(random_signs(hessian.rows.len(), seed)).map(row).collect();
+    idle_part(hessian, solve, start, &|_| true)
+}
+
+/// The part of `start` that has no curvature. `None` if it moves the exponent of a variable that `counts`.
+pub(super) fn idle_part<T: Real>(
+    hessian: &Hessian<T>,
+    solve: &Solver<T>,
+    start: Vec<T>,
+    counts: &dyn Fn(usize) -> bool,
+) -> Option<Vec<T>> {
     let (problem, zero) = (hessian.problem, hessian.problem.number(0.0));
     let peaks = || hessian.rows.iter().map(|&i| &problem.peaks[i]);
-    let start: Vec<T> = (peaks().zip(random_signs(hessian.rows.len(), seed)))
-        .map(|(peak, sign)| if peak.is_zero() { zero.clone() } else { problem.number(sign) / peak })
-        .collect();
     let (mut y, mut before) = (start.clone(), T::infinity(problem.format));
     for _ in 0..MOST_SOLVES {
         y = difference(&y, &solve(&hessian.times(&y))?);
@@ -50,7 +63,8 @@ pub(super) fn idle_direction<T: Real>(
             y.iter().zip(&start).map(|(y, start)| y.clone().abs() + start.clone().abs()).collect();
         let prices =
             hessian.price(&y).into_iter().zip(problem.price_terms(&hessian.spread(&sizes)));
-        let shares = prices.filter(|(_, terms)| !terms.is_zero()).map(|(a, terms)| a.abs() / terms);
+        let counted = prices.enumerate().filter(|(j, (_, terms))| counts(*j) && !terms.is_zero());
+        let shares = counted.map(|(_, (price, terms))| price.abs() / terms);
         let moved = shares.fold(zero.clone(), worse);
         if moved <= problem.roundoff() * problem.number(STILL) {
             return Some(y);

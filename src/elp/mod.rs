@@ -9,6 +9,7 @@ mod bounds;
 mod clamps;
 mod continuation;
 mod findings;
+mod floats;
 mod hessian;
 mod idle;
 mod level;

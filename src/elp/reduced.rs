@@ -41,6 +41,8 @@ pub(crate) enum Amendment {
     Repeats { rows: Vec<usize>, miss: f64 },
     /// These rows together force the variables to zero, perhaps once one of them has another right-hand side.
     Forced { rows: Vec<usize>, zeros: Vec<usize>, moved: Option<(usize, Exact, f64)> },
+    /// They do so but for the rounding of their entries.
+    AtEdge { rows: Vec<usize>, zeros: Vec<usize> },
 }
 
 #[derive(Clone, Default)]
@@ -49,6 +51,8 @@ struct Amended {
     targets: BTreeMap<RowId, Exact>,
     /// The sets of rows that force variables to zero.
     forcing: Vec<Vec<RowId>>,
+    /// The count of variables that are zero only to rounding.
+    at_edge: usize,
     miss: f64,
 }
 
@@ -93,10 +97,12 @@ impl<'a> Reduced<'a> {
                 next.amended.repeats.extend(ids(rows));
                 next.amended.miss = next.amended.miss.max(miss);
             }
+            Amendment::AtEdge { rows, zeros } => {
+                next.amended.at_edge += zeros.len();
+                next.force(zeros.into_iter().map(|j| self.live[j]), ids(rows).collect());
+            }
             Amendment::Forced { rows, zeros, moved } => {
-                let fate = Fate::ForcedBySet(next.amended.forcing.len());
-                zeros.into_iter().for_each(|j| next.fates[self.live[j]] = fate);
-                next.amended.forcing.push(ids(rows).collect());
+                next.force(zeros.into_iter().map(|j| self.live[j]), ids(rows).collect());
                 if let Some((i, target, miss)) = moved {
                     next.amended.targets.insert(self.rows[i], target);
                     next.amended.miss = next.amended.miss.max(miss);
@@ -104,6 +110,16 @@ impl<'a> Reduced<'a> {
             }
         }
         next.presolved()
+    }
+
+    fn force(&mut self, variables: impl Iterator<Item = usize>, rows: Vec<RowId>) {
+        variables.for_each(|j| self.fates[j] = Fate::ForcedBySet(self.amended.forcing.len()));
+        self.amended.forcing.push(rows);
+    }
+
+    /// The count of variables that were taken as zero, since the rows force that but for their rounding.
+    pub fn at_edge(&self) -> usize {
+        self.amended.at_edge
     }
 
     /// The largest share of their terms by which rows that were amended disagree.

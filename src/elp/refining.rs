@@ -178,7 +178,7 @@ impl Refining<'_> {
             .as_ref()
             .is_none_or(|found| found.repeated_to.is_some() && options.digits.is_some());
         if may_repeat && !std::mem::replace(&mut self.has_sought_repeats, true) {
-            self.amendment = judge.repeats()?;
+            self.amendment = judge.repeats()?.or_else(|| judge.edge());
         }
         let mut error = as_is.map(|found| found.error);
         if error.is_none() && self.amendment.is_none() {

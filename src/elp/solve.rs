@@ -105,6 +105,11 @@ fn automatically(
              was moved by about {:.0e} of its terms",
             reduced.forgiven()
         )));
+    } else if reduced.at_edge() > 0 {
+        estimate.warnings.push(WarningKind::Rescaled.saying(format!(
+            "the constraints are on the edge of feasibility, to within the rounding of their floats, so {} of the variables were taken as 0",
+            reduced.at_edge()
+        )));
     } else if reduced.forgiven() > options.accuracy().to_f64() {
         estimate.warnings.push(WarningKind::Rescaled.saying(format!(
             "totals that should agree differ by their rounding, so some of the largest are missed by up to {:.0e} of their terms",
