@@ -66,3 +66,9 @@ def test_a_limit_warns_and_bad_input_raises():
         unsink.barycenter(LINE, [[1, 1, 1], [1, 1, 2]], 1)
     with pytest.raises(ValueError, match="list of measures"):
         unsink.barycenter(LINE, [1, 1, 1], 1)
+
+
+def test_shares_are_matched_to_the_measures_by_label():
+    cost, measures = [[0, 1], [1, 0]], pd.DataFrame([[0.9, 0.1], [0.2, 0.8]], index=["x", "y"])
+    found = unsink.barycenter(cost, measures, 0.5, shares=pd.Series({"y": 0.9, "x": 0.1}))
+    assert (found.weights == unsink.barycenter(cost, measures, 0.5, [0.1, 0.9]).weights).all()

@@ -12,6 +12,11 @@ from scipy import sparse
 import unsink
 
 
+# The powers of a root of t^2 - 3 t - 7, which give 0, 1 and 2 a mean of 7/4.
+SKEWED = ((3 + 37**0.5) / 2) ** np.arange(3)
+SKEWED /= SKEWED.sum()
+
+
 def summed(table, axes):
     return np.einsum(table, range(table.ndim), axes)
 
@@ -57,7 +62,7 @@ def test_margins_may_disagree_by_the_rounding_of_their_type():
     with pytest.raises(ValueError, match="the rounding of floats explains"):
         unsink.balance(truth, margins=singles, digits=20)
     margins[0, 1][2, 0] += 0.01
-    with pytest.raises(ValueError, match=r"in total \d of margin \(\d\); margins must agree"):
+    with pytest.raises(ValueError, match=r"in cell \d of margin \(\d\); margins must agree"):
         unsink.balance(truth, margins=margins)
 
 
@@ -83,7 +88,7 @@ def test_a_balanced_table_keeps_its_labels_and_pickles():
 @pytest.mark.parametrize(
     ("arguments", "says"),
     [
-        ({"margins": {0: [1, 1], 1: [1, 2]}}, r"margin \(0\) sums to 2, but margin \(1\) to 3"),
+        ({"margins": {0: [1, 1], 1: [1, 2]}}, "rows sums to 2, but the margin of the columns to 3"),
         ({"margins": {0: [1, 1, 1]}}, r"has the shape \(3,\), but needs \(2,\)"),
         ({"margins": {2: [1, 1]}}, "must name axes"),
         ({"margins": {(0, 0): np.eye(2)}}, "axis 0 twice"),
@@ -142,3 +147,21 @@ def test_martingale_transport_in_floats_splits_where_the_measures_touch(is_centr
     plan = found.x.reshape(6, 12)
     assert ((plan > 0) == (side[:, None] == np.tile(side, 2))).all()
     np.testing.assert_allclose(plan @ y * 6, x, rtol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("start", "step"), [(1.7e18, 2048), (1e14 + 0.5, 1), (1.7e9, 2.0**-17), (2.0**40 + 0.25, 1)]
+)
+def test_floats_that_differ_in_their_last_bits_are_not_one_number(start, step):
+    faces = start + step * np.arange(3)
+    np.testing.assert_allclose(unsink.elp(faces, start + step * 1.75).x, SKEWED, rtol=1e-6)
+    for beyond in (3, 1e4):
+        with pytest.raises(ValueError, match="infeasible"):
+            unsink.elp(faces, start + step * beyond)
+
+
+def test_whole_numbers_must_agree():
+    with pytest.raises(ValueError, match="infeasible"):
+        unsink.elp([1_700_000_000] * 3, 1_700_000_010)
+    with pytest.raises(ValueError, match="infeasible"):
+        unsink.tomography([[1, 1], [1, 1]], [10**9, 10**9 + 5])

@@ -91,6 +91,8 @@ def barycenter(
     if not stack.is_stack:
         raise ValueError("measures must be a list of measures, or have one in each row")
     given = [stack[k] for k in range(len(stack.given))]
+    names, points = _labels.axes(measures)
+    shares = _labels.list_in_order(shares, None if points is None else names, "shares")
     problem = _problem.state(cost, None, None, gamma, **scaling)
     found = _native.barycenter(
         problem.statement(),

@@ -215,6 +215,7 @@ def tomography(
     precision: str | None = None,
     tol: Number | None = None,
     digits: int | None = None,
+    prove: Prove = "all",
     **options: Unpack[Limits],
 ) -> Flows:
     """The flows x of greatest entropy with routing @ x = loads.
@@ -227,7 +228,7 @@ def tomography(
     `max_iter` is for each row, and `time_limit` for all. The other keyword is threads.
     """
     aims = {"method": method, "precision": precision, "tol": tol, "digits": digits}
-    settings = Settings.of(**aims, **split(options, Limits)[0])
+    settings = Settings.of(**aims, prove=prove, **split(options, Limits)[0])
     _labels.refuse_totals(routing, "routing")
     links, pairs = _labels.axes(routing)
     is_single = _exact.as_array(_problem.dense(loads), "loads").ndim == 1

@@ -67,7 +67,6 @@ pub(super) fn run(arguments: Arguments) -> Result<u8> {
         [&seed].into_iter().chain(&mu).chain(&nu).chain(of_margins).collect();
     targets::check_tables(&[&plan, &factors], &options)?;
     targets::check(&[&plan, &factors], &inputs, json)?;
-    solver.choose_proof(&mut options, plan.is_some() || factors.is_some());
     let read = || match margin.is_empty() {
         true => {
             read_balance(&seed, [mu.as_ref(), nu.as_ref()], totals.totals(), &reading.options())
@@ -83,6 +82,7 @@ pub(super) fn run(arguments: Arguments) -> Result<u8> {
         Some(BalanceInput::General(input)) => return fit(&input, &options, &plan, json),
     };
 
+    solver.choose_proof(&mut options, plan.is_some() || factors.is_some());
     let mut watch = Watch::new("balance");
     let solution =
         parallel::in_pool(|| solve_observed(&problem, &options, &mut |step| watch.observe(step)))?;

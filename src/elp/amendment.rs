@@ -13,7 +13,7 @@ use crate::system::Result;
 
 /// Rows that miss by less than this share of their terms are infeasible only by rounding: 128 roundoffs of f64,
 /// which covers sums of thousands of floats.
-pub(super) const ROUNDING: f64 = 64.0 * f64::EPSILON;
+const ROUNDING: f64 = 64.0 * f64::EPSILON;
 
 /// Seventeen decimal digits, which hold any f64.
 const FLOAT_BITS: u32 = 57;
@@ -26,12 +26,25 @@ fn may_be_rounded(number: &Exact) -> bool {
     !number.is_whole() && number.significant_bits() <= FLOAT_BITS
 }
 
+/// That, for an entry. One too large to have a fraction may well be exact, as a time in nanoseconds is.
+fn is_fraction_of_f64(number: &Exact) -> bool {
+    may_be_rounded(number) && number.to_f64().abs() < 2f64.powi(f64::MANTISSA_DIGITS as i32)
+}
+
+/// Whether rounding to f64 explains that these rows miss by this share of their terms.
+pub(super) fn is_rounding(reduced: &Reduced, rows: &[usize], miss: f64) -> bool {
+    let numbers = || rows.iter().flat_map(|&i| reduced.given(i));
+    miss <= ROUNDING
+        && numbers().any(is_fraction_of_f64)
+        && numbers().all(|number| number.significant_bits() <= FLOAT_BITS)
+}
+
 /// Whether rows that repeat each other in arithmetic of this many bits are taken to do so.
 /// Floats do to their rounding, but whole numbers and long decimals are exact.
 pub(super) fn shows_repeats(reduced: &Reduced, bits: u32) -> bool {
     let is_seen = |a: &Exact| {
         a.significant_bits() + SPARE_BITS <= bits
-            || bits == f64::MANTISSA_DIGITS && may_be_rounded(a)
+            || bits == f64::MANTISSA_DIGITS && is_fraction_of_f64(a)
     };
     (0..reduced.rows()).all(|i| reduced.row(i).all(|(_, a)| is_seen(a)))
 }
@@ -73,11 +86,9 @@ impl<'a> Judge<'a> {
             }));
         }
 
-        let (terms, numbers) = (self.terms(y), || rows.iter().flat_map(|&i| reduced.given(i)));
+        let terms = self.terms(y);
         let miss = self.miss(&support, &terms);
-        let is_rounding = miss <= ROUNDING
-            && numbers().any(may_be_rounded)
-            && numbers().all(|number| number.significant_bits() <= FLOAT_BITS);
+        let is_rounding = is_rounding(reduced, &rows, miss);
         // Without a variable to lose, only loosening an inequality is sure to bring the rows nearer to feasible.
         let is_inequality = |i: usize| matches!(reduced.relation(i), Relation::AtMost);
         let loosens = zeros.is_empty() && rows.iter().any(|&i| is_inequality(i));
@@ -87,6 +98,14 @@ impl<'a> Judge<'a> {
         };
         let target = reduced.target(*i).rational() - support / weight;
         Ok(Some(Amendment::Forced { rows, zeros, moved: Some((*i, target.into(), miss)) }))
+    }
+
+    /// Whether whole right-hand sides are so large that the tolerance could hide a disagreement of 1.
+    pub fn may_hide_a_unit(&self) -> bool {
+        let targets = || self.equalities().into_iter().map(|i| self.reduced.target(i));
+        let largest = targets().map(|target| target.to_f64().abs()).fold(0.0, f64::max);
+        // A hundredth allows for combinations of many rows.
+        targets().all(Exact::is_whole) && self.point.residual() * largest > 0.01
     }
 
     fn equalities(&self) -> Vec<usize> {
@@ -131,12 +150,11 @@ impl<'a> Judge<'a> {
             let lightest = terms.iter().min_by(|a, b| a.total_cmp(b)).expect("it has its own row");
             let is_slight =
                 |tolerance| self.miss(&support, std::slice::from_ref(lightest)) <= tolerance;
-            let is_rounding = miss <= reduced.elp.roundoff
-                || miss <= ROUNDING
-                    && y.iter().flat_map(|(i, _)| reduced.given(*i)).any(may_be_rounded);
-            if support.is_zero()
-                || self.tolerance.is_some_and(|limit| is_rounding || is_slight(limit))
-            {
+            // Whole numbers are exact, so they must agree.
+            let has_floats = y.iter().flat_map(|(i, _)| reduced.given(*i)).any(may_be_rounded);
+            let is_rounding = has_floats && miss <= ROUNDING.max(reduced.elp.roundoff);
+            let is_forgiven = |tolerance| is_rounding || has_floats && is_slight(tolerance);
+            if support.is_zero() || self.tolerance.is_some_and(is_forgiven) {
                 let may_go = |i: usize| i == own || reduced.mass_row() == Some(own);
                 if let Some(row) = self.heaviest(&y, &terms, &may_go) {
                     repeats.push(row.0);

@@ -61,7 +61,7 @@ impl Balancing {
 
     /// The shape of the margin that keeps these axes, counted from 0.
     pub fn shape_of(&self, axes: &[usize]) -> Result<Vec<usize>> {
-        let (name, count) = (name_of(axes), self.shape.len());
+        let (name, count) = (self.name_of(axes), self.shape.len());
         let length = |(k, axis): (usize, &usize)| match self.shape.get(*axis) {
             _ if axes[..k].contains(axis) => {
                 Err(Error::invalid(format!("{name} has axis {axis} twice")))
@@ -76,7 +76,7 @@ impl Balancing {
 
     /// Fixes the sums over all other axes than these. The last of them runs fastest in `totals`.
     pub fn margin(mut self, axes: &[usize], totals: Vec<Exact>) -> Result<Self> {
-        let name = name_of(axes);
+        let name = self.name_of(axes);
         require_shape(&name, &self.shape_of(axes)?, &totals)?;
         let signs = [Exact::try_from(1.0)?, Exact::try_from(-1.0)?];
         let matrix = guarded(|| {
@@ -87,7 +87,12 @@ impl Balancing {
             Ok(Sparse::from_rows(self.is_negative.len(), rows))
         })?;
         self.margins.push(axes.into());
-        self.program = self.program.equal(matrix, totals)?.named(&format!("{name}, total"));
+        let line = match (self.shape.len(), axes) {
+            (2, [0]) => "row".into(),
+            (2, [1]) => "column".into(),
+            _ => format!("{name}, cell"),
+        };
+        self.program = self.program.equal(matrix, totals)?.named(&line);
         Ok(self)
     }
 
@@ -138,10 +143,10 @@ impl Balancing {
             let own = roundoff(&blocks[k].targets).max(roundoff(&blocks[l].targets));
             if miss > own.max(tolerance) {
                 let ([first, second], [a, b]) =
-                    ([k, l].map(|margin| name_of(&self.margins[margin])), sums);
+                    ([k, l].map(|margin| self.name_of(&self.margins[margin])), sums);
                 let at = match shared.is_empty() {
                     true => String::new(),
-                    false => format!(" in total {} of {}", place + 1, name_of(&shared)),
+                    false => format!(" in cell {} of {}", place + 1, self.name_of(&shared)),
                 };
                 return Err(Error::infeasible(format!(
                     "{first} sums to {a}, but {second} to {b}{at}; margins must agree where they overlap"
@@ -150,6 +155,14 @@ impl Balancing {
             allowed = allowed.max(own);
         }
         Ok(allowed)
+    }
+
+    fn name_of(&self, axes: &[usize]) -> String {
+        match (self.shape.len(), axes) {
+            (2, [0]) => "the margin of the rows".into(),
+            (2, [1]) => "the margin of the columns".into(),
+            _ => format!("margin ({})", joined(axes, ", ")),
+        }
     }
 
     /// A margin summed down to some of its axes: each sum, and the size of its terms.
@@ -182,10 +195,6 @@ fn places(shape: &[usize], axes: &[usize]) -> impl Iterator<Item = usize> + use<
     places.into_iter()
 }
 
-fn name_of(axes: &[usize]) -> String {
-    format!("margin ({})", joined(axes, ", "))
-}
-
 fn joined(numbers: &[usize], by: &str) -> String {
     numbers.iter().map(usize::to_string).collect::<Vec<_>>().join(by)
 }
@@ -209,7 +218,7 @@ fn reworded(error: Error) -> Error {
     match error.to_string().split_once(" meets ").filter(|_| error.kind() == ErrorKind::Infeasible)
     {
         Some((_, rows)) => Error::infeasible(format!(
-            "the margins are infeasible: no table with the seed's zeros and signs meets {rows}"
+            "the margins are infeasible: no table with the seed's zeros and signs meets the totals of {rows}"
         )),
         None => error,
     }

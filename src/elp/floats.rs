@@ -3,7 +3,7 @@
 use rug::{Float, Rational};
 
 use super::hessian::Hessian;
-use super::idle::{idle_direction, idle_part};
+use super::idle::{Idle, idle_direction, idle_part};
 use super::newton::{Inspected, Variant};
 use super::reduced::Reduced;
 use super::rounded::RoundedElp;
@@ -32,6 +32,7 @@ pub(super) fn repeats_to_rounding(
     let (rows, mut found) = (&hessian.rows, Vec::<(usize, Vec<f64>)>::new());
     while let Some(mut y) =
         idle_direction(&hessian, &|rhs| solve(&hessian, rhs), found.len() as u64)
+            .and_then(to_rounding)
     {
         for (own, earlier) in &found {
             let share = y[*own] / earlier[*own];
@@ -68,7 +69,8 @@ pub(super) fn edge_to_rounding(
 
     let start = rows.iter().map(|&i| run[i]).collect();
     let hessian = evenly(&problem, rows, &|j| stays[j]);
-    let y = idle_part(&hessian, &|rhs| solve(&hessian, rhs), start, &|j| stays[j])?;
+    let y = idle_part(&hessian, &|rhs| solve(&hessian, rhs), start, &|j| stays[j])
+        .and_then(to_rounding)?;
     let prices = hessian.price(&y);
     let zeros: Vec<usize> =
         (0..prices.len()).filter(|&j| !stays[j] && prices[j].abs() > NOISE).collect();
@@ -94,6 +96,10 @@ fn evenly<'a>(
         |(j, size): (usize, f64)| if size > 0.0 && counts(j) { size.powi(-2) } else { 0.0 };
     let curvatures = sizes.into_iter().enumerate().map(curvature).collect();
     Hessian::new(problem, rows, curvatures, &vec![0.0; problem.b.len()])
+}
+
+fn to_rounding(idle: Idle<f64>) -> Option<Vec<f64>> {
+    (idle.bits == f64::MANTISSA_DIGITS).then_some(idle.direction)
 }
 
 fn solve(hessian: &Hessian<f64>, rhs: &[f64]) -> Option<Vec<f64>> {

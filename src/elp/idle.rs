@@ -16,8 +16,18 @@ const MOST_SOLVES: usize = 6;
 /// A random direction has more than this along any given one, but for one time in a million.
 const VANISHED: f64 = 1e-8;
 
-/// An exponent stands still if it moves by less than this many roundoffs of its terms.
-const STILL: f64 = 128.0;
+/// An exponent that moves by this many roundoffs of its terms does so by the rounding of the entries and of their sum.
+const ROUNDED: f64 = 4.0;
+
+/// The solves of a large system may leave this many bits more.
+const LOST_BITS: u32 = 5;
+
+/// A direction without curvature, which may be zero.
+pub(super) struct Idle<T> {
+    pub direction: Vec<T>,
+    /// To how many bits its terms cancel in each exponent: all of the format's, or a few less.
+    pub bits: u32,
+}
 
 /// Solves the shifted system of a Hessian, if it can.
 pub(super) type Solver<'a, T> = dyn Fn(&[T]) -> Option<Vec<T>> + 'a;
@@ -28,12 +38,12 @@ pub(super) fn random_signs(count: usize, seed: u64) -> impl Iterator<Item = f64>
     (0..count).map(move |_| random.random_range(-0.5..0.5)).map(|x: f64| x + x.signum() / 2.0)
 }
 
-/// The part of a random direction that has no curvature, which may be zero. `None` if it moves an exponent.
+/// The part of a random direction that has no curvature. `None` if it moves an exponent.
 pub(super) fn idle_direction<T: Real>(
     hessian: &Hessian<T>,
     solve: &Solver<T>,
     seed: u64,
-) -> Option<Vec<T>> {
+) -> Option<Idle<T>> {
     let problem = hessian.problem;
     let row = |(&i, sign): (&usize, f64)| match &problem.peaks[i] {
         peak if peak.is_zero() => peak.clone(),
@@ -49,30 +59,36 @@ pub(super) fn idle_part<T: Real>(
     solve: &Solver<T>,
     start: Vec<T>,
     counts: &dyn Fn(usize) -> bool,
-) -> Option<Vec<T>> {
+) -> Option<Idle<T>> {
     let (problem, zero) = (hessian.problem, hessian.problem.number(0.0));
     let peaks = || hessian.rows.iter().map(|&i| &problem.peaks[i]);
-    let (mut y, mut before) = (start.clone(), T::infinity(problem.format));
+    let (bits, rounded) =
+        (T::info(problem.format).bits, problem.roundoff() * problem.number(ROUNDED));
+    let (mut y, mut moved) = (start, T::infinity(problem.format));
     for _ in 0..MOST_SOLVES {
         y = difference(&y, &solve(&hessian.times(&y))?);
-        let size = y.iter().zip(peaks()).map(|(y, peak)| (y.clone() * peak).abs());
-        if size.fold(zero.clone(), worse) <= problem.number(VANISHED) {
-            return Some(vec![zero; y.len()]);
+        let size = y
+            .iter()
+            .zip(peaks())
+            .map(|(y, peak)| (y.clone() * peak).abs())
+            .fold(zero.clone(), worse);
+        if size <= problem.number(VANISHED) {
+            return Some(Idle { direction: vec![zero; y.len()], bits });
         }
-        let sizes: Vec<T> =
-            y.iter().zip(&start).map(|(y, start)| y.clone().abs() + start.clone().abs()).collect();
-        let prices =
-            hessian.price(&y).into_iter().zip(problem.price_terms(&hessian.spread(&sizes)));
+        // Each row has some noise of the largest, even one that is not in the direction.
+        let term = |peak: &T| if peak.is_zero() { zero.clone() } else { size.clone() / peak };
+        let terms = problem.price_terms(&hessian.spread(&peaks().map(term).collect::<Vec<_>>()));
+        let prices = hessian.price(&y).into_iter().zip(terms);
         let counted = prices.enumerate().filter(|(j, (_, terms))| counts(*j) && !terms.is_zero());
         let shares = counted.map(|(_, (price, terms))| price.abs() / terms);
-        let moved = shares.fold(zero.clone(), worse);
-        if moved <= problem.roundoff() * problem.number(STILL) {
-            return Some(y);
+        let before = std::mem::replace(&mut moved, shares.fold(zero.clone(), worse));
+        if moved <= rounded {
+            return Some(Idle { direction: y, bits });
         }
         if !(moved.clone() * zero.int(2) < before) {
             break;
         }
-        before = moved;
     }
-    None
+    (moved <= rounded * zero.int(1 << LOST_BITS))
+        .then(|| Idle { direction: y, bits: bits - LOST_BITS })
 }

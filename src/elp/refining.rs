@@ -4,7 +4,7 @@ use std::f64::consts::{LN_2, LN_10};
 
 use rug::Float;
 
-use super::amendment::{Judge, ROUNDING};
+use super::amendment::{Judge, is_rounding};
 use super::auto::Auto;
 use super::findings::Findings;
 use super::newton::{Inspected, NewtonEnd};
@@ -92,9 +92,10 @@ pub(super) fn attempt(
 /// The stage's end, or the error that names its conflict.
 pub(super) fn feasible(end: NewtonEnd, reduced: &Reduced) -> Result<NewtonEnd> {
     match &end.conflict {
-        Some(found) => {
-            Err(reduced.conflict(&found.rows, (found.miss <= ROUNDING).then_some(found.miss)))
-        }
+        Some(found) => Err(reduced.conflict(
+            &found.rows,
+            is_rounding(reduced, &found.rows, found.miss).then_some(found.miss),
+        )),
         None => Ok(end),
     }
 }
@@ -173,10 +174,10 @@ impl Refining<'_> {
         let (reduced, exact) = (auto.reduced, Float::new(53));
         let judge = Judge::new(reduced, &*point, options);
         let as_is = error_as_is(reduced, &*point, aim, &exact);
-        // A proof in intervals needs rows that are independent.
-        let may_repeat = as_is
-            .as_ref()
-            .is_none_or(|found| found.repeated_to.is_some() && options.digits.is_some());
+        // A proof in intervals needs rows that are independent, and whole numbers must agree.
+        let may_repeat = as_is.as_ref().is_none_or(|found| {
+            found.repeated_to.is_some() && (options.digits.is_some() || judge.may_hide_a_unit())
+        });
         if may_repeat && !std::mem::replace(&mut self.has_sought_repeats, true) {
             self.amendment = judge.repeats()?.or_else(|| judge.edge());
         }

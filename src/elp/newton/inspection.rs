@@ -176,7 +176,8 @@ impl<T: Real> Newton<'_, T> {
         noise: &[T],
     ) -> Option<Sensitivity> {
         let (problem, zero) = (self.problem, self.problem.number(0.0));
-        let has_repeats = !idle_direction(hessian, solve, 0)?.iter().all(T::is_zero);
+        let idle = idle_direction(hessian, solve, 0)?;
+        let has_repeats = !idle.direction.iter().all(T::is_zero);
         let (gradient, least) = (self.gradient(), self.least_normal());
         // Of rows that repeat each other any may be the wrong one, so there the sign of a residual is not known.
         let (known, unknown) =
@@ -222,10 +223,9 @@ impl<T: Real> Newton<'_, T> {
             error = of_multipliers.fold(error, worse) * gain;
         }
         let error = error + noise.iter().cloned().fold(zero, worse);
-        let bits = T::info(problem.format).bits;
         error.is_finite().then(|| Sensitivity {
             error: Float::with_val(53, error.to_float()),
-            repeated_to: has_repeats.then_some(bits),
+            repeated_to: has_repeats.then_some(idle.bits),
         })
     }
 }
