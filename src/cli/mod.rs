@@ -69,7 +69,7 @@ enum Command {
     Elp(elp::Arguments),
     /// Fit least squares, a ridge or an elastic net, with proved coefficients
     Regress(regress::Arguments),
-    /// Fit a table to new row and column totals (RAS, Furness, IPF)
+    /// Fit a table of any dimensions to new totals (RAS, Furness, IPF, GRAS)
     Balance(balance::Arguments),
     /// Distribute trips between zones by the doubly constrained gravity model
     Gravity(gravity::Arguments),

@@ -56,6 +56,7 @@ pub struct Sweep {
     problems: Vec<Transport>,
     gammas: Vec<Exact>,
     /// The places in `gammas` of those that a report draws, if the user has picked them.
+    #[cfg_attr(not(feature = "report"), allow(dead_code))]
     drawn: Vec<usize>,
     methods: Vec<(String, Entrant)>,
     precisions: Vec<Precision>,
