@@ -17,10 +17,15 @@ use super::traffic::{Seed, Totals};
 use super::transport::TransportInput;
 use super::write::{TableFormat, write_table};
 use crate::elp::Balancing;
+use crate::exact::table::place;
+use crate::exact::weights::amount;
 use crate::exact::{Exact, Table, decimal};
 use crate::system::scope::guarded;
-use crate::system::{Error, Matrix, Result};
+use crate::system::{Error, Matrix, Result, memory};
 use crate::transport::Transport;
+
+/// Each cell becomes a variable of a program, even in a sparse seed.
+const CELL_BYTES: f64 = 400.0;
 
 /// `AXES=FILE`.
 #[derive(Clone)]
@@ -70,19 +75,19 @@ pub(crate) fn read_balance(
 ) -> Result<BalanceInput> {
     let seed = Seed::read(source, files, reading)?;
     let table = &seed.table.table;
-    if !table
-        .entries()
-        .map_or(table, |entries| &entries.values)
-        .cells()
-        .any(|cell| cell.sign().is_lt())
-    {
+    let in_row =
+        |i| Some((i, table.sparse_row(i).into_iter().find(|(_, cell)| cell.sign().is_lt())?));
+    let Some((i, (j, cell))) = (0..table.rows()).find_map(in_row) else {
         let input = seed.into_transport(source, totals)?;
         return Ok(BalanceInput::Transport(Box::new((input.transport(1.into())?, input))));
-    }
+    };
     let [Some(mu), Some(nu)] = seed.weights else {
-        return Err(
-            Error::invalid("a seed with negative cells needs both `mu` and `nu`").at(source)
+        let cause = format!(
+            "{} is {}; a seed with negative cells needs both `mu` and `nu`",
+            place(i, j),
+            amount(&cell)
         );
+        return Err(Error::invalid(cause).at(source));
     };
     let ([mu, nu], Labels { rows, columns }) = (totals.apply(mu, nu)?, seed.table.labels);
     let problem =
@@ -95,7 +100,12 @@ pub(crate) fn read_balance(
 }
 
 fn of_table(table: &Table) -> Result<Balancing> {
-    guarded(|| Balancing::new(&[table.rows(), table.columns()], collect(table.cells())))
+    let (rows, columns) = (table.rows(), table.columns());
+    memory::reserve(
+        CELL_BYTES * rows as f64 * columns as f64,
+        format_args!("a table of {rows} x {columns}"),
+    )?;
+    guarded(|| Balancing::new(&[rows, columns], collect(table.cells())))
 }
 
 /// A seed of any dimensions, and its margins.
