@@ -11,7 +11,6 @@ from scipy import sparse
 
 import unsink
 
-
 # The powers of a root of t^2 - 3 t - 7, which give 0, 1 and 2 a mean of 7/4.
 SKEWED = ((3 + 37**0.5) / 2) ** np.arange(3)
 SKEWED /= SKEWED.sum()
